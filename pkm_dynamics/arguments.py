@@ -1,0 +1,35 @@
+"""Checks on the numbers that callers pass in."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.spatial.numeric import Array
+
+
+def finite(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> Array:
+    """Return a copy of `value` as an array of finite numbers, with one of `shapes` if given."""
+    try:
+        if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+            raise TypeError
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be made of real numbers.") from None
+    if shapes and array.shape not in shapes:
+        wanted = " or ".join(map(str, shapes))
+        raise InputError(f"{name} must have shape {wanted}, not {array.shape}.")
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(
+            f"{name}{index.tolist() or ''} is {array[tuple(index)]}; it must be finite."
+        )
+    return array
+
+
+def positive(name: str, value: float) -> float:
+    """Return `value` if it is a finite number above zero."""
+    if finite(name, value, ()) <= 0:
+        raise InputError(f"{name} must be above zero, not {value}.")
+    return float(value)

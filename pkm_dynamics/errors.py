@@ -1,0 +1,53 @@
+"""The exceptions and the warning of this package."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class PkmError(Exception):
+    """Base of every refusal. The message says what, where and what to do."""
+
+
+class ModelError(PkmError):
+    """A robot file or URDF is unreadable, or describes a mechanism the method cannot treat."""
+
+
+class InputError(PkmError):
+    """A trajectory, file or argument is malformed, ambiguous or too large."""
+
+
+class PoseError(PkmError):
+    """The robot cannot take a pose.
+
+    `cause` is "unreachable", "input singularity", "output singularity", "loop singularity",
+    "outside task space" or "no convergence". `time` and `limb` are None where they do not apply.
+    """
+
+    def __init__(
+        self, message: str, cause: str = "", time: float | None = None, limb: str | None = None
+    ) -> None:
+        super().__init__(message)
+        self.cause = cause
+        self.time = time
+        self.limb = limb
+
+
+class PkmWarning(UserWarning):
+    """The result stands, but deserves a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `PkmWarning`."""
+    warnings.warn(message, PkmWarning, stacklevel=3)
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """Return a sentence that offers the valid names nearest to a wrong one."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(name[:200], names, n=3, cutoff=0.6)
+    if nearest:
+        return f"Did you mean {' or '.join(repr(near) for near in nearest)}?"
+    return f"Valid names: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
