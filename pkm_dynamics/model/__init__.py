@@ -1,0 +1,1 @@
+"""Read a robot file and its URDF, and find the limbs and loops of the mechanism."""
