@@ -1,0 +1,1 @@
+"""Trees, cut joints, the constraint embedding and the iterations that solve it."""
