@@ -1,0 +1,67 @@
+"""Run a program as compiled code, four stretches of a trajectory at a time."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pkm_dynamics.codegen.cache import load_library
+from pkm_dynamics.codegen.program import Program, Sizes, template
+from pkm_dynamics.codegen.virtual import Array
+
+LANES = 4
+
+
+class Stretches(NamedTuple):
+    """What `run` in driver.h reports for each lane."""
+
+    first: Array
+    solved: Array
+    seams: Array
+    memories: Array
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class NativeEngine:
+    """A compiled program. Calls release the interpreter lock and share no state."""
+
+    def __init__(self, identity: bytes, sizes: Sizes, program: Callable[[], Program]) -> None:
+        self._sizes = sizes
+        self._library = load_library(identity, lambda: _sources(program()))
+        pointer = ctypes.c_void_p
+        self._library.run.argtypes = [*[pointer] * 3, ctypes.c_int, *[pointer] * 4]
+        self._library.run.restype = None
+        # A single step is too short to be worth handing the interpreter to another thread.
+        self._step = ctypes.PYFUNCTYPE(ctypes.c_int, pointer)(("step", self._library))
+
+    def bind(self, state: Array) -> Callable[[], int]:
+        """Return a function that solves the sample in `state` and returns the status."""
+        return partial(self._step, state.ctypes.data_as(ctypes.c_void_p))
+
+    def run(self, state: Array, samples: Array, rows: Array) -> Stretches:
+        """Fill `rows`, at least LANES of them. One more sample than rows gives a last seam."""
+        first = np.arange(LANES + 1, dtype=np.int64) * len(rows) // LANES
+        seams, memories = np.zeros((LANES, self._sizes.row)), np.zeros((LANES, self._sizes.memory))
+        solved = np.zeros(LANES, dtype=np.int64)
+        inputs = [array.ctypes.data for array in (state, samples, first)]
+        outputs = [array.ctypes.data for array in (rows, seams, memories, solved)]
+        self._library.run(*inputs, len(samples) > len(rows), *outputs)
+        return Stretches(first, solved, seams, memories)
+
+
+def _sources(program: Program) -> list[str]:
+    """Return one file for each core to compile."""
+    chunks, joining = program.source()
+    files = min(usable_cores(), 8)
+    sources = [template("vector.h") + "".join(chunks[n::files]) for n in range(files)]
+    sources[-1] += joining + template("driver.h")
+    return sources

@@ -1,0 +1,58 @@
+/* The operations of the generated code, on four samples at once (GCC and Clang vectors). */
+#include <math.h>
+
+#define LANES 4
+typedef double real __attribute__((vector_size(8 * LANES)));
+typedef long long bits __attribute__((vector_size(8 * LANES)));
+#define LANE(x, l) ((x)[l])
+#define RESTRICT restrict
+#define INLINE static inline __attribute__((always_inline))
+
+#define K(x) ((real){x, x, x, x})
+#define ONLY_IF(c, x) ((real)((bits)(c) & (bits)(x)))
+#define TRUTH(c) ONLY_IF(c, K(1.0))
+#define EITHER(c, x, y) ((real)(((bits)(c) & (bits)(x)) | (~(bits)(c) & (bits)(y))))
+#define FABS(x) ((real)(~(bits)K(-0.0) & (bits)(x)))
+
+#ifdef __AVX__
+#define FMIN __builtin_ia32_minpd256
+#define FMAX __builtin_ia32_maxpd256
+#else
+#define FMIN(x, y) EITHER((x) < (y), x, y)
+#define FMAX(x, y) EITHER((x) > (y), x, y)
+#endif
+
+#if defined(__AVX__) && !defined(__clang__)
+#define SQRT __builtin_ia32_sqrtpd256
+#else
+INLINE real SQRT(real x) { return (real){sqrt(x[0]), sqrt(x[1]), sqrt(x[2]), sqrt(x[3])}; }
+#endif
+
+/* Adding 1.5 * 2^52 pushes the fraction out of a double. */
+INLINE real nearest(real x) { return (x + 0x1.8p52) - 0x1.8p52; }
+INLINE real FLOOR(real x) { return nearest(x) - TRUTH(nearest(x) > x); }
+
+/* Sine and cosine from the Taylor series of a quarter of the angle, doubled twice. The compiler
+   shares the work between the two, and the error stays below 1e-15. */
+INLINE real quarter(real x) {
+  const real turns = nearest(x * 0.15915494309189535);
+  return 0.25 * ((x - turns * 6.28125) - turns * 1.9353071795864769e-3);
+}
+INLINE real quarter_sine(real x) {
+  const real a = quarter(x), b = a * a;
+  return a + a * b * (-1. / 6 + b * (1. / 120 + b * (-1. / 5040 + b * (1. / 362880 +
+         b * (-1. / 39916800 + b * (1. / 6227020800. + b * (-1. / 1307674368000.)))))));
+}
+INLINE real quarter_cosine(real x) {
+  const real a = quarter(x), b = a * a;
+  return 1.0 + b * (-1. / 2 + b * (1. / 24 + b * (-1. / 720 + b * (1. / 40320 + b * (-1. / 3628800 +
+         b * (1. / 479001600 + b * (-1. / 87178291200. + b * (1. / 20922789888000.))))))));
+}
+INLINE real SIN(real x) {
+  const real s = quarter_sine(x);
+  return 4.0 * (s * quarter_cosine(x)) * (1.0 - 2.0 * (s * s));
+}
+INLINE real COS(real x) {
+  const real half = quarter_sine(x) * quarter_cosine(x);
+  return 1.0 - 8.0 * (half * half);
+}

@@ -1,0 +1,90 @@
+"""Run CasADi functions in CasADi's virtual machine, without the cost of converting arrays."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pkm_dynamics.codegen.program import Program
+
+Array: TypeAlias = "np.ndarray[Any, Any]"
+
+
+def function(name: str, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> ca.Function:
+    """Return a function with dense outputs, in which nothing is computed twice."""
+    dense = [ca.densify(output) for output in outputs]
+    return ca.Function(name, list(inputs), dense, {"cse": True})
+
+
+class Evaluator:
+    """Calls a function with dense outputs on arrays. Every output is a matrix."""
+
+    def __init__(self, casadi_function: ca.Function) -> None:
+        f = self.function = casadi_function
+        self._inputs = [np.zeros(f.nnz_in(i)) for i in range(f.n_in())]
+        self._outputs = [np.zeros(f.size_out(i)[::-1]) for i in range(f.n_out())]
+        self._buffer, self._evaluate = f.buffer()
+        self._lock = threading.Lock()
+        for bind, arrays in (
+            (self._buffer.set_arg, self._inputs),
+            (self._buffer.set_res, self._outputs),
+        ):
+            for i, array in enumerate(arrays):
+                if array.size:
+                    bind(i, array.reshape(-1).data)
+
+    @classmethod
+    def of(cls, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> Evaluator:
+        """Return the evaluator of some expressions."""
+        return cls(function("f", inputs, outputs))
+
+    def __call__(self, *arguments: ArrayLike) -> list[Array]:
+        """Return new arrays with the outputs."""
+        with self._lock:
+            for array, argument in zip(self._inputs, arguments, strict=True):
+                array[:] = argument
+            self._evaluate()
+            return [output.T.copy() for output in self._outputs]
+
+    def map(self, rows: Array) -> list[Array]:
+        """Return each output for each row of arguments, stacked along a first axis."""
+        stacks = [np.empty((len(rows), *output.shape)) for output in self._outputs]
+        with self._lock:
+            for i, row in enumerate(rows):
+                self._inputs[0][:] = row
+                self._evaluate()
+                for stack, output in zip(stacks, self._outputs, strict=True):
+                    stack[i] = output
+        return [stack.transpose(0, 2, 1) for stack in stacks]
+
+
+class VirtualEngine:
+    """Runs a program where nothing can be compiled. It does what step.h and `step` do in C."""
+
+    def __init__(self, program: Program) -> None:
+        self._sizes = program.sizes
+        self._begin, self._advance = Evaluator(program.begin), Evaluator(program.advance)
+
+    def bind(self, state: Array) -> Callable[[], int]:
+        """Return a function that solves the sample in `state` and returns the status."""
+        sizes = self._sizes
+        inputs, row = state[: -sizes.row], state[-sizes.row :]
+        search = inputs[-sizes.search :]
+
+        def step() -> int:
+            search[:] = self._begin(inputs)[0][:, 0]
+            while True:
+                following, out = (vector[:, 0] for vector in self._advance(inputs))
+                search[:] = following
+                if not search[0] < 0:
+                    break
+            if out[0] == 0:
+                state[: sizes.memory], row[:] = out[: sizes.memory], out[sizes.memory :]
+            return int(out[0])
+
+        return step
