@@ -1,0 +1,266 @@
+"""The public face: load a robot, and ask it."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pkm_dynamics.arguments import finite, positive
+from pkm_dynamics.codegen.native import NativeEngine, usable_cores
+from pkm_dynamics.codegen.virtual import Evaluator
+from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.dynamics.reactions import Reaction, ReactionSolver
+from pkm_dynamics.errors import InputError, ModelError, warn
+from pkm_dynamics.kinematics.analysis import analyse
+from pkm_dynamics.kinematics.mechanism import Mechanism
+from pkm_dynamics.model.robot_file import read_description
+from pkm_dynamics.resources import find_robot
+from pkm_dynamics.solver import encoders, limits
+from pkm_dynamics.solver.agreement import check_agreement
+from pkm_dynamics.solver.batch import solve_trajectory
+from pkm_dynamics.solver.conditioning import ConditionMeasure
+from pkm_dynamics.solver.core import TOLERANCE, Core, Cursor
+from pkm_dynamics.solver.demo import demo_motion
+from pkm_dynamics.solver.export import export_c
+from pkm_dynamics.solver.from_joints import EffortsFromJoints
+from pkm_dynamics.solver.functions import Functions
+from pkm_dynamics.solver.history import History, PlainIteration
+from pkm_dynamics.solver.results import Conditioning, Motion, State
+from pkm_dynamics.solver.simulation import Simulator
+from pkm_dynamics.solver.stream import Stream, stand_at
+from pkm_dynamics.solver.terms import Terms, TermsFunction
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
+
+
+def load(robot: str | os.PathLike[str]) -> Robot:
+    """Return a shipped robot by its name, or the robot of a robot file, ready to solve."""
+    mechanism = analyse(read_description(find_robot(robot)))
+    if shortage := mechanism.actuator_shortage:
+        raise ModelError(f"{mechanism.description.source}: {shortage}")
+    for fault in mechanism.inertia_faults:
+        warn(f"{mechanism.description.source}: {fault}")
+    return Robot(mechanism)
+
+
+class Robot:
+    """A parallel robot. Make one with `load`. It never changes, and threads may share it.
+
+    Wherever a method takes `start` or `position`, that is a closed set of values for
+    `joint_names`, such as a row of an earlier result. It chooses the assembly mode.
+    """
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self._mechanism, self._core = mechanism, Core(mechanism)
+        self.name = mechanism.description.source.stem
+        self.joint_names = tuple(mechanism.open_tree.names)
+        self.actuator_names = tuple(mechanism.description.drives)
+        self.limb_names = tuple(limb.name for limb in mechanism.limbs)
+        self.task = mechanism.platform.task
+        self.root_link = mechanism.description.urdf.root
+        self.urdf = mechanism.description.urdf.xml
+        self.notes = mechanism.notes
+        self.compiled = isinstance(self._core.engine, NativeEngine)
+        row = stand_at(Cursor(self._core), None).row
+        row.flags.writeable = False
+        self.home = State(row, self._core.layout.row)
+
+    def solve(
+        self, trajectory: Trajectory, *, start: ArrayLike | None = None, load: Load | None = None,
+        weights: ArrayLike | None = None, algorithm: str = "compound", tolerance: float = TOLERANCE,
+        threads: int | None = None,
+    ) -> Motion:  # fmt: skip
+        """Return every joint's motion and the feedforward efforts, or raise `PoseError`.
+
+        `algorithm` is "compound" (Algorithm 3) or "nested" (Algorithms 1 and 2). `tolerance` bounds
+        the error of the joint values. `weights` are the w of a redundant robot's least Σ w u².
+        The result does not depend on `threads`, which defaults to the cores at hand.
+        """
+        if not isinstance(trajectory, Trajectory):
+            raise InputError(f"solve takes a Trajectory, not {type(trajectory).__name__}.")
+        workers = (
+            min(usable_cores(), 8)
+            if threads is None
+            else int(np.ceil(positive("threads", threads)))
+        )
+        cursor = Cursor(
+            self._core, load=load, weights=weights, algorithm=algorithm, tolerance=tolerance
+        )
+        rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)[1]
+        motion = self._motion(trajectory.t, rows, cursor.load)
+        check_agreement(self._mechanism, trajectory, motion)
+        return motion
+
+    def stream(
+        self, *, start: ArrayLike | None = None, load: Load | None = None,
+        weights: ArrayLike | None = None, algorithm: str = "compound", tolerance: float = TOLERANCE,
+    ) -> Stream:  # fmt: skip
+        """Return a solver for one sample at a time. The options are those of `solve`."""
+        cursor = Cursor(
+            self._core, load=load, weights=weights, algorithm=algorithm, tolerance=tolerance
+        )
+        return Stream(stand_at(cursor, start))
+
+    def demo(self, rate: float = 1000.0) -> Trajectory:
+        """Return the robot's demo motion, sampled at `rate` in Hz. It starts and ends at home."""
+        return demo_motion(self._mechanism, positive("rate", rate))
+
+    def violations(self, motion: Motion) -> list[limits.Violation]:
+        """Return the URDF's position, velocity and effort limits that `motion` breaks."""
+        return limits.violations(self._mechanism, motion)
+
+    def forward_kinematics(
+        self, actuators: ArrayLike, velocity: ArrayLike | None = None, *,
+        start: ArrayLike | None = None, slack: float = 1e-3,
+    ) -> encoders.Posture:  # fmt: skip
+        """Return the platform and all joints for the actuators' values, and their velocities.
+
+        Redundant actuators may disagree by `slack`, in rad or m; the best fit is returned.
+        """
+        shape = (len(self.actuator_names),)
+        values = finite("actuators", actuators, shape)
+        rates = np.zeros(shape) if velocity is None else finite("velocity", velocity, shape)
+        position = (
+            self.home.position
+            if start is None
+            else finite("start", start, self.home.position.shape)
+        )
+        self._mechanism.check_closed(position, "start")
+        configuration = self._core.configuration_of(position)[0][:, 0]
+        return encoders.forward_kinematics(
+            self._core, configuration, values, rates, positive("slack", slack)
+        )
+
+    def conditioning(self, position: ArrayLike) -> Conditioning:
+        """Return how near one set of joint values is to input and output singularities."""
+        values = finite("position", position, self.home.position.shape)
+        self._mechanism.check_closed(values, "position")
+        return self._conditioning(values)
+
+    def terms(
+        self, position: ArrayLike | None = None, velocity: ArrayLike | None = None, *,
+        load: Load | None = None,
+    ) -> Terms:  # fmt: skip
+        """Return the paper's matrices at joint values `position` and the task velocity V_t."""
+        cursor = self._undriven(position, load)
+        return self._terms(cursor.configuration, self._task_rate(velocity), cursor.load_vector)
+
+    def iterate(
+        self, goal: ArrayLike, *, start: ArrayLike | None = None, algorithm: str = "nested",
+        tolerance: float = TOLERANCE,
+    ) -> History:  # fmt: skip
+        """Run the plain algorithm to the task coordinates `goal`, and return its residuals.
+
+        This is for study. Unlike `solve`, it may end in another assembly mode, and says so.
+        """
+        cursor = Cursor(self._core, algorithm=algorithm, tolerance=tolerance, driven=False)
+        task = finite("goal", goal, self._core.home_task.shape)
+        return self._plain(stand_at(cursor, start), task, algorithm == "nested")
+
+    def reactions(self, motion: Motion, index: int) -> dict[str, Reaction]:
+        """Return the reaction of each moving joint and each closure, at one sample of `motion`."""
+        state = motion[index]
+        values = (state.position, state.velocity, state.acceleration, state.effort)
+        return self._reactions(*values, motion.load.vector())
+
+    def inverse_dynamics(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        acceleration: ArrayLike,
+        *,
+        load: Load | None = None,
+    ) -> Array:
+        """Return the efforts for a state of all joints, once it is shown to be one of this robot."""
+        named = {"position": position, "velocity": velocity, "acceleration": acceleration}
+        state = [finite(name, value, self.home.position.shape) for name, value in named.items()]
+        return self._from_joints(state, load)
+
+    def forward_dynamics(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        effort: ArrayLike,
+        *,
+        load: Load | None = None,
+    ) -> Array:
+        """Return the task acceleration V̇_t, for joint values, the task velocity V_t and efforts."""
+        simulator = Simulator(
+            self._undriven(position, load), self._forward, self._task_rate(velocity)
+        )
+        return simulator.acceleration(effort)
+
+    def simulator(
+        self,
+        *,
+        start: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        load: Load | None = None,
+    ) -> Simulator:
+        """Return a plant that stands at `start` with the task velocity `velocity`."""
+        return Simulator(
+            self._undriven(start, load, "start"), self._forward, self._task_rate(velocity)
+        )
+
+    def simulate(
+        self, t: ArrayLike, effort: ArrayLike, *, start: ArrayLike | None = None,
+        velocity: ArrayLike | None = None, load: Load | None = None,
+    ) -> Motion:  # fmt: skip
+        """Return the motion under efforts given at the times `t`, and interpolated between them."""
+        times, simulator = (
+            sample_times(t),
+            self.simulator(start=start, velocity=velocity, load=load),
+        )
+        efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
+        return self._motion(times, simulator._replay(times, efforts), load or Load())
+
+    def export(self, folder: str | os.PathLike[str]) -> tuple[Path, Path]:
+        """Write the solver as C99 into `folder`, and return the header and the source file."""
+        return export_c(stand_at(Cursor(self._core), None), Path(folder), self.name)
+
+    @cached_property
+    def functions(self) -> Functions:
+        """The equations as CasADi functions."""
+        return Functions(self._mechanism)
+
+    @cached_property
+    def _conditioning(self) -> ConditionMeasure:
+        return ConditionMeasure(self._mechanism)
+
+    @cached_property
+    def _from_joints(self) -> EffortsFromJoints:
+        return EffortsFromJoints(self._core)
+
+    @cached_property
+    def _terms(self) -> TermsFunction:
+        return TermsFunction(self._mechanism)
+
+    @cached_property
+    def _plain(self) -> PlainIteration:
+        return PlainIteration(self._mechanism)
+
+    @cached_property
+    def _reactions(self) -> ReactionSolver:
+        return ReactionSolver(self._mechanism)
+
+    @cached_property
+    def _forward(self) -> Evaluator:
+        return Evaluator(self.functions.forward_dynamics)
+
+    def _undriven(
+        self, position: ArrayLike | None, load: Load | None, name: str = "position"
+    ) -> Cursor:
+        """Return a cursor that finds no efforts, and so may cross output singularities."""
+        return stand_at(Cursor(self._core, load=load, driven=False), position, name)
+
+    def _task_rate(self, velocity: ArrayLike | None) -> Array:
+        shape = (len(self.task),)
+        return np.zeros(shape) if velocity is None else finite("velocity", velocity, shape)
+
+    def _motion(self, t: Array, rows: Array, load: Load) -> Motion:
+        names = (self.joint_names, self.actuator_names, self.limb_names)
+        return Motion(t, rows, self._core.layout.row, load, names, lambda q: self._conditioning(q))

@@ -1,0 +1,93 @@
+"""One sample from platform state to joints and efforts, as the program that gets compiled."""
+
+from __future__ import annotations
+
+import casadi as ca
+from casadi import SX
+
+from pkm_dynamics.codegen.program import Program
+from pkm_dynamics.codegen.virtual import function
+from pkm_dynamics.dynamics.task_space import TaskSpace
+from pkm_dynamics.kinematics import tracking
+from pkm_dynamics.kinematics.coordinates import joint_position, joint_rates
+from pkm_dynamics.kinematics.embedding import Embedding
+from pkm_dynamics.kinematics.linear import LeastSquares, determinant
+from pkm_dynamics.kinematics.mechanism import Mechanism
+from pkm_dynamics.kinematics.tracking import SINGULAR, Search, Status, first_that_holds
+from pkm_dynamics.kinematics.tree import TreeMotion
+from pkm_dynamics.solver.layout import Layout
+from pkm_dynamics.spatial.symbolic import constant, quaternion_from_matrix
+
+
+def build_program(mechanism: Mechanism, layout: Layout) -> Program:
+    """Return the functions that solve one sample."""
+    inputs = SX.sym("in", layout.state["row"].start)
+    memory, sample, settings, search = (
+        getattr(layout, name).split(inputs[layout.state[name]])
+        for name in ("memory", "sample", "settings", "search")
+    )
+    # A third-order prediction is so near that one Newton step reaches the tolerance at 1 kHz.
+    dt = ca.if_else(sample["time"] > memory["time"], sample["time"] - memory["time"], 0)
+    guess = dt * (memory["rate"] + dt / 2 * (memory["acceleration"] + dt / 3 * memory["jerk"]))
+    goal = sample["position"]
+    start = tracking.begin(mechanism, memory["configuration"], memory["margin"], guess, goal)
+    readable = _finite(ca.vertcat(*sample.values(), start.trial))
+    start = start._replace(status=ca.if_else(readable, start.status, Status.NOT_FINITE.value))
+
+    embedding = Embedding(mechanism, search["trial"])
+    options = (settings[name] for name in ("nested", "tolerance", "budget"))
+    found = tracking.advance(embedding, Search(**search), goal, *options)
+
+    rates = embedding.rates(sample["velocity"])
+    accelerations = embedding.accelerations(sample["velocity"], sample["acceleration"])
+    efforts = TaskSpace(embedding, settings["load"]).efforts(
+        rates, accelerations, settings["weights"]
+    )
+    row = layout.row.join(
+        position=joint_position(mechanism, found.anchor),
+        velocity=joint_rates(mechanism, rates),
+        acceleration=joint_rates(mechanism, accelerations),
+        effort=ca.if_else(settings["driven"], efforts, 0),
+        iterations=found.iterations,
+        **_platform_state(embedding, rates, accelerations),
+    )
+    side, controllable = _output_side(embedding, memory["side"])
+    status = first_that_holds(
+        (ca.ne(found.status, Status.OK.value), found.status),
+        (settings["driven"] * ca.logic_not(controllable), Status.OUTPUT_SINGULAR),
+        (_finite(row), Status.OK),
+        otherwise=Status.NOT_FINITE,
+    )
+    remembered = layout.memory.join(
+        status=status, configuration=found.anchor, margin=found.margin, side=side,
+        time=sample["time"], rate=rates, acceleration=accelerations,
+        jerk=(accelerations - memory["acceleration"]) * ca.if_else(dt > 0, 1 / dt, 0),
+    )  # fmt: skip
+    stages = [layout.search.join(**found._asdict()), ca.vertcat(remembered, row)]
+    begin = function("begin", [inputs], [layout.search.join(**start._asdict())])
+    return Program(layout.sizes, begin, function("advance", [inputs], stages))
+
+
+def _platform_state(embedding: Embedding, rates: SX, accelerations: SX) -> dict[str, SX]:
+    body, point = embedding.mechanism.platform_body, embedding.point
+    motion = TreeMotion(embedding.pose, rates, accelerations)
+    rotation = embedding.rotation @ constant(embedding.mechanism.platform.pose[:3, :3])
+    linear, angular = motion.acceleration(body, point), motion.angular_acceleration[body]
+    return {
+        "platform_pose": ca.vertcat(point, quaternion_from_matrix(rotation)),
+        "platform_velocity": ca.vertcat(
+            motion.velocity(body, point), motion.angular_velocity[body]
+        ),
+        "platform_acceleration": ca.vertcat(linear, angular),
+    }
+
+
+def _output_side(embedding: Embedding, before: SX) -> tuple[SX, SX]:
+    """Return the sign of det J_IK, and whether no output singularity is here or was crossed."""
+    J = embedding.scaled_ik_jacobian()
+    side = ca.if_else(determinant(J) < 0, -1, 1) if J.shape[0] == J.shape[1] else SX(1)
+    return side, (LeastSquares(J).sensitivity() < SINGULAR**-2) * (side * before >= 0)
+
+
+def _finite(values: SX) -> SX:
+    return ca.sumsqr(values) < ca.inf

@@ -1,0 +1,125 @@
+"""What the solver returns: one state, or a whole motion."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.trajectory import ACCELERATION, POSE, VELOCITY
+from pkm_dynamics.trajectory.writing import write_table
+
+
+class Conditioning(NamedTuple):
+    """Condition numbers, which start at 1 and grow without bound towards a singularity."""
+
+    input: Array  # √κ(FᵀF) of each limb
+    output: Array  # the same for J_IK, scaled so that an input singularity does not show in it
+
+
+class _Rows:
+    """Named parts of result rows. A motion has the samples along a first axis."""
+
+    __slots__ = ("_parts", "_rows")
+
+    def __init__(self, rows: Array, parts: Mapping[str, slice]) -> None:
+        self._rows, self._parts = rows, parts
+
+    @property
+    def position(self) -> Array:
+        """Each moving joint's value in rad or m, in the order of `Robot.joint_names`."""
+        return self._rows[..., self._parts["position"]]
+
+    @property
+    def velocity(self) -> Array:
+        """Each moving joint's velocity."""
+        return self._rows[..., self._parts["velocity"]]
+
+    @property
+    def acceleration(self) -> Array:
+        """Each moving joint's acceleration."""
+        return self._rows[..., self._parts["acceleration"]]
+
+    @property
+    def effort(self) -> Array:
+        """Each actuator's torque in N·m or force in N, in the order of `Robot.actuator_names`."""
+        return self._rows[..., self._parts["effort"]]
+
+    @property
+    def platform_pose(self) -> Array:
+        """x, y, z, qx, qy, qz, qw in the root frame."""
+        return self._rows[..., self._parts["platform_pose"]]
+
+    @property
+    def platform_velocity(self) -> Array:
+        """vx, vy, vz, wx, wy, wz in root axes."""
+        return self._rows[..., self._parts["platform_velocity"]]
+
+    @property
+    def platform_acceleration(self) -> Array:
+        """ax, ay, az, dwx, dwy, dwz in root axes."""
+        return self._rows[..., self._parts["platform_acceleration"]]
+
+    @property
+    def iterations(self) -> Array:
+        """The outer Newton steps that the sample took."""
+        return self._rows[..., self._parts["iterations"].start].astype(int)
+
+
+class State(_Rows):
+    """The robot at one instant."""
+
+    __slots__ = ()
+
+
+class Motion(_Rows):
+    """The robot along a trajectory. `motion[i]` is the `State` at sample i."""
+
+    def __init__(
+        self, t: Array, rows: Array, parts: Mapping[str, slice], load: Load,
+        names: tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]],
+        conditioning: Callable[[Array], Conditioning],
+    ) -> None:  # fmt: skip
+        super().__init__(rows, parts)
+        self.t, self.load = t, load
+        self.joint_names, self.actuator_names, self.limb_names = names
+        self._conditioning = conditioning
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, index: int) -> State:
+        return State(self._rows[index], self._parts)
+
+    @cached_property
+    def conditioning(self) -> Conditioning:
+        """How near each sample is to input and output singularities. Computed on first use."""
+        return self._conditioning(self.position)
+
+    def to_csv(
+        self, path: str | os.PathLike[str], *, platform: bool = False, conditioning: bool = False
+    ) -> None:
+        """Write t, the joints and the efforts, and on request the platform and the conditioning."""
+        columns = {"t": self.t}
+        for i, name in enumerate(self.joint_names):
+            for quantity in ("position", "velocity", "acceleration"):
+                columns[f"{name}.{quantity}"] = getattr(self, quantity)[:, i]
+        columns.update(
+            {f"{n}.effort": self.effort[:, i] for i, n in enumerate(self.actuator_names)}
+        )
+        if platform:
+            columns.update(platform_columns(self))
+        if conditioning:
+            names = (f"{limb}.input_condition" for limb in self.limb_names)
+            columns.update(zip(names, self.conditioning.input.T, strict=True))
+            columns["output_condition"] = self.conditioning.output
+        write_table(path, columns)
+
+
+def platform_columns(motion: Motion) -> dict[str, Array]:
+    """Return the platform's motion under the column names of a trajectory."""
+    values = (*motion.platform_pose.T, *motion.platform_velocity.T, *motion.platform_acceleration.T)
+    return dict(zip(POSE + VELOCITY + ACCELERATION, values, strict=True))

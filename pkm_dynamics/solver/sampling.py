@@ -1,0 +1,134 @@
+"""From a trajectory's columns to samples in the robot's task coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pkm_dynamics.errors import InputError, PoseError
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.spatial import numeric
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, QUATERNION, RATES, Trajectory
+
+_LEVELS = ("velocity", "acceleration")
+_FAR = 20
+"""A position this many robot sizes from home is taken for a wrong unit."""
+
+
+def orientation(columns: Mapping[str, Array]) -> Array | None:
+    """Return unit quaternions without sign flips, if the columns give a whole orientation."""
+    if "qw" in columns:
+        return numeric.continuous(numeric.unit(np.column_stack([columns[n] for n in QUATERNION])))
+    if all(name in columns for name in ANGLES):
+        angles = np.column_stack([columns[name] for name in ANGLES])
+        return numeric.continuous(numeric.quaternion_from_rpy(angles))
+    return None
+
+
+def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Array]) -> Array:
+    """Return the solver's samples. `solve` turns samples into rows, if angle rates need that."""
+    platform, parts = core.mechanism.platform, core.layout.sample
+    t, columns = trajectory._elapsed, trajectory.columns
+    lengths, angles = ([n for n in platform.task if n in kind] for kind in (POSITION, ANGLES))
+    missing = [n for n in (platform.task if "qw" not in columns else lengths) if n not in columns]
+    if missing:
+        raise InputError(
+            f"{place(trajectory._source, None)}no column {', '.join(missing)}. This robot's task "
+            f"coordinates are {', '.join(platform.task)}; found {', '.join(['t', *columns])}."
+        )
+    samples = np.empty((len(t), parts.size))
+    position, velocity, acceleration = (samples[:, parts[n]] for n in ("position", *_LEVELS))
+    samples[:, 0] = t
+    for i, name in enumerate(lengths):
+        _check_distance(core, trajectory, name)
+        position[:, i] = columns[name]
+        found = (None, None) if RATES[name][0] in columns else derivatives(t, columns[name])
+        velocity[:, i], acceleration[:, i] = _rates(trajectory, name, *found)
+    first, q = len(lengths), orientation(columns) if angles else None
+    if platform.rotates_freely:
+        assert q is not None
+        position[:, first:] = q
+        complete = all(RATES[name][0] in columns for name in ANGLES)
+        w, dw = (
+            np.zeros((2, len(t), 3)) if complete else numeric.angular_rates(q, *derivatives(t, q))
+        )
+        for i, name in enumerate(ANGLES):
+            found = _rates(trajectory, name, w[:, i], dw[:, i])
+            velocity[:, first + i], acceleration[:, first + i] = found
+    elif angles:
+        if q is None:
+            values = np.column_stack([columns[name] for name in angles])
+        else:
+            values = core.task_of_pose.map(np.column_stack([np.zeros((len(t), 3)), q]))[0][
+                :, first:, 0
+            ]
+        position[:, first:] = np.unwrap(values, axis=0)
+        velocity[:, first:], acceleration[:, first:] = derivatives(t, position[:, first:])
+        _match_angular_rates(core, trajectory, samples, solve)
+    return samples
+
+
+def _rates(trajectory: Trajectory, name: str, *interpolated: Array | None) -> tuple[Array | None, Array | None]:
+    """Return a coordinate's velocity and acceleration: as given, or else from an interpolant."""
+    velocity, acceleration = (trajectory.columns.get(rate) for rate in RATES[name])
+    if velocity is None:
+        return interpolated[0], interpolated[1] if acceleration is None else acceleration
+    return velocity, derivatives(trajectory._elapsed, velocity)[0] if acceleration is None else acceleration
+
+
+def _match_angular_rates(
+    core: Core, trajectory: Trajectory, samples: Array, solve: Callable[[Array], Array]
+) -> None:
+    """Set the rates of one or two task angles so that the platform has the ω and ω̇ given.
+
+    ω is linear in those rates, but through angles that only the limbs decide. So the map is
+    measured: by solving once as things stand, and once more for each rate.
+    """
+    task, columns = core.mechanism.platform.task, trajectory.columns
+    angles = [i for i, name in enumerate(task) if name in ANGLES]
+    for order, level in enumerate(_LEVELS):
+        axes = [i for i, name in enumerate(ANGLES) if RATES[name][order] in columns]
+        if not axes:
+            continue
+        rates = core.layout.sample[level].start + np.array(angles)
+        results = core.layout.row[f"platform_{level}"].start + 3 + np.array(axes)
+        base, gains = solve(samples)[:, results], []
+        for rate in rates:
+            nudged = samples.copy()
+            nudged[:, rate] += 1.0
+            gains.append(solve(nudged)[:, results] - base)
+        wanted = np.column_stack([columns[RATES[ANGLES[i]][order]] for i in axes]) - base
+        U, sigma, Vt = np.linalg.svd(np.stack(gains, axis=-1), full_matrices=False)
+        told = sigma > 0.05  # a component that says next to nothing of a rate leaves it as it is
+        shares = np.einsum("nij,ni->nj", U, wanted) * told / np.where(told, sigma, 1.0)
+        samples[:, rates] += np.einsum("nji,nj->ni", Vt, shares)
+        if level == "velocity":
+            samples[:, rates + len(task)] = derivatives(samples[:, 0], samples[:, rates])[0]
+
+
+def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:
+    values, home = trajectory.columns[name], core.mechanism.platform.home[name]
+    reach = _FAR * core.mechanism.length
+    if values.max() > home + reach or values.min() < home - reach:
+        index = int(np.argmax(np.abs(values - home) > reach))
+        raise PoseError(
+            f"{place(trajectory._source, trajectory.t[index])}{name} = {values[index]:.6g} m is far "
+            f"out of reach of every limb: the robot measures {core.mechanism.length:.2g} m. "
+            f"If this is in millimetres, say so in the header: '{name} [mm]'.",
+            "unreachable", float(trajectory.t[index]),
+        )  # fmt: skip
+
+
+def unit_hint(core: Core, trajectory: Trajectory) -> str:
+    """Return a sentence on units, if a wrong one would explain a refusal."""
+    m = core.mechanism
+    for name, values in trajectory.columns.items():
+        if name in POSITION and np.abs(values - m.platform.home[name]).max() > 3 * m.length:
+            return f" If {name} is in millimetres, say so in the header: '{name} [mm]'."
+        if name in ANGLES and np.abs(values - m.platform.home[name]).max() > 1.5:
+            return f" If {name} is in degrees, say so in the header: '{name} [deg]'."
+    return ""

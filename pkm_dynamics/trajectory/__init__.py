@@ -1,0 +1,1 @@
+"""Platform motions, their interpolation, and the files that hold them."""

@@ -1,0 +1,69 @@
+"""Column headings as people write them: any letter case, with or without a unit."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+
+_TIME = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3,
+         "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}  # fmt: skip
+_LENGTH = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0, "cm": 1e-2,
+           "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "inch": 0.0254, "ft": 0.3048}  # fmt: skip
+_ANGLE = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "mrad": 1e-3,
+          **dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)}  # fmt: skip
+
+
+def _per_time(units: dict[str, float], power: int) -> dict[str, float]:
+    exponent = str(power) if power > 1 else ""
+    return {f"{a}/{t}{exponent}": units[a] / _TIME[t] ** power for a in units for t in _TIME}
+
+
+UNITS: dict[str, dict[str, float]] = {
+    "time": _TIME,
+    "length": _LENGTH,
+    "angle": _ANGLE,
+    "number": {"1": 1.0, "-": 1.0},
+    "velocity": _per_time(_LENGTH, 1),
+    "acceleration": _per_time(_LENGTH, 2),
+    "angular velocity": {**_per_time(_ANGLE, 1), "rpm": math.pi / 30},
+    "angular acceleration": _per_time(_ANGLE, 2),
+    "force": {"n": 1.0, "kn": 1e3},
+    "torque": {"nm": 1.0, "knm": 1e3, "ncm": 1e-2, "nmm": 1e-3},
+}
+"""For each quantity, the SI value of each unit in the spelling of `plain_unit`."""
+
+_TIME_NAMES = ("time", "timestamp")
+
+
+def plain_unit(text: str) -> str:
+    """Return a unit without case, brackets, spaces and signs of multiplication or power."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    return re.sub(r"[\s^*·⋅.()\[\]{}]", "", text).replace("/s/s", "/s2")
+
+
+def parse_heading(cell: str, wanted: Mapping[str, str]) -> tuple[str, str] | None:
+    """Return the `wanted` column that a heading names, and its unit as written, or None."""
+    cell = cell.strip().strip("'\"").strip()
+    if name := _column(cell, wanted):
+        return name, ""
+    bracketed = re.fullmatch(r"(.+?)[\s_]*[\[({]([^\[({]*)[\])}]", cell)
+    if bracketed and (name := _column(bracketed[1], wanted)):
+        return name, bracketed[2].strip()
+    for gap in re.finditer(r"\s+in\s+|\s*[/_\s]\s*", cell):  # x_mm, x / mm, x in mm
+        name, unit = _column(cell[: gap.start()], wanted), cell[gap.end() :].replace("_", "/")
+        if name and plain_unit(unit) in UNITS[wanted[name]] and unit != "1":
+            return name, unit
+    return None
+
+
+def _column(text: str, wanted: Mapping[str, str]) -> str | None:
+    if text in wanted:
+        return text
+    key = _bare(text)
+    return "t" if key in _TIME_NAMES else next((n for n in wanted if _bare(n) == key), None)
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()
