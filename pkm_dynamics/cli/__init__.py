@@ -1,0 +1,1 @@
+"""The `pkm` command."""

@@ -1,0 +1,104 @@
+"""`pkm check`: explain a model without compiling it."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pkm_dynamics.errors import warn
+from pkm_dynamics.kinematics.analysis import analyse
+from pkm_dynamics.kinematics.mechanism import Limb, Mechanism
+from pkm_dynamics.kinematics.tracking import SINGULAR
+from pkm_dynamics.model.robot_file import read_description
+from pkm_dynamics.resources import find_robot
+from pkm_dynamics.solver.conditioning import ConditionMeasure
+from pkm_dynamics.solver.results import Conditioning
+
+
+def run(arguments: Namespace) -> None:
+    """Print what was found, and warn of what is doubtful."""
+    mechanism = analyse(read_description(find_robot(arguments.robot)))
+    conditioning = ConditionMeasure(mechanism)(mechanism.home)
+    for line in _report(mechanism, conditioning):
+        indent = " " * (len(line) - len(line.lstrip()) + 4)
+        print(textwrap.fill(line, 100, subsequent_indent=indent, break_long_words=False))
+    for doubt in _doubts(mechanism, conditioning):
+        warn(doubt)
+
+
+def _values(pairs: Iterable[tuple[str, float]]) -> str:
+    return ", ".join(f"{name} = {round(value, 9) + 0.0:.9g}" for name, value in pairs)
+
+
+def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
+    description, platform, freedoms = m.description, m.platform, len(m.task_variables)
+    yield f"Robot {description.urdf.name}: {len(m.home)} moving joints, {len(description.closures)} closures, {len(m.limbs)} limbs"
+    yield from m.notes
+    idle = f" ({len(m.mobility.idle)} of them idle spins)" * bool(m.mobility.idle)
+    yield f"Mobility: {m.mobility.total}{idle}"
+    yield f"Platform: {description.platform}, with {freedoms} degrees of freedom"
+    yield f"Task coordinates: {', '.join(platform.task)}" + " (chosen automatically)" * (
+        not description.task
+    )
+    spare = " (redundant: least-norm efforts)" * (len(description.drives) > freedoms)
+    yield f"Actuators: {', '.join(description.drives)}{spare}"
+    lists = {
+        "Dependent coordinates": [name for name in platform.varying if name not in platform.task],
+        "Held against idle spin": m.mobility.idle,
+        "Held at home, outside the mechanism": m.outside,
+    }
+    yield from (f"{label}: {', '.join(names)}" for label, names in lists.items() if names)
+    for limb in m.limbs:
+        yield from _limb(m, limb)
+    yield f"Home pose (m, rad): {_values(platform.home.items())}"
+    nonzero = [
+        (n, value) for n, value in zip(m.open_tree.names, m.home, strict=True) if abs(value) > 1e-9
+    ]
+    yield f"Home joints: {_values(nonzero)}; others zero" if nonzero else "Home joints: all zero"
+    inputs = ", ".join(
+        f"{limb.name} {c:.3g}" for limb, c in zip(m.limbs, conditioning.input, strict=True)
+    )
+    yield f"Conditioning at home (1 is best): input {inputs}; output {conditioning.output:.3g}"
+
+
+def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
+    def names(variables: list[int]) -> str:
+        owners = zip(m.tree.joints, m.tree.variables, strict=True)
+        return ", ".join(joint.name for joint, own in owners if own[0] in variables)
+
+    mobile = "equimobile" if limb.freedoms == len(m.task_variables) else "not equimobile"
+    yield f"Limb {limb.name}: {'hybrid' if limb.loops else 'simple'}, {limb.freedoms} degrees of freedom, {mobile}"
+    yield f"  tree joints: {names(limb.variables)}"
+    for loop in limb.loops:
+        count, solved = (
+            len(loop.cut.row_units(1.0)),
+            "in closed form" if loop.constant else "by iteration",
+        )
+        yield f"  loop {loop.name} ({loop.cut.kind}): {count} constraints of rank {loop.rank}, solved {solved}"
+        yield f"    with {names(loop.variables)}"
+
+
+def _doubts(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
+    urdf = m.description.urdf
+    yield from m.inertia_faults
+    if m.actuator_shortage:
+        yield m.actuator_shortage
+    elif conditioning.output > 1 / SINGULAR:
+        yield "home is an output singularity: the actuators cannot hold the platform there."
+    if not any(inertia.mass for inertia in m.masses.values()):
+        yield "no moving link has a mass, so the efforts will be zero."
+    for joint, value in zip(urdf.moving, m.home, strict=True):
+        if not joint.lower - 1e-9 <= value <= joint.upper + 1e-9:
+            yield f"{joint.name} is {value:.6g} at home, outside its limits {joint.lower:g} to {joint.upper:g}."
+    unbalanced = [
+        name for name in m.mobility.idle
+        if np.linalg.norm(np.cross(urdf.links[urdf.joints[name].child].centre, urdf.joints[name].axis)) > 1e-4 * m.length
+    ]  # fmt: skip
+    if unbalanced:
+        yield (
+            f"the links on {', '.join(unbalanced)} have their mass off the axis of their idle spin. "
+            "The efforts are those of links that are kept from spinning."
+        )

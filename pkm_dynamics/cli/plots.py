@@ -1,0 +1,53 @@
+"""Pictures of a motion."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pkm_dynamics as pkm
+
+_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def checked(path: Path) -> Path:
+    """Return `path` if a picture can be saved under its ending."""
+    if path.suffix.lower() not in _FORMATS:
+        raise pkm.InputError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}.")
+    return path
+
+
+def new_figure(width: float, height: float) -> Any:
+    """Return a figure that needs no display."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+
+
+def literal(text: str) -> str:
+    """Return text that matplotlib neither takes for a formula nor hides from a legend."""
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def plot_motion(robot: pkm.Robot, motion: pkm.Motion, path: Path) -> None:
+    """Save the joints' positions and velocities, and the efforts, over time."""
+    joints = robot._mechanism.description.urdf.joints
+    figure = new_figure(9, 8)
+    axes = figure.subplots(3, sharex=True)
+    driven = [robot.joint_names.index(name) for name in robot.actuator_names]
+    passive = [i for i in range(len(robot.joint_names)) if i not in driven]
+    for axis, quantity in zip(axes, ("position", "velocity", "effort"), strict=True):
+        values, names = getattr(motion, quantity), robot.actuator_names
+        if quantity != "effort":
+            grey = axis.plot(motion.t, values[:, passive], color="0.75", linewidth=0.7)
+            values, names = values[:, driven], robot.joint_names
+        lines = axis.plot(motion.t, values, marker="." if len(motion) < 50 else "")
+        axis.set_ylabel(
+            f"{quantity} [{', '.join(sorted({joints[n].unit(quantity) for n in names}))}]"
+        )
+        axis.grid(alpha=0.3)
+    labels = [*map(literal, robot.actuator_names), *["passive joints"] * bool(grey)]
+    axes[0].legend([*lines, *grey[:1]], labels, loc="upper left", bbox_to_anchor=(1, 1))
+    axes[0].set_title(literal(robot.name))
+    axes[-1].set_xlabel("t [s]")
+    figure.savefig(path)

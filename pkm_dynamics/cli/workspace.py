@@ -1,0 +1,127 @@
+"""`pkm workspace`: draw a slice of the reachable space."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import pkm_dynamics as pkm
+from pkm_dynamics import bounds
+from pkm_dynamics.arguments import finite
+from pkm_dynamics.cli import plots
+from pkm_dynamics.errors import suggest
+from pkm_dynamics.files import replacing
+from pkm_dynamics.model.description import ANGLES
+from pkm_dynamics.solver.core import Cursor
+from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.solver.workspace import Slice, explore
+from pkm_dynamics.spatial.numeric import Array
+
+
+def run(arguments: Namespace) -> None:
+    """Explore the slice and save its picture."""
+    if not 5 <= arguments.resolution <= bounds.WORKSPACE_RESOLUTION:
+        raise pkm.InputError(f"--resolution must lie between 5 and {bounds.WORKSPACE_RESOLUTION}.")
+    with replacing(plots.checked(arguments.output)) as scratch:
+        robot = pkm.load(arguments.robot)
+        mechanism = robot._mechanism
+        centre = {name: mechanism.platform.home[name] for name in robot.task}
+        for name, _, value in (entry.partition("=") for entry in arguments.at):
+            centre[_coordinate(robot, name)] = float(finite(f"--at {name}", value, ()))
+        default = ("x", "z") if {"x", "z"} <= set(robot.task) else robot.task[:2]
+        names = [_coordinate(robot, name) for name in arguments.axes or default]
+        if len(set(names)) < 2:
+            raise pkm.InputError(
+                f"A slice needs two different coordinates of {', '.join(robot.task)}."
+            )
+
+        def sweep(ranges: dict[str, Any], count: int) -> Slice:
+            grid = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}
+            return explore(stand_at(Cursor(robot._core), None), centre, grid)
+
+        # A coarse sweep finds the extent, so that the fine one spends its cells well.
+        reach = {name: np.pi if name in ANGLES else 2 * mechanism.length for name in names}
+        coarse = sweep(
+            {name: (centre[name] - reach[name], centre[name] + reach[name]) for name in names}, 61
+        )
+        shown, border = coarse.reached.copy(), 1 / 12
+        allowed = ~_beyond_limits(robot, coarse) & shown
+        if (shown[[0, -1]].any() or shown[:, [0, -1]].any()) and allowed.any():
+            shown, border = allowed, 1 / 4  # only the limits bound it, as with sliding legs
+        ranges = {
+            name: (
+                cells[shown].min() - border * reach[name],
+                cells[shown].max() + border * reach[name],
+            )
+            for name, cells in zip(names, np.meshgrid(*coarse.axes), strict=True)
+        }
+        found = sweep(ranges, arguments.resolution)
+        if not found.reached.any():
+            raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
+        _draw(robot, found, names, centre).savefig(scratch)
+    print(
+        f"{arguments.output}: {found.reached.sum()} of {found.reached.size} cells can be reached."
+    )
+
+
+def _coordinate(robot: pkm.Robot, name: str) -> str:
+    if name not in robot.task:
+        raise pkm.InputError(
+            f"'{name}' is no task coordinate of {robot.name}. {suggest(name, robot.task)}"
+        )
+    return name
+
+
+def _beyond_limits(robot: pkm.Robot, found: Slice) -> Array:
+    mechanism, beyond = robot._mechanism, np.zeros_like(found.reached)
+    for joint, values in zip(mechanism.description.urdf.moving, found.position.T, strict=True):
+        if joint.name in mechanism.joint_index:
+            beyond[found.reached] |= (values < joint.lower) | (values > joint.upper)
+    return beyond
+
+
+def _draw(robot: pkm.Robot, found: Slice, names: list[str], centre: dict[str, float]) -> Any:
+    from matplotlib.colors import LogNorm
+    from matplotlib.patches import Patch
+
+    inputs, outputs = robot._conditioning(found.position)
+    worst, beyond = np.full(found.reached.shape, np.nan), _beyond_limits(robot, found) * 1.0
+    worst[found.reached] = np.maximum(inputs.max(axis=1), outputs)
+
+    figure = plots.new_figure(8, 6)
+    axis, (across, up) = figure.subplots(), np.meshgrid(*found.axes)
+    cells = axis.pcolormesh(
+        across, up, worst, norm=LogNorm(1, 100), cmap="viridis", shading="nearest"
+    )
+    figure.colorbar(cells, extend="max", label="condition number, the worse of input and output")
+    edges = (
+        ("input singularity or limit of reach", found.input_edge, "black"),
+        ("output singularity", found.output_edge, "red"),
+    )
+    marks = [
+        axis.plot(across[edge], up[edge], ".", color=colour, markersize=3, label=label)[0]
+        for label, edge, colour in edges
+    ]
+    marks += axis.plot(
+        *(centre[name] for name in names),
+        "w*",
+        markeredgecolor="black",
+        markersize=12,
+        label="start",
+    )
+    if beyond.any():
+        axis.contourf(across, up, beyond, levels=[0.5, 1.5], colors="none", hatches=["///"])
+        marks.append(Patch(facecolor="none", hatch="///", label="beyond a joint's limit"))
+    across_label, up_label = (f"{name} [{'rad' if name in ANGLES else 'm'}]" for name in names)
+    fixed = "".join(
+        f", {name} = {round(value, 9) + 0.0:.4g}"
+        for name, value in centre.items()
+        if name not in names
+    )
+    axis.set(xlabel=across_label, ylabel=up_label, title=plots.literal(robot.name) + fixed)
+    if (names[0] in ANGLES) == (names[1] in ANGLES):
+        axis.set_aspect("equal")
+    axis.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2)
+    return figure
