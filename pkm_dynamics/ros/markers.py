@@ -1,0 +1,37 @@
+"""Efforts as arrows and numbers, for RViz."""
+
+from __future__ import annotations
+
+import numpy as np
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+import pkm_dynamics as pkm
+from pkm_dynamics.ros.messages import header
+from pkm_dynamics.spatial.numeric import Array
+
+
+def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerArray:
+    """Return an arrow along each actuator's axis, full length at the effort `largest`."""
+    size, joints, markers = robot._mechanism.length, robot._mechanism.description.urdf.joints, []
+    for index, (name, effort) in enumerate(
+        zip(robot.actuator_names, efforts.tolist(), strict=True)
+    ):
+        joint = joints[name]
+        length = size * (np.copysign(0.08, effort) + 0.22 * effort / largest)
+        x, y, z = (length * joint.axis).tolist()
+        common = {"header": header(0, joint.child), "id": index, "frame_locked": True}
+        arrow = Marker(
+            ns="effort", type=Marker.ARROW, points=[Point(), Point(x=x, y=y, z=z)],
+            scale=Vector3(x=0.012 * size, y=0.028 * size, z=0.04 * size),
+            color=ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0), **common,
+        )  # fmt: skip
+        # RViz's font lacks the dot of N·m, and draws a space far too wide.
+        label = Marker(
+            ns="value", type=Marker.TEXT_VIEW_FACING, text=f"{effort:.1f}{joint.unit('effort').replace('·', '')}",
+            scale=Vector3(z=0.04 * size), color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0), **common,
+        )  # fmt: skip
+        label.pose.position = Point(x=1.15 * x, y=1.15 * y, z=1.15 * z)
+        markers += [arrow, label]
+    return MarkerArray(markers=markers)

@@ -1,0 +1,156 @@
+"""What all our nodes share: parameters, diagnostics, and the way they start and end."""
+
+from __future__ import annotations
+
+import math
+import signal
+import sys
+import uuid
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+import pkm_dynamics as pkm
+from pkm_dynamics.solver.core import digest
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STREAM = 1000
+"""Queue depth of the topics that carry every sample: a second's worth at 1 kHz."""
+_NEAR_SINGULAR = 100.0
+
+
+def geometry_of(robot: pkm.Robot) -> str:
+    """Return a mark that tells a robot from one with the same joint names and other dimensions."""
+    return digest((robot._mechanism.tree, robot._mechanism.home), 6).hex()[:12]
+
+
+class RobotNode(Node):
+    """A node that loads the robot named by its parameter `robot`."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__(role)
+        self._identity = {"role": role, "instance": uuid.uuid4().hex[:8]}
+        warnings.showwarning = lambda message, *_, **__: self.get_logger().warning(str(message))
+        self.robot_file = self.parameter(
+            "robot", "irsbot2", "A robot file, or a shipped robot's name."
+        )
+        self.robot = pkm.load(self.robot_file)
+        self.geometry = geometry_of(self.robot)
+        self.driven = [self.robot.joint_names.index(name) for name in self.robot.actuator_names]
+        self.problem = ""
+        """What is wrong now, or was wrong with the last input. Empty if nothing."""
+        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 50)
+        self.steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(0.5, self.report, clock=self.steady)
+
+    def parameter(self, name: str, default: Any, description: str, *, fixed: bool = True) -> Any:
+        """Declare a parameter and return its value. A whole number will do for a float."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=fixed, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        if isinstance(default, float) and type(value) is int:
+            value = float(value)
+        if not isinstance(default, list) and type(value) is not type(default):
+            raise pkm.InputError(
+                f"Parameter '{name}' must be a {type(default).__name__}, not {value!r}."
+            )
+        return value
+
+    def number(
+        self, name: str, default: float, description: str, low: float, high: float = math.inf
+    ) -> float:
+        """Declare a number that must lie between `low` and `high`, and return it."""
+        value: float = self.parameter(name, default, description)
+        if not (low <= value <= high and math.isfinite(value)):
+            raise pkm.InputError(
+                f"Parameter '{name}' must lie between {low:g} and {high:g}, not {value}."
+            )
+        return value
+
+    def status(self) -> tuple[str, dict[str, object]]:
+        """Return the node's state in a word, and more values for `diagnostics`."""
+        raise NotImplementedError
+
+    def conditioning(self, position: Any) -> dict[str, object]:
+        """Return the values that tell how near `position` is to a singularity, and to which."""
+        inputs, output = self.robot._conditioning(position)
+        near = [
+            f"input ({n})"
+            for n, c in zip(self.robot.limb_names, inputs, strict=True)
+            if c > _NEAR_SINGULAR
+        ]
+        near += ["output"] * bool(output > _NEAR_SINGULAR)
+        values = {"input_condition": f"{inputs.max():.4g}", "output_condition": f"{output:.4g}"}
+        return {**values, "near_singularity": ", ".join(near)}
+
+    def complain(self, problem: str) -> None:
+        """Log a problem with a stream of input. It stays on `diagnostics` until it is cleared."""
+        first, self.problem = not self.problem, problem
+        self.get_logger().error(problem, throttle_duration_sec=2.0)
+        if first:
+            self.report()
+
+    def report(self) -> None:
+        """Publish the node's status."""
+        state, values = self.status()
+        near = values.get("near_singularity")
+        status = DiagnosticStatus(
+            level=ERROR if self.problem else WARN if near else OK,
+            name=self.get_fully_qualified_name(),
+            message=self.problem or (f"{state}, near a singularity: {near}" if near else state),
+            hardware_id=self.robot.name,
+            values=[
+                KeyValue(key=k, value=str(v))
+                for k, v in {**self._identity, "state": state, **values}.items()
+            ],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+def run(make: Callable[[], RobotNode]) -> int:
+    """Spin a node until it is interrupted, and return the exit status."""
+    node: RobotNode | None = None
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        # Under `ros2 launch` the signal comes twice. A spinning node finishes its callback first.
+        nonlocal interrupted
+        first, interrupted = not interrupted, True
+        if first and node is None:
+            raise KeyboardInterrupt
+
+    signals = (signal.SIGINT, signal.SIGTERM)
+    try:
+        for number in signals:
+            signal.signal(number, interrupt)
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = make()
+        from rclpy.experimental import EventsExecutor; executor = EventsExecutor()
+        executor.add_node(node)
+        while not interrupted:  # the status timer ends each wait within half a second
+            executor.spin_once()
+    except (KeyboardInterrupt, ExternalShutdownException):
+        pass
+    except pkm.PkmError as refusal:
+        print(f"error: {refusal}", file=sys.stderr)
+        return 1
+    finally:
+        for number in signals:
+            signal.signal(number, signal.SIG_IGN)
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
