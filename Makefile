@@ -1,0 +1,57 @@
+# Every target sets up what it needs, in a virtual environment. No ROS installation is used.
+# The rclpy wheels exist for Python 3.10 to 3.13.
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python3.10; do \
+  $$p -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))' 2>/dev/null \
+  && echo $$p && break; done)
+OLDEST_PYTHON ?= $(shell for p in python3.10 $(HOME)/.pyenv/versions/3.10*/bin/python; do \
+  $$p -c '' 2>/dev/null && echo $$p && break; done)
+ROBOT ?= irsbot2
+BIN = .venv/bin
+
+# A sourced ROS installation must not mix with the wheels.
+unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
+
+.PHONY: demo test test-oldest lint bench tracking clean
+
+demo: .venv/with-ros
+	$(BIN)/python -m tools.demo $(ROBOT) out
+
+tracking: .venv/with-ros
+	$(BIN)/python -m tools.tracking $(ROBOT)
+
+bench: .venv/with-ros .venv/with-bench
+	$(BIN)/python -m tools.bench
+
+test: .venv/with-ros .venv/with-test
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/python -m pytest $(PYTEST_ARGS)
+
+clean:
+	rm -rf .venv .venv-oldest out build *.egg-info
+
+# $(call environment,PYTHON,FOLDER). Debian and Ubuntu leave ensurepip out of their base Python.
+define environment
+	@test -n "$(1)" || { echo "No suitable Python found. Set PYTHON or OLDEST_PYTHON."; exit 1; }
+	$(1) -m venv $(2) || { echo "Install Python's venv module: apt install python3-venv"; exit 1; }
+	touch $(2)/COLCON_IGNORE
+endef
+
+.venv/COLCON_IGNORE:
+	$(call environment,$(PYTHON),.venv)
+
+.venv/with-%: setup.py | .venv/COLCON_IGNORE
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+.venv-oldest/ready: setup.py
+	$(call environment,$(OLDEST_PYTHON),.venv-oldest)
+	.venv-oldest/bin/python -m pip install --quiet --editable '.[ros,test]' \
+	  'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'casadi==3.6.5'
+	touch $@

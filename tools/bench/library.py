@@ -1,0 +1,179 @@
+"""Speed and memory of the library, as ratios to what is timed beside it."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from xml.etree import ElementTree
+
+import mujoco
+import numpy as np
+import pinocchio as pin
+
+import pkm_dynamics as pkm
+from pkm_dynamics.trajectory.pick_and_place import pick_and_place
+from tools.standard_mbs import StandardModel
+
+Row = tuple[str, str, str]
+Job = tuple[Callable[[], object], int]  # and the samples or calls that it holds
+
+
+def target(value: float, bound: float, least: bool = False) -> str:
+    """Return a bound, and whether `value` meets it."""
+    met = value >= bound if least else value <= bound
+    return f"{'≥' if least else '≤'} {bound:g}: {'met' if met else 'MISSED'}"
+
+
+def compare(job: Job, unit: Job, rounds: int = 21) -> tuple[float, float]:
+    """Time two jobs in turns. Return their median ratio per item, and the first's µs per item."""
+    times = np.empty((rounds + 1, 2))
+    for turn in times:
+        for i, (run, items) in enumerate((job, unit)):
+            start = time.perf_counter()
+            run()
+            turn[i] = (time.perf_counter() - start) / items
+    return float(np.median(times[1:, 0] / times[1:, 1])), 1e6 * float(np.median(times[1:, 0]))
+
+
+def rnea_job(robot: pkm.Robot) -> Job:
+    """Return the unit: `pinocchio.rnea` from Python, on the robot's own URDF tree."""
+    model = pin.buildModelFromXML(robot.urdf)
+    data, rnea, v = model.createData(), pin.rnea, np.linspace(0.1, 1.0, model.nv)
+    q = pin.integrate(model, pin.neutral(model), 0.3 * v)
+
+    def run() -> None:
+        for _ in range(1000):
+            rnea(model, data, q, v, v)
+
+    return run, 1000
+
+
+def repeated_demo(robot: pkm.Robot, samples: int) -> pkm.Trajectory:
+    """Return the demo motion at 1 kHz, for as long as `samples` takes."""
+    mechanism, demo = robot._mechanism, robot._mechanism.description.demo
+    assert demo is not None
+    home = {name: mechanism.platform.home[name] for name in robot.task}
+    return pick_and_place(np.arange(samples) / 1000, home, demo.stroke, demo.lift, demo.period)
+
+
+def solve_job(robot: pkm.Robot, samples: int, threads: int = 1, algorithm: str = "compound") -> Job:
+    """Return `robot.solve` on the demo."""
+    return partial(
+        robot.solve, repeated_demo(robot, samples), threads=threads, algorithm=algorithm
+    ), samples
+
+
+def stream_job(robot: pkm.Robot) -> Job:
+    """Return the IRSBot-2's demo, one public call a sample."""
+    demo, step = robot.demo(), robot.stream().step
+    levels = [
+        np.column_stack([demo.columns[prefix + n] for n in robot.task]) for prefix in ("", "v", "a")
+    ]
+    samples = list(zip(demo.t.tolist(), *levels, strict=True))
+    return lambda: [step(*sample).effort for sample in samples], len(samples)
+
+
+def standard_job(robot: pkm.Robot) -> Job:
+    """Return the same job on Pinocchio, with a second-order predictor, and check that it agrees."""
+    model, motion = StandardModel(robot), robot.solve(repeated_demo(robot, 100))
+
+    def run() -> None:
+        q, v, a = model.home, 0.0, 0.0
+        for i in range(len(motion)):
+            rows, guess = model.platform_rows(motion.platform_pose[i]), q + 1e-3 * v + 5e-7 * a
+            q, v, a = model.solve(
+                guess, rows, motion.platform_velocity[i], motion.platform_acceleration[i]
+            )
+            efforts = model.efforts(q, v, a)
+        np.testing.assert_allclose(efforts, motion.effort[-1], rtol=1e-6)
+
+    return run, len(motion)
+
+
+def mujoco_job(robot: pkm.Robot) -> Job:
+    """Return `mj_inverse` on the open tree. It closes no loop and solves no kinematics."""
+    root = ElementTree.fromstring(robot.urdf)
+    ElementTree.SubElement(
+        ElementTree.SubElement(root, "mujoco"),
+        "compiler",
+        boundmass="1e-6",
+        boundinertia="1e-9",
+        discardvisual="true",
+    )
+    model = mujoco.MjModel.from_xml_string(ElementTree.tostring(root, encoding="unicode"))
+    data = mujoco.MjData(model)
+    data.qvel[:] = data.qacc[:] = 1.0
+    return lambda: [mujoco.mj_inverse(model, data) for _ in range(1000)], 1000
+
+
+def load_times() -> tuple[float, float]:
+    """Return the seconds that import and load take in a new process: cache empty, then full."""
+    code = "import time; t = time.time(); import pkm_dynamics as p; p.load('irsbot2'); print(time.time() - t)"
+    with tempfile.TemporaryDirectory() as cache:
+        environment = {**os.environ, "PKM_CACHE_DIR": cache}
+        times = [
+            float(subprocess.check_output([sys.executable, "-c", code], env=environment))
+            for _ in range(4)
+        ]
+    return times[0], float(np.median(times[1:]))
+
+
+def rows() -> Iterator[Row]:
+    """Yield the rows of the table."""
+
+    def in_units(label: str, robot: pkm.Robot, job: Job, bound: float = 0, rounds: int = 21) -> Row:
+        ratio, microseconds = compare(job, rnea_job(robot), rounds)
+        return (
+            f"{robot.name}: {label}",
+            f"{ratio:.3g} units ({microseconds:.3g} µs)",
+            target(ratio, bound) if bound else "",
+        )
+
+    for name, bound in (("irsbot2", 0.5), ("delta", 1.0), ("stewart", 1.0)):
+        robot = pkm.load(name)
+        yield in_units("`solve`, 1 s at 1 kHz, one core", robot, solve_job(robot, 1001), bound, 101)
+        yield in_units("`solve`, 20 s at 1 kHz, one core", robot, solve_job(robot, 20_000), bound)
+        yield in_units("standard formulation on Pinocchio", robot, standard_job(robot), rounds=5)
+        yield in_units("MuJoCo's `mj_inverse`, open tree only", robot, mujoco_job(robot))
+    robot = pkm.load("irsbot2")
+    yield in_units("`stream.step`, one sample a call", robot, stream_job(robot), 3)
+    ratio = compare(solve_job(robot, 20_000, algorithm="nested"), solve_job(robot, 20_000))[0]
+    yield "irsbot2: Algorithms 1 and 2 over Algorithm 3", f"{ratio:.2f} times the time", ""
+
+    one, two = (solve_job(robot, 1_000_000, threads) for threads in (1, 2))
+    results = [robot.solve(repeated_demo(robot, 100_000), threads=n)._rows for n in (1, 2)]
+    ratio, same = compare(one, two, 9)[0], "same" if np.array_equal(results[0], results[1]) else "DIFFERENT"
+    yield (
+        "irsbot2: two cores, a million samples",
+        f"{ratio:.2f} times as fast, {same} results",
+        target(ratio, 1.7, True),
+    )
+    for samples in (10_000, 100_000, 1_000_000):
+        ratio = 10 * compare(solve_job(robot, samples), solve_job(robot, samples // 10), 9)[0]
+        yield (
+            f"irsbot2: {samples:,} samples over {samples // 10:,}",
+            f"{ratio:.1f} times the time",
+            target(ratio, 11),
+        )
+    trajectory = repeated_demo(robot, 1_000_000)
+    tracemalloc.start()
+    motion = robot.solve(trajectory)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    ratio = peak / sum(
+        a.nbytes for a in (motion.position, motion.velocity, motion.acceleration, motion.effort)
+    )
+    yield (
+        "irsbot2: peak memory over joints and efforts, a million samples",
+        f"{ratio:.2f} times",
+        target(ratio, 3),
+    )
+    cold, warm = load_times()
+    yield "irsbot2: import and `load`, empty cache", f"{cold:.2f} s", target(cold, 10)
+    yield "irsbot2: import and `load`, cached", f"{warm:.2f} s", target(warm, 1)

@@ -1,0 +1,78 @@
+"""`make demo`: run the nodes on a robot's demo motion, and keep what they publish."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+import pkm_dynamics as pkm
+from pkm_dynamics.cli.plots import plot_motion
+from pkm_dynamics.ros.messages import nanoseconds
+from pkm_dynamics.solver.layout import Block
+from tools.drawing import animate
+from tools.rig import Rig, seconds
+
+
+def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
+    """Return the motion as it came over the topics, and how many joint states it had."""
+    with Rig() as rig:
+        references = rig.record(JointTrajectory, "joint_reference")
+        states = rig.record(JointState, "joint_states")
+        torques = rig.record(JointState, "feedforward_torques")
+        plans = rig.record(JointTrajectory, "actuator_trajectory")
+        rig.start("ik_node", robot=name, rate=1000.0)
+        rig.start("dynamics_node", robot=name)
+        rig.until(lambda: states and torques and references, "the nodes to start")
+        rig.start("trajectory_node", robot=name, lead_in=0.0)
+        rig.until(lambda: plans, "ik_node to accept the motion")
+        start = seconds(plans[0])
+        end = start + nanoseconds(plans[0].points[-1].time_from_start) / 1e9
+        rig.until(
+            lambda: min(seconds(m[-1]) for m in (states, torques, references)) > end,
+            "the motion to end",
+        )
+    efforts = {seconds(m): m.effort for m in torques}
+    accelerations = {seconds(m): m.points[0].accelerations for m in references}
+    played = [m for m in states if start < seconds(m) < end]
+    whole = [
+        (seconds(m), m) for m in played if seconds(m) in efforts and seconds(m) in accelerations
+    ]
+    rows = np.array([[*m.position, *m.velocity, *accelerations[t], *efforts[t]] for t, m in whole])
+    joints = len(robot.joint_names)
+    parts = Block(
+        position=joints, velocity=joints, acceleration=joints, effort=len(robot.actuator_names)
+    )
+    names = (robot.joint_names, robot.actuator_names, robot.limb_names)
+    t = np.array([t - start for t, _ in whole])
+    return pkm.Motion(t, rows, parts, pkm.Load(), names, robot._conditioning), len(played)
+
+
+def main(name: str, folder: str) -> None:
+    """Print a summary, and leave a table, a plot and an animation in `folder`."""
+    robot, out = pkm.load(name), Path(folder)
+    print(f"Running ik_node, dynamics_node and trajectory_node for {robot.name} ...")
+    motion, published = listen(name, robot)
+    gap = max(np.abs(robot.functions.closure(q)[0].full()).max() for q in motion.position[::10])
+    print(f"{published} joint states in {motion.t[-1]:.2f} s, {len(motion)} with their torque")
+    print(f"loops closed to {gap:.1e}")
+    for actuator, peak in zip(robot.actuator_names, np.abs(motion.effort).max(axis=0), strict=True):
+        unit = robot._mechanism.description.urdf.joints[actuator].unit("effort")
+        print(f"{actuator}: peak effort {peak:.1f} {unit}")
+    out.mkdir(parents=True, exist_ok=True)
+    table, plot, film = (out / f"{robot.name}.{ending}" for ending in ("csv", "png", "gif"))
+    motion.to_csv(table)
+    plot_motion(robot, motion, plot)
+    demo = robot._mechanism.description.demo
+    frames = np.searchsorted(
+        motion.t, np.linspace(0, demo.period if demo else 1.0, 48, endpoint=False)
+    )
+    animate(robot, motion.position[np.minimum(frames, len(motion) - 1)], film)
+    print(f"wrote {table}, {plot} and {film}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,170 @@
+"""Run the real nodes as processes, and listen to them over DDS, all on this machine."""
+
+from __future__ import annotations
+
+import fcntl
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+
+
+class Process:
+    """A started program and its log."""
+
+    def __init__(self, command: list[str], log: Path, environment: dict[str, str]) -> None:
+        self._log = log
+        with log.open("w") as file:
+            self.popen = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=file, stderr=file,
+                env={**os.environ, **environment}, start_new_session=True,
+            )  # fmt: skip
+
+    @property
+    def log(self) -> str:
+        """All that it has printed."""
+        return self._log.read_text(errors="replace")
+
+    def stop(self, how: int = signal.SIGINT) -> int:
+        """Signal its process group, as a terminal would, and return its exit status."""
+        if self.popen.poll() is None:
+            os.killpg(self.popen.pid, how)
+        try:
+            return self.popen.wait(20)
+        except subprocess.TimeoutExpired:
+            os.killpg(self.popen.pid, signal.SIGKILL)
+            return self.popen.wait()
+
+
+class Rig(ExitStack):
+    """A ROS domain of its own, with a node that records topics. Use it in a `with` block."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="pkm-rig-")))
+        domain = self._claim_domain()
+        local = "ROS_LOCALHOST_ONLY" if os.environ.get("ROS_DISTRO") == "humble" else None
+        os.environ.update({local: "1"} if local else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"})
+        os.environ.pop("ROS_STATIC_PEERS", None)
+        self._environment = {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(self.folder)}
+        context = Context()
+        rclpy.init(args=[], context=context, domain_id=domain)
+        self.callback(context.try_shutdown)
+        self.node = rclpy.create_node("listener", context=context, start_parameter_services=False)
+        self.callback(self.node.destroy_node)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self.processes: list[Process] = []
+        self._diagnostics = {"": self.record(DiagnosticArray, "diagnostics")}
+
+    def __enter__(self) -> Rig:
+        return self
+
+    def start(
+        self,
+        node: str,
+        namespace: str = "",
+        environment: dict[str, str] | None = None,
+        **parameters: Any,
+    ) -> Process:
+        """Start one of our nodes."""
+        file = self.folder / f"{len(self.processes)}.yaml"
+        file.write_text(
+            yaml.safe_dump({"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}})
+        )
+        if namespace not in self._diagnostics:
+            self._diagnostics[namespace] = self.record(DiagnosticArray, f"/{namespace}/diagnostics")
+        options = ["--ros-args", "--params-file", str(file), "-r", f"__ns:=/{namespace}"]
+        return self.run([sys.executable, "-m", f"pkm_dynamics.ros.{node}", *options], environment)
+
+    def run(self, command: list[str], environment: dict[str, str] | None = None) -> Process:
+        """Start any program in this domain. It is stopped when the block ends."""
+        log = self.folder / f"{len(self.processes)}.log"
+        self.processes.append(Process(command, log, {**self._environment, **(environment or {})}))
+        self.callback(self.processes[-1].stop)
+        return self.processes[-1]
+
+    def record(self, kind: type, topic: str, qos: Any = 10_000, raw: bool = False) -> list[Any]:
+        """Return a list that grows by each message on `topic`."""
+        received: list[Any] = []
+        self.node.create_subscription(kind, topic, received.append, qos, raw=raw)
+        return received
+
+    def publisher(self, kind: type, topic: str, listeners: int = 1) -> Any:
+        """Return a publisher, once it has its listeners."""
+        publisher = self.node.create_publisher(kind, topic, 1000)
+        self.until(
+            lambda: publisher.get_subscription_count() >= listeners, f"a listener on {topic}"
+        )
+        self.spin(0.3)  # for the listener to learn of us as well
+        return publisher
+
+    def call(self, kind: Any, service: str, request: Any) -> Any:
+        """Call a service and return its response."""
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready, service)
+        future = client.call_async(request)
+        self.until(future.done, f"an answer from {service}")
+        return future.result()
+
+    def status(self, role: str, namespace: str = "") -> dict[str, str]:
+        """Return a node's latest diagnostics, with its `message`; nothing if it has sent none."""
+        for message in reversed(self._diagnostics[namespace]):
+            values = {entry.key: entry.value for entry in message.status[0].values}
+            if values.get("role") == role:
+                return {**values, "message": message.status[0].message}
+        return {}
+
+    def await_status(self, role: str, namespace: str = "", **wanted: object) -> dict[str, str]:
+        """Wait until a node's diagnostics have the `wanted` values, and return them."""
+
+        def reached() -> bool:
+            status = self.status(role, namespace)
+            return bool(status) and all(
+                status.get(key) == str(value) for key, value in wanted.items()
+            )
+
+        self.until(reached, f"{role} to report {wanted}")
+        return self.status(role, namespace)
+
+    def until(self, condition: Callable[[], object], what: str, timeout: float = 120.0) -> None:
+        """Listen until `condition` holds."""
+        deadline = time.monotonic() + timeout
+        while not condition():
+            if time.monotonic() > deadline:
+                logs = "\n".join(process.log[-3000:] for process in self.processes)
+                raise TimeoutError(f"Gave up waiting for {what}.\n{logs}")
+            self._executor.spin_once(timeout_sec=0.02)
+
+    def spin(self, seconds: float) -> None:
+        """Listen for a while."""
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() >= end, "time to pass", seconds + 60)
+
+    def _claim_domain(self) -> int:
+        """Return a domain that no other rig on this machine is using."""
+        for domain in sorted(range(40, 100), key=lambda d: (d - os.getpid() - time.time_ns()) % 60):
+            path = Path(tempfile.gettempdir(), f"pkm-domain-{domain}.lock")
+            try:
+                fcntl.flock(self.enter_context(path.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                continue
+            return domain
+        raise RuntimeError("No ROS domain between 40 and 99 is free.")
+
+
+def seconds(message: Any) -> float:
+    """Return a message's stamp."""
+    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)

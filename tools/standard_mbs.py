@@ -1,0 +1,170 @@
+"""The paper's "standard MBS formulation" on Pinocchio: one tree, all constraints in one system.
+
+It shares no mathematics with the package. The tests check against it, and the benchmark times it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pinocchio as pin
+from scipy.linalg import lstsq, null_space
+
+import pkm_dynamics as pkm
+
+Array = Any
+Rows = tuple[Array, Array, Array]  # residual, Jacobian, and the second derivative at zero q̈
+_WORLD = pin.LOCAL_WORLD_ALIGNED
+_CUTOFF = 1e-8
+
+
+def pinocchio_model(urdf: str) -> Any:
+    """Return the URDF's tree, with one coordinate for every joint."""
+    root = ElementTree.fromstring(urdf)
+    for parent in root.findall("link"):
+        for child in [c for c in parent if c.tag != "inertial"]:
+            parent.remove(child)
+    for joint in root.findall("joint[@type='continuous']"):
+        joint.set("type", "revolute")
+        if joint.find("limit") is None:
+            ElementTree.SubElement(joint, "limit", effort="1", velocity="1")
+    return pin.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
+
+
+class StandardModel:
+    """Vectors are in Pinocchio's order; `order` turns one into that of `robot.joint_names`."""
+
+    def __init__(
+        self, robot: pkm.Robot, held: Collection[str] = (), cutoff: float = _CUTOFF
+    ) -> None:
+        description = robot._mechanism.description
+        self.model = model = pinocchio_model(robot.urdf)
+        model.gravity.linear = description.gravity
+        self.data, self.cutoff = model.createData(), cutoff
+        self.order = [model.joints[model.getJointId(name)].idx_v for name in robot.joint_names]
+        self.driven = [self.order[robot.joint_names.index(name)] for name in robot.actuator_names]
+        self.free = [
+            i for i, name in zip(self.order, robot.joint_names, strict=True) if name not in held
+        ]
+        self.home = self.from_ours(robot.home.position)
+        self.platform = model.getFrameId(description.platform, pin.BODY)
+        self._closures = []
+        for closure in description.closures:
+            axis, other = closure.axes
+            across, other_across = (null_space(a[None]).T for a in closure.axes)
+            locked = {"planar": axis[None], "cylindrical": across, "prismatic": across}.get(
+                closure.kind, np.eye(3)
+            )
+            square = {"spherical": [], "universal": [(axis, other)]}.get(
+                closure.kind, [(u, other) for u in across]
+            )
+            if closure.kind in ("prismatic", "fixed"):
+                square.append((across[0], other_across[1]))
+            frames = [model.getFrameId(link, pin.BODY) for link in closure.frames]
+            pairs = np.array(square).reshape(-1, 2, 3)
+            self._closures.append((*frames, locked, pairs[:, 0], pairs[:, 1]))
+
+    def from_ours(self, values: Array) -> Array:
+        """Return a vector of `robot.joint_names` in Pinocchio's order."""
+        return np.asarray(values)[np.argsort(self.order)]
+
+    def place(self, q: Array, v: Array | None = None) -> None:
+        """Compute poses and Jacobians, and with `v` also velocities and drift."""
+        pin.computeJointJacobians(self.model, self.data, q)
+        if v is not None:
+            pin.forwardKinematics(self.model, self.data, q, v, np.zeros_like(v))
+        pin.updateFramePlacements(self.model, self.data)
+
+    def constraints(self, drift: bool = False) -> Rows:
+        """Return the rows of all closures at the state last placed."""
+        model, data, g, G, bias = self.model, self.data, [], [], []
+        for a, b, locked, on_a, on_b in self._closures:
+            Ma, Mb = data.oMf[a], data.oMf[b]
+            Ja, Jb = (pin.getFrameJacobian(model, data, frame, _WORLD) for frame in (a, b))
+            d, Ra = Mb.translation - Ma.translation, Ma.rotation
+            n, u, w = locked @ Ra.T, on_a @ Ra.T, on_b @ Mb.rotation.T
+            normals = np.array([pin.skew(x) @ y for x, y in zip(w, u, strict=True)]).reshape(-1, 3)
+            g += [n @ d, (u * w).sum(axis=1)]
+            G += [n @ (Jb[:3] - Ja[:3] + pin.skew(d) @ Ja[3:]), normals @ (Jb[3:] - Ja[3:])]
+            if drift:
+                (va, wa, aa, Aa), (vb, wb, ab, Ab) = self._motion(a), self._motion(b)
+                bias.append(n @ (Aa.T @ d + 2 * wa.T @ (vb - va) + ab - aa))
+                bias.append((u @ (Aa.T + 2 * wa.T @ wb + Ab) * w).sum(axis=1))
+        return np.concatenate(g), np.vstack(G), np.concatenate(bias) if drift else None
+
+    def _motion(self, frame: int) -> tuple[Array, Array, Array, Array]:
+        """Return velocity, Ṙ Rᵀ, acceleration and R̈ Rᵀ of a frame."""
+        v = pin.getFrameVelocity(self.model, self.data, frame, _WORLD)
+        a = pin.getFrameClassicalAcceleration(self.model, self.data, frame, _WORLD)
+        w = pin.skew(v.angular)
+        return v.linear, w, a.linear, pin.skew(a.angular) + w @ w
+
+    def platform_rows(self, pose: Array) -> Callable[[Array, bool], Rows]:
+        """Return the rows that put the platform at x, y, z, qx, qy, qz, qw."""
+        goal = pin.XYZQUATToSE3(pose)
+
+        def rows(_: Array, drift: bool) -> Rows:
+            M = self.data.oMf[self.platform]
+            error = np.concatenate(
+                [M.translation - goal.translation, pin.log3(M.rotation @ goal.rotation.T)]
+            )
+            bias = (
+                pin.getFrameClassicalAcceleration(
+                    self.model, self.data, self.platform, _WORLD
+                ).vector
+                if drift
+                else None
+            )
+            return error, pin.getFrameJacobian(self.model, self.data, self.platform, _WORLD), bias
+
+        return rows
+
+    def actuator_rows(self, values: Array) -> Callable[[Array, bool], Rows]:
+        """Return the rows that put the actuators at `values`."""
+        return lambda q, _: (
+            q[self.driven] - values,
+            np.eye(len(q))[self.driven],
+            np.zeros(len(values)),
+        )
+
+    def solve(
+        self, q: Array, rows: Callable[[Array, bool], Rows], rate: Array, change: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return q, q̇ and q̈ for driving rows with the derivatives `rate` and `change`."""
+        for _ in range(30):
+            self.place(q)
+            (g, G, _), (error, J, _) = self.constraints(), rows(q, False)
+            A = np.vstack([G, J])[:, self.free]
+            step = self._inverse(A, np.concatenate([g, error]))
+            q = q - step
+            if np.abs(step).max() < 1e-10:
+                break
+        else:
+            raise RuntimeError("The standard formulation did not converge.")
+        v = self._inverse(A, np.concatenate([np.zeros(len(g)), rate]))
+        self.place(q, v)
+        return (
+            q,
+            v,
+            self._inverse(
+                A, np.concatenate([-self.constraints(True)[2], change - rows(q, True)[2]])
+            ),
+        )
+
+    def efforts(
+        self, q: Array, v: Array, a: Array, extra: Array = 0.0, weights: Array = 1.0
+    ) -> Array:
+        """Return the least-norm efforts, for the tree's own forces plus `extra`."""
+        self.place(q)
+        motions = null_space(self.constraints()[1][:, self.free], self.cutoff)
+        forces = (pin.rnea(self.model, self.data, q, v, a) + extra)[self.free]
+        driving = motions[[self.free.index(i) for i in self.driven]].T / np.sqrt(weights)
+        return lstsq(driving, motions.T @ forces, lapack_driver="gelsy")[0] / np.sqrt(weights)
+
+    def _inverse(self, A: Array, b: Array) -> Array:
+        x = np.zeros(self.model.nv)
+        x[self.free] = lstsq(A, b, lapack_driver="gelsy", check_finite=False)[0]
+        return x

@@ -1,0 +1,65 @@
+"""`make tracking`: how well a PD controller follows the demo, with and without feedforward."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+import pkm_dynamics as pkm
+from pkm_dynamics.ros.messages import nanoseconds
+from pkm_dynamics.spatial.numeric import Array
+from tools.rig import Rig, seconds
+
+MASS_SCALE, TIME_SCALE = 1.1, 5.0
+
+
+def platform_errors(name: str, feedforward: bool) -> Array:
+    """Run the nodes of simulation.launch.py, and return the platform's distance from its plan."""
+    with Rig() as rig:
+        planned = rig.record(JointState, "joint_states")
+        measured = rig.record(JointState, "measured_joint_states")
+        plans = rig.record(JointTrajectory, "actuator_trajectory")
+        rig.start("ik_node", robot=name)
+        rig.start("dynamics_node", robot=name)
+        rig.start("simulator_node", robot=name, mass_scale=MASS_SCALE)
+        rig.start("controller_node", robot=name, feedforward=feedforward)
+        rig.await_status("simulator_node", state="running")
+        rig.start("trajectory_node", robot=name, time_scale=TIME_SCALE)
+        rig.until(lambda: plans, "ik_node to accept the motion")
+        start = seconds(plans[0]) + 1.0  # after the lead-in
+        end = seconds(plans[0]) + nanoseconds(plans[0].points[-1].time_from_start) / 1e9
+        rig.until(
+            lambda: min(seconds(planned[-1]), seconds(measured[-1])) > end, "the motion to end"
+        )
+    description = pkm.load(name)._mechanism.description
+
+    def path(states: list[JointState]) -> tuple[Array, Array]:
+        kept = [state for state in states if start - 0.1 < seconds(state) < end + 0.1]
+        points = [
+            description.urdf.poses(np.array(s.position))[description.platform][:3, 3] for s in kept
+        ]
+        return np.array([seconds(state) - start for state in kept]), np.array(points)
+
+    (t_plan, plan), (t, actual) = path(planned), path(measured)
+    wanted = np.column_stack([np.interp(t, t_plan, column) for column in plan.T])
+    return np.linalg.norm(actual - wanted, axis=1)[(t > 0) & (t < end - start)]
+
+
+def main(name: str) -> None:
+    """Print the error both ways."""
+    print(
+        f"{name}: demo {TIME_SCALE:g} times slower, plant {MASS_SCALE - 1:.0%} heavier than the model"
+    )
+    for feedforward in (False, True):
+        errors = 1e3 * platform_errors(name, feedforward)
+        label = f"feedforward {'on ' if feedforward else 'off'}"
+        print(
+            f"{label}: platform error {np.sqrt(np.mean(errors**2)):.2f} mm RMS, {errors.max():.2f} mm peak"
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
