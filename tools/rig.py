@@ -18,7 +18,8 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.context import Context
-from rclpy.executors import SingleThreadedExecutor
+
+from pkm_dynamics.ros.spinner import Spinner
 
 
 class Process:
@@ -64,8 +65,7 @@ class Rig(ExitStack):
         self.callback(context.try_shutdown)
         self.node = rclpy.create_node("listener", context=context, start_parameter_services=False)
         self.callback(self.node.destroy_node)
-        self._executor = SingleThreadedExecutor(context=context)
-        self._executor.add_node(self.node)
+        self._spinner = Spinner(self.node)
         self.processes: list[Process] = []
         self._diagnostics = {"": self.record(DiagnosticArray, "diagnostics")}
 
@@ -146,7 +146,7 @@ class Rig(ExitStack):
             if time.monotonic() > deadline:
                 logs = "\n".join(process.log[-3000:] for process in self.processes)
                 raise TimeoutError(f"Gave up waiting for {what}.\n{logs}")
-            self._executor.spin_once(timeout_sec=0.02)
+            self._spinner.spin_once()
 
     def spin(self, seconds: float) -> None:
         """Listen for a while."""

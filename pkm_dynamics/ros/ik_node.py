@@ -58,7 +58,9 @@ class IkNode(RobotNode):
 
         names, head = self.robot.joint_names, messages.header(0, self.geometry)
         self._state = JointState(name=names)  # reused, since building a message takes long
-        self._reference = JointTrajectory(header=head, joint_names=names, points=[JointTrajectoryPoint()])
+        self._reference = JointTrajectory(
+            header=head, joint_names=names, points=[JointTrajectoryPoint()]
+        )
         self._states = self.create_publisher(JointState, "joint_states", STREAM)
         self._references = self.create_publisher(JointTrajectory, "joint_reference", STREAM)
         self._actuators = self.create_publisher(JointTrajectory, "actuator_trajectory", 10)

@@ -14,12 +14,13 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 import pkm_dynamics as pkm
+from pkm_dynamics.ros.spinner import Spinner
 from pkm_dynamics.solver.core import digest
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -138,10 +139,9 @@ def run(make: Callable[[], RobotNode]) -> int:
             signal.signal(number, interrupt)
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make()
-        from rclpy.experimental import EventsExecutor; executor = EventsExecutor()
-        executor.add_node(node)
-        while not interrupted:  # the status timer ends each wait within half a second
-            executor.spin_once()
+        spinner = Spinner(node)
+        while not interrupted:
+            spinner.spin_once()
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     except pkm.PkmError as refusal:

@@ -72,12 +72,16 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
     return samples
 
 
-def _rates(trajectory: Trajectory, name: str, *interpolated: Array | None) -> tuple[Array | None, Array | None]:
+def _rates(
+    trajectory: Trajectory, name: str, *interpolated: Array | None
+) -> tuple[Array | None, Array | None]:
     """Return a coordinate's velocity and acceleration: as given, or else from an interpolant."""
     velocity, acceleration = (trajectory.columns.get(rate) for rate in RATES[name])
     if velocity is None:
         return interpolated[0], interpolated[1] if acceleration is None else acceleration
-    return velocity, derivatives(trajectory._elapsed, velocity)[0] if acceleration is None else acceleration
+    return velocity, derivatives(trajectory._elapsed, velocity)[
+        0
+    ] if acceleration is None else acceleration
 
 
 def _match_angular_rates(
