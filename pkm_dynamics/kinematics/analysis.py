@@ -9,7 +9,7 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.kinematics.assembly import EXACT, ROUNDING, assemble
+from pkm_dynamics.kinematics.assembly import EXACT, assemble
 from pkm_dynamics.kinematics.cut_joints import CutJoint, joint_frames
 from pkm_dynamics.kinematics.linear import partition, rank
 from pkm_dynamics.kinematics.mechanism import Limb, Loop, Mechanism, VirtualChain
@@ -59,7 +59,7 @@ def _analyse(description: Description) -> Mechanism:
             cut = CutJoint(
                 cycle.cut.joint.kind, body[cycle.cut.parent], body[cycle.cut.child], *frames
             )
-            loop, error = _loop(cycle.cut.joint.name, cut, pose, preferred, open_tree.length)
+            loop, error = _loop(cycle.cut.joint.name, cut, pose, preferred, open_tree.length, mobility.noise)
             loops.append(loop)
             gap = max(gap, error)
         limbs.append(
@@ -169,7 +169,7 @@ def _closed_frames(closure: Closure, poses: dict[str, Array]) -> tuple[Array, Ar
 
 
 def _loop(
-    name: str, cut: CutJoint, pose: TreePose, preferred: list[int], length: float
+    name: str, cut: CutJoint, pose: TreePose, preferred: list[int], length: float, noise: float
 ) -> tuple[Loop, float]:
     """Return a loop, and the scaled error of its closed solution if it has one."""
     tree = pose.tree
@@ -196,7 +196,7 @@ def _loop(
         q = random.uniform(-2, 2, H.shape[1]) * (units @ Z)
         configuration[[tree.coordinates[k][0] for k in joints]] = H @ q
         error = max(error, np.abs(constraints(configuration)[0].full()[:, 0] / rows).max())
-    return (replace(loop, constant=(H, Z)), error) if error < ROUNDING else (loop, 0.0)
+    return (replace(loop, constant=(H, Z)), error) if error < noise else (loop, 0.0)
 
 
 def _combined(parts: list[Inertia]) -> Inertia:

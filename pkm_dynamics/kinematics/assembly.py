@@ -15,7 +15,7 @@ from pkm_dynamics.spatial.numeric import Array, wrap
 
 EXACT = 1e-11
 """A scaled gap below this is the arithmetic's, not the model's."""
-ROUNDING = 1e-4
+ROUNDING = 4e-4
 """A scaled gap below this is put down to rounded numbers in the URDF."""
 _RESTARTS = 24
 
@@ -99,7 +99,9 @@ class _Assembler:
         """Return the best joint values found, and the gap that they leave."""
         guess, random = self.tree.guess, np.random.default_rng(0)
         found = [self._settle(guess)]
-        if found[0][1] > ROUNDING or np.abs((found[0][0] - guess) / self.tree.units).max() > 0.5:
+        moved, gap = np.abs((found[0][0] - guess) / self.tree.units).max(), found[0][1]
+        # A slight misalignment may happen to vanish far away. That is no reason to go there.
+        if moved > 0.5 or gap > 10 * ROUNDING:
             looped = np.abs(self.tree.linearise(guess + 0.1)[1]).max(axis=0) > 1e-9
             for n, spread in enumerate(np.geomspace(0.02, 3.0, _RESTARTS)):
                 shake = random.normal(0, spread, guess.size) * looped * self.give

@@ -9,7 +9,7 @@ from casadi import SX
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant, largest
 
-RANK_TOLERANCE = 3e-4
+RANK_TOLERANCE = 1e-3
 """Scaled singular values below this count as zero: above five-digit rounding, below real levers."""
 
 

@@ -128,7 +128,7 @@ class Mechanism:
     @property
     def closure_tolerance(self) -> float:
         """The scaled residual above which a pose is not one of this robot's."""
-        return float(np.clip(100 * self.gap, 1e-8, 1e-3))
+        return float(np.clip(100 * self.gap, 1e-8, 2e-3))
 
     @property
     def actuator_shortage(self) -> str | None:
@@ -150,10 +150,10 @@ class Mechanism:
         ]
 
     def check_closed(self, position: Array, name: str) -> None:
-        """Raise unless the URDF joint values `position` are a pose of this robot, to 0.1%."""
+        """Raise unless the URDF joint values `position` are a pose of this robot, to 0.2%."""
         held = [joint not in self.joint_index for joint in self.open_tree.names]
         strayed = ((position - self.home) / self.open_tree.units)[held]
-        if np.abs(np.r_[self.open_tree.linearise(position)[0], strayed]).max() > 1e-3:
+        if np.abs(np.r_[self.open_tree.linearise(position)[0], strayed]).max() > 2e-3:
             raise InputError(
                 f"The joint values of '{name}' leave a loop open, or move a held joint."
             )

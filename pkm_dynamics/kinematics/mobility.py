@@ -23,6 +23,11 @@ class Mobility:
     samples: tuple[Array, ...]  # closed joint positions around home
     gap: float  # the largest scaled residual at those
 
+    @property
+    def noise(self) -> float:
+        """The scaled deviation that is put down to rounding, going by the gap it has left."""
+        return float(np.clip(10 * self.gap, ROUNDING / 4, ROUNDING))
+
 
 def find_mobility(tree: OpenTree, home: Array, outside: set[str]) -> Mobility:
     """Return the freedoms of the joints that are not `outside` the mechanism."""

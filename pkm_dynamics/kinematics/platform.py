@@ -14,7 +14,7 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.kinematics.assembly import EXACT, ROUNDING
+from pkm_dynamics.kinematics.assembly import EXACT
 from pkm_dynamics.kinematics.linear import rank
 from pkm_dynamics.kinematics.mobility import Mobility
 from pkm_dynamics.kinematics.open_tree import OpenTree
@@ -101,7 +101,7 @@ def find_platform_chain(tree: OpenTree, home: Array, mobility: Mobility) -> Plat
         kind = "revolute" if name in ANGLES else "prismatic"
         return TreeJoint(name, kind, 0, pose[:3, 3], axes[COORDINATES.index(name)])
 
-    still = ROUNDING if mobility.gap > EXACT else 10 * EXACT
+    still = mobility.noise if mobility.gap > EXACT else 10 * EXACT
     shifts = np.abs(poses[:, :3, 3] - pose[:3, 3]).max(axis=0) / tree.length
     joints = [joint(name) for name, shift in zip("xyz", shifts, strict=True) if shift > still]
     drift = max((shift for shift in shifts if shift <= still), default=0.0)
