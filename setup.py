@@ -45,7 +45,7 @@ setup(
             "ros-jazzy-std-srvs",
             *(f"ros-jazzy-{name}-msgs" for name in MESSAGES),
         ],
-        "test": ["pytest", "hypothesis", "pin", "colcon-core", "colcon-ros", "build"],
+        "test": ["pytest", "hypothesis", "pin", "colcon-core", "colcon-ros", "build", "wheel"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
         "bench": ["pin", "mujoco"],
     },

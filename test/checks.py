@@ -41,7 +41,9 @@ def driven(robot):
 
 def coordinates(pose):
     """Return x, y, z, roll, pitch and yaw of poses."""
-    return np.concatenate([pose[..., :3], Rotation.from_quat(np.array(pose[..., 3:])).as_euler("xyz")], -1)
+    return np.concatenate(
+        [pose[..., :3], Rotation.from_quat(np.array(pose[..., 3:])).as_euler("xyz")], -1
+    )
 
 
 def task_rates(robot, motion, index):
@@ -71,9 +73,9 @@ def agrees_with_pinocchio(robot, trajectory, share=1e-6, weights=None):
     return motion
 
 
-def paper_motion(dx, dz, step=1e-3):
+def paper_motion(dx, dz, step=1e-3, t=None):
     """Return the paper's motion of the IRSBot-2, with its derivatives in closed form."""
-    t, w = np.arange(0, 1 / 3, step), 3 * np.pi
+    t, w = np.arange(0, 1 / 3, step) if t is None else t, 3 * np.pi
     s, ds, dds = np.sin(w * t) ** 2, w * np.sin(2 * w * t), 2 * w * w * np.cos(2 * w * t)
     return pkm.Trajectory(
         t, x=dx * s, vx=dx * ds, ax=dx * dds, z=HOME_Z + 4 * dz * s * (1 - s),

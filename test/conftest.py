@@ -1,12 +1,11 @@
 import os
 from functools import cache
 
+import models
 import pytest
 from hypothesis import HealthCheck, settings
 
 import pkm_dynamics as pkm
-
-import models
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=100,

@@ -135,7 +135,15 @@ def rps(base=0.4, top=0.22, height=0.5, **options):
         m.joint(f"{leg}_foot", "base", f"{leg}_barrel", foot, across, to=head)
         rod = m.joint(f"{leg}_slide", f"{leg}_barrel", f"{leg}_rod", head, along, "prismatic")
         if leg == "leg1":
-            m.ball("leg1_head", rod, "plate", head, (across, out, Z), mass=3, to=-top * out + height * Z)
+            m.ball(
+                "leg1_head",
+                rod,
+                "plate",
+                head,
+                (across, out, Z),
+                mass=3,
+                to=-top * out + height * Z,
+            )
         else:
             m.loop(f"{leg}_head", "spherical", rod, "plate", head)
     m.frame("platform", "plate", height * Z, np.eye(3))

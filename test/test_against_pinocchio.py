@@ -1,12 +1,12 @@
 """Positions, rates and efforts of every kind of robot, against the standard formulation."""
 
+import models
 import numpy as np
 import pytest
 import yaml
-
-import models
-import pkm_dynamics as pkm
 from checks import agrees_with_pinocchio, coordinates, driven, near, public_model
+
+import pkm_dynamics as pkm
 
 
 @pytest.mark.parametrize("name", models.SHIPPED + [n for n in models.ZOO if n != "geared"])
@@ -25,7 +25,10 @@ def test_shipped_demos_are_within_the_limits(robots, name):
 @pytest.mark.parametrize("name", ["rps", "rss", "redundant", "five_bar", "stewart"])
 def test_rates_are_the_derivatives_of_the_positions(robots, name):
     motion = robots(name).solve(robots(name).demo(rate=20_000))
-    for values, rates in ((motion.position, motion.velocity), (motion.velocity, motion.acceleration)):
+    for values, rates in (
+        (motion.position, motion.velocity),
+        (motion.velocity, motion.acceleration),
+    ):
         near(np.gradient(values, motion.t, axis=0)[1:-1], rates[1:-1], 1e-5)
 
 

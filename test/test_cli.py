@@ -1,22 +1,22 @@
 """The `pkm` command."""
 
 import fcntl
-import struct
-import termios
 import os
 import pty
 import signal
+import struct
 import subprocess
 import sys
+import termios
 import time
 
+import models
 import numpy as np
 import pytest
+from checks import ROOT, near, paper_motion, reference
 from matplotlib.image import imread
 
-import models
 import pkm_dynamics as pkm
-from checks import ROOT, near, paper_motion, reference
 from pkm_dynamics.cli.main import main
 
 MOVE = ROOT / "test/data/irsbot2_pick_and_place.csv"
@@ -72,7 +72,16 @@ def test_long_work_shows_progress_and_can_be_interrupted(tmp_path, how):
     (tmp_path / "out.csv").write_text("precious")
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    command = [sys.executable, "-m", "pkm_dynamics", "solve", "irsbot2", "long.csv", "-o", "out.csv"]
+    command = [
+        sys.executable,
+        "-m",
+        "pkm_dynamics",
+        "solve",
+        "irsbot2",
+        "long.csv",
+        "-o",
+        "out.csv",
+    ]
     with subprocess.Popen(command, cwd=tmp_path, stderr=theirs) as process:
         os.close(theirs)
         shown, deadline = b"", time.monotonic() + 120
@@ -89,7 +98,9 @@ def test_long_work_shows_progress_and_can_be_interrupted(tmp_path, how):
 @pytest.mark.parametrize("name", ["irsbot2", "delta", "stewart", "five_bar"])
 def test_efforts_replayed_open_loop_keep_the_platform_within_ten_microns(run, robots, name):
     demo = robots(name).demo(rate=5000)
-    pkm.Trajectory(demo.t[:1501], **{n: c[:1501] for n, c in demo.columns.items()}).to_csv("move.csv")
+    pkm.Trajectory(demo.t[:1501], **{n: c[:1501] for n, c in demo.columns.items()}).to_csv(
+        "move.csv"
+    )
     assert run("solve", name, "move.csv", "-o", "efforts.csv")[0] == 0
     assert run("simulate", name, "efforts.csv", "-o", "plant.csv")[0] == 0
     plant, wanted = table("plant.csv"), table("move.csv")

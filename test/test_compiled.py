@@ -6,12 +6,12 @@ import re
 import subprocess
 import sys
 
+import models
 import numpy as np
 import pytest
-
-import models
-import pkm_dynamics as pkm
 from checks import near, reference
+
+import pkm_dynamics as pkm
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.codegen import cache
 
@@ -73,14 +73,18 @@ def test_code_for_another_processor_or_version_is_not_loaded(tmp_path, monkeypat
 def test_a_changed_urdf_is_compiled_anew(tmp_path):
     file, urdf = models.five_bar().write(tmp_path), tmp_path / "robot.urdf"
     before = pkm.load(file).home.effort
-    urdf.write_text(re.sub(r'mass value="(.*?)"', lambda m: f'mass value="{2 * float(m[1])}"', urdf.read_text()))
+    urdf.write_text(
+        re.sub(r'mass value="(.*?)"', lambda m: f'mass value="{2 * float(m[1])}"', urdf.read_text())
+    )
     near(pkm.load(file).home.effort, 2 * before, 1e-12)
 
 
 def build(folder, compiler):
     (source,) = folder.glob("*.c")
     flags = ["-Wall", "-Wextra", "-Wshadow", "-pedantic", "-Werror", "-O1", "-shared", "-fPIC"]
-    subprocess.run([*compiler.split(), *flags, source, "-o", folder / "robot.so", "-lm"], check=True)
+    subprocess.run(
+        [*compiler.split(), *flags, source, "-o", folder / "robot.so", "-lm"], check=True
+    )
     needs = subprocess.check_output(["nm", "-uD", folder / "robot.so"], text=True)
     assert not re.search(r"alloc|free|printf|_Zn", needs)
     library = ctypes.CDLL(str(folder / "robot.so"))
@@ -124,7 +128,9 @@ def test_names_never_become_code(tmp_path):
     name = '*/ "??/\\n#error é'
     file = models.five_bar().set(actuators=[name, "right_shoulder"]).write(tmp_path)
     urdf = tmp_path / "robot.urdf"
-    urdf.write_text(urdf.read_text().replace("left_shoulder", name.replace('"', "&quot;")), encoding="utf-8")
+    urdf.write_text(
+        urdf.read_text().replace("left_shoulder", name.replace('"', "&quot;")), encoding="utf-8"
+    )
     pkm.load(file.rename(tmp_path / "9 my-robot;.yaml")).export(tmp_path / "c")
     library = build(tmp_path / "c", "cc -std=c99")[0]
     assert ctypes.c_char_p.in_dll(library, "pkm_9_my_robot_actuator_names").value == name.encode()

@@ -1,13 +1,13 @@
 """Loads, friction, reactions and forward dynamics."""
 
+import models
 import numpy as np
 import pinocchio as pin
 import pytest
+from checks import driven, near, standard, task_rates
 from scipy.integrate import trapezoid
 
-import models
 import pkm_dynamics as pkm
-from checks import driven, near, standard, task_rates
 
 LOAD = pkm.Load(2.0, (0.02, -0.01, 0.05), (0.01, 0.02, 0.025), (5, -3, 8), (0.4, 1, -0.7))
 
@@ -43,7 +43,9 @@ def test_payload_wrench_friction_and_rotors(robots, name):
     motion, model = robot.solve(robot.demo(rate=50), load=LOAD), loaded_model(robot, LOAD)
     rotors = [0.09 * (name == "geared" and n == "left_shoulder") for n in robot.joint_names]
     for i in range(1, 8):
-        q, v, a = (model.from_ours(x[i]) for x in (motion.position, motion.velocity, motion.acceleration))
+        q, v, a = (
+            model.from_ours(x[i]) for x in (motion.position, motion.velocity, motion.acceleration)
+        )
         model.place(q)
         J = model.platform_rows(motion.platform_pose[i])(q, False)[1]
         extra = model.model.damping * v + model.model.friction * np.sign(v)
@@ -65,14 +67,22 @@ def test_a_load_changes_in_a_running_stream(irsbot2):
 
 @pytest.mark.parametrize(
     "wrong",
-    [{"mass": -1}, {"mass": np.nan}, {"mass": 1, "inertia": (1, 1, 5)}, {"force": (1, 2)}, {"mass_scale": 0}],
+    [
+        {"mass": -1},
+        {"mass": np.nan},
+        {"mass": 1, "inertia": (1, 1, 5)},
+        {"force": (1, 2)},
+        {"mass_scale": 0},
+    ],
 )
 def test_impossible_loads(wrong):
     with pytest.raises(pkm.InputError):
         pkm.Load(**wrong)
 
 
-@pytest.mark.parametrize("name", ["irsbot2", "delta", "stewart", "rss", "geared", "equipped", "redundant"])
+@pytest.mark.parametrize(
+    "name", ["irsbot2", "delta", "stewart", "rss", "geared", "equipped", "redundant"]
+)
 def test_every_body_balances_with_the_reactions(robots, name):
     robot = robots(name)
     motion, model = robot.solve(robot.demo(rate=50), load=LOAD), loaded_model(robot, LOAD)
@@ -82,7 +92,9 @@ def test_every_body_balances_with_the_reactions(robots, name):
     left = np.zeros((m.njoints, 6))
     for j in range(1, m.njoints):
         inertia, acceleration = m.inertias[j], data.a[j] - data.oMi[j].actInv(m.gravity)
-        left[j] = data.oMi[j].act(inertia * acceleration + data.v[j].cross(inertia * data.v[j])).vector
+        left[j] = (
+            data.oMi[j].act(inertia * acceleration + data.v[j].cross(inertia * data.v[j])).vector
+        )
     scale = np.abs(left).max()
 
     def body(link):
@@ -96,7 +108,9 @@ def test_every_body_balances_with_the_reactions(robots, name):
         left[sides[joint][0]] += wrench
         left[sides[joint][1]] -= wrench
     origin = motion.platform_pose[3, :3]
-    left[m.frames[model.platform].parentJoint] -= np.r_[LOAD.force, LOAD.torque + np.cross(origin, LOAD.force)]
+    left[m.frames[model.platform].parentJoint] -= np.r_[
+        LOAD.force, LOAD.torque + np.cross(origin, LOAD.force)
+    ]
     near(left[1:], 0, floor=1e-9 * scale)
 
 
@@ -138,12 +152,18 @@ def test_forward_dynamics_against_constraint_dynamics(robots, name):
         for offset in (0.0, 0.1)[: 1 if closure.kind == "spherical" else 2]:
             shift = pin.SE3(np.eye(3), offset * closure.axes[1])
             ends = (a.parentJoint, a.placement * shift, b.parentJoint, b.placement * shift)
-            contacts.append(pin.RigidConstraintModel(pin.ContactType.CONTACT_3D, m, *ends, pin.LOCAL))
+            contacts.append(
+                pin.RigidConstraintModel(pin.ContactType.CONTACT_3D, m, *ends, pin.LOCAL)
+            )
     data, datas, tau = m.createData(), [c.createData() for c in contacts], np.zeros(m.nv)
     tau[model.driven] = effort
     pin.initConstraintDynamics(m, data, contacts, datas)
-    found = pin.constraintDynamics(m, data, q, v, tau, contacts, datas, pin.ProximalSettings(1e-13, 1e-7, 200))
-    rates = np.linalg.lstsq(robot.terms(motion.position[3]).ik_jacobian, motion.velocity[3, driven(robot)], rcond=None)[0]
+    found = pin.constraintDynamics(
+        m, data, q, v, tau, contacts, datas, pin.ProximalSettings(1e-13, 1e-7, 200)
+    )
+    rates = np.linalg.lstsq(
+        robot.terms(motion.position[3]).ik_jacobian, motion.velocity[3, driven(robot)], rcond=None
+    )[0]
     plant = robot.simulate([0.0], [effort], start=motion.position[3], velocity=rates)
     near(plant.acceleration[0], found[model.order])
 

@@ -3,16 +3,16 @@
 import re
 import warnings
 
+import models
 import numpy as np
 import pytest
 import yaml
+from checks import agrees_with_pinocchio, near
 from hypothesis import given
 from hypothesis import strategies as st
-
-import models
-import pkm_dynamics as pkm
-from checks import agrees_with_pinocchio, near
 from models import X, Y, Z
+
+import pkm_dynamics as pkm
 from pkm_dynamics.model.robot_file import read_description
 
 
@@ -75,7 +75,9 @@ def test_a_loop_that_is_open_at_zero_is_assembled(files, expected, turn):
 
 
 def test_home_chooses_the_elbow(tmp_path):
-    m = models.five_bar().set(home={"right_shoulder": -1.6, "right_elbow": -3.3, "left_shoulder": 0, "left_elbow": 0})
+    m = models.five_bar().set(
+        home={"right_shoulder": -1.6, "right_elbow": -3.3, "left_shoulder": 0, "left_elbow": 0}
+    )
     robot = pkm.load(m.write(tmp_path))
     poses = robot._mechanism.description.urdf.poses(robot.home.position)
     assert poses["right_forearm"][0, 3] < 0  # it is at x = 0.3 in the URDF's own pose
@@ -91,7 +93,11 @@ def test_joints_outside_the_mechanism_are_held_and_published(robots):
 def test_foreign_tags_meshes_and_names(files, expected):
     file, urdf = files
     mesh = '<visual><geometry><mesh filename="package://no/such.stl"/></geometry></visual>'
-    edit(urdf, '<link name="base"/>', f'<gazebo><x/></gazebo><link name="base">{mesh}<sensor/></link>')
+    edit(
+        urdf,
+        '<link name="base"/>',
+        f'<gazebo><x/></gazebo><link name="base">{mesh}<sensor/></link>',
+    )
     for path in files:
         path.write_text(path.read_text().replace("left_shoulder", "épaule 肩"), encoding="utf-8")
     robot = pkm.load(file)
@@ -102,7 +108,9 @@ def test_foreign_tags_meshes_and_names(files, expected):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_encodings_and_line_ends(files, encoding):
     for path in files:
-        text = path.read_text().replace("left_shoulder", "épaule") + "gravity: [0, 0, 1e-3]\n" * (path == files[0])
+        text = path.read_text().replace("left_shoulder", "épaule") + "gravity: [0, 0, 1e-3]\n" * (
+            path == files[0]
+        )
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     description = read_description(files[0])
     assert next(iter(description.drives)) == "épaule"
@@ -198,7 +206,12 @@ def test_size_limits_and_missing_files(files):
         pkm.load(files[0])
 
 
-@given(st.integers(0, 1), st.floats(0, 1), st.integers(0, 30), st.text('<>"/:-[]{} \n\t&*!0.e', max_size=4))
+@given(
+    st.integers(0, 1),
+    st.floats(0, 1),
+    st.integers(0, 30),
+    st.text('<>"/:-[]{} \n\t&*!0.e', max_size=4),
+)
 def test_damaged_files_are_read_or_refused(tmp_path_factory, which, where, cut, added):
     folder = tmp_path_factory.mktemp("damaged")
     file = models.five_bar().write(folder)

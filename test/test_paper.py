@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from checks import HOLDING, HOME_Z, driven, near, paper_motion, reference
 
 import pkm_dynamics as pkm
-from checks import HOLDING, HOME_Z, driven, near, paper_motion, reference
 
 ALGORITHMS = pytest.mark.parametrize("algorithm", ["compound", "nested"])
 

@@ -2,13 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import models
 import numpy as np
 import pytest
+from checks import HOME_Z, agrees_with_pinocchio, driven, near, paper_motion
 from scipy.spatial.transform import Rotation
 
-import models
 import pkm_dynamics as pkm
-from checks import HOME_Z, agrees_with_pinocchio, driven, near, paper_motion
 
 
 def elbows(robot, position):
@@ -22,7 +22,9 @@ def elbows(robot, position):
 @pytest.mark.parametrize("seed", range(5))
 def test_random_five_bars_keep_their_mode_and_invert(tmp_path, seed):
     random = np.random.default_rng(seed)
-    robot = pkm.load(models.five_bar(shift=random.uniform(-0.04, 0.04, 4), frames=seed).write(tmp_path))
+    robot = pkm.load(
+        models.five_bar(shift=random.uniform(-0.04, 0.04, 4), frames=seed).write(tmp_path)
+    )
     x, z = random.uniform([-0.15, -0.6], [0.15, -0.45], (60, 2)).T
     motion = robot.solve(pkm.Trajectory(np.arange(60), x=x, z=z))
     for position, pose in zip(motion.position, motion.platform_pose, strict=True):
@@ -43,7 +45,9 @@ def test_random_spatial_robots_do_not_depend_on_link_frames(tmp_path, make, size
     plain = pkm.load(make(*sizes).write(tmp_path))
     near(plain.solve(turned.demo(rate=20)).effort, motion.effort, 1e-8)
     for i in range(0, 20, 4):
-        posture = turned.forward_kinematics(*(x[i, driven(turned)] for x in (motion.position, motion.velocity)))
+        posture = turned.forward_kinematics(
+            *(x[i, driven(turned)] for x in (motion.position, motion.velocity))
+        )
         near(posture.position, motion.position[i], 1e-8)
         near(posture.velocity, motion.velocity[i], 1e-8)
         near(posture.platform_velocity, motion.platform_velocity[i], 1e-8)
@@ -113,7 +117,9 @@ def test_an_output_singularity_is_told_from_an_input_one(tmp_path):
     last = int(refusal.value.time)
     motion = robot.solve(pkm.Trajectory(np.arange(last), x=0, z=z[:last]))
     poses = robot._mechanism.description.urdf.poses(motion.position[-1])
-    left, right = (poses[f"{s}_forearm"][:3, 3] - poses["wrist_0"][:3, 3] for s in ("left", "right"))
+    left, right = (
+        poses[f"{s}_forearm"][:3, 3] - poses["wrist_0"][:3, 3] for s in ("left", "right")
+    )
     assert np.linalg.norm(np.cross(left, right)) < 1e-3
     assert motion.conditioning.output[-1] > 100 > motion.conditioning.input.max()
     with pytest.raises(pkm.PoseError, match="output singularity"):
@@ -134,7 +140,10 @@ def test_a_planar_platform_turns_through_pi(tmp_path):
     smooth = agrees_with_pinocchio(robot, pkm.Trajectory(t, x=0, y=0, yaw=yaw))
     near(smooth.platform_acceleration[:, 5], 0.6)
     q = Rotation.from_rotvec(yaw[:, None] * [0, 0, 1]).as_quat() * (-1.0) ** np.arange(101)[:, None]
-    for columns in ({"yaw": np.angle(np.exp(1j * yaw))}, dict(zip(["qx", "qy", "qz", "qw"], q.T, strict=True))):
+    for columns in (
+        {"yaw": np.angle(np.exp(1j * yaw))},
+        dict(zip(["qx", "qy", "qz", "qw"], q.T, strict=True)),
+    ):
         near(robot.solve(pkm.Trajectory(t, x=0, y=0, **columns)).effort, smooth.effort)
 
 

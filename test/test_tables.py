@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from checks import HOME_Z, near, paper_motion
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
-from checks import HOME_Z, near, paper_motion
 from pkm_dynamics import bounds
 
 CLEAN = {"t": [0, 0.5, 1.25], "x": [0.0, 0.125, -0.25], "yaw": [0, 0.5, 1.5]}
@@ -32,13 +32,22 @@ def read(folder, text, **options):
     title=st.sampled_from(["", "Trajectoire n° 3, été", "x over time", "# made by a script"]),
     extras=st.sets(st.sampled_from(["hash", "index", "blank", "column"])),
 )
-def test_every_dialect_gives_the_clean_result(tmp_path_factory, headings, order, marks, encoding, end, title, extras):
+def test_every_dialect_gives_the_clean_result(
+    tmp_path_factory, headings, order, marks, encoding, end, title, extras
+):
     separator, decimal = marks
     rows = [[headings[n] for n in order]]
     for i in range(3):
-        rows.append([repr(CLEAN[n][i] / UNITS[n][headings[n]]).replace(".", decimal) for n in order])
+        rows.append(
+            [repr(CLEAN[n][i] / UNITS[n][headings[n]]).replace(".", decimal) for n in order]
+        )
     if "index" in extras:
-        rows = [[label, *row] for label, row in zip(["n" if separator == " " else "", "0", "1", "2"], rows, strict=True)]
+        rows = [
+            [label, *row]
+            for label, row in zip(
+                ["n" if separator == " " else "", "0", "1", "2"], rows, strict=True
+            )
+        ]
     if "column" in extras:
         rows = [[*row, "note"] for row in rows]
     lines = [separator.join(row) for row in rows]
@@ -119,7 +128,10 @@ def test_millimetres_with_no_unit_get_a_hint(tmp_path, irsbot2):
 
 
 def test_coarse_rounding_is_warned_of_and_can_be_smoothed(tmp_path, irsbot2):
-    text, exact = positions(np.arange(334) / 1000, form=".4f"), irsbot2.solve(paper_motion(0.25, 0.45))
+    text, exact = (
+        positions(np.arange(334) / 1000, form=".4f"),
+        irsbot2.solve(paper_motion(0.25, 0.45)),
+    )
     with pytest.warns(pkm.PkmWarning, match="--smooth"):
         rough = irsbot2.solve(read(tmp_path, text))
     smooth = irsbot2.solve(read(tmp_path, text, smooth=True))
@@ -139,8 +151,15 @@ def test_quaternions_may_flip_and_be_rounded(robots):
     pose = exact.platform_pose.copy()
     pose[:, 3:] *= np.where(np.arange(len(pose)) % 3, 1.001, -0.999)[:, None]
     names = ["x", "y", "z", "qx", "qy", "qz", "qw"]
-    near(robot.solve(pkm.Trajectory(exact.t, **dict(zip(names, pose.T, strict=True)))).effort, exact.effort, 1e-3)
-    rpy = Rotation.from_quat(pose[:, 3:]).as_euler("xyz") + 2 * np.pi * (np.arange(len(pose)) % 2)[:, None]
+    near(
+        robot.solve(pkm.Trajectory(exact.t, **dict(zip(names, pose.T, strict=True)))).effort,
+        exact.effort,
+        1e-3,
+    )
+    rpy = (
+        Rotation.from_quat(pose[:, 3:]).as_euler("xyz")
+        + 2 * np.pi * (np.arange(len(pose)) % 2)[:, None]
+    )
     columns = dict(zip([*names[:3], "roll", "pitch", "yaw"], [*pose.T[:3], *rpy.T], strict=True))
     near(robot.solve(pkm.Trajectory(exact.t, **columns)).effort, exact.effort, 1e-3)
 

@@ -1,17 +1,25 @@
 """Each Jacobian and derivative, by finite differences along a solved motion."""
 
 import casadi as ca
+import models
 import numpy as np
 import pytest
-
-import models
-import pkm_dynamics as pkm
 from checks import driven, near, standard, task_rates
+
+import pkm_dynamics as pkm
 from pkm_dynamics.kinematics.cut_joints import CutJoint
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.spatial.numeric import transform
 
-NAMES = ["irsbot2", "delta", "stewart", "five_bar", "redundant", "hybrid_universal", "hybrid_planar"]
+NAMES = [
+    "irsbot2",
+    "delta",
+    "stewart",
+    "five_bar",
+    "redundant",
+    "hybrid_universal",
+    "hybrid_planar",
+]
 
 
 @pytest.fixture(scope="module", params=NAMES)
@@ -20,7 +28,9 @@ def moment(request, robots):
     robot = robots(request.param)
     motion = robot.solve(robot.demo(rate=1e5), tolerance=1e-12)
     i = 6100
-    terms = [robot.terms(motion.position[k], task_rates(robot, motion, k)[0]) for k in (i - 1, i, i + 1)]
+    terms = [
+        robot.terms(motion.position[k], task_rates(robot, motion, k)[0]) for k in (i - 1, i, i + 1)
+    ]
 
     def rate(pick):
         return (pick(terms[2]) - pick(terms[0])) / (motion.t[i + 1] - motion.t[i - 1])
@@ -61,7 +71,9 @@ def test_task_space_equations(moment):
     robot, motion, i, terms, rate = moment
     V, A = task_rates(robot, motion, i)
     M, C = terms.mass_matrix, terms.coriolis_matrix
-    near(M @ A + C @ V + terms.gravity + terms.friction, terms.ik_jacobian.T @ motion.effort[i], 1e-9)
+    near(
+        M @ A + C @ V + terms.gravity + terms.friction, terms.ik_jacobian.T @ motion.effort[i], 1e-9
+    )
     near(M, M.T, 1e-13, 0)
     assert np.linalg.eigvalsh(M).min() > 0
     near(2 * V @ C @ V, V @ rate(lambda t: t.mass_matrix) @ V, floor=1e-6)
@@ -88,7 +100,12 @@ def test_aggregated_mass_of_a_loop(robots):
 
     robot = robots("hybrid_revolute")
     model, loop = standard(robot), robot.terms().limbs[1].loops[0]
-    v = model.from_ours([dict(zip(loop.variables, loop.complement[:, 0], strict=True)).get(n, 0) for n in robot.joint_names])
+    v = model.from_ours(
+        [
+            dict(zip(loop.variables, loop.complement[:, 0], strict=True)).get(n, 0)
+            for n in robot.joint_names
+        ]
+    )
     near(loop.aggregated_mass, v @ pin.crba(model.model, model.data, model.home) @ v, 1e-9)
 
 

@@ -59,7 +59,9 @@ def _analyse(description: Description) -> Mechanism:
             cut = CutJoint(
                 cycle.cut.joint.kind, body[cycle.cut.parent], body[cycle.cut.child], *frames
             )
-            loop, error = _loop(cycle.cut.joint.name, cut, pose, preferred, open_tree.length, mobility.noise)
+            loop, error = _loop(
+                cycle.cut.joint.name, cut, pose, preferred, open_tree.length, mobility.noise
+            )
             loops.append(loop)
             gap = max(gap, error)
         limbs.append(

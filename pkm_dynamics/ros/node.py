@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import signal
 import sys
+import time
 import uuid
 import warnings
 from collections.abc import Callable
@@ -50,6 +51,7 @@ class RobotNode(Node):
         self.driven = [self.robot.joint_names.index(name) for name in self.robot.actuator_names]
         self.problem = ""
         """What is wrong now, or was wrong with the last input. Empty if nothing."""
+        self._quiet_until: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 50)
         self.steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(0.5, self.report, clock=self.steady)
@@ -97,9 +99,12 @@ class RobotNode(Node):
 
     def complain(self, problem: str) -> None:
         """Log a problem with a stream of input. It stays on `diagnostics` until it is cleared."""
-        first, self.problem = not self.problem, problem
-        self.get_logger().error(problem, throttle_duration_sec=2.0)
-        if first:
+        kind, now = problem.partition(":")[0], time.monotonic()
+        first, self.problem = not self.problem.startswith(kind), problem
+        if due := now >= self._quiet_until.get(kind, 0.0):  # each kind once in two seconds
+            self._quiet_until[kind] = now + 2.0
+            self.get_logger().error(problem)
+        if first or due:
             self.report()
 
     def report(self) -> None:

@@ -13,7 +13,6 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.kinematics.coordinates import configuration_of, task_position
 from pkm_dynamics.kinematics.linear import LeastSquares
-from pkm_dynamics.kinematics.mechanism import Mechanism
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.solver.core import Core, Cursor
 from pkm_dynamics.solver.refusal import explain

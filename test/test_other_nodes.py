@@ -1,0 +1,138 @@
+"""dynamics_node's own inputs, fk_node, and the simulated plant with its controller."""
+
+import signal
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from checks import HOLDING, driven, near, standard
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+from topics import Player, waypoints
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from visualization_msgs.msg import MarkerArray
+
+from tools.tracking import platform_errors
+
+
+def test_payload_and_wrench_change_at_run_time(rig, irsbot2):
+    markers, player = rig.record(MarkerArray, "effort_markers", 1), Player(rig)
+    model = standard(irsbot2)
+    model.place(model.home)
+    J = model.platform_rows(irsbot2.home.platform_pose)(model.home, False)[1]
+    loaded = model.efforts(model.home, 0 * model.home, 0 * model.home, 3 * 9.81 * J[2])
+
+    def set_mass(mass):
+        request = SetParameters.Request(
+            parameters=[Parameter("payload_mass", value=mass).to_parameter_msg()]
+        )
+        return rig.call(SetParameters, "dynamics_node/set_parameters", request).results[0]
+
+    assert not set_mass(-1.0).successful
+    assert set_mass(3.0).successful
+    rig.until(lambda: np.allclose(player.torques[-1].effort, loaded), "the loaded torque")
+    lift, publisher = WrenchStamped(), rig.publisher(WrenchStamped, "wrench")
+    lift.wrench.force.z = 3 * 9.81
+    publisher.publish(lift)
+    rig.until(lambda: np.allclose(player.torques[-1].effort, HOLDING), "the lifted payload")
+    lift.wrench.force.z = np.nan
+    publisher.publish(lift)
+    rig.until(lambda: "Wrench ignored" in player.dynamics.log and markers, "a complaint")
+    near(player.torques[-1].effort, [HOLDING] * 2)
+    assert {m.header.frame_id for m in markers[-1].markers} == {"limb1_body1", "limb2_body1"}
+
+
+@pytest.mark.parametrize("policy", ["hold", "zero"])
+def test_what_is_commanded_when_joint_states_stop(rig, irsbot2, policy):
+    commands = rig.record(Float64MultiArray, "effort_commands")
+    player = Player(rig, dynamics={"on_timeout": policy})
+    player.send(waypoints((2, 0.3, 0.3)))
+    rig.until(lambda: abs(player.states[-1].velocity[0]) > 0.1, "motion")
+    player.ik.stop(signal.SIGKILL)
+    rig.spin(1.0)
+    rig.await_status("dynamics_node", state="timed out")
+    model = standard(irsbot2)
+    stamp = player.torques[-1].header.stamp
+    q = model.from_ours(next(s.position for s in player.states if s.header.stamp == stamp))
+    near(commands[-1].data, model.efforts(q, 0 * q, 0 * q) * (policy == "hold"))
+
+
+def test_dynamics_node_gives_no_torque_for_a_different_robot(rig):
+    torques = rig.record(JointState, "feedforward_torques")
+    rig.start("ik_node", robot="irsbot2_compact")
+    rig.start("dynamics_node")
+    rig.until(lambda: "different robot" in rig.status("dynamics_node").get("message", ""), "it")
+    assert not torques
+
+
+def test_dynamics_node_outlives_malformed_states(rig, irsbot2):
+    torques, names = rig.record(JointState, "feedforward_torques"), list(irsbot2.joint_names)
+    rig.start("dynamics_node")
+    publisher, zero = rig.publisher(JointTrajectory, "joint_reference"), [0.0] * len(names)
+    rig.until(lambda: rig.node.count_publishers("feedforward_torques"), "its publisher")
+
+    def state(names=names, **fields):
+        fields = {"positions": zero, "velocities": zero, "accelerations": zero, **fields}
+        return JointTrajectory(joint_names=names, points=[JointTrajectoryPoint(**fields)])
+
+    for message in (
+        JointTrajectory(), state(names[1:]), state(["a"] * len(names)), state(accelerations=[]),
+        state(positions=[np.nan, *zero[1:]]), state(positions=[0.3, *zero[1:]]),
+        state(velocities=[1e300, *zero[1:]]), state(names[::-1]),
+    ):  # fmt: skip
+        publisher.publish(message)
+    rig.until(lambda: torques, "the one good state")
+    rig.spin(0.3)
+    near([m.effort for m in torques], [[HOLDING] * 2])
+    assert len(torques) == 1
+
+
+def test_fk_node_closes_the_robot_from_its_encoders(rig, robots):
+    robot = robots("delta")
+    states, poses = rig.record(JointState, "joint_states"), rig.record(PoseStamped, "platform_pose")
+    process = rig.start("fk_node", robot="delta")
+    publisher, names = rig.publisher(JointState, "actuator_states"), list(robot.actuator_names)
+
+    def reading(position, until):
+        def sent():
+            publisher.publish(JointState(name=names[::-1], position=position[::-1]))
+            rig.spin(0.05)
+            return until()
+
+        rig.until(sent, "an answer")
+
+    reading([np.nan, 0.0, 0.0], lambda: "Reading ignored" in process.log)
+    assert not states
+    reading([0.1, 0.3, -0.2], lambda: states and poses)
+    model = standard(robot)
+    q = model.solve(
+        model.home, model.actuator_rows(np.array([0.1, 0.3, -0.2])), [0] * 3, np.zeros(3)
+    )[0]
+    near(states[-1].position, q[model.order], 0)
+    p = poses[-1].pose.position
+    near([p.x, p.y, p.z], model.data.oMf[model.platform].translation, 0)
+
+
+def test_the_plant_holds_still_on_the_holding_torque_and_falls_without(rig, irsbot2):
+    states = rig.record(JointState, "measured_joint_states")
+    process = rig.start("simulator_node")
+    publisher = rig.publisher(Float64MultiArray, "applied_efforts")
+    for data in ([1.0], [np.nan, 0.0], irsbot2.home.effort.tolist()):
+        publisher.publish(Float64MultiArray(data=data))
+        rig.spin(0.1)
+    rig.until(lambda: states and any(states[-1].effort), "the efforts to be applied")
+    near(states[-1].position, 0, floor=1e-6)
+    publisher.publish(Float64MultiArray(data=[200.0, 0.0]))
+    rig.until(lambda: "has braked" in process.log, "the plant to reach its edge")
+    assert np.abs(np.array(states[-1].position)[driven(irsbot2)]).max() > 0.1
+    assert np.isfinite([[*s.position, *s.velocity] for s in states]).all()
+
+
+def test_feedforward_improves_tracking():
+    without, fed = (np.median(platform_errors("irsbot2", on)) for on in (False, True))
+    assert fed < without / 2
