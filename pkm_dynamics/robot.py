@@ -175,7 +175,7 @@ class Robot:
         *,
         load: Load | None = None,
     ) -> Array:
-        """Return the efforts for a state of all joints, once it is shown to be one of this robot."""
+        """Return the efforts for a state of all joints, which must be one of this robot."""
         named = {"position": position, "velocity": velocity, "acceleration": acceleration}
         state = [finite(name, value, self.home.position.shape) for name, value in named.items()]
         return self._from_joints(state, load)

@@ -50,7 +50,7 @@ def test_rounded_numbers(tmp_path, robots, name, digits):
 
 def test_a_misaligned_hinge_is_refused_where_it_stands(files):
     edit(files[1], '<axis xyz="0 -1 0"/>', '<axis xyz="0.002 -1 0"/>')
-    with pytest.raises(pkm.ModelError, match="does not close|lock the platform"):
+    with pytest.raises(pkm.ModelError, match=r"does not close|lock the platform"):
         pkm.load(files[0])
 
 
@@ -165,7 +165,7 @@ def test_a_spindle_on_a_tilting_platform_is_carried(tmp_path):
         (1, 'mass value="0.5"', 'mass value="nan"', "left_arm.*finite"),
         (1, '<parent link="left_arm"', '<parent link="left_arn"', "Did you mean 'left_arm'"),
         (1, 'xyz="0.10000000000000001 0 0"', 'xyz="9 0 0"', "loop wrist does not close"),
-        (1, '<robot name="test">', '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"><xacro:nothing/>', "broken xacro"),
+        (1, 'name="test">', 'xmlns:xacro="x"><xacro:nothing/>', "broken xacro"),
     ],
 )  # fmt: skip
 def test_faults_are_named(files, which, old, new, text):

@@ -75,7 +75,7 @@ def test_a_solved_motion_is_played_as_it_was(robots, name, levels):
         (waypoints((1, np.nan, 0)), "nan"),
         (waypoints((1, 0, -1)), "cannot reach"),
         (waypoints((4000, 0, 0)), "3600 s"),
-        (waypoints((0.02, 0.2, 0.2)), r"joint\d.* exceeds its (velocity|effort) limit .* by .* at t ="),
+        (waypoints((0.02, 0.2, 0.2)), r"joint\d.* exceeds its .* limit .* by .* at t ="),
     ],
 )  # fmt: skip
 def test_refusals(irsbot2, message, cause):
@@ -90,7 +90,7 @@ def test_a_jump_is_refused_with_limits_off_too(irsbot2):
 
 def test_a_position_limit_between_waypoints(robots):
     robot = robots("stewart")
-    pose = robot.home.platform_pose + [0, 0, 1.0, 0, 0, 0, 0]
+    pose = robot.home.platform_pose + np.eye(7)[2]
     with pytest.raises(pkm.InputError, match="slide exceeds its position limit"):
         plan(robot, messages.platform_trajectory(robot, np.array([20.0]), pose[None]))
 

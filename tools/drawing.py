@@ -76,10 +76,12 @@ def animate(robot: pkm.Robot, positions: Array, path: Path) -> None:
     colours = np.concatenate(
         [np.zeros((0, 3)), *(np.tile(c, (len(faces), 1)) for _, faces, c in visuals)]
     )
-    scenes = [
-        np.concatenate([np.zeros((0, 4, 3)), *(f @ pose[n][:3, :3].T + pose[n][:3, 3] for n, f, _ in visuals)]) @ _VIEW.T
-        for pose in poses
-    ]  # fmt: skip
+
+    def scene(pose: dict[str, Array]) -> Array:
+        placed = (faces @ pose[link][:3, :3].T + pose[link][:3, 3] for link, faces, _ in visuals)
+        return np.concatenate([np.zeros((0, 4, 3)), *placed]) @ _VIEW.T
+
+    scenes = [scene(pose) for pose in poses]
     figure = new_figure(5.6, 4.2)
     axis, solids = figure.subplots(), PolyCollection([], linewidths=0.3)
     axis.add_collection(solids)

@@ -51,7 +51,7 @@ class StandardModel:
         ]
         self.home = self.from_ours(robot.home.position)
         self.platform = model.getFrameId(description.platform, pin.BODY)
-        self._closures = []
+        self._closures: list[tuple[Any, ...]] = []
         for closure in description.closures:
             axis, other = closure.axes
             across, other_across = (null_space(a[None]).T for a in closure.axes)

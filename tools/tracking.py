@@ -50,15 +50,11 @@ def platform_errors(name: str, feedforward: bool) -> Array:
 
 def main(name: str) -> None:
     """Print the error both ways."""
-    print(
-        f"{name}: demo {TIME_SCALE:g} times slower, plant {MASS_SCALE - 1:.0%} heavier than the model"
-    )
+    print(f"{name}: demo {TIME_SCALE:g} times slower, plant {MASS_SCALE - 1:.0%} heavier")
     for feedforward in (False, True):
         errors = 1e3 * platform_errors(name, feedforward)
-        label = f"feedforward {'on ' if feedforward else 'off'}"
-        print(
-            f"{label}: platform error {np.sqrt(np.mean(errors**2)):.2f} mm RMS, {errors.max():.2f} mm peak"
-        )
+        label, rms = "on " if feedforward else "off", np.sqrt(np.mean(errors**2))
+        print(f"feedforward {label}: platform error {rms:.2f} mm RMS, {errors.max():.2f} mm peak")
 
 
 if __name__ == "__main__":

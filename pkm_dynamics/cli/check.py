@@ -35,7 +35,8 @@ def _values(pairs: Iterable[tuple[str, float]]) -> str:
 
 def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     description, platform, freedoms = m.description, m.platform, len(m.task_variables)
-    yield f"Robot {description.urdf.name}: {len(m.home)} moving joints, {len(description.closures)} closures, {len(m.limbs)} limbs"
+    counts = f"{len(m.home)} moving joints, {len(description.closures)} closures"
+    yield f"Robot {description.urdf.name}: {counts}, {len(m.limbs)} limbs"
     yield from m.notes
     idle = f" ({len(m.mobility.idle)} of them idle spins)" * bool(m.mobility.idle)
     yield f"Mobility: {m.mobility.total}{idle}"
@@ -70,14 +71,13 @@ def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
         return ", ".join(joint.name for joint, own in owners if own[0] in variables)
 
     mobile = "equimobile" if limb.freedoms == len(m.task_variables) else "not equimobile"
-    yield f"Limb {limb.name}: {'hybrid' if limb.loops else 'simple'}, {limb.freedoms} degrees of freedom, {mobile}"
+    kind = "hybrid" if limb.loops else "simple"
+    yield f"Limb {limb.name}: {kind}, {limb.freedoms} degrees of freedom, {mobile}"
     yield f"  tree joints: {names(limb.variables)}"
     for loop in limb.loops:
-        count, solved = (
-            len(loop.cut.row_units(1.0)),
-            "in closed form" if loop.constant else "by iteration",
-        )
-        yield f"  loop {loop.name} ({loop.cut.kind}): {count} constraints of rank {loop.rank}, solved {solved}"
+        ranked = f"{len(loop.cut.row_units(1.0))} constraints of rank {loop.rank}"
+        solved = "in closed form" if loop.constant else "by iteration"
+        yield f"  loop {loop.name} ({loop.cut.kind}): {ranked}, solved {solved}"
         yield f"    with {names(loop.variables)}"
 
 
@@ -92,13 +92,11 @@ def _doubts(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
         yield "no moving link has a mass, so the efforts will be zero."
     for joint, value in zip(urdf.moving, m.home, strict=True):
         if not joint.lower - 1e-9 <= value <= joint.upper + 1e-9:
-            yield f"{joint.name} is {value:.6g} at home, outside its limits {joint.lower:g} to {joint.upper:g}."
-    unbalanced = [
-        name for name in m.mobility.idle
-        if np.linalg.norm(np.cross(urdf.links[urdf.joints[name].child].centre, urdf.joints[name].axis)) > 1e-4 * m.length
-    ]  # fmt: skip
-    if unbalanced:
-        yield (
-            f"the links on {', '.join(unbalanced)} have their mass off the axis of their idle spin. "
-            "The efforts are those of links that are kept from spinning."
-        )
+            limits = f"{joint.lower:g} to {joint.upper:g}"
+            yield f"{joint.name} is {value:.6g} at home, outside its limits {limits}."
+    for joint in (urdf.joints[name] for name in m.mobility.idle):
+        if np.linalg.norm(np.cross(urdf.links[joint.child].centre, joint.axis)) > 1e-4 * m.length:
+            yield (
+                f"link {joint.child} has its mass off the axis of its idle spin. "
+                "The efforts are those of a link that is kept from spinning."
+            )

@@ -51,10 +51,22 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--plot", nargs="?", const="", metavar="FILE", help="also draw it (default OUT.png)"
         )
-        sub.add_argument("--payload", type=float, nargs="+", default=[0.0], metavar="N",
-                         help="mass [centre x y z [inertia xx yy zz]], in the platform's frame")  # fmt: skip
-        sub.add_argument("--wrench", type=float, nargs=6, default=[0.0] * 6, metavar="N",
-                         help="force and torque on the platform's origin, in root axes")  # fmt: skip
+        sub.add_argument(
+            "--payload",
+            type=float,
+            nargs="+",
+            default=[0.0],
+            metavar="N",
+            help="mass [centre x y z [inertia xx yy zz]], in the platform's frame",
+        )
+        sub.add_argument(
+            "--wrench",
+            type=float,
+            nargs=6,
+            default=[0.0] * 6,
+            metavar="N",
+            help="force and torque on the platform's origin, in root axes",
+        )
     command("check", check.run, "Explain a model, and warn of what is doubtful in it.")
     demo = command("demo", commands.demo, "Write the robot's demo motion as a trajectory file.")
     demo.add_argument("-o", "--output", type=Path, required=True, metavar="MOVE.csv")

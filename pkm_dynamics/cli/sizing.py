@@ -34,6 +34,7 @@ def sizing_report(robot: pkm.Robot, motion: pkm.Motion) -> str:
     return "\n".join([
         f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s",
         *table,
-        f"worst input condition {inputs.max():.4g} ({robot.limb_names[limb]}, t = {motion.t[sample]:.13g} s); "
+        f"worst input condition {inputs.max():.4g} "
+        f"({robot.limb_names[limb]}, t = {motion.t[sample]:.13g} s); "
         f"worst output condition {outputs.max():.4g} (t = {motion.t[np.argmax(outputs)]:.13g} s)",
     ])  # fmt: skip

@@ -141,7 +141,7 @@ class _Assembler:
         return position, gap
 
     def _put_back(self, position: Array, gap: float) -> tuple[Array, float]:
-        """Give the named joints, and then the driven ones, their guessed values if the loops allow."""
+        """Give the named joints, then the driven ones, their guessed values if the loops allow."""
         for kept in (self.named, self.named | self.driven):
             again, left = self._descend(
                 np.where(kept, self.tree.guess, position), self.give * ~kept

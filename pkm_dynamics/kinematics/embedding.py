@@ -187,7 +187,7 @@ class Embedding:
         return self._follow(V_t, [SX.zeros(6, columns)] * len(self.limbs), none)
 
     def _follow(self, task: SX, offsets: list[SX], given: list[SX]) -> tuple[SX, list[SX]]:
-        """Solve J_p (given + H q) = offset + E_t task + E_d d in all limbs, for each q and one d."""
+        """Solve J_p (given + H q) = offset + E_t task + E_d d in all limbs, for each q and d."""
         wanted = [
             offset + self.E_t @ task - limb.J @ part
             for limb, offset, part in zip(self.limbs, offsets, given, strict=True)

@@ -62,10 +62,11 @@ class WholeRobot:
         twist = embedding.pose.screws(embedding.point, chain) @ change[chain]
         results = [
             joint_position(mechanism, configuration), joint_rates(mechanism, change),
-            ca.vertcat(embedding.point, quaternion_from_matrix(rotation)), twist[[3, 4, 5, 0, 1, 2]],
+            ca.vertcat(embedding.point, quaternion_from_matrix(rotation)),
+            twist[[3, 4, 5, 0, 1, 2]],
         ]  # fmt: skip
         self.results = Evaluator.of([configuration, change], results)
-        """From configuration and rates to joint positions and velocities, platform pose and twist."""
+        """From configuration and rates to joint values and rates, platform pose and twist."""
 
     def linearise(self, configuration: Array) -> Linearisation:
         """Return the linear system at a configuration."""

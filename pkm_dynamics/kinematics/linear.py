@@ -1,4 +1,4 @@
-"""Small linear solves as branch-free expressions, so that one compiled function serves every pose."""
+"""Small linear solves as branch-free expressions, so that one function serves every pose."""
 
 from __future__ import annotations
 

@@ -133,7 +133,7 @@ class Urdf:
         return paths
 
     def poses(self, position: Array) -> dict[str, Array]:
-        """Return each link's homogeneous pose in the root frame, for the `moving` joints' values."""
+        """Return each link's homogeneous pose in the root frame, for values of `moving`."""
         values = {joint.name: value for joint, value in zip(self.moving, position, strict=True)}
         poses = {self.root: np.eye(4)}
         for joint in self.outward:

@@ -141,5 +141,6 @@ def _check(robot: Robot, motion: Motion, limits: bool) -> None:
     if speeds.max() > _JUMP_SPEED:
         sample, joint = np.unravel_index(np.argmax(speeds), speeds.shape)
         raise InputError(
-            f"it would jump: {robot.joint_names[joint]} moves all at once at t = {motion.t[sample]:g} s."
+            f"it would jump: {robot.joint_names[joint]} moves all at once "
+            f"at t = {motion.t[sample]:g} s."
         )

@@ -84,7 +84,7 @@ class DynamicsNode(RobotNode):
         return self.robot.inverse_dynamics(position, still, still, load=self._loads.load)
 
     def _watch(self) -> None:
-        """A forward controller keeps its last command for ever, so never leave it a moving robot's."""
+        """A forward controller keeps its last command, so never leave it a moving robot's."""
         now = self.get_clock().now().nanoseconds
         self._heard = min(self._heard, now)  # the clock may have jumped back
         if self._position is None or now - self._heard <= self._timeout * 1e9:

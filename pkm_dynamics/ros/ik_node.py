@@ -188,7 +188,8 @@ class IkNode(RobotNode):
         self._adopt(approval)
         wait = request.start - self._play.now
         self.get_logger().info(
-            f"Accepted {reading.points} points over {reading.duration:.6g} s, starting in {wait:.3f} s."
+            f"Accepted {reading.points} points over {reading.duration:.6g} s, "
+            f"starting in {wait:.3f} s."
         )
 
     def _adopt(self, approval: Approval) -> None:

@@ -44,7 +44,7 @@ class Launch:
         return text in ("true", "1")
 
     def node(self, executable: str, *arguments: str, **fixed: Any) -> Node:
-        """Return one of our nodes. Those of the launch `arguments` that are set become parameters."""
+        """Return one of our nodes. Each of the launch `arguments` that is set is a parameter."""
         given = {name: self._values[name] for name in arguments if self._values[name]}
         given["robot"] = str(self._description.source.resolve())
         values = {n: _TYPES[n](text) if n in _TYPES else _text(text) for n, text in given.items()}
@@ -95,7 +95,7 @@ def _shut_down_if_refused(event: Any, _: Any) -> Shutdown | None:
 def describe(
     nodes: Callable[[Launch], list[Node]], arguments: dict[str, tuple[str, str]]
 ) -> LaunchDescription:
-    """Return a launch description with the common arguments and `arguments`: default, description."""
+    """Return a launch description. `arguments` adds names, each with default and description."""
     arguments = {**_COMMON, **arguments}
     declared = [
         DeclareLaunchArgument(n, default_value=v, description=d) for n, (v, d) in arguments.items()

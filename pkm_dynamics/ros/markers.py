@@ -28,8 +28,9 @@ def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerAr
             color=ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0), **common,
         )  # fmt: skip
         # RViz's font lacks the dot of N·m, and draws a space far too wide.
+        text = f"{effort:.1f}{joint.unit('effort').replace('·', '')}"
         label = Marker(
-            ns="value", type=Marker.TEXT_VIEW_FACING, text=f"{effort:.1f}{joint.unit('effort').replace('·', '')}",
+            ns="value", type=Marker.TEXT_VIEW_FACING, text=text,
             scale=Vector3(z=0.04 * size), color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0), **common,
         )  # fmt: skip
         label.pose.position = Point(x=1.15 * x, y=1.15 * y, z=1.15 * z)

@@ -139,7 +139,7 @@ def read_waypoints(robot: pkm.Robot, message: MultiDOFJointTrajectory) -> pkm.Tr
 
 
 def _without_defaults(robot: pkm.Robot, columns: dict[str, Array]) -> dict[str, Array]:
-    """A message cannot leave a field out, so one beyond the task that is zero throughout is not given."""
+    """A message cannot leave a field out, so one beyond the task that stays zero is dropped."""
     for name in set(RATES) - set(robot.task):
         for column in (name, *RATES[name]):
             if column in columns and not columns[column].any():
@@ -191,9 +191,11 @@ def actuator_trajectory(
     """Return the actuators' part of a plan, as joint_trajectory_controller takes it."""
     driven = [preview.joint_names.index(name) for name in preview.actuator_names]
     fields = {
-        "positions": preview.position[:, driven], "velocities": preview.velocity[:, driven],
-        "accelerations": preview.acceleration[:, driven], **({"effort": preview.effort} if efforts else {}),
-    }  # fmt: skip
+        "positions": preview.position[:, driven],
+        "velocities": preview.velocity[:, driven],
+        "accelerations": preview.acceleration[:, driven],
+        **({"effort": preview.effort} if efforts else {}),
+    }
     points = [
         JointTrajectoryPoint(
             time_from_start=duration(t), **{f: values[i].tolist() for f, values in fields.items()}

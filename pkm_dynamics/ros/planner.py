@@ -97,7 +97,10 @@ class Planner:
 
     def _start(self) -> None:
         self._connection, theirs = Pipe()
-        code = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve(*sys.argv[1:])"
+        code = (
+            f"import sys; sys.path[:] = {sys.path!r}; "
+            f"from {__name__} import serve; serve(*sys.argv[1:])"
+        )
         self._process = subprocess.Popen(
             [sys.executable, "-c", code, str(theirs.fileno()), *self._arguments],
             pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL,

@@ -54,7 +54,7 @@ class Functions:
 
     @cached_property
     def inverse_dynamics(self) -> ca.Function:
-        """(position, velocity, acceleration, load) → efforts, joint velocities and accelerations."""
+        """(position, velocity, acceleration, load) → efforts, and both rates of the joints."""
         m, V = self._mechanism, self._in["velocity"]
         rates = self._embedding.rates(V)
         accelerations = self._embedding.accelerations(V, self._in["acceleration"])

@@ -30,7 +30,8 @@ class Violation:
     def __str__(self) -> str:
         return (
             f"{self.joint} exceeds its {self.quantity} limit of {self.limit:.6g} {self.unit} by "
-            f"{self.excess:.4g} {self.unit} at t = {self.time:.13g} s (first at {self.first_time:.13g} s)."
+            f"{self.excess:.4g} {self.unit} at t = {self.time:.13g} s "
+            f"(first at {self.first_time:.13g} s)."
         )
 
 

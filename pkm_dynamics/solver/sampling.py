@@ -46,8 +46,8 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
     for i, name in enumerate(lengths):
         _check_distance(core, trajectory, name)
         position[:, i] = columns[name]
-        found = (None, None) if RATES[name][0] in columns else derivatives(t, columns[name])
-        velocity[:, i], acceleration[:, i] = _rates(trajectory, name, *found)
+        fitted = (None, None) if RATES[name][0] in columns else derivatives(t, columns[name])
+        velocity[:, i], acceleration[:, i] = _rates(trajectory, name, *fitted)
     first, q = len(lengths), orientation(columns) if angles else None
     if platform.rotates_freely:
         assert q is not None
@@ -120,8 +120,8 @@ def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:
     if values.max() > home + reach or values.min() < home - reach:
         index = int(np.argmax(np.abs(values - home) > reach))
         raise PoseError(
-            f"{place(trajectory._source, trajectory.t[index])}{name} = {values[index]:.6g} m is far "
-            f"out of reach of every limb: the robot measures {core.mechanism.length:.2g} m. "
+            f"{place(trajectory._source, trajectory.t[index])}{name} = {values[index]:.6g} m is "
+            f"far out of reach of every limb: the robot measures {core.mechanism.length:.2g} m. "
             f"If this is in millimetres, say so in the header: '{name} [mm]'.",
             "unreachable", float(trajectory.t[index]),
         )  # fmt: skip

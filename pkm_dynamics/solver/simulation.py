@@ -85,7 +85,8 @@ class Simulator:
                 span, memory = t[first : last + 1], self._cursor.memory.copy()
                 run = solve_ivp(
                     lambda time, y: self._slope(origin + time, y, effort(time)), span[[0, -1]],
-                    self._y, "LSODA", span[1:], max_step=np.diff(span).min(), rtol=1e-10, atol=1e-12,
+                    self._y, "LSODA", span[1:], max_step=np.diff(span).min(),
+                    rtol=1e-10, atol=1e-12,
                 )  # fmt: skip
                 if not run.success:
                     at = place("", origin + span[len(run.t)])

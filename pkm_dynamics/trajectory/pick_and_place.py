@@ -16,16 +16,16 @@ def pick_and_place(
 ) -> Trajectory:  # fmt: skip
     """Return home + stroke s + lift 4 s (1 - s), with s = sin²(π t / period), for `home`'s keys."""
     w = 2 * np.pi / period
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, start in home.items():
         # s = (1 - cos wt) / 2, and 4 s (1 - s) is the same at twice the frequency.
-        waves = ((stroke.get(name, 0.0) / 2, w), (lift.get(name, 0.0) / 2, 2 * w))
-        columns[name] = start + sum(a * (1 - np.cos(f * t)) for a, f in waves)
-        columns[RATES[name][0]] = sum(a * f * np.sin(f * t) for a, f in waves)
-        columns[RATES[name][1]] = sum(a * f * f * np.cos(f * t) for a, f in waves)
+        a, b = stroke.get(name, 0.0) / 2, lift.get(name, 0.0) / 2
+        columns[name] = start + a * (1 - np.cos(w * t)) + b * (1 - np.cos(2 * w * t))
+        columns[RATES[name][0]] = w * (a * np.sin(w * t) + 2 * b * np.sin(2 * w * t))
+        columns[RATES[name][1]] = w * w * (a * np.cos(w * t) + 4 * b * np.cos(2 * w * t))
     if not all(name in home for name in ANGLES):  # angular velocity depends on the other angles
         return Trajectory(t, **{k: v for k, v in columns.items() if not k.startswith(("w", "dw"))})
-    _, pitch, yaw = (np.asarray(columns[name]) for name in ANGLES)
+    _, pitch, yaw = (columns[name] for name in ANGLES)
     zero = np.zeros_like(t)
     axes = {
         "yaw": np.column_stack([zero, zero, zero + 1]),
@@ -36,7 +36,7 @@ def pick_and_place(
     }
     velocity, acceleration = np.zeros((2, len(t), 3))
     for name, axis in axes.items():
-        rate, change = (axis * np.asarray(columns[column])[:, None] for column in RATES[name])
+        rate, change = (axis * columns[column][:, None] for column in RATES[name])
         acceleration += change + np.cross(velocity, rate)
         velocity += rate
     for i, name in enumerate(ANGLES):

@@ -190,10 +190,9 @@ class _Reader:
             if mark != self.decimal_mark[0]:
                 raise self.error(
                     line, column, f"'{text}' is ambiguous, as line {self.decimal_mark[1]} has "
-                    f"'{self.decimal_mark[0]}' for a decimal mark. Use one, and no thousands marks.",
+                    f"'{self.decimal_mark[0]}' for a decimal mark. Use one, and no grouping marks.",
                 )  # fmt: skip
-        text = text.replace(",", ".")
-        return text
+        return text.replace(",", ".")
 
     def _scales(self) -> dict[str, float]:
         scales = {}

@@ -61,7 +61,8 @@ class Trajectory:
             norm = np.sqrt(sum(np.minimum(np.abs(checked[name]), 1e9) ** 2 for name in QUATERNION))
             if (bad := np.flatnonzero(np.abs(norm - 1) > 0.02)).size:
                 raise InputError(
-                    f"The quaternion at t = {self.t[bad[0]]:.9g} s has length {norm[bad[0]]:.3g}, not 1."
+                    f"The quaternion at t = {self.t[bad[0]]:.9g} s "
+                    f"has length {norm[bad[0]]:.3g}, not 1."
                 )
 
     def __len__(self) -> int:

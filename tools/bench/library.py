@@ -17,6 +17,7 @@ import numpy as np
 import pinocchio as pin
 
 import pkm_dynamics as pkm
+from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.pick_and_place import pick_and_place
 from tools.standard_mbs import StandardModel
 
@@ -30,15 +31,30 @@ def target(value: float, bound: float, least: bool = False) -> str:
     return f"{'≥' if least else '≤'} {bound:g}: {'met' if met else 'MISSED'}"
 
 
-def compare(job: Job, unit: Job, rounds: int = 21) -> tuple[float, float]:
-    """Time two jobs in turns. Return their median ratio per item, and the first's µs per item."""
+def timings(job: Job, unit: Job, rounds: int) -> Array:
+    """Time two jobs in turns, after a warm-up. Return the seconds per item of each round."""
     times = np.empty((rounds + 1, 2))
     for turn in times:
         for i, (run, items) in enumerate((job, unit)):
             start = time.perf_counter()
             run()
             turn[i] = (time.perf_counter() - start) / items
-    return float(np.median(times[1:, 0] / times[1:, 1])), 1e6 * float(np.median(times[1:, 0]))
+    return times[1:]
+
+
+def compare(job: Job, unit: Job, rounds: int = 21) -> tuple[float, float]:
+    """Return the median ratio of two jobs per item, and the first's µs per item."""
+    first, second = timings(job, unit, rounds).T
+    return float(np.median(first / second)), 1e6 * float(np.median(first))
+
+
+def compare_best(job: Job, unit: Job) -> float:
+    """Return the ratio of the best of nine rounds each.
+
+    A virtual machine may stall for long when it first touches the memory of a large result.
+    """
+    first, second = timings(job, unit, 9).min(axis=0)
+    return float(first / second)
 
 
 def rnea_job(robot: pkm.Robot) -> Job:
@@ -114,7 +130,10 @@ def mujoco_job(robot: pkm.Robot) -> Job:
 
 def load_times() -> tuple[float, float]:
     """Return the seconds that import and load take in a new process: cache empty, then full."""
-    code = "import time; t = time.time(); import pkm_dynamics as p; p.load('irsbot2'); print(time.time() - t)"
+    code = (
+        "from time import time; start = time(); import pkm_dynamics; "
+        "pkm_dynamics.load('irsbot2'); print(time() - start)"
+    )
     with tempfile.TemporaryDirectory() as cache:
         environment = {**os.environ, "PKM_CACHE_DIR": cache}
         times = [
@@ -131,7 +150,7 @@ def rows() -> Iterator[Row]:
         ratio, microseconds = compare(job, rnea_job(robot), rounds)
         return (
             f"{robot.name}: {label}",
-            f"{ratio:.3g} units ({microseconds:.3g} µs)",
+            f"{ratio:.3g} units ({microseconds:.2f} µs)",
             target(ratio, bound) if bound else "",
         )
 
@@ -149,7 +168,7 @@ def rows() -> Iterator[Row]:
     one, two = (solve_job(robot, 1_000_000, threads) for threads in (1, 2))
     results = [robot.solve(repeated_demo(robot, 100_000), threads=n)._rows for n in (1, 2)]
     ratio, same = (
-        compare(one, two, 9)[0],
+        compare_best(one, two),
         "same" if np.array_equal(results[0], results[1]) else "DIFFERENT",
     )
     yield (
@@ -158,7 +177,7 @@ def rows() -> Iterator[Row]:
         target(ratio, 1.7, True),
     )
     for samples in (10_000, 100_000, 1_000_000):
-        ratio = 10 * compare(solve_job(robot, samples), solve_job(robot, samples // 10), 9)[0]
+        ratio = 10 * compare_best(solve_job(robot, samples), solve_job(robot, samples // 10))
         yield (
             f"irsbot2: {samples:,} samples over {samples // 10:,}",
             f"{ratio:.1f} times the time",
