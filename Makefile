@@ -50,8 +50,10 @@ endef
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
+# The old versions go in afterwards. Pinocchio's wheels ask for NumPy 2 but run on 1.21 too.
 .venv-oldest/ready: setup.py
 	$(call environment,$(OLDEST_PYTHON),.venv-oldest)
-	.venv-oldest/bin/python -m pip install --quiet --editable '.[ros,test]' \
+	.venv-oldest/bin/python -m pip install --quiet --editable '.[ros,test]'
+	.venv-oldest/bin/python -m pip install --quiet --no-warn-conflicts \
 	  'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'casadi==3.6.5'
 	touch $@

@@ -15,11 +15,12 @@ from pkm_dynamics.spatial.numeric import Array
 def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerArray:
     """Return an arrow along each actuator's axis, full length at the effort `largest`."""
     size, joints, markers = robot._mechanism.length, robot._mechanism.description.urdf.joints, []
+    home = robot._mechanism.description.urdf.poses(robot.home.position)
     for index, (name, effort) in enumerate(
         zip(robot.actuator_names, efforts.tolist(), strict=True)
     ):
         joint = joints[name]
-        length = size * (np.copysign(0.08, effort) + 0.22 * effort / largest)
+        length = size * (np.copysign(0.14, effort) + 0.25 * effort / largest)
         x, y, z = (length * joint.axis).tolist()
         common = {"header": header(0, joint.child), "id": index, "frame_locked": True}
         arrow = Marker(
@@ -33,6 +34,11 @@ def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerAr
             ns="value", type=Marker.TEXT_VIEW_FACING, text=text,
             scale=Vector3(z=0.04 * size), color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0), **common,
         )  # fmt: skip
-        label.pose.position = Point(x=1.15 * x, y=1.15 * y, z=1.15 * z)
+        # At home this is towards the default view, and a little up, so that no link hides it.
+        offset = np.array([0, -0.3, 0.06]) @ home[joint.child][:3, :3]
+        if joint.kind == "prismatic":  # the ends of legs crowd together
+            offset = offset / 3 - (0.3 + 0.15 * (index % 2)) * joint.axis
+        x, y, z = (size * offset).tolist()
+        label.pose.position = Point(x=x, y=y, z=z)
         markers += [arrow, label]
     return MarkerArray(markers=markers)
