@@ -48,9 +48,9 @@ def test_rounded_numbers(tmp_path, robots, name, digits):
     near(robot.solve(exact.demo()).effort, exact.solve(exact.demo()).effort, 10.0 ** (2 - digits))
 
 
-def test_a_misaligned_hinge_is_refused_where_it_stands(files):
+def test_a_misaligned_hinge_is_not_taken_for_rounding(files):
     edit(files[1], '<axis xyz="0 -1 0"/>', '<axis xyz="0.002 -1 0"/>')
-    with pytest.raises(pkm.ModelError, match=r"does not close|lock the platform"):
+    with pytest.raises(pkm.ModelError, match=r"mobility is 1\..* the joints' axes"):
         pkm.load(files[0])
 
 

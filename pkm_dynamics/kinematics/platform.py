@@ -147,6 +147,8 @@ def _task(tree: OpenTree, twists: Array, angle_axes: Array) -> tuple[str, ...]:
     if len(given) != freedoms or not quality(given):
         raise ModelError(
             f"task [{', '.join(given)}] does not fix the pose of {tree.description.platform}, "
-            f"which has {freedoms} degrees of freedom. [{', '.join(best)}] does."
+            f"whose mobility is {freedoms}. [{', '.join(best)}] does."
+            + " If it should move more freely, check the loops' types and the joints' axes."
+            * (freedoms < len(given))
         )
     return tuple(name for name in COORDINATES if name in given)
