@@ -47,7 +47,8 @@ def warn(message: str) -> None:
 def suggest(name: str, valid: Iterable[str]) -> str:
     """Return a sentence that offers the valid names nearest to a wrong one."""
     names = list(valid)
-    nearest = difflib.get_close_matches(name[:200], names, n=3, cutoff=0.6)
+    nearest = [other for other in names if other.casefold() == name.casefold()]
+    nearest = nearest or difflib.get_close_matches(name[:200], names, n=3, cutoff=0.6)
     if nearest:
         return f"Did you mean {' or '.join(repr(near) for near in nearest)}?"
     return f"Valid names: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"

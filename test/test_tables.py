@@ -83,6 +83,8 @@ def test_numpy_savetxt(tmp_path):
         ("0,1\n1,2\n", "no header line"),
         ("t,x\n", "no rows"),
         ("t,x\n0,1\n1,nan\n", r"line 3, column 2 \(x\): 'nan'"),
+        ("t,x\n0,1\n#DIV/0!,2\n", "line 3, column 1.*#DIV/0!"),
+        ("t;x\n#N/A;1\n1;2\n", "line 2, column 1.*#N/A"),
         ("t,x\n0,1\n1,\n", "line 3, column 2.*empty"),
         ("t,x\n0,1\n0,2\n", "line 3, column 1.*time must increase"),
         ("t,x,X\n0,1,1\n", "column 3.*column 2 is 'x' too"),

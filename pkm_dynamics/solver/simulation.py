@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.arguments import finite, positive
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, PoseError
 from pkm_dynamics.progress import progress
 from pkm_dynamics.solver.core import Cursor
 from pkm_dynamics.solver.refusal import explain, place
 from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.stream import Loaded
 from pkm_dynamics.spatial.numeric import Array, skew
 
 _LONGEST_STEP = 2e-3
 
 
-class Simulator:
+class Simulator(Loaded):
     """A plant that is given efforts and moves. Make one with `Robot.simulator`."""
 
     def __init__(self, cursor: Cursor, dynamics: Evaluator, velocity: Array) -> None:
@@ -30,15 +30,6 @@ class Simulator:
         self._freedoms, self._drives = len(velocity), len(cursor.core.mechanism.description.drives)
         self._y = np.r_[cursor.sample[self._layout.sample["position"]], velocity]
         self.time = 0.0
-
-    @property
-    def load(self) -> Load:
-        """The payload and wrench. Assign another at any time."""
-        return self._cursor.load
-
-    @load.setter
-    def load(self, load: Load) -> None:
-        self._cursor.set_load(load)
 
     def acceleration(self, effort: ArrayLike) -> Array:
         """Return the task acceleration V̇_t that `effort` causes now."""

@@ -31,7 +31,22 @@ def stand_at(cursor: Cursor, position: ArrayLike | None, name: str = "start") ->
     return cursor
 
 
-class Stream:
+class Loaded:
+    """Something that runs on a cursor, with a load that may change between its steps."""
+
+    _cursor: Cursor
+
+    @property
+    def load(self) -> Load:
+        """The payload and wrench. Assign another at any time."""
+        return self._cursor.load
+
+    @load.setter
+    def load(self, load: Load) -> None:
+        self._cursor.set_load(load)
+
+
+class Stream(Loaded):
     """Follows a platform motion sample by sample. Make one with `Robot.stream`.
 
     A stream belongs to one thread. A refused sample leaves it where it was.
@@ -46,15 +61,6 @@ class Stream:
         )
         self._sizes = (len(self._position), len(self._velocity), len(self._acceleration))
         self._still = np.zeros(len(self._velocity))
-
-    @property
-    def load(self) -> Load:
-        """The payload and wrench. Assign another at any time."""
-        return self._cursor.load
-
-    @load.setter
-    def load(self, load: Load) -> None:
-        self._cursor.set_load(load)
 
     def step(
         self, t: float, position: Sequence[float] | Array,

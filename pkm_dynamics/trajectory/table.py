@@ -23,6 +23,8 @@ _SEPARATORS = (";", "\t", ",", "|", " ")
 _HEADER_WITHIN = 200
 _LONGEST_LINE = 2**17
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,4})?")
+# A spreadsheet's #N/A or #DIV/0! in the first column opens a broken row, not a comment.
+_FAILED_CELL = re.compile(r"#([A-ZÀ-Ý/¡¿]+0?[!?]|N/[ADB]|NV|##+)[,;\t| ]+[-+.,0-9#]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,9 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_blank(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%")) or not line.strip(' \t,;|"\xa0')
+    if line.lstrip().startswith(("#", "%")):
+        return not _FAILED_CELL.match(line.lstrip())
+    return not line.strip(' \t,;|"\xa0')
 
 
 class _Reader:
