@@ -1,10 +1,10 @@
 import os
 from functools import cache
 
-import models
 import pytest
 from hypothesis import HealthCheck, settings
 
+import models
 import pkm_dynamics as pkm
 
 settings.register_profile(

@@ -1,12 +1,12 @@
 """Positions, rates and efforts of every kind of robot, against the standard formulation."""
 
-import models
 import numpy as np
 import pytest
 import yaml
-from checks import agrees_with_pinocchio, coordinates, driven, near, public_model
 
+import models
 import pkm_dynamics as pkm
+from checks import agrees_with_pinocchio, coordinates, driven, near, public_model
 
 
 @pytest.mark.parametrize("name", models.SHIPPED + [n for n in models.ZOO if n != "geared"])

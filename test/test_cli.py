@@ -10,13 +10,13 @@ import sys
 import termios
 import time
 
-import models
 import numpy as np
 import pytest
-from checks import ROOT, near, paper_motion, reference
 from matplotlib.image import imread
 
+import models
 import pkm_dynamics as pkm
+from checks import ROOT, near, paper_motion, reference
 from pkm_dynamics.cli.main import main
 
 MOVE = ROOT / "test/data/irsbot2_pick_and_place.csv"

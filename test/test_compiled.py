@@ -6,12 +6,12 @@ import re
 import subprocess
 import sys
 
-import models
 import numpy as np
 import pytest
-from checks import near, reference
 
+import models
 import pkm_dynamics as pkm
+from checks import near, reference
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.codegen import cache
 

@@ -1,13 +1,13 @@
 """Loads, friction, reactions and forward dynamics."""
 
-import models
 import numpy as np
 import pinocchio as pin
 import pytest
-from checks import driven, near, standard, task_rates
 from scipy.integrate import trapezoid
 
+import models
 import pkm_dynamics as pkm
+from checks import driven, near, standard, task_rates
 
 LOAD = pkm.Load(2.0, (0.02, -0.01, 0.05), (0.01, 0.02, 0.025), (5, -3, 8), (0.4, 1, -0.7))
 

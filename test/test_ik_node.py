@@ -8,17 +8,17 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from checks import HOLDING, HOME_Z, driven, near, paper_motion, standard
 from nav_msgs.msg import Path
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
-from topics import Player, assert_no_jump, platform, waypoints
 from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
+from checks import HOLDING, HOME_Z, driven, near, paper_motion, standard
 from pkm_dynamics.ros.messages import nanoseconds
 from pkm_dynamics.ros.node import LATCHED
 from tools.rig import seconds
+from topics import Player, assert_no_jump, platform, waypoints
 
 
 def test_the_papers_motion_closes_every_loop_and_has_exact_torques(rig, irsbot2):

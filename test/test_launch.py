@@ -5,15 +5,15 @@ import runpy
 import shutil
 
 import pytest
+
 from checks import ROOT
 
 if importlib.util.find_spec("launch_ros") is None:
     pytest.skip("launch_ros is not installed", allow_module_level=True)
 
+from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument
 from sensor_msgs.msg import JointState
-
-from launch import LaunchContext
 
 PLAYER = ["ik_node", "dynamics_node", "trajectory_node"]
 VIEWER = ["robot_state_publisher", "rviz2"]

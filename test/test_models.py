@@ -3,16 +3,16 @@
 import re
 import warnings
 
-import models
 import numpy as np
 import pytest
 import yaml
-from checks import agrees_with_pinocchio, near
 from hypothesis import given
 from hypothesis import strategies as st
-from models import X, Y, Z
 
+import models
 import pkm_dynamics as pkm
+from checks import agrees_with_pinocchio, near
+from models import X, Y, Z
 from pkm_dynamics.model.robot_file import read_description
 
 
@@ -81,6 +81,18 @@ def test_home_chooses_the_elbow(tmp_path):
     robot = pkm.load(m.write(tmp_path))
     poses = robot._mechanism.description.urdf.poses(robot.home.position)
     assert poses["right_forearm"][0, 3] < 0  # it is at x = 0.3 in the URDF's own pose
+    assert any(re.search("right_elbow is .* at home, not -3.3", note) for note in robot.notes)
+
+
+def test_a_mimic_joint_is_followed_or_refused(tmp_path):
+    m = models.equipped()
+    m.extra = '<mimic joint="finger" multiplier="-1"/>'
+    m.joint("thumb", "tool", "thumb_pad", -0.7 * Z, X, "prismatic")
+    robot = pkm.load(m.write(tmp_path))
+    near(robot.home.position[robot.joint_names.index("thumb")], -0.05)
+    edit(tmp_path / "robot.urdf", 'mimic joint="finger"', 'mimic joint="left_elbow"')
+    with pytest.raises(pkm.ModelError, match="thumb mimics left_elbow, but no loop"):
+        pkm.load(tmp_path / "model.yaml")
 
 
 def test_joints_outside_the_mechanism_are_held_and_published(robots):

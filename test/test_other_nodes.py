@@ -7,17 +7,17 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from checks import HOLDING, driven, near, standard
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
-from topics import Player, waypoints
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
 
+from checks import HOLDING, driven, near, standard
 from tools.tracking import platform_errors
+from topics import Player, waypoints
 
 
 def test_payload_and_wrench_change_at_run_time(rig, irsbot2):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from checks import HOLDING, HOME_Z, driven, near, paper_motion, reference
 
 import pkm_dynamics as pkm
+from checks import HOLDING, HOME_Z, driven, near, paper_motion, reference
 
 ALGORITHMS = pytest.mark.parametrize("algorithm", ["compound", "nested"])
 
@@ -63,6 +63,8 @@ def test_the_plain_jump_flips_the_elbow(irsbot2):
     history = irsbot2.iterate([0.2, HOME_Z + 0.5], tolerance=1e-11)
     assert history.outer_iterations.max() == 6
     assert not history.kept_mode
+    assert len(history.pose_residuals) == len(history.loop_residuals) == 7
+    assert all(inner[-1].max() < 1e-10 for inner in history.loop_residuals)
     near(history.position[driven(irsbot2)[0]], -2.5959, 0, 5e-5)
 
 

@@ -9,14 +9,13 @@ from hypothesis import strategies as st
 
 pytest.importorskip("rclpy")
 
-from checks import HOME_Z, coordinates, near
-from topics import waypoints
-
 import pkm_dynamics as pkm
+from checks import HOME_Z, coordinates, near
 from pkm_dynamics.playback.clock import PlayClock
 from pkm_dynamics.playback.curve import Timeline
 from pkm_dynamics.playback.planning import Situation, plan_stop, plan_waypoints
 from pkm_dynamics.ros import messages
+from topics import waypoints
 
 
 def at_home(robot):

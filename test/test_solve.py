@@ -2,13 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import models
 import numpy as np
 import pytest
-from checks import HOME_Z, agrees_with_pinocchio, driven, near, paper_motion
 from scipy.spatial.transform import Rotation
 
+import models
 import pkm_dynamics as pkm
+from checks import HOME_Z, agrees_with_pinocchio, driven, near, paper_motion
 
 
 def elbows(robot, position):

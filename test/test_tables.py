@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from checks import HOME_Z, near, paper_motion
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
+from checks import HOME_Z, near, paper_motion
 from pkm_dynamics import bounds
 
 CLEAN = {"t": [0, 0.5, 1.25], "x": [0.0, 0.125, -0.25], "yaw": [0, 0.5, 1.5]}

@@ -1,12 +1,12 @@
 """Each Jacobian and derivative, by finite differences along a solved motion."""
 
 import casadi as ca
-import models
 import numpy as np
 import pytest
-from checks import driven, near, standard, task_rates
 
+import models
 import pkm_dynamics as pkm
+from checks import driven, near, standard, task_rates
 from pkm_dynamics.kinematics.cut_joints import CutJoint
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.spatial.numeric import transform

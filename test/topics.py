@@ -2,11 +2,11 @@
 
 import numpy as np
 from builtin_interfaces.msg import Duration
-from checks import HOME_Z
 from geometry_msgs.msg import Transform, Twist
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
+from checks import HOME_Z
 from tools.rig import seconds
 
 

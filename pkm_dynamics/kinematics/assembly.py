@@ -48,6 +48,10 @@ def assemble(tree: OpenTree) -> tuple[Array, list[str]]:
         joint = description.urdf.moving[int(np.argmax(moves))]
         amount = f"{(position - tree.guess)[np.argmax(moves)]:.4g} {joint.unit('position')}"
         notes.append(f"The robot was assembled; {joint.name} moved most, by {amount}.")
+    for name, found, move in zip(tree.names, position, moves, strict=True):
+        if name in description.home and move > 10 * ROUNDING:
+            wanted = description.home[name]
+            notes.append(f"To close the loops, {name} is {found:.4g} at home, not {wanted:g}.")
     return position, notes
 
 
