@@ -145,8 +145,8 @@ class _Assembler:
         return position, gap
 
     def _put_back(self, position: Array, gap: float) -> tuple[Array, float]:
-        """Give the named joints, then the driven ones, their guessed values if the loops allow."""
-        for kept in (self.named, self.named | self.driven):
+        """Give as many named and driven joints their guessed values as the loops allow."""
+        for kept in (self.named & self.driven, self.named, self.named | self.driven):
             again, left = self._descend(
                 np.where(kept, self.tree.guess, position), self.give * ~kept
             )
