@@ -7,5 +7,5 @@ task: [x, z]
 actuators: [left_shoulder, right_shoulder]
 loops:
   - {name: right_wrist, frames: [right_end, left_end], type: revolute, axis: [0, 1, 0]}
-home: {left_shoulder: 0.8, right_shoulder: -0.8, left_elbow: -1.57}
+home: {left_shoulder: 0.8, right_shoulder: -0.8, left_elbow: -1.576}
 demo: {stroke: {x: 0.25}, lift: {z: 0.15}, period: 0.5, cycles: 2}

@@ -1,0 +1,46 @@
+"""The manual's examples, run as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+
+from checks import ROOT, near
+from pkm_dynamics.cli.main import main
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(blocks("python.md", "python")), names)
+    near(names["plant"].position, names["motion"].position[:100], 0, 1e-5)
+
+
+def test_own_robot_page(tmp_path):
+    (tmp_path / "my_robot.yaml").write_text(blocks("own-robot.md", "yaml")[0])
+    script = "".join(b for b in blocks("own-robot.md", "sh") if "ros2" not in b)
+    script = f'python() {{ "{sys.executable}" "$@"; }}\n{script}'
+    script = f'pkm() {{ python -m pkm_dynamics "$@"; }}\n{script}'
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True)
+    assert {"out.csv", "out.png", "workspace.png"} <= set(os.listdir(tmp_path))
+
+
+def test_c_example(tmp_path):
+    main(["export", "irsbot2", "-o", str(tmp_path)])
+    (tmp_path / "main.c").write_text(blocks("control.md", "c")[0])
+    subprocess.run(["cc", "main.c", "pkm_irsbot2.c", "-lm"], cwd=tmp_path, check=True)
+    assert subprocess.run([tmp_path / "a.out"]).returncode == 0
+
+
+def test_publisher_to_copy(rig, irsbot2):
+    from topics import Player, platform
+
+    player = Player(rig)
+    assert rig.run([sys.executable, "-c", blocks("ros.md", "python")[0]]).popen.wait(120) == 0
+    rig.await_status("ik_node", accepted=1)
+    near(platform(irsbot2, player.rest()), [0, 0, -0.9])
