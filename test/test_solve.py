@@ -62,6 +62,34 @@ def test_shuffled_samples_give_the_same_joints(robots, name):
     near(robot.solve(shuffled).position, robot.solve(demo).position[order], 0)
 
 
+def delta_angles(p):
+    """Return the Delta's elbow-out solution in closed form, or NaN where an arm has none."""
+    places = np.radians([-90, 30, 150])
+    outward = np.column_stack([np.cos(places), np.sin(places), 0 * places])
+    d = p - (0.567 * 3**0.5 / 6 - 0.076 * 3**0.5 / 3) * outward
+    r = (d * outward).sum(axis=1)
+    cosine = ((d * d).sum(axis=1) + 0.524**2 - 1.244**2) / (2 * 0.524 * np.hypot(r, p[2]))
+    return np.arctan2(-p[2], r) - np.arccos(np.where(np.abs(cosine) > 1, np.nan, cosine))
+
+
+def test_random_jumps_across_the_deltas_whole_workspace(robots):
+    robot, start = robots("delta"), None
+    for p in np.random.default_rng(0).uniform([-1, -1, -1.8], [1, 1, -0.8], (150, 3)):
+        jump, expected = pkm.Trajectory([0], x=p[0], y=p[1], z=p[2]), delta_angles(p)
+        if np.isnan(expected).any():
+            with pytest.raises(pkm.PoseError, match="cannot reach"):
+                robot.solve(jump, start=start)
+        else:
+            start = robot.solve(jump, start=start).position[0]
+            near(start[driven(robot)], expected, 0)
+
+
+def test_a_loop_singularity_is_named(irsbot2):
+    with pytest.raises(pkm.PoseError, match="loop limb1_joint8 becomes singular") as refusal:
+        irsbot2.solve(pkm.Trajectory([0], x=0.5, z=-0.42))
+    assert (refusal.value.cause, refusal.value.limb) == ("loop singularity", "limb1")
+
+
 def test_jumps_between_poses_near_the_singularity(irsbot2):
     columns = paper_motion(0.15, 0.608).columns
     order = np.tile([87, 0, 246, 166, 88, 40], 10)
