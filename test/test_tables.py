@@ -124,6 +124,11 @@ def test_positions_alone_at_uneven_and_late_times(tmp_path, irsbot2, origin):
     assert motion.t[0] == origin
 
 
+def test_positions_alone_at_even_times(tmp_path, irsbot2):
+    motion = irsbot2.solve(read(tmp_path, positions(np.arange(334) / 1000)))
+    near(motion.effort, irsbot2.solve(paper_motion(0.25, 0.45)).effort, 1e-6)
+
+
 def test_millimetres_with_no_unit_get_a_hint(tmp_path, irsbot2):
     with pytest.raises(pkm.PoseError, match=r"millimetres.*\[mm\]"):
         irsbot2.solve(read(tmp_path, positions(np.arange(50) / 1000, scale=1000)))

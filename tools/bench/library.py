@@ -162,6 +162,11 @@ def rows() -> Iterator[Row]:
         yield in_units("MuJoCo's `mj_inverse`, open tree only", robot, mujoco_job(robot))
     robot = pkm.load("irsbot2")
     yield in_units("`stream.step`, one sample a call", robot, stream_job(robot), 3)
+    demo = repeated_demo(robot, 20_000)
+    for label, kept in (("even", slice(None)), ("uneven", np.arange(len(demo)) % 7 > 0)):
+        bare = pkm.Trajectory(demo.t[kept], **{n: demo.columns[n][kept] for n in robot.task})
+        job = partial(robot.solve, bare, threads=1), len(bare)
+        yield in_units(f"`solve`, 20 s of positions only, {label} times", robot, job)
     ratio = compare(solve_job(robot, 20_000, algorithm="nested"), solve_job(robot, 20_000))[0]
     yield "irsbot2: Algorithms 1 and 2 over Algorithm 3", f"{ratio:.2f} times the time", ""
 
