@@ -48,7 +48,9 @@ def test_the_robot_moves_and_ctrl_c_ends_everything(rig):
         rig.record(JointState, f"/cell/{t}") for t in ("joint_states", "feedforward_torques")
     )
     command = ["ros2", "launch", "pkm_dynamics", "irsbot2.launch.py"]
-    process = rig.run([*command, "rviz:=false", "namespace:=cell", "rate:=100"])
+    process = rig.run(
+        [*command, "rviz:=false", "namespace:=cell", "rate:=100", "enforce_limits:=false"]
+    )
     rig.until(lambda: torques and states and any(states[-1].velocity), "the robot to move")
     assert process.stop() == 0
     assert process.log.count("finished cleanly") >= 3

@@ -25,6 +25,7 @@ PLAYING = {
     "file": ("", "A trajectory CSV file to play in place of the robot's demo motion."),
     "time_scale": ("", "How many times slower to play it. Empty keeps the parameter file's value."),
     "rate": ("", "Joint states per second. Empty keeps the parameter file's value."),
+    "enforce_limits": ("", "Refuse what breaks the URDF's limits. Empty keeps the file's value."),
 }
 _TYPES: dict[str, Callable[[str], Any]] = {"rate": float, "time_scale": float, "mass_scale": float}
 
@@ -56,7 +57,8 @@ class Launch:
     def player(self) -> list[Node]:
         """Return the nodes that play trajectories and find their efforts."""
         demo = [self.node("trajectory_node", "file", "time_scale")] if self.flag("demo") else []
-        return [self.node("ik_node", "rate"), self.node("dynamics_node"), *demo]
+        limits = {name: self.flag(name) for name in ["enforce_limits"] if self._values[name]}
+        return [self.node("ik_node", "rate", **limits), self.node("dynamics_node"), *demo]
 
     def viewer(self, joint_states: str = "joint_states") -> list[Node]:
         """Return robot_state_publisher and, if it is asked for, RViz."""
