@@ -12,6 +12,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from pkm_dynamics.model.robot_file import read_description
 from pkm_dynamics.resources import find_robot, share_directory
+from pkm_dynamics.ros import ONE_THREAD
 
 _COMMON = {
     "robot": ("irsbot2", "A robot file, or irsbot2, irsbot2_compact, delta, stewart or five_bar."),
@@ -52,7 +53,14 @@ class Launch:
         files = [str(self._config / "nodes.yaml"), *filter(None, [self._values["params"]])]
         # Without ik_node the rest has nothing to do, so its refusal to start ends the launch.
         ending = {"on_exit": _shut_down_if_refused} if executable in ("ik_node", "fk_node") else {}
-        return self._node("pkm_dynamics", executable, [*files, {**values, **fixed}], {}, **ending)
+        return self._node(
+            "pkm_dynamics",
+            executable,
+            [*files, {**values, **fixed}],
+            {},
+            additional_env=ONE_THREAD,
+            **ending,
+        )
 
     def player(self) -> list[Node]:
         """Return the nodes that play trajectories and find their efforts."""

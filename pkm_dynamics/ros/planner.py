@@ -22,7 +22,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 import pkm_dynamics as pkm
 from pkm_dynamics.playback.curve import Timeline
 from pkm_dynamics.playback.planning import Plan, Situation, plan_waypoints
-from pkm_dynamics.ros import messages
+from pkm_dynamics.ros import ONE_THREAD, messages
 from pkm_dynamics.ros.node import geometry_of
 
 
@@ -103,7 +103,7 @@ class Planner:
         )
         self._process = subprocess.Popen(
             [sys.executable, "-c", code, str(theirs.fileno()), *self._arguments],
-            pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL,
+            pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env={**os.environ, **ONE_THREAD},
             start_new_session=True,  # Ctrl-C goes to the node, which ends this process
         )  # fmt: skip
         theirs.close()
