@@ -211,10 +211,8 @@ class Robot:
         velocity: ArrayLike | None = None, load: Load | None = None,
     ) -> Motion:  # fmt: skip
         """Return the motion under efforts given at the times `t`, and interpolated between them."""
-        times, simulator = (
-            sample_times(t),
-            self.simulator(start=start, velocity=velocity, load=load),
-        )
+        times = sample_times(t)
+        simulator = self.simulator(start=start, velocity=velocity, load=load)
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
         return self._motion(times, simulator._replay(times, efforts), load or Load())
 

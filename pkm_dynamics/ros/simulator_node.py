@@ -53,11 +53,9 @@ class SimulatorNode(RobotNode):
             self._plant.load = self._loads.load
             try:
                 state = self._plant.advance(dt, self._effort)
-                self._position, self._velocity, self.problem = (
-                    state.position,
-                    state.velocity,
-                    self._loads.problem,
-                )
+                self._position = state.position
+                self._velocity = state.velocity
+                self.problem = self._loads.problem
             except pkm.PkmError as refusal:
                 self._plant = self.robot.simulator(start=self._position)
                 self._effort, self._velocity = None, np.zeros_like(self._velocity)

@@ -82,13 +82,10 @@ class TrajectoryNode(RobotNode):
     def _hear(self, message: DiagnosticArray) -> None:
         for status in message.status:
             values = {entry.key: entry.value for entry in status.values}
-            if values.get("role") == "ik_node" and status.name.rpartition("/")[
-                0
-            ] == self.get_namespace().rstrip("/"):
-                if values.get("instance") != self._before.get("instance"):
-                    self._before = {
-                        "instance": values.get("instance", "")
-                    }  # it has counted nothing
+            beside_us = status.name.rpartition("/")[0] == self.get_namespace().rstrip("/")
+            if values.get("role") == "ik_node" and beside_us:
+                if (instance := values.get("instance", "")) != self._before.get("instance"):
+                    self._before = {"instance": instance}  # it has counted nothing
                 self._peer = values
                 self._follow(status.message)
 

@@ -39,11 +39,9 @@ class PlainIteration:
 
     def __init__(self, mechanism: Mechanism) -> None:
         configuration = SX.sym("configuration", mechanism.tree.zero.size)
-        goal, nested, tolerance = (
-            SX.sym("goal", len(mechanism.task_coordinates)),
-            SX.sym("n"),
-            SX.sym("e"),
-        )
+        goal = SX.sym("goal", len(mechanism.task_coordinates))
+        nested = SX.sym("n")
+        tolerance = SX.sym("e")
         aimed = towards(mechanism, configuration, goal, 1.0)
         embedding = Embedding(mechanism, aimed, _task_rows(mechanism))
         change, inner, _, _ = iterate(embedding, nested, tolerance)

@@ -63,9 +63,8 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
         if q is None:
             values = np.column_stack([columns[name] for name in angles])
         else:
-            values = core.task_of_pose.map(np.column_stack([np.zeros((len(t), 3)), q]))[0][
-                :, first:, 0
-            ]
+            poses = np.column_stack([np.zeros((len(t), 3)), q])
+            values = core.task_of_pose.map(poses)[0][:, first:, 0]
         position[:, first:] = np.unwrap(values, axis=0)
         velocity[:, first:], acceleration[:, first:] = derivatives(t, position[:, first:])
         _match_angular_rates(core, trajectory, samples, solve)

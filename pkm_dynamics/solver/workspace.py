@@ -39,10 +39,8 @@ def explore(cursor: Cursor, centre: dict[str, float], axes: dict[str, Array]) ->
 
     if refused := visit(centre):
         raise explain(cursor, refused, source="the centre of the slice")
-    status, position = (
-        np.full(shape, Status.BUSY.value),
-        np.zeros((*shape, len(core.mechanism.home))),
-    )
+    status = np.full(shape, Status.BUSY.value)
+    position = np.zeros((*shape, len(core.mechanism.home)))
     row, column = (int(np.argmin(np.abs(axes[name] - centre[name]))) for name in (up, across))
     queue = deque([(row, column, cursor.memory.copy())])
     with progress("exploring", status.size) as done:
@@ -57,10 +55,8 @@ def explore(cursor: Cursor, centre: dict[str, float], axes: dict[str, Array]) ->
             status[row, column] = visit({**centre, up: axes[up][row], across: axes[across][column]})
             done(1)
             if status[row, column] == Status.OK:
-                position[row, column], memory = (
-                    cursor.row[core.layout.row["position"]],
-                    cursor.memory.copy(),
-                )
+                position[row, column] = cursor.row[core.layout.row["position"]]
+                memory = cursor.memory.copy()
                 queue.extend(
                     (row + i, column + j, memory) for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0))
                 )

@@ -172,10 +172,8 @@ def rows() -> Iterator[Row]:
 
     one, two = (solve_job(robot, 1_000_000, threads) for threads in (1, 2))
     results = [robot.solve(repeated_demo(robot, 100_000), threads=n)._rows for n in (1, 2)]
-    ratio, same = (
-        compare_best(one, two),
-        "same" if np.array_equal(results[0], results[1]) else "DIFFERENT",
-    )
+    ratio = compare_best(one, two)
+    same = "same" if np.array_equal(results[0], results[1]) else "DIFFERENT"
     yield (
         "irsbot2: two cores, a million samples",
         f"{ratio:.2f} times as fast, {same} results",

@@ -49,10 +49,8 @@ def rows() -> Iterator[Row]:
         states, torques = arrivals(rig, "joint_states"), arrivals(rig, "feedforward_torques")
         both = [rig.start("ik_node", rate=1000.0), rig.start("dynamics_node")]
         rig.until(lambda: len(torques) > 1000, "the nodes to start")
-        publisher, sent = (
-            rig.publisher(MultiDOFJointTrajectory, "platform_trajectory"),
-            time.time_ns(),
-        )
+        publisher = rig.publisher(MultiDOFJointTrajectory, "platform_trajectory")
+        sent = time.time_ns()
         publisher.publish(long_message)
         rig.await_status("ik_node", accepted=1)
         accepted = time.time_ns()
