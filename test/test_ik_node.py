@@ -177,7 +177,7 @@ def test_killed_peers_are_replaced_without_a_jump(rig, irsbot2):
     player.ik.stop(signal.SIGKILL)
     rig.spin(0.3)
     count = len(player.states)
-    rig.start("ik_node", resume_wait=5)
+    rig.start("ik_node", resume_wait=60)
     rig.until(lambda: len(player.states) > count + 50, "joint states again")
     near(platform(irsbot2, player.states[-1]), [0.1, 0, HOME_Z + 0.1])
     assert_no_jump(player.states)
@@ -200,7 +200,9 @@ def test_all_start_together_on_an_empty_cache_with_the_sender_first(rig, irsbot2
     for node in ("ik_node", "dynamics_node"):
         rig.start(node, environment={"PKM_CACHE_DIR": str(tmp_path / "cache")})
     rig.await_status("trajectory_node", state="done")
-    rig.until(lambda: torques and not any(states[-1].velocity), "rest")
+    rig.await_status("ik_node", accepted=1, state="idle")
+    count = len(states)
+    rig.until(lambda: torques and len(states) > count + 5, "more joint states")
     near(platform(irsbot2, states[-1])[0], 0.1)
     assert rig.status("ik_node")["accepted"] == "1"
 

@@ -38,10 +38,9 @@ def test_payload_and_wrench_change_at_run_time(rig, irsbot2):
     rig.until(lambda: np.allclose(player.torques[-1].effort, loaded), "the loaded torque")
     lift, publisher = WrenchStamped(), rig.publisher(WrenchStamped, "wrench")
     lift.wrench.force.z = 3 * 9.81
-    publisher.publish(lift)
+    rig.node.create_timer(0.05, lambda: publisher.publish(lift))  # the topic is best-effort
     rig.until(lambda: np.allclose(player.torques[-1].effort, HOLDING), "the lifted payload")
     lift.wrench.force.z = np.nan
-    publisher.publish(lift)
     rig.until(lambda: "Wrench ignored" in player.dynamics.log and markers, "a complaint")
     near(player.torques[-1].effort, [HOLDING] * 2)
     assert {m.header.frame_id for m in markers[-1].markers} == {"limb1_body1", "limb2_body1"}
@@ -74,6 +73,7 @@ def test_dynamics_node_outlives_malformed_states(rig, irsbot2):
     torques, names = rig.record(JointState, "feedforward_torques"), list(irsbot2.joint_names)
     rig.start("dynamics_node")
     publisher, zero = rig.publisher(JointTrajectory, "joint_reference"), [0.0] * len(names)
+    rig.await_status("dynamics_node", state="waiting")
     rig.until(lambda: rig.node.count_publishers("feedforward_torques"), "its publisher")
 
     def state(names=names, **fields):
@@ -122,6 +122,7 @@ def test_the_plant_holds_still_on_the_holding_torque_and_falls_without(rig, irsb
     states = rig.record(JointState, "measured_joint_states")
     process = rig.start("simulator_node")
     publisher = rig.publisher(Float64MultiArray, "applied_efforts")
+    rig.until(lambda: states, "the plant")
     for data in ([1.0], [np.nan, 0.0], irsbot2.home.effort.tolist()):
         publisher.publish(Float64MultiArray(data=data))
         rig.spin(0.1)

@@ -20,10 +20,11 @@ from tools.rig import Rig, seconds
 def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
     """Return the motion as it came over the topics, and how many joint states it had."""
     with Rig() as rig:
+        # First, so that it is connected by the time that joint states arrive.
+        plans = rig.record(JointTrajectory, "actuator_trajectory")
         references = rig.record(JointTrajectory, "joint_reference")
         states = rig.record(JointState, "joint_states")
         torques = rig.record(JointState, "feedforward_torques")
-        plans = rig.record(JointTrajectory, "actuator_trajectory")
         rig.start("ik_node", robot=name, rate=1000.0)
         rig.start("dynamics_node", robot=name)
         rig.until(lambda: states and torques and references, "the nodes to start")

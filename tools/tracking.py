@@ -19,14 +19,16 @@ MASS_SCALE, TIME_SCALE = 1.1, 5.0
 def platform_errors(name: str, feedforward: bool) -> Array:
     """Run the nodes of simulation.launch.py, and return the platform's distance from its plan."""
     with Rig() as rig:
+        # First, so that it is connected by the time that joint states arrive.
+        plans = rig.record(JointTrajectory, "actuator_trajectory")
         planned = rig.record(JointState, "joint_states")
         measured = rig.record(JointState, "measured_joint_states")
-        plans = rig.record(JointTrajectory, "actuator_trajectory")
         rig.start("ik_node", robot=name)
         rig.start("dynamics_node", robot=name)
         rig.start("simulator_node", robot=name, mass_scale=MASS_SCALE)
         rig.start("controller_node", robot=name, feedforward=feedforward)
         rig.await_status("simulator_node", state="running")
+        rig.until(lambda: planned and measured, "the nodes to be discovered")
         rig.start("trajectory_node", robot=name, time_scale=TIME_SCALE)
         rig.until(lambda: plans, "ik_node to accept the motion")
         start = seconds(plans[0]) + 1.0  # after the lead-in

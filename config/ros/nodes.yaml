@@ -5,7 +5,7 @@
     enforce_limits: true
     trajectory_efforts: false
     stop_time: 0.5
-    resume_wait: 1.0
+    resume_wait: 4.0
 /**/dynamics_node:
   ros__parameters:
     timeout: 0.1

@@ -37,7 +37,7 @@ class IkNode(RobotNode):
             "stop_time", 0.5, "Seconds that the stop service brakes for.", 0.01, 10
         )
         wait = self.number(
-            "resume_wait", 1.0, "Seconds to listen, on starting, for a pose to resume from.", 0
+            "resume_wait", 4.0, "Longest wait on starting, in s, for a pose to resume from.", 0
         )
         self._enforce = self.parameter(
             "enforce_limits", True, "Refuse what breaks the URDF's limits."
@@ -232,6 +232,8 @@ class IkNode(RobotNode):
         return response
 
     def _set_load(self, message: Float64MultiArray) -> None:
+        # Discovery can take seconds. Once dynamics_node is heard, its last pose is close behind.
+        self._listening_until = min(self._listening_until, time.monotonic() + 0.5)
         try:
             self._load = pkm.Load.from_vector(message.data)
         except pkm.PkmError as refusal:
