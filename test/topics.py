@@ -36,6 +36,7 @@ class Player:
         self.ik = rig.start("ik_node", namespace, robot=robot, **{"resume_wait": 0, **parameters})
         self.dynamics = rig.start("dynamics_node", namespace, robot=robot, **(dynamics or {}))
         rig.until(lambda: self.states and self.torques, "the nodes to start")
+        rig.await_status("ik_node", namespace)
         self.publisher = rig.publisher(MultiDOFJointTrajectory, f"{prefix}/platform_trajectory")
 
     def send(self, message):
@@ -45,7 +46,6 @@ class Player:
             status = self.rig.status("ik_node", self.namespace)
             return int(status["accepted"]) + int(status["refused"])
 
-        self.rig.until(lambda: self.rig.status("ik_node", self.namespace), "diagnostics")
         before = answers()
         self.publisher.publish(message)
         self.rig.until(lambda: answers() > before, "an answer")
