@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
@@ -12,10 +14,24 @@ from pkm_dynamics.ros.messages import header
 from pkm_dynamics.spatial.numeric import Array
 
 
+@cache
+def _label_positions(robot: pkm.Robot) -> list[Point]:
+    """Return where each actuator's label stands, in the frame of its child link."""
+    urdf, positions = robot._mechanism.description.urdf, []
+    home = urdf.poses(robot.home.position)
+    for index, joint in enumerate(urdf.joints[name] for name in robot.actuator_names):
+        # At home this is towards the default view, and a little up, so that no link hides it.
+        offset = np.array([0, -0.3, 0.06]) @ home[joint.child][:3, :3]
+        if joint.kind == "prismatic":  # the ends of legs crowd together
+            offset = offset / 3 - (0.3 + 0.15 * (index % 2)) * joint.axis
+        x, y, z = (robot._mechanism.length * offset).tolist()
+        positions.append(Point(x=x, y=y, z=z))
+    return positions
+
+
 def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerArray:
     """Return an arrow along each actuator's axis, full length at the effort `largest`."""
     size, joints, markers = robot._mechanism.length, robot._mechanism.description.urdf.joints, []
-    home = robot._mechanism.description.urdf.poses(robot.home.position)
     for index, (name, effort) in enumerate(
         zip(robot.actuator_names, efforts.tolist(), strict=True)
     ):
@@ -34,11 +50,6 @@ def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerAr
             ns="value", type=Marker.TEXT_VIEW_FACING, text=text,
             scale=Vector3(z=0.04 * size), color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0), **common,
         )  # fmt: skip
-        # At home this is towards the default view, and a little up, so that no link hides it.
-        offset = np.array([0, -0.3, 0.06]) @ home[joint.child][:3, :3]
-        if joint.kind == "prismatic":  # the ends of legs crowd together
-            offset = offset / 3 - (0.3 + 0.15 * (index % 2)) * joint.axis
-        x, y, z = (size * offset).tolist()
-        label.pose.position = Point(x=x, y=y, z=z)
+        label.pose.position = _label_positions(robot)[index]
         markers += [arrow, label]
     return MarkerArray(markers=markers)
