@@ -28,7 +28,7 @@ PLAYING = {
     "rate": ("", "Joint states per second. Empty keeps the parameter file's value."),
     "enforce_limits": ("", "Refuse what breaks the URDF's limits. Empty keeps the file's value."),
 }
-_TYPES: dict[str, Callable[[str], Any]] = {"rate": float, "time_scale": float, "mass_scale": float}
+_NUMBERS, _FLAGS = ("rate", "time_scale", "mass_scale"), ("enforce_limits", "feedforward")
 
 
 class Launch:
@@ -45,28 +45,21 @@ class Launch:
             raise ValueError(f"The argument '{name}' is true or false, not '{text}'.")
         return text in ("true", "1")
 
-    def node(self, executable: str, *arguments: str, **fixed: Any) -> Node:
+    def node(self, executable: str, *arguments: str) -> Node:
         """Return one of our nodes. Each of the launch `arguments` that is set is a parameter."""
-        given = {name: self._values[name] for name in arguments if self._values[name]}
-        given["robot"] = str(self._description.source.resolve())
-        values = {n: _TYPES[n](text) if n in _TYPES else _text(text) for n, text in given.items()}
+        values = {name: self._parameter(name) for name in arguments if self._values[name]}
+        values["robot"] = _text(str(self._description.source.resolve()))
         files = [str(self._config / "nodes.yaml"), *filter(None, [self._values["params"]])]
         # Without ik_node the rest has nothing to do, so its refusal to start ends the launch.
         ending = {"on_exit": _shut_down_if_refused} if executable in ("ik_node", "fk_node") else {}
         return self._node(
-            "pkm_dynamics",
-            executable,
-            [*files, {**values, **fixed}],
-            {},
-            additional_env=ONE_THREAD,
-            **ending,
+            "pkm_dynamics", executable, [*files, values], {}, additional_env=ONE_THREAD, **ending
         )
 
     def player(self) -> list[Node]:
         """Return the nodes that play trajectories and find their efforts."""
         demo = [self.node("trajectory_node", "file", "time_scale")] if self.flag("demo") else []
-        limits = {name: self.flag(name) for name in ["enforce_limits"] if self._values[name]}
-        return [self.node("ik_node", "rate", **limits), self.node("dynamics_node"), *demo]
+        return [self.node("ik_node", "rate", "enforce_limits"), self.node("dynamics_node"), *demo]
 
     def viewer(self, joint_states: str = "joint_states") -> list[Node]:
         """Return robot_state_publisher and, if it is asked for, RViz."""
@@ -78,6 +71,11 @@ class Launch:
             arguments = ["-d", str(self._config / "robot.rviz"), "-f", urdf.root]
             nodes.append(self._node("rviz2", "rviz2", [], own_tf, arguments=arguments))
         return nodes
+
+    def _parameter(self, name: str) -> Any:
+        if name in _FLAGS:
+            return self.flag(name)
+        return float(self._values[name]) if name in _NUMBERS else _text(self._values[name])
 
     def _node(
         self,
