@@ -11,10 +11,9 @@ from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics.cli.plots import plot_motion
-from pkm_dynamics.ros.messages import nanoseconds
 from pkm_dynamics.solver.layout import Block
 from tools.drawing import animate
-from tools.rig import Rig, seconds
+from tools.rig import Rig, seconds, span
 
 
 def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
@@ -30,8 +29,7 @@ def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
         rig.until(lambda: states and torques and references, "the nodes to start")
         rig.start("trajectory_node", robot=name, lead_in=0.0)
         rig.until(lambda: plans, "ik_node to accept the motion")
-        start = seconds(plans[0])
-        end = start + nanoseconds(plans[0].points[-1].time_from_start) / 1e9
+        start, end = span(plans[0])
         rig.until(
             lambda: min(seconds(m[-1]) for m in (states, torques, references)) > end,
             "the motion to end",

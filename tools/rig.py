@@ -19,6 +19,7 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.context import Context
 
+from pkm_dynamics.ros.messages import nanoseconds
 from pkm_dynamics.ros.spinner import Spinner
 
 
@@ -168,3 +169,8 @@ class Rig(ExitStack):
 def seconds(message: Any) -> float:
     """Return a message's stamp."""
     return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
+
+
+def span(plan: Any) -> tuple[float, float]:
+    """Return when a stamped trajectory starts and ends."""
+    return seconds(plan), seconds(plan) + nanoseconds(plan.points[-1].time_from_start) / 1e9

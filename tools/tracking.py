@@ -9,9 +9,8 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros.messages import nanoseconds
 from pkm_dynamics.spatial.numeric import Array
-from tools.rig import Rig, seconds
+from tools.rig import Rig, seconds, span
 
 MASS_SCALE, TIME_SCALE = 1.1, 5.0
 
@@ -31,8 +30,8 @@ def platform_errors(name: str, feedforward: bool) -> Array:
         rig.until(lambda: planned and measured, "the nodes to be discovered")
         rig.start("trajectory_node", robot=name, time_scale=TIME_SCALE)
         rig.until(lambda: plans, "ik_node to accept the motion")
-        start = seconds(plans[0]) + 1.0  # after the lead-in
-        end = seconds(plans[0]) + nanoseconds(plans[0].points[-1].time_from_start) / 1e9
+        start, end = span(plans[0])
+        start += 1.0  # after the lead-in
         rig.until(
             lambda: min(seconds(planned[-1]), seconds(measured[-1])) > end, "the motion to end"
         )

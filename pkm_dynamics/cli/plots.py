@@ -34,7 +34,7 @@ def plot_motion(robot: pkm.Robot, motion: pkm.Motion, path: Path) -> None:
     joints = robot._mechanism.description.urdf.joints
     figure = new_figure(9, 8)
     axes = figure.subplots(3, sharex=True)
-    driven = [robot.joint_names.index(name) for name in robot.actuator_names]
+    driven = robot._mechanism.driven
     passive = [i for i in range(len(robot.joint_names)) if i not in driven]
     for axis, quantity in zip(axes, ("position", "velocity", "effort"), strict=True):
         values, names = getattr(motion, quantity), robot.actuator_names

@@ -15,7 +15,7 @@ def sizing_report(robot: pkm.Robot, motion: pkm.Motion) -> str:
     rows = [["actuator", "peak effort", "RMS effort", "peak speed", "peak power"]]
     for i, (name, drive) in enumerate(description.drives.items()):
         joint, effort = description.urdf.joints[name], motion.effort[:, i]
-        speed = motion.velocity[:, robot.joint_names.index(name)]
+        speed = motion.velocity[:, robot._mechanism.driven[i]]
         peak, rms = np.abs(effort).max(), np.sqrt(np.average(effort**2, weights=spans))
         sides = [(name, 1.0, joint.unit("effort"), joint.unit("velocity"))]
         if drive.gear_ratio != 1:

@@ -125,6 +125,11 @@ class Mechanism:
         """The variables of the actuated joints, in the robot file's order."""
         return [self.tree.variables[self.joint_index[name]][0] for name in self.description.drives]
 
+    @cached_property
+    def driven(self) -> list[int]:
+        """The places of the actuators among the URDF's moving joints, in the robot file's order."""
+        return [self.open_tree.names.index(name) for name in self.description.drives]
+
     @property
     def closure_tolerance(self) -> float:
         """The scaled residual above which a pose is not one of this robot's."""

@@ -186,10 +186,10 @@ def planned_path(robot: pkm.Robot, preview: pkm.Motion) -> Path:
 
 
 def actuator_trajectory(
-    preview: pkm.Motion, start_nanoseconds: int, efforts: bool
+    robot: pkm.Robot, preview: pkm.Motion, start_nanoseconds: int, efforts: bool
 ) -> JointTrajectory:
     """Return the actuators' part of a plan, as joint_trajectory_controller takes it."""
-    driven = [preview.joint_names.index(name) for name in preview.actuator_names]
+    driven = robot._mechanism.driven
     fields = {
         "positions": preview.position[:, driven],
         "velocities": preview.velocity[:, driven],

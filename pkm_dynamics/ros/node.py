@@ -48,7 +48,7 @@ class RobotNode(Node):
         )
         self.robot = pkm.load(self.robot_file)
         self.geometry = geometry_of(self.robot)
-        self.driven = [self.robot.joint_names.index(name) for name in self.robot.actuator_names]
+        self.driven = self.robot._mechanism.driven
         self.problem = ""
         """What is wrong now, or was wrong with the last input. Empty if nothing."""
         self._quiet_until: dict[str, float] = {}

@@ -57,7 +57,7 @@ class Approval:
     def of(cls, robot: pkm.Robot, plan: Plan, origin: int, efforts: bool) -> Approval:
         """Return the approval of `plan`."""
         actuators = messages.actuator_trajectory(
-            plan.preview, origin + round(plan.start * 1e9), efforts
+            robot, plan.preview, origin + round(plan.start * 1e9), efforts
         )
         path = messages.planned_path(robot, plan.preview)
         return cls(plan.timeline, serialize_message(actuators), serialize_message(path))

@@ -132,7 +132,7 @@ def _detour(cursor: Cursor, sample: Array, status: int, first: bool) -> bool:
     Between near samples the straight way is the motion, and a block on it is a fault.
     """
     core, m = cursor.core, cursor.core.mechanism
-    here = core.task_of_configuration(cursor.configuration)[0][:, 0]
+    here = core.task_at(cursor.configuration)
     goal = sample[core.layout.sample["position"]].copy()
     units = np.array([m.length if name in "xyz" else 1.0 for name in m.platform.task])
     if m.platform.rotates_freely:

@@ -74,9 +74,12 @@ class Core:
         task = coordinates.task_position(self.mechanism, configuration)
         return Evaluator.of([position], [configuration, task])
 
+    def task_at(self, configuration: Array) -> Array:
+        """Return the task coordinates of a configuration."""
+        return self._task_of_configuration(configuration)[0][:, 0]
+
     @cached_property
-    def task_of_configuration(self) -> Evaluator:
-        """From a configuration to the task coordinates."""
+    def _task_of_configuration(self) -> Evaluator:
         configuration = SX.sym("configuration", self.mechanism.tree.zero.size)
         return Evaluator.of(
             [configuration], [coordinates.task_position(self.mechanism, configuration)]
@@ -91,7 +94,7 @@ class Core:
     @cached_property
     def home_task(self) -> Array:
         """The task coordinates at home."""
-        return self.task_of_configuration(self.mechanism.tree.zero)[0][:, 0]
+        return self.task_at(self.mechanism.tree.zero)
 
 
 class Cursor:

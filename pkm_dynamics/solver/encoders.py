@@ -26,8 +26,7 @@ def forward_kinematics(
 ) -> Posture:
     """Return the posture that the actuators reach from the configuration `start`."""
     m, robot = core.mechanism, core.whole_robot
-    names = list(m.description.drives)
-    driven = [m.open_tree.names.index(name) for name in names]
+    names, driven = list(m.description.drives), m.driven
     joints = [m.description.urdf.joints[name] for name in names]
     now = robot.results(start, np.zeros(m.tree.size))[0][driven, 0]
     # An endless joint's encoder may wrap, so it turns the short way.

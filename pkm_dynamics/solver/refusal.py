@@ -51,7 +51,7 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
     starts = np.cumsum([0, *(limb.freedoms for limb in m.limbs)])
     free = [*range(starts[-1]), *(starts[-1] + v - first for v in m.dependent_variables)]
     _, sigma, Vt = np.linalg.svd(system.A[:, free], full_matrices=False)
-    reached = core.task_of_configuration(anchor)[0][:, 0]
+    reached = core.task_at(anchor)
     if system.loop_margins.min() < min(sigma[-1], 100 * SINGULAR):
         loops = [(limb, loop) for limb in m.limbs for loop in limb.loops]
         limb, loop = loops[int(np.argmin(system.loop_margins))]

@@ -53,7 +53,7 @@ class Simulator(Loaded):
                 self._y, self.time = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4), t + h
             return State(self._row(self.time, self._y, u), self._layout.row)
         except PoseError:
-            reached = self._cursor.core.task_of_configuration(self._cursor.configuration)[0][:, 0]
+            reached = self._cursor.core.task_at(self._cursor.configuration)
             self._y = np.r_[reached, np.zeros(self._freedoms)]
             raise
 

@@ -8,8 +8,8 @@ from numpy.polynomial.polynomial import polyder, polyval, polyvander
 from pkm_dynamics.spatial.numeric import Array
 
 _LONG = 100
-# Row j of each: a derivative, at sample j of seven, of the polynomial through all seven.
 _BASIS = np.linalg.inv(polyvander(np.arange(-3.0, 4.0), 6))
+# Row j of each: a derivative, at sample j of seven, of the polynomial through all seven.
 _STENCILS = [polyval(np.arange(-3, 4), polyder(_BASIS, n)).T for n in (1, 2)]
 
 

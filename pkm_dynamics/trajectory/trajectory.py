@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.errors import InputError, suggest, warn
+from pkm_dynamics.model.description import ANGLES, COORDINATES
 from pkm_dynamics.spatial.numeric import Array, continuous
 from pkm_dynamics.trajectory import interpolation
 from pkm_dynamics.trajectory.table import Table, read_table
 from pkm_dynamics.trajectory.writing import write_table
 
-POSITION, ANGLES, QUATERNION = ("x", "y", "z"), ("roll", "pitch", "yaw"), ("qx", "qy", "qz", "qw")
+POSITION, QUATERNION = COORDINATES[:3], ("qx", "qy", "qz", "qw")
 POSE = POSITION + QUATERNION
 VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")
 ACCELERATION = ("ax", "ay", "az", "dwx", "dwy", "dwz")
-RATES = dict(zip(POSITION + ANGLES, zip(VELOCITY, ACCELERATION, strict=True), strict=True))
+RATES = dict(zip(COORDINATES, zip(VELOCITY, ACCELERATION, strict=True), strict=True))
 """The columns of velocity and acceleration that go with each coordinate."""
 
 QUANTITIES = {
