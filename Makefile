@@ -29,6 +29,7 @@ lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/python -m pytest $(PYTEST_ARGS)

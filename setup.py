@@ -20,7 +20,11 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"], f"{PACKAGE}.codegen": ["*.h", "*.in"]},
+    package_data={
+        PACKAGE: ["py.typed"],
+        f"{PACKAGE}.codegen": ["*.h"],
+        f"{PACKAGE}.export": ["*.in"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -45,8 +49,17 @@ setup(
             "ros-jazzy-std-srvs",
             *(f"ros-jazzy-{name}-msgs" for name in MESSAGES),
         ],
-        "test": ["pytest", "hypothesis", "pin", "colcon-core", "colcon-ros", "build", "wheel"],
-        "lint": ["ruff", "mypy", "types-PyYAML"],
+        "test": [
+            "pytest",
+            "pytest-xdist",
+            "hypothesis",
+            "pin",
+            "colcon-core",
+            "colcon-ros",
+            "build",
+            "wheel",
+        ],
+        "lint": ["ruff", "mypy", "types-PyYAML", "import-linter"],
         "bench": ["pin", "mujoco"],
     },
     entry_points={

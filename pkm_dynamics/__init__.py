@@ -12,6 +12,16 @@ from pkm_dynamics.trajectory.trajectory import Trajectory
 
 __version__ = "0.1.0"
 __all__ = [
-    "InputError", "Load", "ModelError", "Motion", "PkmError", "PkmWarning", "PoseError", "Robot",
-    "State", "Trajectory", "load", "shipped_robots",
-]  # fmt: skip
+    "InputError",
+    "Load",
+    "ModelError",
+    "Motion",
+    "PkmError",
+    "PkmWarning",
+    "PoseError",
+    "Robot",
+    "State",
+    "Trajectory",
+    "load",
+    "shipped_robots",
+]

@@ -12,39 +12,34 @@ from numpy.typing import ArrayLike
 from pkm_dynamics.arguments import finite, positive
 from pkm_dynamics.codegen.native import NativeEngine, usable_cores
 from pkm_dynamics.codegen.virtual import Evaluator
+from pkm_dynamics.dynamics.functions import Functions
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.dynamics.reactions import Reaction, ReactionSolver
-from pkm_dynamics.errors import InputError, ModelError, warn
-from pkm_dynamics.kinematics.analysis import analyse
-from pkm_dynamics.kinematics.mechanism import Mechanism
-from pkm_dynamics.model.robot_file import read_description
-from pkm_dynamics.resources import find_robot
-from pkm_dynamics.solver import encoders, limits
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.export.c_code import export_c
+from pkm_dynamics.inspection import limits
+from pkm_dynamics.inspection.history import History, PlainIteration
+from pkm_dynamics.inspection.terms import Terms, TermsFunction
+from pkm_dynamics.planning.demo import demo_motion
+from pkm_dynamics.simulation.plant import Plant
+from pkm_dynamics.simulation.simulator import Simulator
+from pkm_dynamics.solver import encoders
 from pkm_dynamics.solver.agreement import check_agreement
 from pkm_dynamics.solver.batch import solve_trajectory
-from pkm_dynamics.solver.conditioning import ConditionMeasure
-from pkm_dynamics.solver.core import TOLERANCE, Core, Cursor
-from pkm_dynamics.solver.demo import demo_motion
-from pkm_dynamics.solver.export import export_c
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.from_joints import EffortsFromJoints
-from pkm_dynamics.solver.functions import Functions
-from pkm_dynamics.solver.history import History, PlainIteration
+from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.options import TOLERANCE, Options
 from pkm_dynamics.solver.results import Conditioning, Motion, State
-from pkm_dynamics.solver.simulation import Simulator
 from pkm_dynamics.solver.stream import Stream, stand_at
-from pkm_dynamics.solver.terms import Terms, TermsFunction
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
 
 
 def load(robot: str | os.PathLike[str]) -> Robot:
     """Return a shipped robot by its name, or the robot of a robot file, ready to solve."""
-    mechanism = analyse(read_description(find_robot(robot)))
-    if shortage := mechanism.actuator_shortage:
-        raise ModelError(f"{mechanism.description.source}: {shortage}")
-    for fault in mechanism.inertia_faults:
-        warn(f"{mechanism.description.source}: {fault}")
-    return Robot(mechanism)
+    return Robot(load_core(robot))
 
 
 class Robot:
@@ -54,9 +49,10 @@ class Robot:
     `joint_names`, such as a row of an earlier result. It chooses the assembly mode.
     """
 
-    def __init__(self, mechanism: Mechanism) -> None:
-        self._mechanism, self._core = mechanism, Core(mechanism)
-        self.name = mechanism.description.source.stem
+    def __init__(self, core: Core) -> None:
+        mechanism = core.mechanism
+        self._mechanism, self._core = mechanism, core
+        self.name = mechanism.description.name
         self.joint_names = tuple(mechanism.open_tree.names)
         self.actuator_names = tuple(mechanism.description.drives)
         self.limb_names = tuple(limb.name for limb in mechanism.limbs)
@@ -70,10 +66,16 @@ class Robot:
         self.home = State(row, self._core.layout.row)
 
     def solve(
-        self, trajectory: Trajectory, *, start: ArrayLike | None = None, load: Load | None = None,
-        weights: ArrayLike | None = None, algorithm: str = "compound", tolerance: float = TOLERANCE,
+        self,
+        trajectory: Trajectory,
+        *,
+        start: ArrayLike | None = None,
+        load: Load | None = None,
+        weights: ArrayLike | None = None,
+        algorithm: str = "compound",
+        tolerance: float = TOLERANCE,
         threads: int | None = None,
-    ) -> Motion:  # fmt: skip
+    ) -> Motion:
         """Return every joint's motion and the feedforward efforts, or raise `PoseError`.
 
         `algorithm` is "compound" (Algorithm 3) or "nested" (Algorithms 1 and 2). `tolerance` bounds
@@ -87,22 +89,23 @@ class Robot:
             if threads is None
             else int(np.ceil(positive("threads", threads)))
         )
-        cursor = Cursor(
-            self._core, load=load, weights=weights, algorithm=algorithm, tolerance=tolerance
-        )
-        rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)[1]
-        motion = self._motion(trajectory.t, rows, cursor.load)
+        cursor = Cursor(self._core, Options(load, weights, algorithm, tolerance))
+        _, rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)
+        motion = self._core.motion(trajectory.t, rows, cursor.load)
         check_agreement(self._mechanism, trajectory, motion)
         return motion
 
     def stream(
-        self, *, start: ArrayLike | None = None, load: Load | None = None,
-        weights: ArrayLike | None = None, algorithm: str = "compound", tolerance: float = TOLERANCE,
-    ) -> Stream:  # fmt: skip
+        self,
+        *,
+        start: ArrayLike | None = None,
+        load: Load | None = None,
+        weights: ArrayLike | None = None,
+        algorithm: str = "compound",
+        tolerance: float = TOLERANCE,
+    ) -> Stream:
         """Return a solver for one sample at a time. The options are those of `solve`."""
-        cursor = Cursor(
-            self._core, load=load, weights=weights, algorithm=algorithm, tolerance=tolerance
-        )
+        cursor = Cursor(self._core, Options(load, weights, algorithm, tolerance))
         return Stream(stand_at(cursor, start))
 
     def demo(self, rate: float = 1000.0) -> Trajectory:
@@ -114,9 +117,13 @@ class Robot:
         return limits.violations(self._mechanism, motion)
 
     def forward_kinematics(
-        self, actuators: ArrayLike, velocity: ArrayLike | None = None, *,
-        start: ArrayLike | None = None, slack: float = 1e-3,
-    ) -> encoders.Posture:  # fmt: skip
+        self,
+        actuators: ArrayLike,
+        velocity: ArrayLike | None = None,
+        *,
+        start: ArrayLike | None = None,
+        slack: float = 1e-3,
+    ) -> encoders.Posture:
         """Return the platform and all joints for the actuators' values, and their velocities.
 
         Redundant actuators may disagree by `slack`, in rad or m; the best fit is returned.
@@ -130,7 +137,7 @@ class Robot:
             else finite("start", start, self.home.position.shape)
         )
         self._mechanism.check_closed(position, "start")
-        configuration = self._core.configuration_of(position)[0][:, 0]
+        configuration = self._core.configuration_of(position)
         return encoders.forward_kinematics(
             self._core, configuration, values, rates, positive("slack", slack)
         )
@@ -139,25 +146,32 @@ class Robot:
         """Return how near one set of joint values is to input and output singularities."""
         values = finite("position", position, self.home.position.shape)
         self._mechanism.check_closed(values, "position")
-        return self._conditioning(values)
+        return self._core.conditioning(values)
 
     def terms(
-        self, position: ArrayLike | None = None, velocity: ArrayLike | None = None, *,
+        self,
+        position: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        *,
         load: Load | None = None,
-    ) -> Terms:  # fmt: skip
+    ) -> Terms:
         """Return the paper's matrices at joint values `position` and the task velocity V_t."""
         cursor = self._undriven(position, load)
         return self._terms(cursor.configuration, self._task_rate(velocity), cursor.load_vector)
 
     def iterate(
-        self, goal: ArrayLike, *, start: ArrayLike | None = None, algorithm: str = "nested",
+        self,
+        goal: ArrayLike,
+        *,
+        start: ArrayLike | None = None,
+        algorithm: str = "nested",
         tolerance: float = TOLERANCE,
-    ) -> History:  # fmt: skip
+    ) -> History:
         """Run the plain algorithm to the task coordinates `goal`, and return its residuals.
 
         This is for study. Unlike `solve`, it may end in another assembly mode, and says so.
         """
-        cursor = Cursor(self._core, algorithm=algorithm, tolerance=tolerance, driven=False)
+        cursor = Cursor(self._core, Options(algorithm=algorithm, tolerance=tolerance, driven=False))
         task = finite("goal", goal, self._core.home_task.shape)
         return self._plain(stand_at(cursor, start), task, algorithm == "nested")
 
@@ -189,10 +203,7 @@ class Robot:
         load: Load | None = None,
     ) -> Array:
         """Return the task acceleration V̇_t, for joint values, the task velocity V_t and efforts."""
-        simulator = Simulator(
-            self._undriven(position, load), self._forward, self._task_rate(velocity)
-        )
-        return simulator.acceleration(effort)
+        return Simulator(self._plant(position, velocity, load, "position")).acceleration(effort)
 
     def simulator(
         self,
@@ -202,19 +213,22 @@ class Robot:
         load: Load | None = None,
     ) -> Simulator:
         """Return a plant that stands at `start` with the task velocity `velocity`."""
-        return Simulator(
-            self._undriven(start, load, "start"), self._forward, self._task_rate(velocity)
-        )
+        return Simulator(self._plant(start, velocity, load, "start"))
 
     def simulate(
-        self, t: ArrayLike, effort: ArrayLike, *, start: ArrayLike | None = None,
-        velocity: ArrayLike | None = None, load: Load | None = None,
-    ) -> Motion:  # fmt: skip
+        self,
+        t: ArrayLike,
+        effort: ArrayLike,
+        *,
+        start: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        load: Load | None = None,
+    ) -> Motion:
         """Return the motion under efforts given at the times `t`, and interpolated between them."""
         times = sample_times(t)
-        simulator = self.simulator(start=start, velocity=velocity, load=load)
+        plant = self._plant(start, velocity, load, "start")
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
-        return self._motion(times, simulator._replay(times, efforts), load or Load())
+        return self._core.motion(times, plant.replay(times, efforts), load or Load())
 
     def export(self, folder: str | os.PathLike[str]) -> tuple[Path, Path]:
         """Write the solver as C99 into `folder`, and return the header and the source file."""
@@ -224,10 +238,6 @@ class Robot:
     def functions(self) -> Functions:
         """The equations as CasADi functions."""
         return Functions(self._mechanism)
-
-    @cached_property
-    def _conditioning(self) -> ConditionMeasure:
-        return ConditionMeasure(self._mechanism)
 
     @cached_property
     def _from_joints(self) -> EffortsFromJoints:
@@ -253,12 +263,13 @@ class Robot:
         self, position: ArrayLike | None, load: Load | None, name: str = "position"
     ) -> Cursor:
         """Return a cursor that finds no efforts, and so may cross output singularities."""
-        return stand_at(Cursor(self._core, load=load, driven=False), position, name)
+        return stand_at(Cursor(self._core, Options(load, driven=False)), position, name)
 
     def _task_rate(self, velocity: ArrayLike | None) -> Array:
         shape = (len(self.task),)
         return np.zeros(shape) if velocity is None else finite("velocity", velocity, shape)
 
-    def _motion(self, t: Array, rows: Array, load: Load) -> Motion:
-        names = (self.joint_names, self.actuator_names, self.limb_names)
-        return Motion(t, rows, self._core.layout.row, load, names, lambda q: self._conditioning(q))
+    def _plant(
+        self, position: ArrayLike | None, velocity: ArrayLike | None, load: Load | None, name: str
+    ) -> Plant:
+        return Plant(self._undriven(position, load, name), self._forward, self._task_rate(velocity))

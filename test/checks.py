@@ -30,9 +30,25 @@ def public_model(name):
     return folder
 
 
+def core_of(robot):
+    """Return the internals of a robot. The tests look inside here, and nowhere else."""
+    return robot._core  # noqa: SLF001
+
+
+def mechanism_of(robot):
+    return core_of(robot).mechanism
+
+
+def all_rows(motion):
+    """Return every number of a motion, with a row for each sample."""
+    joints = (motion.position, motion.velocity, motion.acceleration, motion.effort)
+    platform = (motion.platform_pose, motion.platform_velocity, motion.platform_acceleration)
+    return np.column_stack([*joints, *platform, motion.iterations])
+
+
 def standard(robot):
-    mechanism = robot._mechanism
-    return StandardModel(robot, held=(*mechanism.outside, *mechanism.mobility.idle))
+    mechanism = mechanism_of(robot)
+    return StandardModel(mechanism, held=(*mechanism.outside, *mechanism.mobility.idle))
 
 
 def driven(robot):
@@ -78,9 +94,14 @@ def paper_motion(dx, dz, step=1e-3, t=None):
     t, w = np.arange(0, 1 / 3, step) if t is None else t, 3 * np.pi
     s, ds, dds = np.sin(w * t) ** 2, w * np.sin(2 * w * t), 2 * w * w * np.cos(2 * w * t)
     return pkm.Trajectory(
-        t, x=dx * s, vx=dx * ds, ax=dx * dds, z=HOME_Z + 4 * dz * s * (1 - s),
-        vz=4 * dz * ds * (1 - 2 * s), az=4 * dz * (dds * (1 - 2 * s) - 2 * ds * ds),
-    )  # fmt: skip
+        t,
+        x=dx * s,
+        vx=dx * ds,
+        ax=dx * dds,
+        z=HOME_Z + 4 * dz * s * (1 - s),
+        vz=4 * dz * ds * (1 - 2 * s),
+        az=4 * dz * (dds * (1 - 2 * s) - 2 * ds * ds),
+    )
 
 
 HOME_Z = -0.918819925019616

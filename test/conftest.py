@@ -8,9 +8,13 @@ import models
 import pkm_dynamics as pkm
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=100,
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
     suppress_health_check=list(HealthCheck),
-)  # fmt: skip
+)
 settings.load_profile("seeded")
 
 

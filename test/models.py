@@ -32,8 +32,9 @@ class Model:
         rpy = Rotation.from_matrix(R0.T @ R).as_euler("xyz")
         return f'<origin xyz="{self.text(R0.T @ (point - p0))}" rpy="{self.text(rpy)}"/>'
 
-    def joint(self, name, parent, child, point, axis=Z, kind="continuous", mass=0.5, to=None,
-              R=None):  # fmt: skip
+    def joint(
+        self, name, parent, child, point, axis=Z, kind="continuous", mass=0.5, to=None, R=None
+    ):
         """Add a joint and its child, whose centre of mass lies half way `to` a point."""
         point, R = np.array(point, float), self.turn() if R is None else R
         self.poses[child] = R, point

@@ -6,7 +6,14 @@ import yaml
 
 import models
 import pkm_dynamics as pkm
-from checks import agrees_with_pinocchio, coordinates, driven, near, public_model
+from checks import (
+    agrees_with_pinocchio,
+    coordinates,
+    driven,
+    mechanism_of,
+    near,
+    public_model,
+)
 
 
 @pytest.mark.parametrize("name", models.SHIPPED + [n for n in models.ZOO if n != "geared"])
@@ -64,7 +71,7 @@ def test_public_models(tmp_path, name, platform, mobility, idle):
     file = {"format": 1, "urdf": str(public_model(name) / "robot.urdf"), "platform": platform}
     (tmp_path / "robot.yaml").write_text(yaml.safe_dump(file))
     robot = pkm.load(tmp_path / "robot.yaml")
-    found = robot._mechanism.mobility
+    found = mechanism_of(robot).mobility
     assert (found.total, len(found.idle)) == (mobility, idle)
     assert any("was open by" in note for note in robot.notes)
     agrees_with_pinocchio(robot, robot.demo(rate=60))

@@ -28,9 +28,12 @@ print(int(robot.compiled), *motion.effort[:, 0])
 def solve_in_a_process(**environment):
     move = os.path.join(os.path.dirname(__file__), "data/irsbot2_near_singular.csv")
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT, move], env={**os.environ, **environment},
-        capture_output=True, text=True, check=True,
-    )  # fmt: skip
+        [sys.executable, "-c", SCRIPT, move],
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     compiled, *effort = map(float, done.stdout.split())
     near(effort, reference("irsbot2_near_singular.csv")["limb1_joint1.effort"])
     return bool(compiled), done.stderr

@@ -7,7 +7,7 @@ from scipy.integrate import trapezoid
 
 import models
 import pkm_dynamics as pkm
-from checks import driven, near, standard, task_rates
+from checks import driven, mechanism_of, near, standard, task_rates
 
 LOAD = pkm.Load(2.0, (0.02, -0.01, 0.05), (0.01, 0.02, 0.025), (5, -3, 8), (0.4, 1, -0.7))
 
@@ -101,7 +101,7 @@ def test_every_body_balances_with_the_reactions(robots, name):
         return m.frames[m.getFrameId(link, pin.BODY)].parentJoint
 
     sides = {n: (m.parents[m.getJointId(n)], m.getJointId(n)) for n in robot.joint_names}
-    sides |= {c.name: tuple(map(body, c.frames)) for c in robot._mechanism.description.closures}
+    sides |= {c.name: tuple(map(body, c.frames)) for c in mechanism_of(robot).description.closures}
     assert list(reactions) == list(sides)
     for joint, r in reactions.items():
         wrench = np.r_[r.force, r.moment + np.cross(r.point, r.force)]
@@ -147,7 +147,7 @@ def test_forward_dynamics_against_constraint_dynamics(robots, name):
     m, effort = model.model, 0.7 * motion.effort[3] + 1
     q, v = model.from_ours(motion.position[3]), model.from_ours(motion.velocity[3])
     contacts = []
-    for closure in robot._mechanism.description.closures:
+    for closure in mechanism_of(robot).description.closures:
         a, b = (m.frames[m.getFrameId(link, pin.BODY)] for link in closure.frames)
         for offset in (0.0, 0.1)[: 1 if closure.kind == "spherical" else 2]:
             shift = pin.SE3(np.eye(3), offset * closure.axes[1])

@@ -64,10 +64,14 @@ def test_a_new_trajectory_replaces_the_old_and_a_refused_one_does_not(rig, irsbo
     zero_quaternion.points[0].transforms[0].rotation.w = 0.0
     stale.header.stamp.sec, empty.points[0].transforms = 5, []
     for message, cause in [
-        (waypoints((0, 0.4, 0)), "would jump"), (waypoints((1, 0, 0), frame="map"), "'map'"),
-        (waypoints((1, np.nan, 0)), "nan"), (zero_quaternion, "quaternion"),
-        (stale, "in the past"), (empty, "0 transforms"), (waypoints((0.01, 0.2, 0.4)), "limit"),
-    ]:  # fmt: skip
+        (waypoints((0, 0.4, 0)), "would jump"),
+        (waypoints((1, 0, 0), frame="map"), "'map'"),
+        (waypoints((1, np.nan, 0)), "nan"),
+        (zero_quaternion, "quaternion"),
+        (stale, "in the past"),
+        (empty, "0 transforms"),
+        (waypoints((0.01, 0.2, 0.4)), "limit"),
+    ]:
         said = player.send(message)["message"]
         assert cause in said
         assert said in player.ik.log

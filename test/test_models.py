@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import models
 import pkm_dynamics as pkm
-from checks import agrees_with_pinocchio, near
+from checks import agrees_with_pinocchio, mechanism_of, near
 from models import X, Y, Z
-from pkm_dynamics.model.robot_file import read_description
+from pkm_dynamics.formats.robot_file import read_description
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_a_misaligned_hinge_is_not_taken_for_rounding(files):
 def test_a_rounded_irsbot2(tmp_path, irsbot2):
     text = re.sub(r"-?\d+\.\d{7,}(e-\d+)?", lambda n: f"{float(n[0]):.6g}", irsbot2.urdf)
     (tmp_path / "robot.urdf").write_text(text)
-    file = yaml.safe_load(irsbot2._mechanism.description.source.read_text())
+    file = yaml.safe_load(mechanism_of(irsbot2).description.source.read_text())
     del file["xacro_args"]
     (tmp_path / "model.yaml").write_text(yaml.safe_dump({**file, "urdf": "robot.urdf"}))
     effort = pkm.load(tmp_path / "model.yaml").solve(irsbot2.demo()).effort
@@ -79,7 +79,7 @@ def test_home_chooses_the_elbow(tmp_path):
         home={"right_shoulder": -1.6, "right_elbow": -3.3, "left_shoulder": 0, "left_elbow": 0}
     )
     robot = pkm.load(m.write(tmp_path))
-    poses = robot._mechanism.description.urdf.poses(robot.home.position)
+    poses = mechanism_of(robot).description.urdf.poses(robot.home.position)
     assert poses["right_forearm"][0, 3] < 0  # it is at x = 0.3 in the URDF's own pose
     assert any(re.search("right_elbow is .* at home, not -3.3", note) for note in robot.notes)
 
@@ -179,7 +179,7 @@ def test_a_spindle_on_a_tilting_platform_is_carried(tmp_path):
         (1, 'xyz="0.10000000000000001 0 0"', 'xyz="9 0 0"', "loop wrist does not close"),
         (1, 'name="test">', 'xmlns:xacro="x"><xacro:nothing/>', "broken xacro"),
     ],
-)  # fmt: skip
+)
 def test_faults_are_named(files, which, old, new, text):
     edit(files[which], old, new)
     with pytest.raises(pkm.ModelError, match=text):

@@ -81,10 +81,15 @@ def test_dynamics_node_outlives_malformed_states(rig, irsbot2):
         return JointTrajectory(joint_names=names, points=[JointTrajectoryPoint(**fields)])
 
     for message in (
-        JointTrajectory(), state(names[1:]), state(["a"] * len(names)), state(accelerations=[]),
-        state(positions=[np.nan, *zero[1:]]), state(positions=[0.3, *zero[1:]]),
-        state(velocities=[1e300, *zero[1:]]), state(names[::-1]),
-    ):  # fmt: skip
+        JointTrajectory(),
+        state(names[1:]),
+        state(["a"] * len(names)),
+        state(accelerations=[]),
+        state(positions=[np.nan, *zero[1:]]),
+        state(positions=[0.3, *zero[1:]]),
+        state(velocities=[1e300, *zero[1:]]),
+        state(names[::-1]),
+    ):
         publisher.publish(message)
     rig.until(lambda: torques, "the one good state")
     rig.spin(0.3)

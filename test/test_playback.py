@@ -10,23 +10,26 @@ from hypothesis import strategies as st
 pytest.importorskip("rclpy")
 
 import pkm_dynamics as pkm
-from checks import HOME_Z, coordinates, near
+from checks import HOME_Z, all_rows, coordinates, core_of, mechanism_of, near
+from pkm_dynamics.planning.checks import Situation, plan_stop, plan_waypoints
 from pkm_dynamics.playback.clock import PlayClock
-from pkm_dynamics.playback.curve import Timeline
-from pkm_dynamics.playback.planning import Situation, plan_stop, plan_waypoints
 from pkm_dynamics.ros import messages
+from pkm_dynamics.trajectory.curve import Timeline
 from topics import waypoints
 
 
 def at_home(robot):
     return Situation(
-        Timeline.resting(robot._core.home_task), 0.0, robot.home.position, pkm.Load(), True
+        Timeline.resting(core_of(robot).home_task), 0.0, robot.home.position, pkm.Load(), True
     )
 
 
 def plan(robot, message, situation=None, start=0.0):
     return plan_waypoints(
-        robot, messages.read_waypoints(robot, message), start, situation or at_home(robot)
+        core_of(robot),
+        messages.read_waypoints(mechanism_of(robot), message),
+        start,
+        situation or at_home(robot),
     )
 
 
@@ -53,7 +56,9 @@ def test_a_solved_motion_is_played_as_it_was(robots, name, levels):
     robot = robots(name)
     motion = robot.solve(robot.demo())
     rows = (motion.platform_pose, motion.platform_velocity, motion.platform_acceleration)
-    preview = plan(robot, messages.platform_trajectory(robot, motion.t, *rows[:levels])).preview
+    preview = plan(
+        robot, messages.platform_trajectory(mechanism_of(robot), motion.t, *rows[:levels])
+    ).preview
     for played, wanted in ((preview.position, motion.position), (preview.effort, motion.effort)):
         expected = np.column_stack([np.interp(preview.t, motion.t, column) for column in wanted.T])
         near(played[1:-1], expected[1:-1], 1e-3)  # the two ends are at rest
@@ -76,7 +81,7 @@ def test_a_solved_motion_is_played_as_it_was(robots, name, levels):
         (waypoints((4000, 0, 0)), "3600 s"),
         (waypoints((0.02, 0.2, 0.2)), r"joint\d.* exceeds its .* limit .* by .* at t ="),
     ],
-)  # fmt: skip
+)
 def test_refusals(irsbot2, message, cause):
     with pytest.raises(pkm.PkmError, match=cause):
         plan(irsbot2, message)
@@ -91,7 +96,7 @@ def test_a_position_limit_between_waypoints(robots):
     robot = robots("stewart")
     pose = robot.home.platform_pose + np.eye(7)[2]
     with pytest.raises(pkm.InputError, match="slide exceeds its position limit"):
-        plan(robot, messages.platform_trajectory(robot, np.array([20.0]), pose[None]))
+        plan(robot, messages.platform_trajectory(mechanism_of(robot), np.array([20.0]), pose[None]))
 
 
 ODD = st.sampled_from([0.0, 1e-9, 1.0, -1.0, 1e300, np.nan, np.inf])
@@ -111,14 +116,16 @@ def test_any_message_is_refused_or_joins_smoothly(irsbot2, points, rates, qw, st
     except pkm.PkmError as refusal:
         assert len(str(refusal)) > 20
     else:
-        assert np.isfinite(joined.preview._rows).all()
+        assert np.isfinite(all_rows(joined.preview)).all()
         assert_continuous(joined.timeline, start + 3)
 
 
 def test_a_stop_stays_on_the_path(irsbot2):
     running = plan(irsbot2, waypoints((2, 0.2, 0.1)))
     joints = running.preview.position[np.searchsorted(running.preview.t, 1.0)]
-    stop = plan_stop(irsbot2, 0.5, Situation(running.timeline, 1.0, joints, pkm.Load(), True))
+    stop = plan_stop(
+        core_of(irsbot2), 0.5, Situation(running.timeline, 1.0, joints, pkm.Load(), True)
+    )
     x, _, z = stop.preview.platform_pose[:, :3].T
     near(z - HOME_Z, x / 2)
     assert 0.1 < x[-1] < 0.15

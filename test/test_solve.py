@@ -8,12 +8,20 @@ from scipy.spatial.transform import Rotation
 
 import models
 import pkm_dynamics as pkm
-from checks import HOME_Z, agrees_with_pinocchio, driven, near, paper_motion
+from checks import (
+    HOME_Z,
+    agrees_with_pinocchio,
+    all_rows,
+    driven,
+    mechanism_of,
+    near,
+    paper_motion,
+)
 
 
 def elbows(robot, position):
     """Return on which side of its shoulder-to-wrist line each elbow of a five-bar lies."""
-    poses = robot._mechanism.description.urdf.poses(position)
+    poses = mechanism_of(robot).description.urdf.poses(position)
     links = [(f"{side}_arm", f"{side}_forearm", "wrist_0") for side in ("left", "right")]
     a, b, c = np.array([[poses[link][:3, 3] for link in limb] for limb in links]).swapaxes(0, 1)
     return np.sign(np.cross(b - a, c - a)[:, 1]).tolist()
@@ -102,7 +110,7 @@ def test_threads_and_streaming_give_the_same_result(irsbot2):
     one = irsbot2.solve(demo, threads=1)
     with ThreadPoolExecutor(2) as pool:
         for other in pool.map(lambda n: irsbot2.solve(demo, threads=n), (2, 5)):
-            assert np.array_equal(one._rows, other._rows)
+            assert np.array_equal(all_rows(one), all_rows(other))
     stream, c = irsbot2.stream(), demo.columns
     for i in range(0, len(demo), 40):
         state = stream.step(demo.t[i], *([c[f"{p}x"][i], c[f"{p}z"][i]] for p in ("", "v", "a")))
@@ -144,7 +152,7 @@ def test_an_output_singularity_is_told_from_an_input_one(tmp_path):
     assert refusal.value.cause == "output singularity"
     last = int(refusal.value.time)
     motion = robot.solve(pkm.Trajectory(np.arange(last), x=0, z=z[:last]))
-    poses = robot._mechanism.description.urdf.poses(motion.position[-1])
+    poses = mechanism_of(robot).description.urdf.poses(motion.position[-1])
     left, right = (
         poses[f"{s}_forearm"][:3, 3] - poses["wrist_0"][:3, 3] for s in ("left", "right")
     )
@@ -210,9 +218,14 @@ def test_efforts_from_joints_refuse_a_foreign_state(irsbot2):
 
 @pytest.mark.parametrize(
     ("options", "text"),
-    [({"algorithm": "nestd"}, "Did you mean 'nested'"), ({"tolerance": 0}, "tolerance"),
-     ({"weights": [1]}, "weights"), ({"load": 3}, "Load"), ({"threads": 0}, "threads")],
-)  # fmt: skip
+    [
+        ({"algorithm": "nestd"}, "Did you mean 'nested'"),
+        ({"tolerance": 0}, "tolerance"),
+        ({"weights": [1]}, "weights"),
+        ({"load": 3}, "Load"),
+        ({"threads": 0}, "threads"),
+    ],
+)
 def test_wrong_options(irsbot2, options, text):
     with pytest.raises(pkm.InputError, match=text):
         irsbot2.solve(irsbot2.demo(), **options)
@@ -220,7 +233,7 @@ def test_wrong_options(irsbot2, options, text):
 
 def test_violations_name_joint_time_and_excess(irsbot2):
     motion = irsbot2.solve(irsbot2.demo(), load=pkm.Load(mass=200))
-    limit = irsbot2._mechanism.description.urdf.joints["limb1_joint1"].max_effort
+    limit = mechanism_of(irsbot2).description.urdf.joints["limb1_joint1"].max_effort
     first = irsbot2.violations(motion)[0]
     assert (first.joint, first.quantity) == ("limb1_joint1", "effort")
     near(first.excess, np.abs(motion.effort[:, 0]).max() - limit)

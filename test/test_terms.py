@@ -6,7 +6,7 @@ import pytest
 
 import models
 import pkm_dynamics as pkm
-from checks import driven, near, standard, task_rates
+from checks import driven, mechanism_of, near, standard, task_rates
 from pkm_dynamics.kinematics.cut_joints import CutJoint
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.spatial.numeric import transform
@@ -117,7 +117,7 @@ def test_no_reflected_mass_where_the_platform_cannot_go(irsbot2):
 
 @pytest.mark.parametrize("kind", models.CUTS)
 def test_cut_joint_jacobians_away_from_closure(robots, kind):
-    tree, random = robots("stewart")._mechanism.open_tree.tree, np.random.default_rng(1)
+    tree, random = mechanism_of(robots("stewart")).open_tree.tree, np.random.default_rng(1)
     frames = (transform(*random.normal(size=(2, 3))) for _ in range(2))
     cut, every = CutJoint(kind, 4, tree.size - 1, *frames), list(range(tree.size))
     q, v = ca.SX.sym("q", tree.size), ca.SX.sym("v", tree.size)

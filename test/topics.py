@@ -6,7 +6,7 @@ from geometry_msgs.msg import Transform, Twist
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
-from checks import HOME_Z
+from checks import HOME_Z, mechanism_of
 from tools.rig import seconds
 
 
@@ -60,8 +60,8 @@ class Player:
 
 
 def platform(robot, state):
-    urdf = robot._mechanism.description.urdf
-    return urdf.poses(np.array(state.position))[robot._mechanism.description.platform][:3, 3]
+    urdf = mechanism_of(robot).description.urdf
+    return urdf.poses(np.array(state.position))[mechanism_of(robot).description.platform][:3, 3]
 
 
 def assert_no_jump(states, acceleration=40.0):

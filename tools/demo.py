@@ -12,6 +12,7 @@ from trajectory_msgs.msg import JointTrajectory
 import pkm_dynamics as pkm
 from pkm_dynamics.cli.plots import plot_motion
 from pkm_dynamics.solver.layout import Block
+from pkm_dynamics.solver.loading import load_core
 from tools.drawing import animate
 from tools.rig import Rig, seconds, span
 
@@ -47,29 +48,30 @@ def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
     )
     names = (robot.joint_names, robot.actuator_names, robot.limb_names)
     t = np.array([t - start for t, _ in whole])
-    return pkm.Motion(t, rows, parts, pkm.Load(), names, robot._conditioning), len(played)
+    return pkm.Motion(t, rows, parts, pkm.Load(), names, robot.conditioning), len(played)
 
 
 def main(name: str, folder: str) -> None:
     """Print a summary, and leave a table, a plot and an animation in `folder`."""
-    robot, out = pkm.load(name), Path(folder)
+    core, out = load_core(name), Path(folder)
+    robot, description = pkm.Robot(core), core.mechanism.description
     print(f"Running ik_node, dynamics_node and trajectory_node for {robot.name} ...")
     motion, published = listen(name, robot)
     gap = max(np.abs(robot.functions.closure(q)[0].full()).max() for q in motion.position[::10])
     print(f"{published} joint states in {motion.t[-1]:.2f} s, {len(motion)} with their torque")
     print(f"loops closed to {gap:.1e}")
     for actuator, peak in zip(robot.actuator_names, np.abs(motion.effort).max(axis=0), strict=True):
-        unit = robot._mechanism.description.urdf.joints[actuator].unit("effort")
+        unit = description.urdf.joints[actuator].unit("effort")
         print(f"{actuator}: peak effort {peak:.1f} {unit}")
     out.mkdir(parents=True, exist_ok=True)
     table, plot, film = (out / f"{robot.name}.{ending}" for ending in ("csv", "png", "gif"))
     motion.to_csv(table)
-    plot_motion(robot, motion, plot)
-    demo = robot._mechanism.description.demo
+    plot_motion(core.mechanism, motion, plot)
+    demo = description.demo
     frames = np.searchsorted(
         motion.t, np.linspace(0, demo.period if demo else 1.0, 48, endpoint=False)
     )
-    animate(robot, motion.position[np.minimum(frames, len(motion) - 1)], film)
+    animate(description, motion.position[np.minimum(frames, len(motion) - 1)], film)
     print(f"wrote {table}, {plot} and {film}")
 
 

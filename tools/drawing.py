@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.collections import PolyCollection
 
-import pkm_dynamics as pkm
 from pkm_dynamics.cli.plots import new_figure
+from pkm_dynamics.description import Description
 from pkm_dynamics.spatial.numeric import Array, transform, unit
 
 _VIEW = transform([0, 0, 0], [-1.3, 0, 0])[:3, :3] @ transform([0, 0, 0], [0, 0, -0.45])[:3, :3]
@@ -68,9 +68,9 @@ def _visuals(urdf: str) -> Iterator[tuple[str, Array, Array]]:
             yield link.attrib["name"], faces, _numbers(colour, "rgba", "0.6 0.6 0.6 1")[:3]
 
 
-def animate(robot: pkm.Robot, positions: Array, path: Path) -> None:
+def animate(description: Description, positions: Array, path: Path) -> None:
     """Save a GIF with one frame for each row of joint values."""
-    description, visuals = robot._mechanism.description, list(_visuals(robot.urdf))
+    visuals = list(_visuals(description.urdf.xml))
     poses = [description.urdf.poses(position) for position in positions]
     trace = np.array([pose[description.platform][:3, 3] for pose in poses]) @ _VIEW.T
     colours = np.concatenate(

@@ -30,9 +30,13 @@ class Process:
         self._log = log
         with log.open("w") as file:
             self.popen = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=file, stderr=file,
-                env={**os.environ, **environment}, start_new_session=True,
-            )  # fmt: skip
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                env={**os.environ, **environment},
+                start_new_session=True,
+            )
 
     @property
     def log(self) -> str:

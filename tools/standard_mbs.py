@@ -13,7 +13,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.linalg import lstsq, null_space
 
-import pkm_dynamics as pkm
+from pkm_dynamics.mechanism.mechanism import Mechanism
 
 Array = Any
 Rows = tuple[Array, Array, Array]  # residual, Jacobian, and the second derivative at zero q̈
@@ -38,18 +38,16 @@ class StandardModel:
     """Vectors are in Pinocchio's order; `order` turns one into that of `robot.joint_names`."""
 
     def __init__(
-        self, robot: pkm.Robot, held: Collection[str] = (), cutoff: float = _CUTOFF
+        self, mechanism: Mechanism, held: Collection[str] = (), cutoff: float = _CUTOFF
     ) -> None:
-        description = robot._mechanism.description
-        self.model = model = pinocchio_model(robot.urdf)
+        description, names = mechanism.description, mechanism.open_tree.names
+        self.model = model = pinocchio_model(description.urdf.xml)
         model.gravity.linear = description.gravity
         self.data, self.cutoff = model.createData(), cutoff
-        self.order = [model.joints[model.getJointId(name)].idx_v for name in robot.joint_names]
-        self.driven = [self.order[robot.joint_names.index(name)] for name in robot.actuator_names]
-        self.free = [
-            i for i, name in zip(self.order, robot.joint_names, strict=True) if name not in held
-        ]
-        self.home = self.from_ours(robot.home.position)
+        self.order = [model.joints[model.getJointId(name)].idx_v for name in names]
+        self.driven = [self.order[names.index(name)] for name in description.drives]
+        self.free = [i for i, name in zip(self.order, names, strict=True) if name not in held]
+        self.home = self.from_ours(mechanism.home)
         self.platform = model.getFrameId(description.platform, pin.BODY)
         self._closures: list[tuple[Any, ...]] = []
         for closure in description.closures:

@@ -8,7 +8,7 @@ import numpy as np
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-import pkm_dynamics as pkm
+from pkm_dynamics.solver.loading import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
 from tools.rig import Rig, seconds, span
 
@@ -35,7 +35,7 @@ def platform_errors(name: str, feedforward: bool) -> Array:
         rig.until(
             lambda: min(seconds(planned[-1]), seconds(measured[-1])) > end, "the motion to end"
         )
-    description = pkm.load(name)._mechanism.description
+    description = load_mechanism(name).description
 
     def path(states: list[JointState]) -> tuple[Array, Array]:
         kept = [state for state in states if start - 0.1 < seconds(state) < end + 0.1]

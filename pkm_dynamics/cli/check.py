@@ -8,19 +8,17 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import warn
-from pkm_dynamics.kinematics.analysis import analyse
-from pkm_dynamics.kinematics.mechanism import Limb, Mechanism
-from pkm_dynamics.kinematics.tracking import SINGULAR
-from pkm_dynamics.model.robot_file import read_description
-from pkm_dynamics.resources import find_robot
+from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
+from pkm_dynamics.solver.loading import load_mechanism
 from pkm_dynamics.solver.results import Conditioning
 
 
 def run(arguments: Namespace) -> None:
     """Print what was found, and warn of what is doubtful."""
-    mechanism = analyse(read_description(find_robot(arguments.robot)))
+    mechanism = load_mechanism(arguments.robot)
     conditioning = ConditionMeasure(mechanism)(mechanism.home)
     for line in _report(mechanism, conditioning):
         indent = " " * (len(line) - len(line.lstrip()) + 4)

@@ -14,6 +14,7 @@ from pkm_dynamics.cli import plots
 from pkm_dynamics.cli.sizing import sizing_report
 from pkm_dynamics.errors import warn
 from pkm_dynamics.files import replacing
+from pkm_dynamics.solver.loading import load_core
 from pkm_dynamics.trajectory.table import read_table
 
 
@@ -21,21 +22,23 @@ def solve(arguments: Namespace) -> None:
     """Write joint motion and efforts, and print what sizing a drive needs."""
     with _outputs(arguments) as (table, picture):
         trajectory = pkm.Trajectory.from_csv(arguments.input, smooth=arguments.smooth)
-        robot = pkm.load(arguments.robot)
+        core = load_core(arguments.robot)
+        robot = pkm.Robot(core)
         options = {"algorithm": arguments.algorithm, "tolerance": arguments.tolerance}
         motion = robot.solve(trajectory, load=_load(arguments), **options)
         motion.to_csv(table, conditioning=arguments.conditioning)
-        report = sizing_report(robot, motion)
+        report = sizing_report(core.mechanism, motion)
         if picture:
-            plots.plot_motion(robot, motion, picture)
+            plots.plot_motion(core.mechanism, motion, picture)
     _conclude(robot, motion, report)
 
 
 def simulate(arguments: Namespace) -> None:
     """Write the motion that a file of efforts causes."""
     with _outputs(arguments) as (table, picture):
-        robot = pkm.load(arguments.robot)
-        joints = robot._mechanism.description.urdf.joints
+        core = load_core(arguments.robot)
+        robot = pkm.Robot(core)
+        joints = core.mechanism.description.urdf.joints
         wanted = {
             f"{name}.effort": "force" if joints[name].kind == "prismatic" else "torque"
             for name in robot.actuator_names
@@ -47,7 +50,7 @@ def simulate(arguments: Namespace) -> None:
         motion = robot.simulate(columns["t"], efforts, load=_load(arguments))
         motion.to_csv(table, platform=True)
         if picture:
-            plots.plot_motion(robot, motion, picture)
+            plots.plot_motion(core.mechanism, motion, picture)
     end = ", ".join(f"{value:.6g}" for value in motion.platform_pose[-1, :3].round(9) + 0.0)
     _conclude(robot, motion, f"{len(motion)} samples. The platform ends at ({end}) m.")
 

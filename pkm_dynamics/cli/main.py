@@ -34,8 +34,12 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--smooth", action="store_true", help="take the noise of rounding out of the input"
     )
-    solve.add_argument("--algorithm", choices=("compound", "nested"), default="compound",
-                       help="the paper's Algorithm 3 (default), or 1 and 2")  # fmt: skip
+    solve.add_argument(
+        "--algorithm",
+        choices=("compound", "nested"),
+        default="compound",
+        help="the paper's Algorithm 3 (default), or 1 and 2",
+    )
     solve.add_argument(
         "--tolerance", type=float, default=1e-10, help="of the joint values (default 1e-10)"
     )
@@ -75,11 +79,22 @@ def _parser() -> argparse.ArgumentParser:
     )
     export.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
     space = command("workspace", workspace.run, "Draw a slice of the reachable space.")
-    space.add_argument("-o", "--output", type=Path, default=Path("workspace.png"), metavar="FILE",
-                       help="a picture (default workspace.png)")  # fmt: skip
+    space.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("workspace.png"),
+        metavar="FILE",
+        help="a picture (default workspace.png)",
+    )
     space.add_argument("--axes", nargs=2, metavar=("ACROSS", "UP"), help="two task coordinates")
-    space.add_argument("--at", nargs="+", default=[], metavar="NAME=VALUE",
-                       help="the centre of the slice (default home)")  # fmt: skip
+    space.add_argument(
+        "--at",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the centre of the slice (default home)",
+    )
     space.add_argument(
         "--resolution", type=int, default=161, help="cells along each axis (default 161)"
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pkm_dynamics as pkm
+from pkm_dynamics.mechanism.mechanism import Mechanism
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -29,25 +30,25 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$").lstrip("_")
 
 
-def plot_motion(robot: pkm.Robot, motion: pkm.Motion, path: Path) -> None:
+def plot_motion(mechanism: Mechanism, motion: pkm.Motion, path: Path) -> None:
     """Save the joints' positions and velocities, and the efforts, over time."""
-    joints = robot._mechanism.description.urdf.joints
+    joints = mechanism.description.urdf.joints
     figure = new_figure(9, 8)
     axes = figure.subplots(3, sharex=True)
-    driven = robot._mechanism.driven
-    passive = [i for i in range(len(robot.joint_names)) if i not in driven]
+    driven = mechanism.driven
+    passive = [i for i in range(len(motion.joint_names)) if i not in driven]
     for axis, quantity in zip(axes, ("position", "velocity", "effort"), strict=True):
-        values, names = getattr(motion, quantity), robot.actuator_names
+        values, names = getattr(motion, quantity), motion.actuator_names
         if quantity != "effort":
             grey = axis.plot(motion.t, values[:, passive], color="0.75", linewidth=0.7)
-            values, names = values[:, driven], robot.joint_names
+            values, names = values[:, driven], motion.joint_names
         lines = axis.plot(motion.t, values, marker="." if len(motion) < 50 else "")
         axis.set_ylabel(
             f"{quantity} [{', '.join(sorted({joints[n].unit(quantity) for n in names}))}]"
         )
         axis.grid(alpha=0.3)
-    labels = [*map(literal, robot.actuator_names), *["passive joints"] * bool(grey)]
+    labels = [*map(literal, motion.actuator_names), *["passive joints"] * bool(grey)]
     axes[0].legend([*lines, *grey[:1]], labels, loc="upper left", bbox_to_anchor=(1, 1))
-    axes[0].set_title(literal(robot.name))
+    axes[0].set_title(literal(mechanism.description.name))
     axes[-1].set_xlabel("t [s]")
     figure.savefig(path)

@@ -5,36 +5,45 @@ from __future__ import annotations
 import numpy as np
 
 import pkm_dynamics as pkm
+from pkm_dynamics.mechanism.mechanism import Mechanism
 
 
-def sizing_report(robot: pkm.Robot, motion: pkm.Motion) -> str:
+def sizing_report(mechanism: Mechanism, motion: pkm.Motion) -> str:
     """Return each actuator's peak and RMS effort, peak speed and power, and the conditioning."""
-    description = robot._mechanism.description
+    description = mechanism.description
     # Each sample weighs as much as the time around it, so that uneven times do not tilt the RMS.
     spans = np.convolve(np.diff(motion.t), [0.5, 0.5]) if len(motion) > 1 else None
     rows = [["actuator", "peak effort", "RMS effort", "peak speed", "peak power"]]
     for i, (name, drive) in enumerate(description.drives.items()):
         joint, effort = description.urdf.joints[name], motion.effort[:, i]
-        speed = motion.velocity[:, robot._mechanism.driven[i]]
+        speed = motion.velocity[:, mechanism.driven[i]]
         peak, rms = np.abs(effort).max(), np.sqrt(np.average(effort**2, weights=spans))
         sides = [(name, 1.0, joint.unit("effort"), joint.unit("velocity"))]
         if drive.gear_ratio != 1:
             sides.append(("  at the motor", abs(drive.gear_ratio), "N·m", "rad/s"))
         rows += [
-            [label, f"{peak / ratio:.6g} {unit}", f"{rms / ratio:.6g} {unit}",
-             f"{np.abs(speed).max() * ratio:.6g} {rate}", f"{np.abs(effort * speed).max():.6g} W"]
+            [
+                label,
+                f"{peak / ratio:.6g} {unit}",
+                f"{rms / ratio:.6g} {unit}",
+                f"{np.abs(speed).max() * ratio:.6g} {rate}",
+                f"{np.abs(effort * speed).max():.6g} W",
+            ]
             for label, ratio, unit, rate in sides
-        ]  # fmt: skip
+        ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
     ]
     inputs, outputs = motion.conditioning
     sample, limb = np.unravel_index(np.argmax(inputs), inputs.shape)
-    return "\n".join([
-        f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s",
-        *table,
-        f"worst input condition {inputs.max():.4g} "
-        f"({robot.limb_names[limb]}, t = {motion.t[sample]:.13g} s); "
-        f"worst output condition {outputs.max():.4g} (t = {motion.t[np.argmax(outputs)]:.13g} s)",
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s",
+            *table,
+            f"worst input condition {inputs.max():.4g} "
+            f"({motion.limb_names[limb]}, t = {motion.t[sample]:.13g} s); "
+            f"worst output condition {outputs.max():.4g} "
+            f"(t = {motion.t[np.argmax(outputs)]:.13g} s)",
+        ]
+    )

@@ -11,12 +11,14 @@ import pkm_dynamics as pkm
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.cli import plots
+from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import suggest
 from pkm_dynamics.files import replacing
-from pkm_dynamics.model.description import ANGLES
-from pkm_dynamics.solver.core import Cursor
+from pkm_dynamics.inspection.workspace import Slice, explore
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.loading import load_core
 from pkm_dynamics.solver.stream import stand_at
-from pkm_dynamics.solver.workspace import Slice, explore
 from pkm_dynamics.spatial.numeric import Array
 
 
@@ -25,8 +27,8 @@ def run(arguments: Namespace) -> None:
     if not 5 <= arguments.resolution <= bounds.WORKSPACE_RESOLUTION:
         raise pkm.InputError(f"--resolution must lie between 5 and {bounds.WORKSPACE_RESOLUTION}.")
     with replacing(plots.checked(arguments.output)) as scratch:
-        robot = pkm.load(arguments.robot)
-        mechanism = robot._mechanism
+        core = load_core(arguments.robot)
+        robot, mechanism = pkm.Robot(core), core.mechanism
         centre = {name: mechanism.platform.home[name] for name in robot.task}
         for name, _, value in (entry.partition("=") for entry in arguments.at):
             centre[_coordinate(robot, name)] = float(finite(f"--at {name}", value, ()))
@@ -39,7 +41,7 @@ def run(arguments: Namespace) -> None:
 
         def sweep(ranges: dict[str, Any], count: int) -> Slice:
             grid = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}
-            return explore(stand_at(Cursor(robot._core), None), centre, grid)
+            return explore(stand_at(Cursor(core), None), centre, grid)
 
         # A coarse sweep finds the extent, so that the fine one spends its cells well.
         reach = {name: np.pi if name in ANGLES else 2 * mechanism.length for name in names}
@@ -47,7 +49,7 @@ def run(arguments: Namespace) -> None:
             {name: (centre[name] - reach[name], centre[name] + reach[name]) for name in names}, 61
         )
         shown, border = coarse.reached.copy(), 1 / 12
-        allowed = ~_beyond_limits(robot, coarse) & shown
+        allowed = ~_beyond_limits(core, coarse) & shown
         if (shown[[0, -1]].any() or shown[:, [0, -1]].any()) and allowed.any():
             shown, border = allowed, 1 / 4  # only the limits bound it, as with sliding legs
         ranges = {
@@ -60,7 +62,7 @@ def run(arguments: Namespace) -> None:
         found = sweep(ranges, arguments.resolution)
         if not found.reached.any():
             raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
-        _draw(robot, found, names, centre).savefig(scratch)
+        _draw(core, found, names, centre).savefig(scratch)
     print(
         f"{arguments.output}: {found.reached.sum()} of {found.reached.size} cells can be reached."
     )
@@ -74,20 +76,20 @@ def _coordinate(robot: pkm.Robot, name: str) -> str:
     return name
 
 
-def _beyond_limits(robot: pkm.Robot, found: Slice) -> Array:
-    mechanism, beyond = robot._mechanism, np.zeros_like(found.reached)
+def _beyond_limits(core: Core, found: Slice) -> Array:
+    mechanism, beyond = core.mechanism, np.zeros_like(found.reached)
     for joint, values in zip(mechanism.description.urdf.moving, found.position.T, strict=True):
         if joint.name in mechanism.joint_index:
             beyond[found.reached] |= (values < joint.lower) | (values > joint.upper)
     return beyond
 
 
-def _draw(robot: pkm.Robot, found: Slice, names: list[str], centre: dict[str, float]) -> Any:
+def _draw(core: Core, found: Slice, names: list[str], centre: dict[str, float]) -> Any:
     from matplotlib.colors import LogNorm
     from matplotlib.patches import Patch
 
-    inputs, outputs = robot._conditioning(found.position)
-    worst, beyond = np.full(found.reached.shape, np.nan), _beyond_limits(robot, found) * 1.0
+    inputs, outputs = core.conditioning(found.position)
+    worst, beyond = np.full(found.reached.shape, np.nan), _beyond_limits(core, found) * 1.0
     worst[found.reached] = np.maximum(inputs.max(axis=1), outputs)
 
     figure = plots.new_figure(8, 6)
@@ -120,7 +122,11 @@ def _draw(robot: pkm.Robot, found: Slice, names: list[str], centre: dict[str, fl
         for name, value in centre.items()
         if name not in names
     )
-    axis.set(xlabel=across_label, ylabel=up_label, title=plots.literal(robot.name) + fixed)
+    axis.set(
+        xlabel=across_label,
+        ylabel=up_label,
+        title=plots.literal(core.mechanism.description.name) + fixed,
+    )
     if (names[0] in ANGLES) == (names[1] in ANGLES):
         axis.set_aspect("equal")
     axis.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2)

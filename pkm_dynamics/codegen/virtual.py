@@ -51,6 +51,14 @@ class Evaluator:
             self._evaluate()
             return [output.T.copy() for output in self._outputs]
 
+    def vectors(self, *arguments: ArrayLike) -> list[Array]:
+        """Return the outputs of a function whose outputs are all columns."""
+        return [output[:, 0] for output in self(*arguments)]
+
+    def vector(self, *arguments: ArrayLike) -> Array:
+        """Return the first output, which is a column."""
+        return self(*arguments)[0][:, 0]
+
     def map(self, rows: Array) -> list[Array]:
         """Return each output for each row of arguments, stacked along a first axis."""
         stacks = [np.empty((len(rows), *output.shape)) for output in self._outputs]
@@ -77,9 +85,9 @@ class VirtualEngine:
         search = inputs[-sizes.search :]
 
         def step() -> int:
-            search[:] = self._begin(inputs)[0][:, 0]
+            search[:] = self._begin.vector(inputs)
             while True:
-                following, out = (vector[:, 0] for vector in self._advance(inputs))
+                following, out = self._advance.vectors(inputs)
                 search[:] = following
                 if not search[0] < 0:
                     break

@@ -11,9 +11,9 @@ from casadi import SX
 from numpy.typing import ArrayLike
 
 from pkm_dynamics.arguments import finite
+from pkm_dynamics.description import Inertia
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.kinematics.mechanism import Mechanism
-from pkm_dynamics.model.description import Inertia
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 
 

@@ -13,8 +13,8 @@ from pkm_dynamics.dynamics import recursion
 from pkm_dynamics.dynamics.loads import LOAD_SIZE, LoadSymbols
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE
-from pkm_dynamics.kinematics.mechanism import Mechanism
 from pkm_dynamics.kinematics.tree import GROUND
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, skew
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -47,9 +47,12 @@ class ReactionSolver:
         links = description.urdf.links.items()
         masses = [(tree.body[n], inertia.moved(tree.reference[n])) for n, inertia in links]
         needed = recursion.body_wrenches(
-            motion, masses, (tree.body[description.platform], frame[:3, 3]),
-            LoadSymbols.of(load, constant(frame)), constant(description.gravity),
-        )  # fmt: skip
+            motion,
+            masses,
+            (tree.body[description.platform], frame[:3, 3]),
+            LoadSymbols.of(load, constant(frame)),
+            constant(description.gravity),
+        )
         driven = dict(zip(description.drives, ca.vertsplit(effort), strict=True))
         along = [
             driven.get(joint.name, 0)
@@ -59,10 +62,12 @@ class ReactionSolver:
         ]
         points = [*(pose.origin[k] for k in range(count)), *(cut.point(pose) for cut in tree.cuts)]
         outputs = [
-            ca.vertcat(*(needed[k] for k in range(count))), ca.vertcat(*along), ca.horzcat(*points),
+            ca.vertcat(*(needed[k] for k in range(count))),
+            ca.vertcat(*along),
+            ca.horzcat(*points),
             ca.horzcat(*(pose.screws(pose.origin[k], [k]) for k in range(count))),
             *(cut.wrenches(pose) for cut in tree.cuts),
-        ]  # fmt: skip
+        ]
         self._evaluate = Evaluator.of(
             [tree.position, velocity, acceleration, effort, load], outputs
         )

@@ -6,9 +6,9 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
+from pkm_dynamics.description import Description, Inertia
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
-from pkm_dynamics.model.description import Description, Inertia
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -37,9 +37,12 @@ def body_wrench(
 
 
 def body_wrenches(
-    motion: TreeMotion, masses: list[tuple[int, Inertia]], platform: tuple[int, Array],
-    load: LoadSymbols, gravity: SX,
-) -> dict[int, SX]:  # fmt: skip
+    motion: TreeMotion,
+    masses: list[tuple[int, Inertia]],
+    platform: tuple[int, Array],
+    load: LoadSymbols,
+    gravity: SX,
+) -> dict[int, SX]:
     """Return the wrench (moment, force) that the joints must exert on each body.
 
     `platform` is the body that bears the load, and its reference point.

@@ -10,7 +10,7 @@ from casadi import SX
 
 from pkm_dynamics.dynamics import recursion
 from pkm_dynamics.dynamics.loads import LoadSymbols
-from pkm_dynamics.kinematics.embedding import Embedding
+from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.kinematics.linear import LeastSquares
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.spatial.symbolic import constant

@@ -1,1 +1,1 @@
-"""Trees, cut joints, the constraint embedding and the iterations that solve it."""
+"""Trees and cut joints: the plain kinematics that the method builds on."""

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
+from pkm_dynamics.description import Closure
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
-from pkm_dynamics.model.description import Closure
 from pkm_dynamics.spatial.numeric import Array, frame_about
 
 X, Y, Z = range(3)

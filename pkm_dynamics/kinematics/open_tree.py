@@ -12,10 +12,10 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
+from pkm_dynamics.description import Description
 from pkm_dynamics.kinematics.cut_joints import CutJoint, joint_frames
 from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.kinematics.tree import GROUND, Tree, TreeJoint, TreeMotion, TreePose
-from pkm_dynamics.model.description import Description
 from pkm_dynamics.spatial.numeric import Array
 
 

@@ -1,1 +1,1 @@
-"""Turn waypoints into checked curves, and play them against a clock. Nothing here imports ROS."""
+"""Play checked motions against a clock. Nothing here imports ROS."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pkm_dynamics.playback.curve import Timeline
+from pkm_dynamics.trajectory.curve import Timeline
 
 
 class PlayClock:

@@ -111,7 +111,7 @@ class DynamicsNode(RobotNode):
             self._last_states.publish(last)
         self._largest = max(self._largest, float(np.abs(self._effort).max()))
         if self._markers.get_subscription_count():
-            self._markers.publish(effort_markers(self.robot, self._effort, self._largest))
+            self._markers.publish(effort_markers(self.mechanism, self._effort, self._largest))
 
 
 def main() -> int:

@@ -15,13 +15,13 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint, MultiDOFJ
 
 import pkm_dynamics as pkm
 from pkm_dynamics import bounds
+from pkm_dynamics.planning.checks import Situation, plan_stop, task_states
 from pkm_dynamics.playback.clock import PlayClock
-from pkm_dynamics.playback.curve import Timeline
-from pkm_dynamics.playback.planning import Situation, plan_stop, task_states
 from pkm_dynamics.ros import messages
 from pkm_dynamics.ros.node import LATCHED, STREAM, RobotNode, run
 from pkm_dynamics.ros.planner import Approval, Planner, Reading, Request
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.curve import Timeline
 
 _WAITING_ROOM = 8
 _OLDEST_STAMP = 2.0
@@ -95,7 +95,7 @@ class IkNode(RobotNode):
 
     def _stand(self, joints: Array) -> None:
         self._stream, self._joints = self.robot.stream(start=joints), joints
-        self._timeline = Timeline.resting(self.robot._core.configuration_of(joints)[1][:, 0])
+        self._timeline = Timeline.resting(self.core.task_at(self.core.configuration_of(joints)))
 
     def _now(self) -> int:
         """Bring the play clock up to date, and return the ROS time in nanoseconds."""
@@ -109,7 +109,7 @@ class IkNode(RobotNode):
             return
         stamp = messages.stamp(self._now())
         now = self._play.now
-        x, v, a = task_states(self.robot, self._timeline.at(np.array([now])))
+        x, v, a = task_states(self.core, self._timeline.at(np.array([now])))
         try:
             state = self._stream.step(now, x[0], v[0], a[0])
         except pkm.PkmError as refusal:  # only between two checked samples
@@ -222,11 +222,11 @@ class IkNode(RobotNode):
         self._cancel()
         self._now()
         try:
-            plan = plan_stop(self.robot, self._stop_time, self._situation())
+            plan = plan_stop(self.core, self._stop_time, self._situation())
         except pkm.PkmError as refusal:
             self.complain(f"Cannot stop; the checked motion goes on: {refusal}")
             return Trigger.Response(success=False, message=self.problem)
-        self._adopt(Approval.of(self.robot, plan, self._play.origin or 0, self._efforts))
+        self._adopt(Approval.of(self.mechanism, plan, self._play.origin or 0, self._efforts))
         response.success, response.message = True, f"At rest in {plan.preview.t[-1]:.2f} s."
         self.get_logger().info(f"Stopping. {response.message}")
         return response

@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from pkm_dynamics.model.robot_file import read_description
+from pkm_dynamics.formats.robot_file import read_description
 from pkm_dynamics.resources import find_robot, share_directory
 from pkm_dynamics.ros import ONE_THREAD
 
@@ -86,10 +86,14 @@ class Launch:
         **more: Any,
     ) -> Node:
         return Node(
-            package=package, executable=executable, namespace=self._values["namespace"] or None,
+            package=package,
+            executable=executable,
+            namespace=self._values["namespace"] or None,
             parameters=[*parameters, {"use_sim_time": self.flag("use_sim_time")}],
-            remappings=list(remap.items()), output="screen", **more,
-        )  # fmt: skip
+            remappings=list(remap.items()),
+            output="screen",
+            **more,
+        )
 
 
 def _text(value: str) -> ParameterValue:

@@ -9,47 +9,54 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-import pkm_dynamics as pkm
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.messages import header
 from pkm_dynamics.spatial.numeric import Array
 
 
 @cache
-def _label_positions(robot: pkm.Robot) -> list[Point]:
+def _label_positions(mechanism: Mechanism) -> list[Point]:
     """Return where each actuator's label stands, in the frame of its child link."""
-    urdf, positions = robot._mechanism.description.urdf, []
-    home = urdf.poses(robot.home.position)
-    for index, joint in enumerate(urdf.joints[name] for name in robot.actuator_names):
+    urdf, positions = mechanism.description.urdf, []
+    home = urdf.poses(mechanism.home)
+    for index, joint in enumerate(urdf.joints[name] for name in mechanism.description.drives):
         # At home this is towards the default view, and a little up, so that no link hides it.
         offset = np.array([0, -0.3, 0.06]) @ home[joint.child][:3, :3]
         if joint.kind == "prismatic":  # the ends of legs crowd together
             offset = offset / 3 - (0.3 + 0.15 * (index % 2)) * joint.axis
-        x, y, z = (robot._mechanism.length * offset).tolist()
+        x, y, z = (mechanism.length * offset).tolist()
         positions.append(Point(x=x, y=y, z=z))
     return positions
 
 
-def effort_markers(robot: pkm.Robot, efforts: Array, largest: float) -> MarkerArray:
+def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> MarkerArray:
     """Return an arrow along each actuator's axis, full length at the effort `largest`."""
-    size, joints, markers = robot._mechanism.length, robot._mechanism.description.urdf.joints, []
+    size, joints, markers = mechanism.length, mechanism.description.urdf.joints, []
     for index, (name, effort) in enumerate(
-        zip(robot.actuator_names, efforts.tolist(), strict=True)
+        zip(mechanism.description.drives, efforts.tolist(), strict=True)
     ):
         joint = joints[name]
         length = size * (np.copysign(0.14, effort) + 0.25 * effort / largest)
         x, y, z = (length * joint.axis).tolist()
         common = {"header": header(0, joint.child), "id": index, "frame_locked": True}
         arrow = Marker(
-            ns="effort", type=Marker.ARROW, points=[Point(), Point(x=x, y=y, z=z)],
+            ns="effort",
+            type=Marker.ARROW,
+            points=[Point(), Point(x=x, y=y, z=z)],
             scale=Vector3(x=0.012 * size, y=0.028 * size, z=0.04 * size),
-            color=ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0), **common,
-        )  # fmt: skip
+            color=ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0),
+            **common,
+        )
         # RViz's font lacks the dot of N·m, and draws a space far too wide.
         text = f"{effort:.1f}{joint.unit('effort').replace('·', '')}"
         label = Marker(
-            ns="value", type=Marker.TEXT_VIEW_FACING, text=text,
-            scale=Vector3(z=0.04 * size), color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0), **common,
-        )  # fmt: skip
-        label.pose.position = _label_positions(robot)[index]
+            ns="value",
+            type=Marker.TEXT_VIEW_FACING,
+            text=text,
+            scale=Vector3(z=0.04 * size),
+            color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0),
+            **common,
+        )
+        label.pose.position = _label_positions(mechanism)[index]
         markers += [arrow, label]
     return MarkerArray(markers=markers)

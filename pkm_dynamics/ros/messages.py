@@ -23,6 +23,7 @@ from trajectory_msgs.msg import (
 import pkm_dynamics as pkm
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, rpy_from_matrix, unit
 from pkm_dynamics.trajectory.trajectory import (
     ACCELERATION,
@@ -102,12 +103,14 @@ def read_reference(message: JointTrajectory, wanted: Sequence[str], geometry: st
     return [pick(message.joint_names, getattr(message.points[0], f), wanted, f) for f in fields]
 
 
-def read_waypoints(robot: pkm.Robot, message: MultiDOFJointTrajectory) -> pkm.Trajectory:
+def read_waypoints(mechanism: Mechanism, message: MultiDOFJointTrajectory) -> pkm.Trajectory:
     """Return a message's points, with their times from its start."""
-    points, platform = message.points, robot._mechanism.description.platform
-    if message.header.frame_id.lstrip("/") not in ("", robot.root_link):
+    points, platform = message.points, mechanism.description.platform
+    if message.header.frame_id.lstrip("/") not in ("", mechanism.description.urdf.root):
         frame = message.header.frame_id[:80]
-        raise pkm.InputError(f"it is in the frame '{frame}', but must be in '{robot.root_link}'.")
+        raise pkm.InputError(
+            f"it is in the frame '{frame}', but must be in '{mechanism.description.urdf.root}'."
+        )
     if list(message.joint_names) not in ([], [""], [platform], ["platform"]):
         raise pkm.InputError(
             f"its joint_names must be empty or ['{platform}'], the frame that moves."
@@ -135,29 +138,31 @@ def read_waypoints(robot: pkm.Robot, message: MultiDOFJointTrajectory) -> pkm.Tr
     if "ax" in columns and "vx" not in columns:
         raise pkm.InputError("it has accelerations but no velocities.")
     checked = pkm.Trajectory(t, **columns)
-    return pkm.Trajectory(t, **_without_defaults(robot, dict(checked.columns)))
+    return pkm.Trajectory(t, **_without_defaults(mechanism, dict(checked.columns)))
 
 
-def _without_defaults(robot: pkm.Robot, columns: dict[str, Array]) -> dict[str, Array]:
+def _without_defaults(mechanism: Mechanism, columns: dict[str, Array]) -> dict[str, Array]:
     """A message cannot leave a field out, so one beyond the task that stays zero is dropped."""
-    for name in set(RATES) - set(robot.task):
+    for name in set(RATES) - set(mechanism.platform.task):
         for column in (name, *RATES[name]):
             if column in columns and not columns[column].any():
                 del columns[column]
     rpy = rpy_from_matrix(
         matrix_from_quaternion(unit(np.column_stack([columns[n] for n in QUATERNION])))
     )
-    others = [name not in robot.task for name in ANGLES]
+    others = [name not in mechanism.platform.task for name in ANGLES]
     if any(others) and np.abs(rpy[:, others]).max() < 1e-9:
         columns = {name: values for name, values in columns.items() if name not in QUATERNION}
-        columns.update({name: rpy[:, i] for i, name in enumerate(ANGLES) if name in robot.task})
+        columns.update(
+            {name: rpy[:, i] for i, name in enumerate(ANGLES) if name in mechanism.platform.task}
+        )
     return columns
 
 
-def platform_trajectory(robot: pkm.Robot, t: Array, *levels: Array) -> MultiDOFJointTrajectory:
+def platform_trajectory(mechanism: Mechanism, t: Array, *levels: Array) -> MultiDOFJointTrajectory:
     """Return the message for rows of platform poses and, if given, velocities and accelerations."""
-    message = MultiDOFJointTrajectory(header=header(0, robot.root_link))
-    message.joint_names = [robot._mechanism.description.platform]
+    message = MultiDOFJointTrajectory(header=header(0, mechanism.description.urdf.root))
+    message.joint_names = [mechanism.description.platform]
     for time, *rows in zip(t.tolist(), *(level.tolist() for level in levels), strict=True):
         point = MultiDOFJointTrajectoryPoint(time_from_start=duration(time))
         for (field, (attributes, _)), row in zip(_FIELDS.items(), rows, strict=False):
@@ -178,18 +183,18 @@ def pose_stamped(head: Header, pose: Array) -> PoseStamped:
     return message
 
 
-def planned_path(robot: pkm.Robot, preview: pkm.Motion) -> Path:
+def planned_path(mechanism: Mechanism, preview: pkm.Motion) -> Path:
     """Return the platform's path, thinned to what a display needs."""
-    head, poses = header(0, robot.root_link), preview.platform_pose
+    head, poses = header(0, mechanism.description.urdf.root), preview.platform_pose
     kept = np.linspace(0, len(poses) - 1, min(len(poses), 500)).astype(int)
     return Path(header=head, poses=[pose_stamped(head, pose) for pose in poses[kept]])
 
 
 def actuator_trajectory(
-    robot: pkm.Robot, preview: pkm.Motion, start_nanoseconds: int, efforts: bool
+    mechanism: Mechanism, preview: pkm.Motion, start_nanoseconds: int, efforts: bool
 ) -> JointTrajectory:
     """Return the actuators' part of a plan, as joint_trajectory_controller takes it."""
-    driven = robot._mechanism.driven
+    driven = mechanism.driven
     fields = {
         "positions": preview.position[:, driven],
         "velocities": preview.velocity[:, driven],

@@ -21,8 +21,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 import pkm_dynamics as pkm
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.spinner import Spinner
 from pkm_dynamics.solver.core import digest
+from pkm_dynamics.solver.loading import load_core
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -31,9 +33,9 @@ STREAM = 1000
 _NEAR_SINGULAR = 100.0
 
 
-def geometry_of(robot: pkm.Robot) -> str:
+def geometry_of(mechanism: Mechanism) -> str:
     """Return a mark that tells a robot from one with the same joint names and other dimensions."""
-    return digest((robot._mechanism.tree, robot._mechanism.home), 6).hex()[:12]
+    return digest((mechanism.tree, mechanism.home), 6).hex()[:12]
 
 
 class RobotNode(Node):
@@ -46,9 +48,10 @@ class RobotNode(Node):
         self.robot_file = self.parameter(
             "robot", "irsbot2", "A robot file, or a shipped robot's name."
         )
-        self.robot = pkm.load(self.robot_file)
-        self.geometry = geometry_of(self.robot)
-        self.driven = self.robot._mechanism.driven
+        self.core = load_core(self.robot_file)
+        self.robot, self.mechanism = pkm.Robot(self.core), self.core.mechanism
+        self.geometry = geometry_of(self.mechanism)
+        self.driven = self.mechanism.driven
         self.problem = ""
         """What is wrong now, or was wrong with the last input. Empty if nothing."""
         self._quiet_until: dict[str, float] = {}
@@ -87,7 +90,7 @@ class RobotNode(Node):
 
     def conditioning(self, position: Any) -> dict[str, object]:
         """Return the values that tell how near `position` is to a singularity, and to which."""
-        inputs, output = self.robot._conditioning(position)
+        inputs, output = self.core.conditioning(position)
         near = [
             f"input ({n})"
             for n, c in zip(self.robot.limb_names, inputs, strict=True)

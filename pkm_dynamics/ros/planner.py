@@ -20,10 +20,12 @@ from rclpy.serialization import deserialize_message, serialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.playback.curve import Timeline
-from pkm_dynamics.playback.planning import Plan, Situation, plan_waypoints
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.planning.checks import Plan, Situation, plan_waypoints
 from pkm_dynamics.ros import ONE_THREAD, messages
 from pkm_dynamics.ros.node import geometry_of
+from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.trajectory.curve import Timeline
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,12 @@ class Approval:
     path: bytes
 
     @classmethod
-    def of(cls, robot: pkm.Robot, plan: Plan, origin: int, efforts: bool) -> Approval:
+    def of(cls, mechanism: Mechanism, plan: Plan, origin: int, efforts: bool) -> Approval:
         """Return the approval of `plan`."""
         actuators = messages.actuator_trajectory(
-            robot, plan.preview, origin + round(plan.start * 1e9), efforts
+            mechanism, plan.preview, origin + round(plan.start * 1e9), efforts
         )
-        path = messages.planned_path(robot, plan.preview)
+        path = messages.planned_path(mechanism, plan.preview)
         return cls(plan.timeline, serialize_message(actuators), serialize_message(path))
 
 
@@ -103,9 +105,11 @@ class Planner:
         )
         self._process = subprocess.Popen(
             [sys.executable, "-c", code, str(theirs.fileno()), *self._arguments],
-            pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env={**os.environ, **ONE_THREAD},
+            pass_fds=[theirs.fileno()],
+            stdin=subprocess.DEVNULL,
+            env={**os.environ, **ONE_THREAD},
             start_new_session=True,  # Ctrl-C goes to the node, which ends this process
-        )  # fmt: skip
+        )
         theirs.close()
         self.busy = True  # until it has loaded the robot
 
@@ -116,7 +120,7 @@ def serve(descriptor: str, robot_file: str, geometry: str) -> None:
 
     os.nice(5)
     warnings.simplefilter("ignore")  # the node has already shown them
-    connection, robot = Connection(int(descriptor)), pkm.load(robot_file)
+    connection, core = Connection(int(descriptor)), load_core(robot_file)
     waypoints: Any = None
     answer: Reading | Approval | str | None = None
     with contextlib.suppress(EOFError, OSError):
@@ -124,14 +128,14 @@ def serve(descriptor: str, robot_file: str, geometry: str) -> None:
             connection.send(answer)
             question = connection.recv()
             try:
-                if geometry_of(robot) != geometry:
+                if geometry_of(core.mechanism) != geometry:
                     raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
                 if isinstance(question, Request):
-                    plan = plan_waypoints(robot, waypoints, question.start, question.situation)
-                    answer = Approval.of(robot, plan, question.origin, question.efforts)
+                    plan = plan_waypoints(core, waypoints, question.start, question.situation)
+                    answer = Approval.of(core.mechanism, plan, question.origin, question.efforts)
                 else:
                     message = deserialize_message(question, MultiDOFJointTrajectory)
-                    waypoints = messages.read_waypoints(robot, message)
+                    waypoints = messages.read_waypoints(core.mechanism, message)
                     answer = Reading(
                         messages.nanoseconds(message.header.stamp), len(waypoints), waypoints.t[-1]
                     )

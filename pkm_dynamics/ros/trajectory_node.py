@@ -34,7 +34,7 @@ class TrajectoryNode(RobotNode):
         lead_in = self.number("lead_in", 1.0, "Seconds in which to reach the first point.", 0, 600)
         self._repeat = self.parameter("repeat", False, "Send it again whenever it has ended.")
         trajectory = pkm.Trajectory.from_csv(file, smooth=smooth) if file else self.robot.demo()
-        t = lead_in + scale * trajectory._elapsed
+        t = lead_in + scale * trajectory.elapsed
         if len(t) > bounds.MESSAGE_POINTS or t[-1] > bounds.MESSAGE_SECONDS:
             raise pkm.InputError(
                 f"{len(t)} points over {t[-1]:g} s are more than one message may hold: "
@@ -48,7 +48,7 @@ class TrajectoryNode(RobotNode):
         ]
         # Bare positions go as they are, so that ik_node fits a curve that starts and ends at rest.
         given = not set(trajectory.columns).isdisjoint(VELOCITY + ACCELERATION)
-        message = messages.platform_trajectory(self.robot, t, *levels[: 3 if given else 1])
+        message = messages.platform_trajectory(self.mechanism, t, *levels[: 3 if given else 1])
         self._message, self._duration = serialize_message(message), float(t[-1])
 
         self._state, self._sent, self._sent_at = "waiting", 0, 0.0

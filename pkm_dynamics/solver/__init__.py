@@ -1,1 +1,1 @@
-"""The equations of one robot as runnable functions, and the jobs that are built on them."""
+"""The compiled program of one robot, run for a batch or a stream."""

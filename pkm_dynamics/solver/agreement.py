@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pkm_dynamics.errors import PoseError
-from pkm_dynamics.kinematics.mechanism import Mechanism
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.results import Motion, platform_columns
 from pkm_dynamics.solver.sampling import orientation
@@ -29,11 +29,12 @@ def check_agreement(mechanism: Mechanism, trajectory: Trajectory, motion: Motion
     if faults:
         index, name, error = min(faults, key=lambda fault: fault[0])
         raise PoseError(
-            f"{place(trajectory._source, trajectory.t[index])}{name} is outside the robot's task "
+            f"{place(trajectory.source, trajectory.t[index])}{name} is outside the robot's task "
             f"space: it is {error[index]:.3g} from what {', '.join(motion.limb_names)} allow. "
             f"Only {', '.join(mechanism.platform.task)} can be chosen; leave the rest out.",
-            "outside task space", float(trajectory.t[index]),
-        )  # fmt: skip
+            "outside task space",
+            float(trajectory.t[index]),
+        )
 
 
 def _errors(

@@ -15,10 +15,11 @@ from contextlib import closing
 import numpy as np
 
 from pkm_dynamics.codegen.native import LANES, NativeEngine, Stretches
+from pkm_dynamics.embedding.tracking import Status
 from pkm_dynamics.errors import PoseError
-from pkm_dynamics.kinematics.tracking import Status
+from pkm_dynamics.mechanism.platform import QUATERNION_PART
 from pkm_dynamics.progress import progress
-from pkm_dynamics.solver.core import Cursor
+from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.refusal import explain
 from pkm_dynamics.solver.sampling import task_samples, unit_hint
 from pkm_dynamics.spatial.numeric import Array
@@ -36,7 +37,7 @@ def solve_trajectory(cursor: Cursor, trajectory: Trajectory, threads: int) -> tu
     def solve(samples: Array) -> Array:
         cursor.memory[:] = standing
         try:
-            return solve_samples(cursor, samples, trajectory.t, threads, trajectory._source)
+            return solve_samples(cursor, samples, trajectory.t, threads, trajectory.source)
         except PoseError as refusal:
             refusal.args = (f"{refusal}{unit_hint(cursor.core, trajectory)}",)
             raise
@@ -137,7 +138,7 @@ def _detour(cursor: Cursor, sample: Array, status: int, first: bool) -> bool:
     units = np.array([m.length if name in "xyz" else 1.0 for name in m.platform.task])
     if m.platform.rotates_freely:
         units = np.r_[units, 1.0]
-        goal[-4:] *= np.copysign(1.0, goal[-4:] @ here[-4:])
+        goal[QUATERNION_PART] *= np.copysign(1.0, goal[QUATERNION_PART] @ here[QUATERNION_PART])
     distance = np.linalg.norm((goal - here) / units)
     if status not in (Status.SINGULAR, Status.NO_CONVERGENCE) or not (first or distance > 0.05):
         return False

@@ -7,10 +7,10 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.kinematics.coordinates import configuration_of
-from pkm_dynamics.kinematics.embedding import Embedding
+from pkm_dynamics.embedding.coordinates import configuration_of
+from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.kinematics.linear import diagonal
-from pkm_dynamics.kinematics.mechanism import Mechanism
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import progress
 from pkm_dynamics.solver.results import Conditioning
 from pkm_dynamics.spatial.numeric import Array

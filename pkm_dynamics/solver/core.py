@@ -1,4 +1,4 @@
-"""One robot's runnable program, and the state that it carries from sample to sample."""
+"""One robot's runnable program, and the other functions that its jobs share."""
 
 from __future__ import annotations
 
@@ -10,29 +10,25 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 from casadi import SX
-from numpy.typing import ArrayLike
 
-from pkm_dynamics.arguments import positive
 from pkm_dynamics.codegen.cache import CompilerError
 from pkm_dynamics.codegen.native import NativeEngine
 from pkm_dynamics.codegen.program import Program
 from pkm_dynamics.codegen.virtual import Evaluator, VirtualEngine
-from pkm_dynamics.dynamics.loads import Load, effort_weights
-from pkm_dynamics.errors import InputError, suggest, warn
-from pkm_dynamics.kinematics import coordinates
-from pkm_dynamics.kinematics.forward import WholeRobot
-from pkm_dynamics.kinematics.mechanism import Mechanism
+from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.embedding import coordinates
+from pkm_dynamics.embedding.forward import WholeRobot
+from pkm_dynamics.errors import warn
 from pkm_dynamics.kinematics.tree import Tree
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.solver.kernel import build_program
 from pkm_dynamics.solver.layout import Layout
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
-ALGORITHMS = ("compound", "nested")
-TOLERANCE = 1e-10
-BUDGET = 5000
-"""Evaluations for one sample. A way to the very edge of the workspace takes about a thousand."""
-_NO_LOAD = Load()
-_NO_LOAD_VECTOR = _NO_LOAD.vector()
+_EQUATIONS = ("spatial", "codegen", "kinematics", "mechanism", "embedding", "dynamics", "solver")
+"""The folders whose code decides what is compiled."""
 
 
 class Core:
@@ -52,8 +48,8 @@ class Core:
         """The compiled program, or else the virtual machine."""
         m, description = self.mechanism, self.mechanism.description
         joints = [(joint.name, joint.damping, joint.friction) for joint in description.urdf.moving]
-        facts = (m.tree, m.limbs, m.platform, m.virtual, m.masses, m.home, m.length, joints,
-                 m.closure_tolerance, description.gravity, description.drives)  # fmt: skip
+        geometry = (m.tree, m.limbs, m.platform, m.virtual, m.home, m.length, m.closure_tolerance)
+        facts = (geometry, m.masses, joints, description.gravity, description.drives)
         try:
             identity = _source_digest() + digest(facts, 13)
             return NativeEngine(identity, self.layout.sizes, lambda: self.program)
@@ -67,16 +63,29 @@ class Core:
         return WholeRobot(self.mechanism)
 
     @cached_property
-    def configuration_of(self) -> Evaluator:
-        """From URDF joint values to the configuration, and to the task coordinates."""
-        position = SX.sym("position", len(self.mechanism.home))
-        configuration = coordinates.configuration_of(self.mechanism, position)
-        task = coordinates.task_position(self.mechanism, configuration)
-        return Evaluator.of([position], [configuration, task])
+    def conditioning(self) -> ConditionMeasure:
+        """From closed joint values, which it does not check, to their condition numbers."""
+        return ConditionMeasure(self.mechanism)
+
+    def motion(self, t: Array, rows: Array, load: Load) -> Motion:
+        """Return result rows as a motion."""
+        m = self.mechanism
+        limbs = tuple(limb.name for limb in m.limbs)
+        names = (tuple(m.open_tree.names), tuple(m.description.drives), limbs)
+        return Motion(t, rows, self.layout.row, load, names, lambda q: self.conditioning(q))
+
+    def configuration_of(self, joints: Array) -> Array:
+        """Return the configuration at which the model's joints have these values."""
+        return self._configuration_of_joints.vector(joints)
 
     def task_at(self, configuration: Array) -> Array:
         """Return the task coordinates of a configuration."""
-        return self._task_of_configuration(configuration)[0][:, 0]
+        return self._task_of_configuration.vector(configuration)
+
+    @cached_property
+    def _configuration_of_joints(self) -> Evaluator:
+        position = SX.sym("position", len(self.mechanism.home))
+        return Evaluator.of([position], [coordinates.configuration_of(self.mechanism, position)])
 
     @cached_property
     def _task_of_configuration(self) -> Evaluator:
@@ -95,66 +104,6 @@ class Core:
     def home_task(self) -> Array:
         """The task coordinates at home."""
         return self.task_at(self.mechanism.tree.zero)
-
-
-class Cursor:
-    """A state vector, with named views into it. `step` solves its sample and returns the status."""
-
-    def __init__(
-        self, core: Core, *, load: Load | None = None, weights: ArrayLike | None = None,
-        algorithm: str = "compound", tolerance: float = TOLERANCE, driven: bool = True,
-    ) -> None:  # fmt: skip
-        if algorithm not in ALGORITHMS:
-            raise InputError(f"No algorithm '{algorithm}'. {suggest(str(algorithm), ALGORITHMS)}")
-        if not 1e-13 <= positive("tolerance", tolerance) <= 1e-4:
-            raise InputError(f"tolerance must lie between 1e-13 and 1e-4, not {tolerance}.")
-        self.core, layout = core, core.layout
-        self.vector = np.zeros(layout.state.size)
-        self.memory, self.sample, self.settings, self.search, self.row = (
-            self.vector[part] for part in layout.state.values()
-        )
-        self.step = core.engine.bind(self.vector)
-        self.tolerance = tolerance
-        options = {
-            "tolerance": tolerance,
-            "nested": algorithm == "nested",
-            "budget": BUDGET,
-            "driven": driven,
-        }
-        for name, value in options.items():
-            self.settings[layout.settings[name]] = value
-        self.settings[layout.settings["weights"]] = effort_weights(core.mechanism, weights)
-        self.load, self.load_vector = _NO_LOAD, self.settings[layout.settings["load"]]
-        self.load_vector[:] = _NO_LOAD_VECTOR
-        self.set_load(load)
-        self.place(core.mechanism.tree.zero, core.home_task)
-
-    @property
-    def configuration(self) -> Array:
-        """The last accepted configuration."""
-        return self.memory[self.core.layout.memory["configuration"]]
-
-    def set_load(self, load: Load | None) -> None:
-        """Use `load` from the next step on."""
-        if not isinstance(load, Load | None):
-            raise InputError(f"load must be a pkm_dynamics.Load, not {type(load).__name__}.")
-        if (load or _NO_LOAD) is not self.load:
-            self.load = load or _NO_LOAD
-            self.load_vector[:] = self.load.vector()
-
-    def place(self, configuration: Array, task: Array) -> None:
-        """Forget the past, stand at `configuration`, and aim to rest at `task`."""
-        memory = self.core.layout.memory
-        self.memory[:] = 0.0
-        self.memory[memory["configuration"]] = configuration
-        self.memory[memory["margin"]] = 1.0
-        self.aim(task)
-
-    def aim(self, task: Array) -> None:
-        """Set the sample to rest at `task`, with no prediction from earlier ones."""
-        self.memory[self.core.layout.memory["time"]] = np.nan
-        self.sample[:] = 0.0
-        self.sample[self.core.layout.sample["position"]] = task
 
 
 def digest(facts: object, decimals: int) -> bytes:
@@ -180,7 +129,7 @@ def digest(facts: object, decimals: int) -> bytes:
 def _source_digest() -> bytes:
     """Return a hash of all that turns a mechanism into C."""
     package, total = Path(__file__).parents[1], hashlib.sha256(ca.__version__.encode())
-    for folder in ("spatial", "kinematics", "dynamics", "codegen", "solver"):
+    for folder in _EQUATIONS:
         for path in sorted((package / folder).iterdir()):
             if path.suffix in (".py", ".h"):
                 total.update(path.read_bytes())

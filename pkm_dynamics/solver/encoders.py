@@ -28,7 +28,7 @@ def forward_kinematics(
     m, robot = core.mechanism, core.whole_robot
     names, driven = list(m.description.drives), m.driven
     joints = [m.description.urdf.joints[name] for name in names]
-    now = robot.results(start, np.zeros(m.tree.size))[0][driven, 0]
+    now = robot.results.vector(start, np.zeros(m.tree.size))[driven]
     # An endless joint's encoder may wrap, so it turns the short way.
     endless = [joint.kind == "revolute" and joint.upper == np.inf for joint in joints]
     goal = np.where(endless, now + wrap(values - now), values)
@@ -37,6 +37,7 @@ def forward_kinematics(
     if abs(left[worst]) > slack:
         raise PoseError(
             f"the redundant actuators disagree: {names[worst]} is {abs(left[worst]):.3g} "
-            f"{joints[worst].unit('position')} from the nearest closed pose.", "unreachable",
-        )  # fmt: skip
-    return Posture(*(output[:, 0] for output in robot.results(configuration, gain @ rates)))
+            f"{joints[worst].unit('position')} from the nearest closed pose.",
+            "unreachable",
+        )
+    return Posture(*robot.results.vectors(configuration, gain @ rates))

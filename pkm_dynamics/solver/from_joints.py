@@ -10,11 +10,12 @@ from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.embedding.coordinates import configuration_of, task_position
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.kinematics.coordinates import configuration_of, task_position
 from pkm_dynamics.kinematics.linear import LeastSquares
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
-from pkm_dynamics.solver.core import Core, Cursor
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.refusal import explain
 from pkm_dynamics.spatial.numeric import Array
 
@@ -55,7 +56,7 @@ class EffortsFromJoints:
             return self._solve(self._cursor, state)
 
     def _solve(self, cursor: Cursor, state: list[Array]) -> Array:
-        configuration, task, sample = (output[:, 0] for output in self._read(*state))
+        configuration, task, sample = self._read.vectors(*state)
         cursor.place(configuration, task)
         cursor.sample[:] = sample
         mechanism, parts = cursor.core.mechanism, cursor.core.layout.row

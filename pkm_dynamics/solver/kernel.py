@@ -8,13 +8,13 @@ from casadi import SX
 from pkm_dynamics.codegen.program import Program
 from pkm_dynamics.codegen.virtual import function
 from pkm_dynamics.dynamics.task_space import TaskSpace
-from pkm_dynamics.kinematics import tracking
-from pkm_dynamics.kinematics.coordinates import joint_position, joint_rates
-from pkm_dynamics.kinematics.embedding import Embedding
+from pkm_dynamics.embedding import tracking
+from pkm_dynamics.embedding.coordinates import joint_position, joint_rates
+from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.tracking import SINGULAR, Search, Status, first_that_holds
 from pkm_dynamics.kinematics.linear import LeastSquares, determinant
-from pkm_dynamics.kinematics.mechanism import Mechanism
-from pkm_dynamics.kinematics.tracking import SINGULAR, Search, Status, first_that_holds
 from pkm_dynamics.kinematics.tree import TreeMotion
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.layout import Layout
 from pkm_dynamics.spatial.symbolic import constant, quaternion_from_matrix
 
@@ -59,10 +59,15 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
         otherwise=Status.NOT_FINITE,
     )
     remembered = layout.memory.join(
-        status=status, configuration=found.anchor, margin=found.margin, side=side,
-        time=sample["time"], rate=rates, acceleration=accelerations,
+        status=status,
+        configuration=found.anchor,
+        margin=found.margin,
+        side=side,
+        time=sample["time"],
+        rate=rates,
+        acceleration=accelerations,
         jerk=(accelerations - memory["acceleration"]) * ca.if_else(dt > 0, 1 / dt, 0),
-    )  # fmt: skip
+    )
     stages = [layout.search.join(**found._asdict()), ca.vertcat(remembered, row)]
     begin = function("begin", [inputs], [layout.search.join(**start._asdict())])
     return Program(layout.sizes, begin, function("advance", [inputs], stages))

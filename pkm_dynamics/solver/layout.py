@@ -7,7 +7,7 @@ from casadi import SX
 
 from pkm_dynamics.codegen.program import Sizes
 from pkm_dynamics.dynamics.loads import LOAD_SIZE
-from pkm_dynamics.kinematics.mechanism import Mechanism
+from pkm_dynamics.mechanism.mechanism import Mechanism
 
 
 class Block(dict[str, slice]):
@@ -47,9 +47,15 @@ class Layout:
             status=1, anchor=q, margin=1, trial=q, stride=1, steps=1, iterations=1, evaluations=1
         )
         self.row = Block(
-            position=joints, velocity=joints, acceleration=joints, effort=drives,
-            platform_pose=7, platform_velocity=6, platform_acceleration=6, iterations=1,
-        )  # fmt: skip
+            position=joints,
+            velocity=joints,
+            acceleration=joints,
+            effort=drives,
+            platform_pose=7,
+            platform_velocity=6,
+            platform_acceleration=6,
+            iterations=1,
+        )
         names = ("memory", "sample", "settings", "search", "row")
         self.sizes = Sizes(*(getattr(self, name).size for name in names))
         self.state = Block(**{name: getattr(self, name).size for name in names})

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from pkm_dynamics.description import ANGLES
+from pkm_dynamics.embedding.tracking import SINGULAR, Status
 from pkm_dynamics.errors import InputError, PkmError, PoseError
-from pkm_dynamics.kinematics.mechanism import Mechanism
-from pkm_dynamics.kinematics.tracking import SINGULAR, Status
-from pkm_dynamics.model.description import ANGLES
-from pkm_dynamics.solver.core import Cursor
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
+from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, rpy_from_matrix, unit
 
 
@@ -21,7 +22,10 @@ def place(source: str, time: float | None) -> str:
 def describe(mechanism: Mechanism, task: Array) -> str:
     """Return task coordinates in words."""
     if mechanism.platform.rotates_freely:
-        task = np.r_[task[:-4], rpy_from_matrix(matrix_from_quaternion(unit(task[-4:])))]
+        task = np.r_[
+            task[POSITION_PART],
+            rpy_from_matrix(matrix_from_quaternion(unit(task[QUATERNION_PART]))),
+        ]
     values = zip(mechanism.platform.task, np.round(task, 5) + 0.0, strict=True)
     return ", ".join(f"{name} = {v:.5g} {'rad' if name in ANGLES else 'm'}" for name, v in values)
 
@@ -29,7 +33,7 @@ def describe(mechanism: Mechanism, task: Array) -> str:
 def explain(cursor: Cursor, status: int, time: float | None = None, source: str = "") -> PkmError:
     """Return the error for the step that has just failed with `status`."""
     core, m, at = cursor.core, cursor.core.mechanism, place(source, time)
-    goal = cursor.sample[core.layout.sample["position"]]
+    goal = cursor.goal
     if status == Status.NOT_FINITE:
         return InputError(f"{at}a value is not finite, is far too large, or is a zero quaternion.")
     pose = describe(m, goal)
@@ -37,8 +41,9 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
         return PoseError(
             f"{at}{pose} is at or beyond an output singularity, where "
             f"{', '.join(limb.name for limb in m.limbs)} together cannot hold the platform.",
-            "output singularity", time,
-        )  # fmt: skip
+            "output singularity",
+            time,
+        )
     anchor = cursor.search[core.layout.search["anchor"]]
     system = core.whole_robot.linearise(anchor)
     if status == Status.NOT_CLOSED:
@@ -57,8 +62,11 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
         limb, loop = loops[int(np.argmin(system.loop_margins))]
         return PoseError(
             f"{at}{limb.name} cannot reach {pose}: its loop {loop.name} becomes singular at "
-            f"{describe(m, reached)}.", "loop singularity", time, limb.name,
-        )  # fmt: skip
+            f"{describe(m, reached)}.",
+            "loop singularity",
+            time,
+            limb.name,
+        )
     weakest = int(np.argmax([np.linalg.norm(part) for part in np.split(Vt[-1], starts[1:])[:-1]]))
     name = m.limbs[weakest].name
     if sigma[-1] > 1000 * SINGULAR:
@@ -79,7 +87,7 @@ def _posture(cursor: Cursor, index: int, anchor: Array) -> str:
     if m.platform.rotates_freely or any(m.tree.joints[k].kind == "prismatic" for k in joints):
         return "singular"
     last = m.tree.joints[m.limbs[index].tip].point
-    pose = cursor.core.whole_robot.results(anchor, np.zeros(m.tree.size))[2][:, 0]
+    _, _, pose, _ = cursor.core.whole_robot.results.vectors(anchor, np.zeros(m.tree.size))
     turn = matrix_from_quaternion(pose[3:]) @ m.platform.pose[:3, :3].T
     ends = (pose[:3] + turn @ (last - m.platform.pose[:3, 3]), last)
     if m.limbs[index].freedoms == len(m.task_variables) and m.dependent_variables:

@@ -79,10 +79,14 @@ class Motion(_Rows):
     """The robot along a trajectory. `motion[i]` is the `State` at sample i."""
 
     def __init__(
-        self, t: Array, rows: Array, parts: Mapping[str, slice], load: Load,
+        self,
+        t: Array,
+        rows: Array,
+        parts: Mapping[str, slice],
+        load: Load,
         names: tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]],
         conditioning: Callable[[Array], Conditioning],
-    ) -> None:  # fmt: skip
+    ) -> None:
         super().__init__(rows, parts)
         self.t, self.load = t, load
         self.joint_names, self.actuator_names, self.limb_names = names

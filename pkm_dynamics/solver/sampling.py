@@ -32,12 +32,12 @@ def orientation(columns: Mapping[str, Array]) -> Array | None:
 def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Array]) -> Array:
     """Return the solver's samples. `solve` turns samples into rows, if angle rates need that."""
     platform, parts = core.mechanism.platform, core.layout.sample
-    t, columns = trajectory._elapsed, trajectory.columns
+    t, columns = trajectory.elapsed, trajectory.columns
     lengths, angles = ([n for n in platform.task if n in kind] for kind in (POSITION, ANGLES))
     missing = [n for n in (platform.task if "qw" not in columns else lengths) if n not in columns]
     if missing:
         raise InputError(
-            f"{place(trajectory._source, None)}no column {', '.join(missing)}. This robot's task "
+            f"{place(trajectory.source, None)}no column {', '.join(missing)}. This robot's task "
             f"coordinates are {', '.join(platform.task)}; found {', '.join(['t', *columns])}."
         )
     samples = np.empty((len(t), parts.size))
@@ -78,7 +78,7 @@ def _rates(
     velocity, acceleration = (trajectory.columns.get(rate) for rate in RATES[name])
     if velocity is None:
         return interpolated[0], interpolated[1] if acceleration is None else acceleration
-    return velocity, derivatives(trajectory._elapsed, velocity)[
+    return velocity, derivatives(trajectory.elapsed, velocity)[
         0
     ] if acceleration is None else acceleration
 
@@ -119,11 +119,12 @@ def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:
     if values.max() > home + reach or values.min() < home - reach:
         index = int(np.argmax(np.abs(values - home) > reach))
         raise PoseError(
-            f"{place(trajectory._source, trajectory.t[index])}{name} = {values[index]:.6g} m is "
+            f"{place(trajectory.source, trajectory.t[index])}{name} = {values[index]:.6g} m is "
             f"far out of reach of every limb: the robot measures {core.mechanism.length:.2g} m. "
             f"If this is in millimetres, say so in the header: '{name} [mm]'.",
-            "unreachable", float(trajectory.t[index]),
-        )  # fmt: skip
+            "unreachable",
+            float(trajectory.t[index]),
+        )
 
 
 def unit_hint(core: Core, trajectory: Trajectory) -> str:

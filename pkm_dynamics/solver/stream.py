@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.solver.core import Cursor
+from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.refusal import explain
 from pkm_dynamics.solver.results import State
 from pkm_dynamics.spatial.numeric import Array
@@ -22,12 +22,12 @@ def stand_at(cursor: Cursor, position: ArrayLike | None, name: str = "start") ->
     if position is not None:
         values = finite(name, position, core.mechanism.home.shape)
         core.mechanism.check_closed(values, name)
-        configuration, task = core.configuration_of(values)
-        cursor.place(configuration[:, 0], task[:, 0])
+        configuration = core.configuration_of(values)
+        cursor.place(configuration, core.task_at(configuration))
     if status := cursor.step():
         home = f"{core.mechanism.description.source}, home pose"
         raise explain(cursor, status, source=home if position is None else name)
-    cursor.aim(cursor.sample[core.layout.sample["position"]].copy())
+    cursor.aim(cursor.goal.copy())
     return cursor
 
 
@@ -63,10 +63,12 @@ class Stream(Loaded):
         self._still = np.zeros(len(self._velocity))
 
     def step(
-        self, t: float, position: Sequence[float] | Array,
+        self,
+        t: float,
+        position: Sequence[float] | Array,
         velocity: Sequence[float] | Array | None = None,
         acceleration: Sequence[float] | Array | None = None,
-    ) -> State:  # fmt: skip
+    ) -> State:
         """Return the robot's state for one sample in task coordinates. Absent rates are zero.
 
         The vectors follow `Robot.task`. Where that has all three angles, `position` ends in a

@@ -11,9 +11,12 @@ from pkm_dynamics.trajectory.trajectory import ANGLES, RATES, Trajectory
 
 
 def pick_and_place(
-    t: Array, home: Mapping[str, float], stroke: Mapping[str, float], lift: Mapping[str, float],
+    t: Array,
+    home: Mapping[str, float],
+    stroke: Mapping[str, float],
+    lift: Mapping[str, float],
     period: float,
-) -> Trajectory:  # fmt: skip
+) -> Trajectory:
     """Return home + stroke s + lift 4 s (1 - s), with s = sin²(π t / period), for `home`'s keys."""
     w = 2 * np.pi / period
     columns: dict[str, Array] = {}

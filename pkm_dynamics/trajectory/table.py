@@ -193,9 +193,11 @@ class _Reader:
             self.decimal_mark = self.decimal_mark or (mark, line)
             if mark != self.decimal_mark[0]:
                 raise self.error(
-                    line, column, f"'{text}' is ambiguous, as line {self.decimal_mark[1]} has "
+                    line,
+                    column,
+                    f"'{text}' is ambiguous, as line {self.decimal_mark[1]} has "
                     f"'{self.decimal_mark[0]}' for a decimal mark. Use one, and no grouping marks.",
-                )  # fmt: skip
+                )
         return text.replace(",", ".")
 
     def _scales(self) -> dict[str, float]:

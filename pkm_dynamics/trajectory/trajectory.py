@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
+from pkm_dynamics.description import ANGLES, COORDINATES
 from pkm_dynamics.errors import InputError, suggest, warn
-from pkm_dynamics.model.description import ANGLES, COORDINATES
 from pkm_dynamics.spatial.numeric import Array, continuous
 from pkm_dynamics.trajectory import interpolation
 from pkm_dynamics.trajectory.table import Table, read_table
@@ -42,12 +42,14 @@ class Trajectory:
     """Times in seconds, and columns named as in a CSV file, in SI units and root axes.
 
     For example `Trajectory(t, x=x, z=-0.9, vx=vx)`. A single number holds for every sample.
+    `elapsed` is the time since the first sample, free of the rounding of large stamps, and
+    `source` is the file that it was read from, if any.
     """
 
     def __init__(self, t: ArrayLike, **columns: ArrayLike) -> None:
         self.t = sample_times(t)
-        self._elapsed = interpolation.even_if_meant(self.t - self.t[0], np.abs(self.t).max())
-        self._source = ""
+        self.elapsed = interpolation.even_if_meant(self.t - self.t[0], np.abs(self.t).max())
+        self.source = ""
         checked = {}
         for name, values in columns.items():
             if name not in QUANTITIES:
@@ -80,7 +82,7 @@ class Trajectory:
             trajectory = cls(table.columns["t"], **columns)
         except InputError as cause:
             raise InputError(f"{path}: {cause}") from None
-        trajectory._elapsed, trajectory._source = elapsed, os.fspath(path)
+        trajectory.elapsed, trajectory.source = elapsed, os.fspath(path)
         _compare_derivatives(path, elapsed, columns)
         return trajectory
 

@@ -7,13 +7,40 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-_TIME = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3,
-         "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}  # fmt: skip
-_LENGTH = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0, "cm": 1e-2,
-           "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "inch": 0.0254,
-           "ft": 0.3048}  # fmt: skip
-_ANGLE = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "mrad": 1e-3,
-          **dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)}  # fmt: skip
+_TIME = {
+    "s": 1.0,
+    "sec": 1.0,
+    "secs": 1.0,
+    "second": 1.0,
+    "seconds": 1.0,
+    "ms": 1e-3,
+    "msec": 1e-3,
+    "us": 1e-6,
+    "μs": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+}
+_LENGTH = {
+    "m": 1.0,
+    "meter": 1.0,
+    "meters": 1.0,
+    "metre": 1.0,
+    "metres": 1.0,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "um": 1e-6,
+    "μm": 1e-6,
+    "in": 0.0254,
+    "inch": 0.0254,
+    "ft": 0.3048,
+}
+_ANGLE = {
+    "rad": 1.0,
+    "radian": 1.0,
+    "radians": 1.0,
+    "mrad": 1e-3,
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180),
+}
 
 
 def _per_time(units: dict[str, float], power: int) -> dict[str, float]:

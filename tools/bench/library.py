@@ -9,7 +9,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from xml.etree import ElementTree
 
 import mujoco
@@ -17,12 +17,14 @@ import numpy as np
 import pinocchio as pin
 
 import pkm_dynamics as pkm
+from pkm_dynamics.solver.loading import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.pick_and_place import pick_and_place
 from tools.standard_mbs import StandardModel
 
 Row = tuple[str, str, str]
 Job = tuple[Callable[[], object], int]  # and the samples or calls that it holds
+mechanism_of = cache(load_mechanism)
 
 
 def target(value: float, bound: float, least: bool = False) -> str:
@@ -72,7 +74,8 @@ def rnea_job(robot: pkm.Robot) -> Job:
 
 def repeated_demo(robot: pkm.Robot, samples: int) -> pkm.Trajectory:
     """Return the demo motion at 1 kHz, for as long as `samples` takes."""
-    mechanism, demo = robot._mechanism, robot._mechanism.description.demo
+    mechanism = mechanism_of(robot.name)
+    demo = mechanism.description.demo
     assert demo is not None
     home = {name: mechanism.platform.home[name] for name in robot.task}
     return pick_and_place(np.arange(samples) / 1000, home, demo.stroke, demo.lift, demo.period)
@@ -97,7 +100,7 @@ def stream_job(robot: pkm.Robot) -> Job:
 
 def standard_job(robot: pkm.Robot) -> Job:
     """Return the same job on Pinocchio, with a second-order predictor, and check that it agrees."""
-    model, motion = StandardModel(robot), robot.solve(repeated_demo(robot, 100))
+    model, motion = StandardModel(mechanism_of(robot.name)), robot.solve(repeated_demo(robot, 100))
 
     def run() -> None:
         q, v, a = model.home, 0.0, 0.0
@@ -134,8 +137,8 @@ def load_times() -> tuple[float, float]:
         "from time import time; start = time(); import pkm_dynamics; "
         "pkm_dynamics.load('irsbot2'); print(time() - start)"
     )
-    with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "PKM_CACHE_DIR": cache}
+    with tempfile.TemporaryDirectory() as folder:
+        environment = {**os.environ, "PKM_CACHE_DIR": folder}
         times = [
             float(subprocess.check_output([sys.executable, "-c", code], env=environment))
             for _ in range(4)
@@ -171,7 +174,7 @@ def rows() -> Iterator[Row]:
     yield "irsbot2: Algorithms 1 and 2 over Algorithm 3", f"{ratio:.2f} times the time", ""
 
     one, two = (solve_job(robot, 1_000_000, threads) for threads in (1, 2))
-    results = [robot.solve(repeated_demo(robot, 100_000), threads=n)._rows for n in (1, 2)]
+    results = [robot.solve(repeated_demo(robot, 100_000), threads=n).effort for n in (1, 2)]
     ratio = compare_best(one, two)
     same = "same" if np.array_equal(results[0], results[1]) else "DIFFERENT"
     yield (

@@ -15,7 +15,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics.ros.messages import platform_trajectory
-from tools.bench.library import Row, repeated_demo, target
+from tools.bench.library import Row, mechanism_of, repeated_demo, target
 from tools.rig import Process, Rig
 
 _SECONDS = 60
@@ -44,7 +44,9 @@ def rows() -> Iterator[Row]:
     robot = pkm.load("irsbot2")
     motion = robot.solve(repeated_demo(robot, 10_001))
     levels = (motion.platform_pose, motion.platform_velocity, motion.platform_acceleration)
-    long_message = serialize_message(platform_trajectory(robot, motion.t, *levels))
+    long_message = serialize_message(
+        platform_trajectory(mechanism_of(robot.name), motion.t, *levels)
+    )
     with Rig() as rig:
         states, torques = arrivals(rig, "joint_states"), arrivals(rig, "feedforward_torques")
         both = [rig.start("ik_node", rate=1000.0), rig.start("dynamics_node")]

@@ -1,0 +1,173 @@
+"""What the URDF and the robot file say, checked but not yet interpreted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from pkm_dynamics.spatial.numeric import Array, axis_rotation
+
+COORDINATES = ("x", "y", "z", "roll", "pitch", "yaw")
+ANGLES = COORDINATES[3:]
+CLOSURE_TYPES = (
+    "spherical",
+    "universal",
+    "revolute",
+    "cylindrical",
+    "prismatic",
+    "planar",
+    "fixed",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Inertia:
+    """Mass in kg, its centre in m, and the tensor about that centre in kg·m², in one frame."""
+
+    mass: float
+    centre: Array
+    tensor: Array
+
+    def moved(self, pose: Array) -> Inertia:
+        """Return the same body as seen from the frame in which its own has `pose`."""
+        R = pose[:3, :3]
+        return Inertia(self.mass, R @ self.centre + pose[:3, 3], R @ self.tensor @ R.T)
+
+    def fault(self) -> str | None:
+        """Return why no real body has this inertia, if none has."""
+        low, middle, high = np.linalg.eigvalsh(self.tensor)
+        if self.mass < 0:
+            return "a negative mass"
+        if low < -1e-6 * abs(high) - 1e-15:
+            return "a negative principal moment"
+        if low + middle < high * (1 - 1e-4) - 1e-15:
+            return "principal moments that break the triangle inequality"
+        if self.mass == 0 and high > 0:
+            return "moments of inertia but no mass"
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A URDF joint. `kind` is revolute, prismatic or fixed; an absent limit is infinite."""
+
+    name: str
+    kind: str
+    parent: str
+    child: str
+    origin: Array
+    axis: Array
+    lower: float = -np.inf
+    upper: float = np.inf
+    max_velocity: float = np.inf
+    max_effort: float = np.inf
+    damping: float = 0.0
+    friction: float = 0.0
+    mimic: tuple[str, float, float] | None = None  # leader, multiplier, offset
+
+    def unit(self, quantity: str) -> str:
+        """Return the unit of "position", "velocity" or "effort"."""
+        position, effort = ("m", "N") if self.kind == "prismatic" else ("rad", "N·m")
+        return {"position": position, "velocity": f"{position}/s", "effort": effort}[quantity]
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """A joint that the URDF leaves out. It joins two links, with one axis fixed in each."""
+
+    name: str
+    kind: str
+    frames: tuple[str, str]
+    axes: tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The motor behind an actuated joint, and its weight in a redundant robot's effort norm."""
+
+    rotor_inertia: float = 0.0
+    gear_ratio: float = 1.0
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Demo:
+    """A motion home + stroke s + lift 4 s (1 - s), with s = sin²(π t / period)."""
+
+    stroke: dict[str, float]
+    lift: dict[str, float]
+    period: float = 1.0
+    cycles: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Urdf:
+    """A URDF tree, with links and joints in the order of the file."""
+
+    name: str
+    xml: str
+    root: str
+    links: dict[str, Inertia]
+    joints: dict[str, Joint]
+
+    @cached_property
+    def moving(self) -> tuple[Joint, ...]:
+        """The joints that have a variable."""
+        return tuple(joint for joint in self.joints.values() if joint.kind != "fixed")
+
+    @cached_property
+    def outward(self) -> tuple[Joint, ...]:
+        """The joints that the root reaches, each after its parent's."""
+        children: dict[str, list[Joint]] = {}
+        for joint in self.joints.values():
+            children.setdefault(joint.parent, []).append(joint)
+        order = list(children.get(self.root, []))
+        for joint in order:
+            order.extend(children.get(joint.child, []))
+        return tuple(order)
+
+    @cached_property
+    def paths(self) -> dict[str, frozenset[str]]:
+        """For each link, the moving joints between it and the root."""
+        paths = {self.root: frozenset[str]()}
+        for joint in self.outward:
+            above = paths[joint.parent]
+            paths[joint.child] = above if joint.kind == "fixed" else above | {joint.name}
+        return paths
+
+    def poses(self, position: Array) -> dict[str, Array]:
+        """Return each link's homogeneous pose in the root frame, for values of `moving`."""
+        values = {joint.name: value for joint, value in zip(self.moving, position, strict=True)}
+        poses = {self.root: np.eye(4)}
+        for joint in self.outward:
+            motion = np.eye(4)
+            if joint.kind == "revolute":
+                motion[:3, :3] = axis_rotation(joint.axis, values[joint.name])
+            elif joint.kind == "prismatic":
+                motion[:3, 3] = joint.axis * values[joint.name]
+            poses[joint.child] = poses[joint.parent] @ joint.origin @ motion
+        return poses
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A URDF with all that its robot file adds. `notes` say what was inferred on the way."""
+
+    source: Path
+    urdf: Urdf
+    platform: str
+    task: tuple[str, ...] | None
+    drives: dict[str, Drive]  # one for each actuator, in their order
+    closures: tuple[Closure, ...]
+    home: dict[str, float]
+    gravity: Array
+    demo: Demo | None
+    notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        """The robot is called after its file."""
+        return self.source.stem

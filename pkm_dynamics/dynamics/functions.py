@@ -1,0 +1,93 @@
+"""A robot's equations as CasADi functions of its URDF joints, for optimisation and MPC."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import casadi as ca
+from casadi import SX
+
+from pkm_dynamics.dynamics.loads import LOAD_SIZE, effort_weights
+from pkm_dynamics.dynamics.task_space import TaskSpace
+from pkm_dynamics.embedding import coordinates
+from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.spatial.symbolic import constant
+
+
+class Functions:
+    """Each attribute is a `casadi.Function`, built on first use. None of them checks its input.
+
+    `position` holds the URDF's moving joints and must close the loops. `velocity` and
+    `acceleration` are in task space, and `load` is `Load.vector()`.
+    """
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self._mechanism, freedoms = mechanism, len(mechanism.task_variables)
+        sizes = {
+            "position": len(mechanism.home),
+            "goal": len(mechanism.task_coordinates),
+            "velocity": freedoms,
+            "acceleration": freedoms,
+            "effort": len(mechanism.description.drives),
+            "load": LOAD_SIZE,
+        }
+        self._in = {name: SX.sym(name, size) for name, size in sizes.items()}
+        self._configuration = coordinates.configuration_of(mechanism, self._in["position"])
+        self._embedding = Embedding(mechanism, self._configuration)
+        self._dynamics = TaskSpace(self._embedding, self._in["load"])
+
+    @cached_property
+    def closure(self) -> ca.Function:
+        """(position) → the constraints of all closures, and the platform's task coordinates."""
+        tree = self._mechanism.open_tree
+        residual = ca.substitute(tree.residual(), tree.position, self._in["position"])
+        task = coordinates.task_position(self._mechanism, self._configuration)
+        return self._function("closure", "position", residual=residual, task=task)
+
+    @cached_property
+    def newton_step(self) -> ca.Function:
+        """(position, goal) → the joints after one step of Algorithm 3 towards the task `goal`."""
+        m = self._mechanism
+        aimed = coordinates.towards(m, self._configuration, self._in["goal"], 1.0)
+        improved = m.tree.advance(aimed, Embedding(m, aimed).newton_step().compound)
+        return self._function(
+            "newton_step", "position goal", next=coordinates.joint_position(m, improved)
+        )
+
+    @cached_property
+    def inverse_dynamics(self) -> ca.Function:
+        """(position, velocity, acceleration, load) → efforts, and both rates of the joints."""
+        m, V = self._mechanism, self._in["velocity"]
+        rates = self._embedding.rates(V)
+        accelerations = self._embedding.accelerations(V, self._in["acceleration"])
+        return self._function(
+            "inverse_dynamics",
+            "position velocity acceleration load",
+            effort=self._dynamics.efforts(rates, accelerations, constant(effort_weights(m, None))),
+            joint_velocity=coordinates.joint_rates(m, rates),
+            joint_acceleration=coordinates.joint_rates(m, accelerations),
+        )
+
+    @cached_property
+    def forward_dynamics(self) -> ca.Function:
+        """(position, velocity, effort, load) → the acceleration in task space."""
+        acceleration = self._dynamics.acceleration(self._in["velocity"], self._in["effort"])
+        return self._function(
+            "forward_dynamics", "position velocity effort load", acceleration=acceleration
+        )
+
+    @cached_property
+    def equations_of_motion(self) -> ca.Function:
+        """(position, velocity, load) → M_t, the bias b and J_IK of M_t V̇_t + b = J_IKᵀ u."""
+        return self._function(
+            "equations_of_motion",
+            "position velocity load",
+            mass_matrix=self._dynamics.mass_matrix,
+            bias=self._dynamics.bias(self._in["velocity"]),
+            ik_jacobian=self._embedding.ik_jacobian(),
+        )
+
+    def _function(self, name: str, inputs: str, **outputs: SX) -> ca.Function:
+        symbols, dense = [self._in[n] for n in inputs.split()], [*map(ca.densify, outputs.values())]
+        return ca.Function(name, symbols, dense, inputs.split(), list(outputs), {"cse": True})

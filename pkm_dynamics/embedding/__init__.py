@@ -1,0 +1,1 @@
+"""The paper's method: the constraint embedding, and the iterations that solve it."""

@@ -1,0 +1,1 @@
+"""Write a robot for other programs, one module a target."""

@@ -1,0 +1,77 @@
+"""Write a robot's program as self-contained C99."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from string import Template
+
+import casadi as ca
+import numpy as np
+
+from pkm_dynamics.codegen.emit import emit
+from pkm_dynamics.codegen.program import template
+from pkm_dynamics.codegen.virtual import function
+from pkm_dynamics.embedding.coordinates import configuration_of
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.files import replacing
+from pkm_dynamics.solver.cursor import Cursor
+
+
+def export_c(cursor: Cursor, folder: Path, label: str) -> tuple[Path, Path]:
+    """Write a header and a source file whose names come from `label`. The cursor is at home."""
+    name = "pkm_" + (re.sub(r"[^a-z0-9]+", "_", label.lower()).strip("_")[:40] or "robot")
+    values = {"name": name, "NAME": name.upper(), **_substitutions(cursor)}
+    header, source = folder / f"{name}.h", folder / f"{name}.c"
+    texts = {path: _template(path.suffix).substitute(values) for path in (header, source)}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as cause:
+        raise InputError(f"{folder}: cannot make the folder ({cause.strerror}).") from None
+    with ExitStack() as stack:
+        for path, text in texts.items():
+            stack.enter_context(replacing(path)).write_text(text, encoding="ascii")
+    return header, source
+
+
+def _template(ending: str) -> Template:
+    return Template(Path(__file__).with_name(f"export{ending}.in").read_text(encoding="utf-8"))
+
+
+def _substitutions(cursor: Cursor) -> dict[str, object]:
+    m, layout = cursor.core.mechanism, cursor.core.layout
+    position = ca.SX.sym("position", len(m.home))
+    seed = emit(function("seed", [position], [configuration_of(m, position)]), "seed", "static ")
+    chunks, joining = cursor.core.program.source("static ")
+    code = template("scalar.h") + "".join(chunks + seed.chunks) + seed.stages + joining
+    start = np.nan_to_num(cursor.vector[: layout.state["search"].start])
+    start[layout.memory["margin"]] = 1.0  # that of `previous` is not known
+    work = max(map(int, re.findall(r"WORK_SIZE (\d+)", joining))) + seed.work
+    offsets = {
+        f"{block}_{name}": part.start + (0 if block == "row" else layout.state[block].start)
+        for block in layout.state
+        for name, part in getattr(layout, block).items()
+    }
+    return {
+        "code": code,
+        "task": ", ".join(m.platform.task),
+        "joints": len(m.home),
+        "actuators": len(m.description.drives),
+        "positions": len(m.task_coordinates),
+        "rates": len(m.task_variables),
+        "joint_names": _strings(m.open_tree.names),
+        "actuator_names": _strings(m.description.drives),
+        "home": ", ".join(map(repr, m.home.tolist())),
+        "start": ", ".join(map(repr, start.tolist())),
+        "seed_work": seed.work,
+        "stack": 8 * (work + 2 * layout.state.size) // 1000 + 6,
+        **offsets,
+    }
+
+
+def _strings(names: Iterable[str]) -> str:
+    """Return C string literals in which every byte but letters, digits and _ is escaped."""
+    escaped = (re.sub(rb"\W", lambda byte: b"\\%03o" % byte[0][0], n.encode()) for n in names)
+    return ", ".join(f'"{text.decode()}"' for text in escaped)

@@ -1,0 +1,1 @@
+"""What runs once, on loading: assemble the robot, and find its freedoms, limbs and loops."""

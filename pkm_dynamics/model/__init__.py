@@ -1,1 +1,0 @@
-"""Read a robot file and its URDF, and find the limbs and loops of the mechanism."""

@@ -1,0 +1,1 @@
+"""Make motions, and check them before they are played."""
