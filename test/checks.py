@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -11,6 +12,7 @@ from tools.standard_mbs import StandardModel
 
 ROOT = Path(__file__).parents[1]
 COORDINATES = ["x", "y", "z", "roll", "pitch", "yaw"]
+LOAD = pkm.Load(2.0, (0.02, -0.01, 0.05), (0.01, 0.02, 0.025), (5, -3, 8), (0.4, 1, -0.7))
 
 
 def near(actual, expected, share=1e-6, floor=1e-9):
@@ -49,6 +51,23 @@ def all_rows(motion):
 def standard(robot):
     mechanism = mechanism_of(robot)
     return StandardModel(mechanism, held=(*mechanism.outside, *mechanism.mobility.idle))
+
+
+def loaded_model(robot, load):
+    model = standard(robot)
+    frame = model.model.frames[model.platform]
+    payload = pin.Inertia(load.mass, np.array(load.centre), np.array(load.inertia))
+    model.model.appendBodyToJoint(frame.parentJoint, payload, frame.placement)
+    return model
+
+
+def energies(robot, motion):
+    model, found = standard(robot), []
+    for position, velocity in zip(motion.position, motion.velocity, strict=True):
+        q, v = model.from_ours(position), model.from_ours(velocity)
+        kinetic = pin.computeKineticEnergy(model.model, model.data, q, v)
+        found.append((kinetic, pin.computePotentialEnergy(model.model, model.data, q)))
+    return np.array(found)
 
 
 def driven(robot):

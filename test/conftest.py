@@ -43,6 +43,19 @@ def irsbot2(robots):
 
 
 @pytest.fixture
+def files(tmp_path):
+    """The robot file and the URDF of a five-bar, to be edited."""
+    return models.five_bar().write(tmp_path), tmp_path / "robot.urdf"
+
+
+@pytest.fixture(scope="session")
+def expected(tmp_path_factory):
+    """A motion of that five-bar, and its efforts before any edit."""
+    robot = pkm.load(models.five_bar().write(tmp_path_factory.mktemp("plain")))
+    return robot.demo(rate=20), robot.solve(robot.demo(rate=20)).effort
+
+
+@pytest.fixture
 def rig():
     pytest.importorskip("rclpy")
     from tools.rig import Rig

@@ -213,3 +213,9 @@ ZOO = {
     "cut_body": partial(five_bar, "fixed", frames=1),
     **{f"hybrid_{cut}": partial(hybrid, cut, frames=2) for cut in CUTS},
 }
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")

@@ -1,15 +1,10 @@
 """Each Jacobian and derivative, by finite differences along a solved motion."""
 
-import casadi as ca
 import numpy as np
 import pytest
 
-import models
 import pkm_dynamics as pkm
-from checks import driven, mechanism_of, near, standard, task_rates
-from pkm_dynamics.kinematics.cut_joints import CutJoint
-from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
-from pkm_dynamics.spatial.numeric import transform
+from checks import driven, near, standard, task_rates
 
 NAMES = [
     "irsbot2",
@@ -113,42 +108,3 @@ def test_no_reflected_mass_where_the_platform_cannot_go(irsbot2):
     assert irsbot2.terms().reflected_mass([0, 1, 0]) == np.inf
     with pytest.raises(pkm.InputError, match="zero"):
         irsbot2.terms().reflected_mass([0, 0, 0])
-
-
-@pytest.mark.parametrize("kind", models.CUTS)
-def test_cut_joint_jacobians_away_from_closure(robots, kind):
-    tree, random = mechanism_of(robots("stewart")).open_tree.tree, np.random.default_rng(1)
-    frames = (transform(*random.normal(size=(2, 3))) for _ in range(2))
-    cut, every = CutJoint(kind, 4, tree.size - 1, *frames), list(range(tree.size))
-    q, v = ca.SX.sym("q", tree.size), ca.SX.sym("v", tree.size)
-    pose = TreePose(tree, q)
-    rate = cut.jacobian_rate(TreeMotion(pose, v), every, ca.SX.eye(tree.size))
-    f = ca.Function("f", [q, v], [cut.residual(pose), cut.jacobian(pose, every), rate])
-    at, way = random.normal(size=(2, tree.size))
-    before, here, after = ([x.full() for x in f(at + h * way, way)] for h in (-1e-6, 0, 1e-6))
-    near(here[1] @ way, (after[0] - before[0])[:, 0] / 2e-6)
-    near(here[2], (after[1] - before[1]) / 2e-6)
-
-
-def flat(matrix):
-    return matrix.full().ravel()
-
-
-def test_casadi_functions(irsbot2):
-    motion, f, load = irsbot2.solve(irsbot2.demo()), irsbot2.functions, pkm.Load().vector()
-    q, (V, A) = motion.position[40], task_rates(irsbot2, motion, 40)
-    goal, effort = motion.platform_pose[40, [0, 2]], motion.effort[40]
-    near(flat(f.closure(q)[0]), 0)
-    near(flat(f.closure(q)[1]), goal)
-    near(flat(f.inverse_dynamics(q, V, A, load)[0]), effort, 1e-9)
-    near(flat(f.forward_dynamics(q, V, effort, load)), A, 1e-9)
-    M, b, J = (x.full() for x in f.equations_of_motion(q, V, load))
-    near(M @ A + b[:, 0], J.T @ effort, 1e-9)
-    guess = motion.position[35]
-    for _ in range(5):
-        guess = f.newton_step(guess, goal)
-    near(flat(guess), q, 1e-9)
-    # An optimiser needs exact derivatives: ∂u/∂V̇ = J⁻ᵀ M.
-    a = ca.MX.sym("a", 2)
-    slope = ca.Function("slope", [a], [ca.jacobian(f.inverse_dynamics(q, V, a, load)[0], a)])
-    near(slope(A).full(), np.linalg.solve(J.T, M), 1e-9)

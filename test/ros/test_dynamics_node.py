@@ -1,4 +1,4 @@
-"""dynamics_node's own inputs, fk_node, and the simulated plant with its controller."""
+"""dynamics_node's own inputs, over DDS."""
 
 import signal
 
@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped, WrenchStamped
+from geometry_msgs.msg import WrenchStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
@@ -15,8 +15,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
 
-from checks import HOLDING, driven, near, standard
-from tools.tracking import platform_errors
+from checks import HOLDING, near, standard
 from topics import Player, waypoints
 
 
@@ -95,50 +94,3 @@ def test_dynamics_node_outlives_malformed_states(rig, irsbot2):
     rig.spin(0.3)
     near([m.effort for m in torques], [[HOLDING] * 2])
     assert len(torques) == 1
-
-
-def test_fk_node_closes_the_robot_from_its_encoders(rig, robots):
-    robot = robots("delta")
-    states, poses = rig.record(JointState, "joint_states"), rig.record(PoseStamped, "platform_pose")
-    process = rig.start("fk_node", robot="delta")
-    publisher, names = rig.publisher(JointState, "actuator_states"), list(robot.actuator_names)
-
-    def reading(position, until):
-        def sent():
-            publisher.publish(JointState(name=names[::-1], position=position[::-1]))
-            rig.spin(0.05)
-            return until()
-
-        rig.until(sent, "an answer")
-
-    reading([np.nan, 0.0, 0.0], lambda: "Reading ignored" in process.log)
-    assert not states
-    reading([0.1, 0.3, -0.2], lambda: states and poses)
-    model = standard(robot)
-    q = model.solve(
-        model.home, model.actuator_rows(np.array([0.1, 0.3, -0.2])), [0] * 3, np.zeros(3)
-    )[0]
-    near(states[-1].position, q[model.order], 0)
-    p = poses[-1].pose.position
-    near([p.x, p.y, p.z], model.data.oMf[model.platform].translation, 0)
-
-
-def test_the_plant_holds_still_on_the_holding_torque_and_falls_without(rig, irsbot2):
-    states = rig.record(JointState, "measured_joint_states")
-    process = rig.start("simulator_node")
-    publisher = rig.publisher(Float64MultiArray, "applied_efforts")
-    rig.until(lambda: states, "the plant")
-    for data in ([1.0], [np.nan, 0.0], irsbot2.home.effort.tolist()):
-        publisher.publish(Float64MultiArray(data=data))
-        rig.spin(0.1)
-    rig.until(lambda: states and any(states[-1].effort), "the efforts to be applied")
-    near(states[-1].position, 0, floor=1e-6)
-    publisher.publish(Float64MultiArray(data=[200.0, 0.0]))
-    rig.until(lambda: "has braked" in process.log, "the plant to reach its edge")
-    assert np.abs(np.array(states[-1].position)[driven(irsbot2)]).max() > 0.1
-    assert np.isfinite([[*s.position, *s.velocity] for s in states]).all()
-
-
-def test_feedforward_improves_tracking():
-    without, fed = (np.median(platform_errors("irsbot2", on)) for on in (False, True))
-    assert fed < without / 2

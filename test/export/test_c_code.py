@@ -1,85 +1,16 @@
-"""The cache of compiled code, life without a compiler, and the exported C."""
+"""The exported C, compiled and run."""
 
 import ctypes
-import os
 import re
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import models
 import pkm_dynamics as pkm
-from checks import near, reference
+from checks import near
 from pkm_dynamics.cli.main import main
-from pkm_dynamics.codegen import cache
-
-SCRIPT = """
-import sys, warnings, pkm_dynamics as pkm
-warnings.simplefilter("always", pkm.PkmWarning)
-for _ in range(2):
-    robot = pkm.load("irsbot2")
-motion = robot.solve(pkm.Trajectory.from_csv(sys.argv[1]))
-print(int(robot.compiled), *motion.effort[:, 0])
-"""
-
-
-def solve_in_a_process(**environment):
-    move = os.path.join(os.path.dirname(__file__), "data/irsbot2_near_singular.csv")
-    done = subprocess.run(
-        [sys.executable, "-c", SCRIPT, move],
-        env={**os.environ, **environment},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    compiled, *effort = map(float, done.stdout.split())
-    near(effort, reference("irsbot2_near_singular.csv")["limb1_joint1.effort"])
-    return bool(compiled), done.stderr
-
-
-@pytest.mark.parametrize("compiler", ["no-such-compiler", "false"])
-def test_without_a_compiler_it_works_and_says_so_once(tmp_path, compiler):
-    compiled, said = solve_in_a_process(CC=compiler, PKM_CACHE_DIR=str(tmp_path))
-    assert not compiled
-    assert said.count("PkmWarning: Running without compiled code") == 1
-
-
-def test_a_cache_is_used_and_a_corrupt_one_is_rebuilt(tmp_path):
-    assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path)) == (True, "")
-    assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path), CC="false") == (True, "")
-    (library,) = tmp_path.glob("*.so")
-    whole = library.read_bytes()
-    for damaged in (whole[:5000], whole[:9000] + bytes(64) + whole[9064:]):
-        library.write_bytes(damaged)
-        assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path)) == (True, "")
-        assert library.read_bytes() != damaged
-
-
-def test_a_cache_that_cannot_be_written_is_bypassed(tmp_path):
-    (tmp_path / "file").touch()  # unlike a permission, this stops root too
-    assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path / "file/cache")) == (True, "")
-
-
-def test_code_for_another_processor_or_version_is_not_loaded(tmp_path, monkeypatch):
-    def answer(identity, number):
-        source = f'__attribute__((visibility("default"))) int f(void) {{ return {number}; }}'
-        return cache.load_library(identity, lambda: [source]).f()
-
-    monkeypatch.setenv("PKM_CACHE_DIR", str(tmp_path))
-    assert [answer(b"old", 1), answer(b"old", 2), answer(b"new", 3)] == [1, 1, 3]
-    monkeypatch.setattr(cache, "_processor", lambda: b"another")
-    assert answer(b"old", 4) == 4
-
-
-def test_a_changed_urdf_is_compiled_anew(tmp_path):
-    file, urdf = models.five_bar().write(tmp_path), tmp_path / "robot.urdf"
-    before = pkm.load(file).home.effort
-    urdf.write_text(
-        re.sub(r'mass value="(.*?)"', lambda m: f'mass value="{2 * float(m[1])}"', urdf.read_text())
-    )
-    near(pkm.load(file).home.effort, 2 * before, 1e-12)
 
 
 def build(folder, compiler):
