@@ -7,6 +7,8 @@ OLDEST_PYTHON ?= $(shell for p in python3.10 $(HOME)/.pyenv/versions/3.10*/bin/p
   $$p -c '' 2>/dev/null && echo $$p && break; done)
 ROBOT ?= irsbot2
 BIN = .venv/bin
+# Tests run in parallel, but those that start nodes run alone: see test/conftest.py.
+PYTEST = pytest --numprocesses=logical --maxprocesses=4 $(PYTEST_ARGS)
 
 # A sourced ROS installation must not mix with the wheels.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
@@ -23,7 +25,7 @@ bench: .venv/with-ros .venv/with-bench
 	$(BIN)/python -m tools.bench
 
 test: .venv/with-ros .venv/with-test
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m $(PYTEST)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -32,7 +34,7 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports --no-cache
 
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/python -m pytest $(PYTEST_ARGS)
+	.venv-oldest/bin/python -m $(PYTEST)
 
 clean:
 	rm -rf .venv .venv-oldest out build *.egg-info

@@ -1,5 +1,8 @@
+import fcntl
 import os
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,14 +21,38 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def own_cache(tmp_path_factory):
-    """Keep compiled code out of the user's cache, unless PKM_CACHE_DIR names one."""
-    os.environ.setdefault("PKM_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+def pytest_configure(config):
+    """Keep compiled code out of the user's cache, unless PKM_CACHE_DIR names one.
+
+    Parallel workers inherit the variable, and so share the cache.
+    """
+    if not os.environ.get("PKM_CACHE_DIR"):
+        folder = tempfile.TemporaryDirectory(prefix="pkm-test-cache-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["PKM_CACHE_DIR"] = folder.name
+
+
+def runs_nodes(item):
+    return "rig" in item.fixturenames or item.get_closest_marker("runs_nodes") is not None
+
+
+def pytest_collection_modifyitems(items):
+    """Put the node tests last, so that they hold up no others."""
+    items.sort(key=runs_nodes)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_protocol(item):
+    """Nodes must keep up with the clock, so no other test runs beside one that starts them."""
+    folder = Path(os.environ["PKM_CACHE_DIR"])
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "tests.lock").open("a+") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX if runs_nodes(item) else fcntl.LOCK_SH)
+        yield
 
 
 @pytest.fixture(scope="session")
-def robots(own_cache, tmp_path_factory):
+def robots(tmp_path_factory):
     """Return a function that loads a shipped robot, or one of `models.ZOO`, once."""
 
     @cache
