@@ -31,21 +31,16 @@ def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
         rig.start("trajectory_node", robot=name, lead_in=0.0)
         rig.until(lambda: plans, "ik_node to accept the motion")
         start, end = span(plans[0])
-        rig.until(
-            lambda: min(seconds(m[-1]) for m in (states, torques, references)) > end,
-            "the motion to end",
-        )
+        streams = (states, torques, references)
+        rig.until(lambda: all(seconds(s[-1]) > end for s in streams), "the motion to end")
     efforts = {seconds(m): m.effort for m in torques}
     accelerations = {seconds(m): m.points[0].accelerations for m in references}
     played = [m for m in states if start < seconds(m) < end]
-    whole = [
-        (seconds(m), m) for m in played if seconds(m) in efforts and seconds(m) in accelerations
-    ]
+    complete = efforts.keys() & accelerations.keys()
+    whole = [(seconds(m), m) for m in played if seconds(m) in complete]
     rows = np.array([[*m.position, *m.velocity, *accelerations[t], *efforts[t]] for t, m in whole])
-    joints = len(robot.joint_names)
-    parts = Block(
-        position=joints, velocity=joints, acceleration=joints, effort=len(robot.actuator_names)
-    )
+    joints, actuators = len(robot.joint_names), len(robot.actuator_names)
+    parts = Block(position=joints, velocity=joints, acceleration=joints, effort=actuators)
     names = (robot.joint_names, robot.actuator_names, robot.limb_names)
     t = np.array([t - start for t, _ in whole])
     return pkm.Motion(t, rows, parts, pkm.Load(), names, robot.conditioning), len(played)
@@ -67,10 +62,8 @@ def main(name: str, folder: str) -> None:
     table, plot, film = (out / f"{robot.name}.{ending}" for ending in ("csv", "png", "gif"))
     motion.to_csv(table)
     plot_motion(core.mechanism, motion, plot)
-    demo = description.demo
-    frames = np.searchsorted(
-        motion.t, np.linspace(0, demo.period if demo else 1.0, 48, endpoint=False)
-    )
+    period = description.demo.period if description.demo else 1.0
+    frames = np.searchsorted(motion.t, np.linspace(0, period, 48, endpoint=False))
     animate(description, motion.position[np.minimum(frames, len(motion) - 1)], film)
     print(f"wrote {table}, {plot} and {film}")
 

@@ -20,31 +20,36 @@ _LIGHT = unit(np.array([-0.3, 0.6, 0.75]))
 
 
 def _numbers(element: ElementTree.Element | None, name: str, default: str = "0 0 0") -> Array:
-    return np.array(
-        (default if element is None else element.get(name, default)).split(), dtype=float
-    )
+    text = default if element is None else element.get(name, default)
+    return np.array(text.split(), dtype=float)
+
+
+def _box(size: Array) -> list[Array]:
+    """Return a grid of points for each side."""
+    steps = np.linspace(-0.5, 0.5, 7)
+    x, y = np.meshgrid(steps, steps)
+    ends = [np.stack([x, y, np.full_like(x, z)], -1) for z in (-0.5, 0.5)]
+    return [np.roll(end, axis, -1) * size for end, axis in product(ends, range(3))]
+
+
+def _revolved(radii: Array, heights: Array) -> list[Array]:
+    """Return the grid of points that a profile sweeps about z."""
+    turn = np.linspace(0, 2 * np.pi, 17)[:, None]
+    return [np.stack([radii * np.cos(turn), radii * np.sin(turn), heights + 0 * turn], -1)]
 
 
 def _faces(shape: ElementTree.Element) -> Array:
     """Return quadrilaterals, small enough to be sorted by depth. Meshes give none."""
+    radius, length = _numbers(shape, "radius")[0], _numbers(shape, "length")[0]
     if shape.tag == "box":
-        steps = np.linspace(-0.5, 0.5, 7)
-        sides = [np.stack(np.meshgrid(steps, steps, [s]), -1)[:, :, 0] for s in (-0.5, 0.5)]
-        grids = [
-            np.roll(side, k, -1) * _numbers(shape, "size") for side, k in product(sides, range(3))
-        ]
-    elif shape.tag in ("cylinder", "sphere"):
-        r, turn = _numbers(shape, "radius")[0], np.linspace(0, 2 * np.pi, 17)[:, None]
-        if shape.tag == "sphere":
-            rise = np.linspace(-np.pi / 2, np.pi / 2, 7)
-            radii, heights = r * np.cos(rise), r * np.sin(rise)
-        else:
-            radii = r * np.r_[0, 0.5, np.ones(9), 0.5, 0]
-            heights = (
-                _numbers(shape, "length")[0]
-                * np.r_[-0.5, -0.5, np.linspace(-0.5, 0.5, 9), 0.5, 0.5]
-            )
-        grids = [np.stack([radii * np.cos(turn), radii * np.sin(turn), heights + 0 * turn], -1)]
+        grids = _box(_numbers(shape, "size"))
+    elif shape.tag == "sphere":
+        latitude = np.linspace(-np.pi / 2, np.pi / 2, 7)
+        grids = _revolved(radius * np.cos(latitude), radius * np.sin(latitude))
+    elif shape.tag == "cylinder":
+        radii = np.r_[0, 0.5, np.ones(9), 0.5, 0]
+        heights = np.r_[-0.5, -0.5, np.linspace(-0.5, 0.5, 9), 0.5, 0.5]
+        grids = _revolved(radius * radii, length * heights)
     else:
         return np.zeros((0, 4, 3))
     corners = (np.stack([g[:-1, :-1], g[1:, :-1], g[1:, 1:], g[:-1, 1:]], 2) for g in grids)
@@ -54,18 +59,15 @@ def _faces(shape: ElementTree.Element) -> Array:
 def _visuals(urdf: str) -> Iterator[tuple[str, Array, Array]]:
     """Yield each visual's link, its faces in that link's frame, and its colour."""
     root = ElementTree.fromstring(urdf)
-    colours = {
-        m.get("name"): m.find("color") for m in root.iter("material") if m.find("color") is not None
-    }
+    colours = {m.get("name"): m.find("color") for m in root.findall(".//material[color]")}
     for link in root.findall("link"):
-        for visual, shape in (
-            (v, s) for v in link.findall("visual") for s in v.findall("geometry/*")
-        ):
+        for visual in link.findall("visual"):
             origin, material = visual.find("origin"), visual.find("material")
             pose = transform(_numbers(origin, "xyz"), _numbers(origin, "rpy"))
             colour = colours.get(None if material is None else material.get("name"))
-            faces = _faces(shape) @ pose[:3, :3].T + pose[:3, 3]
-            yield link.attrib["name"], faces, _numbers(colour, "rgba", "0.6 0.6 0.6 1")[:3]
+            rgb = _numbers(colour, "rgba", "0.6 0.6 0.6 1")[:3]
+            for shape in visual.findall("geometry/*"):
+                yield link.attrib["name"], _faces(shape) @ pose[:3, :3].T + pose[:3, 3], rgb
 
 
 def animate(description: Description, positions: Array, path: Path) -> None:
@@ -73,9 +75,8 @@ def animate(description: Description, positions: Array, path: Path) -> None:
     visuals = list(_visuals(description.urdf.xml))
     poses = [description.urdf.poses(position) for position in positions]
     trace = np.array([pose[description.platform][:3, 3] for pose in poses]) @ _VIEW.T
-    colours = np.concatenate(
-        [np.zeros((0, 3)), *(np.tile(c, (len(faces), 1)) for _, faces, c in visuals)]
-    )
+    tints = (np.tile(rgb, (len(faces), 1)) for _, faces, rgb in visuals)
+    colours = np.concatenate([np.zeros((0, 3)), *tints])
 
     def scene(pose: dict[str, Array]) -> Array:
         placed = (faces @ pose[link][:3, :3].T + pose[link][:3, 3] for link, faces, _ in visuals)

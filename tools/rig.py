@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -61,8 +62,10 @@ class Rig(ExitStack):
         super().__init__()
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="pkm-rig-")))
         domain = self._claim_domain()
-        local = "ROS_LOCALHOST_ONLY" if os.environ.get("ROS_DISTRO") == "humble" else None
-        os.environ.update({local: "1"} if local else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"})
+        if os.environ.get("ROS_DISTRO") == "humble":
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        else:
+            os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         os.environ.pop("ROS_STATIC_PEERS", None)
         self._environment = {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(self.folder)}
         context = Context()
@@ -86,9 +89,8 @@ class Rig(ExitStack):
     ) -> Process:
         """Start one of our nodes."""
         file = self.folder / f"{len(self.processes)}.yaml"
-        file.write_text(
-            yaml.safe_dump({"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}})
-        )
+        parameters = {"use_sim_time": False, **parameters}
+        file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         if namespace not in self._diagnostics:
             self._diagnostics[namespace] = self.record(DiagnosticArray, f"/{namespace}/diagnostics")
         options = ["--ros-args", "--params-file", str(file), "-r", f"__ns:=/{namespace}"]
@@ -110,9 +112,8 @@ class Rig(ExitStack):
     def publisher(self, kind: type, topic: str, listeners: int = 1) -> Any:
         """Return a publisher, once it has its listeners."""
         publisher = self.node.create_publisher(kind, topic, 1000)
-        self.until(
-            lambda: publisher.get_subscription_count() >= listeners, f"a listener on {topic}"
-        )
+        count = publisher.get_subscription_count
+        self.until(lambda: count() >= listeners, f"a listener on {topic}")
         self.spin(0.3)  # for the listener to learn of us as well
         return publisher
 
@@ -137,9 +138,8 @@ class Rig(ExitStack):
 
         def reached() -> bool:
             status = self.status(role, namespace)
-            return bool(status) and all(
-                status.get(key) == str(value) for key, value in wanted.items()
-            )
+            matches = (status.get(key) == str(value) for key, value in wanted.items())
+            return bool(status) and all(matches)
 
         self.until(reached, f"{role} to report {wanted}")
         return self.status(role, namespace)
@@ -160,7 +160,7 @@ class Rig(ExitStack):
 
     def _claim_domain(self) -> int:
         """Return a domain that no other rig on this machine is using."""
-        for domain in sorted(range(40, 100), key=lambda d: (d - os.getpid() - time.time_ns()) % 60):
+        for domain in random.SystemRandom().sample(range(40, 100), 60):
             path = Path(tempfile.gettempdir(), f"pkm-domain-{domain}.lock")
             try:
                 fcntl.flock(self.enter_context(path.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)

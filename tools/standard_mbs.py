@@ -13,6 +13,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.linalg import lstsq, null_space
 
+from pkm_dynamics.description import Closure
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
 Array = Any
@@ -49,21 +50,21 @@ class StandardModel:
         self.free = [i for i, name in zip(self.order, names, strict=True) if name not in held]
         self.home = self.from_ours(mechanism.home)
         self.platform = model.getFrameId(description.platform, pin.BODY)
-        self._closures: list[tuple[Any, ...]] = []
-        for closure in description.closures:
-            axis, other = closure.axes
-            across, other_across = (null_space(a[None]).T for a in closure.axes)
-            locked = {"planar": axis[None], "cylindrical": across, "prismatic": across}.get(
-                closure.kind, np.eye(3)
-            )
-            square = {"spherical": [], "universal": [(axis, other)]}.get(
-                closure.kind, [(u, other) for u in across]
-            )
-            if closure.kind in ("prismatic", "fixed"):
-                square.append((across[0], other_across[1]))
-            frames = [model.getFrameId(link, pin.BODY) for link in closure.frames]
-            pairs = np.array(square).reshape(-1, 2, 3)
-            self._closures.append((*frames, locked, pairs[:, 0], pairs[:, 1]))
+        self._closures = [self._closure(closure) for closure in description.closures]
+
+    def _closure(self, closure: Closure) -> tuple[Any, ...]:
+        """Return both frames, the locked directions, and the directions that stay square."""
+        axis, other = closure.axes
+        across, other_across = (null_space(a[None]).T for a in closure.axes)
+        sliding = {"planar": axis[None], "cylindrical": across, "prismatic": across}
+        locked = sliding.get(closure.kind, np.eye(3))
+        tilting = {"spherical": [], "universal": [(axis, other)]}
+        square = tilting.get(closure.kind, [(u, other) for u in across])
+        if closure.kind in ("prismatic", "fixed"):
+            square.append((across[0], other_across[1]))
+        frames = [self.model.getFrameId(link, pin.BODY) for link in closure.frames]
+        pairs = np.array(square).reshape(-1, 2, 3)
+        return (*frames, locked, pairs[:, 0], pairs[:, 1])
 
     def from_ours(self, values: Array) -> Array:
         """Return a vector of `robot.joint_names` in Pinocchio's order."""
@@ -103,30 +104,20 @@ class StandardModel:
     def platform_rows(self, pose: Array) -> Callable[[Array, bool], Rows]:
         """Return the rows that put the platform at x, y, z, qx, qy, qz, qw."""
         goal = pin.XYZQUATToSE3(pose)
+        frame = (self.model, self.data, self.platform, _WORLD)
 
         def rows(_: Array, drift: bool) -> Rows:
             M = self.data.oMf[self.platform]
-            error = np.concatenate(
-                [M.translation - goal.translation, pin.log3(M.rotation @ goal.rotation.T)]
-            )
-            bias = (
-                pin.getFrameClassicalAcceleration(
-                    self.model, self.data, self.platform, _WORLD
-                ).vector
-                if drift
-                else None
-            )
-            return error, pin.getFrameJacobian(self.model, self.data, self.platform, _WORLD), bias
+            shift, turn = M.translation - goal.translation, pin.log3(M.rotation @ goal.rotation.T)
+            bias = pin.getFrameClassicalAcceleration(*frame).vector if drift else None
+            return np.concatenate([shift, turn]), pin.getFrameJacobian(*frame), bias
 
         return rows
 
     def actuator_rows(self, values: Array) -> Callable[[Array, bool], Rows]:
         """Return the rows that put the actuators at `values`."""
-        return lambda q, _: (
-            q[self.driven] - values,
-            np.eye(len(q))[self.driven],
-            np.zeros(len(values)),
-        )
+        selection = np.eye(self.model.nv)[self.driven]
+        return lambda q, _: (q[self.driven] - values, selection, np.zeros(len(values)))
 
     def solve(
         self, q: Array, rows: Callable[[Array, bool], Rows], rate: Array, change: Array
@@ -144,13 +135,8 @@ class StandardModel:
             raise RuntimeError("The standard formulation did not converge.")
         v = self._inverse(A, np.concatenate([np.zeros(len(g)), rate]))
         self.place(q, v)
-        return (
-            q,
-            v,
-            self._inverse(
-                A, np.concatenate([-self.constraints(True)[2], change - rows(q, True)[2]])
-            ),
-        )
+        (_, _, loop_drift), (_, _, drift) = self.constraints(True), rows(q, True)
+        return q, v, self._inverse(A, np.concatenate([-loop_drift, change - drift]))
 
     def efforts(
         self, q: Array, v: Array, a: Array, extra: Array = 0.0, weights: Array = 1.0

@@ -32,16 +32,14 @@ def platform_errors(name: str, feedforward: bool) -> Array:
         rig.until(lambda: plans, "ik_node to accept the motion")
         start, end = span(plans[0])
         start += 1.0  # after the lead-in
-        rig.until(
-            lambda: min(seconds(planned[-1]), seconds(measured[-1])) > end, "the motion to end"
-        )
+        streams = (planned, measured)
+        rig.until(lambda: all(seconds(s[-1]) > end for s in streams), "the motion to end")
     description = load_mechanism(name).description
 
     def path(states: list[JointState]) -> tuple[Array, Array]:
         kept = [state for state in states if start - 0.1 < seconds(state) < end + 0.1]
-        points = [
-            description.urdf.poses(np.array(s.position))[description.platform][:3, 3] for s in kept
-        ]
+        poses = (description.urdf.poses(np.array(state.position)) for state in kept)
+        points = [pose[description.platform][:3, 3] for pose in poses]
         return np.array([seconds(state) - start for state in kept]), np.array(points)
 
     (t_plan, plan), (t, actual) = path(planned), path(measured)

@@ -83,17 +83,15 @@ def repeated_demo(robot: pkm.Robot, samples: int) -> pkm.Trajectory:
 
 def solve_job(robot: pkm.Robot, samples: int, threads: int = 1, algorithm: str = "compound") -> Job:
     """Return `robot.solve` on the demo."""
-    return partial(
-        robot.solve, repeated_demo(robot, samples), threads=threads, algorithm=algorithm
-    ), samples
+    demo = repeated_demo(robot, samples)
+    return partial(robot.solve, demo, threads=threads, algorithm=algorithm), samples
 
 
 def stream_job(robot: pkm.Robot) -> Job:
     """Return the IRSBot-2's demo, one public call a sample."""
     demo, step = robot.demo(), robot.stream().step
-    levels = [
-        np.column_stack([demo.columns[prefix + n] for n in robot.task]) for prefix in ("", "v", "a")
-    ]
+    names = ([prefix + name for name in robot.task] for prefix in ("", "v", "a"))
+    levels = [np.column_stack([demo.columns[name] for name in level]) for level in names]
     samples = list(zip(demo.t.tolist(), *levels, strict=True))
     return lambda: [step(*sample).effort for sample in samples], len(samples)
 
@@ -106,9 +104,8 @@ def standard_job(robot: pkm.Robot) -> Job:
         q, v, a = model.home, 0.0, 0.0
         for i in range(len(motion)):
             rows, guess = model.platform_rows(motion.platform_pose[i]), q + 1e-3 * v + 5e-7 * a
-            q, v, a = model.solve(
-                guess, rows, motion.platform_velocity[i], motion.platform_acceleration[i]
-            )
+            rates = motion.platform_velocity[i], motion.platform_acceleration[i]
+            q, v, a = model.solve(guess, rows, *rates)
             efforts = model.efforts(q, v, a)
         np.testing.assert_allclose(efforts, motion.effort[-1], rtol=1e-6)
 
@@ -118,13 +115,8 @@ def standard_job(robot: pkm.Robot) -> Job:
 def mujoco_job(robot: pkm.Robot) -> Job:
     """Return `mj_inverse` on the open tree. It closes no loop and solves no kinematics."""
     root = ElementTree.fromstring(robot.urdf)
-    ElementTree.SubElement(
-        ElementTree.SubElement(root, "mujoco"),
-        "compiler",
-        boundmass="1e-6",
-        boundinertia="1e-9",
-        discardvisual="true",
-    )
+    options = {"boundmass": "1e-6", "boundinertia": "1e-9", "discardvisual": "true"}
+    ElementTree.SubElement(ElementTree.SubElement(root, "mujoco"), "compiler", options)
     model = mujoco.MjModel.from_xml_string(ElementTree.tostring(root, encoding="unicode"))
     data = mujoco.MjData(model)
     data.qvel[:] = data.qacc[:] = 1.0
@@ -146,17 +138,15 @@ def load_times() -> tuple[float, float]:
     return times[0], float(np.median(times[1:]))
 
 
-def rows() -> Iterator[Row]:
-    """Yield the rows of the table."""
+def in_units(label: str, robot: pkm.Robot, job: Job, bound: float = 0, rounds: int = 21) -> Row:
+    """Return the row of a job, timed beside the unit."""
+    ratio, microseconds = compare(job, rnea_job(robot), rounds)
+    verdict = target(ratio, bound) if bound else ""
+    return f"{robot.name}: {label}", f"{ratio:.3g} units ({microseconds:.2f} µs)", verdict
 
-    def in_units(label: str, robot: pkm.Robot, job: Job, bound: float = 0, rounds: int = 21) -> Row:
-        ratio, microseconds = compare(job, rnea_job(robot), rounds)
-        return (
-            f"{robot.name}: {label}",
-            f"{ratio:.3g} units ({microseconds:.2f} µs)",
-            target(ratio, bound) if bound else "",
-        )
 
+def speed_rows() -> Iterator[Row]:
+    """Yield the time that a sample takes."""
     for name, bound in (("irsbot2", 0.5), ("delta", 1.0), ("stewart", 1.0)):
         robot = pkm.load(name)
         yield in_units("`solve`, 1 s at 1 kHz, one core", robot, solve_job(robot, 1001), bound, 101)
@@ -173,35 +163,35 @@ def rows() -> Iterator[Row]:
     ratio = compare(solve_job(robot, 20_000, algorithm="nested"), solve_job(robot, 20_000))[0]
     yield "irsbot2: Algorithms 1 and 2 over Algorithm 3", f"{ratio:.2f} times the time", ""
 
+
+def scaling_rows() -> Iterator[Row]:
+    """Yield how time and memory grow with cores and samples."""
+    robot = pkm.load("irsbot2")
     one, two = (solve_job(robot, 1_000_000, threads) for threads in (1, 2))
     results = [robot.solve(repeated_demo(robot, 100_000), threads=n).effort for n in (1, 2)]
     ratio = compare_best(one, two)
     same = "same" if np.array_equal(results[0], results[1]) else "DIFFERENT"
-    yield (
-        "irsbot2: two cores, a million samples",
-        f"{ratio:.2f} times as fast, {same} results",
-        target(ratio, 1.7, True),
-    )
+    label = "irsbot2: two cores, a million samples"
+    yield label, f"{ratio:.2f} times as fast, {same} results", target(ratio, 1.7, least=True)
     for samples in (10_000, 100_000, 1_000_000):
         ratio = 10 * compare_best(solve_job(robot, samples), solve_job(robot, samples // 10))
-        yield (
-            f"irsbot2: {samples:,} samples over {samples // 10:,}",
-            f"{ratio:.1f} times the time",
-            target(ratio, 11),
-        )
+        label = f"irsbot2: {samples:,} samples over {samples // 10:,}"
+        yield label, f"{ratio:.1f} times the time", target(ratio, 11)
     trajectory = repeated_demo(robot, 1_000_000)
     tracemalloc.start()
     motion = robot.solve(trajectory)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    ratio = peak / sum(
-        a.nbytes for a in (motion.position, motion.velocity, motion.acceleration, motion.effort)
-    )
-    yield (
-        "irsbot2: peak memory over joints and efforts, a million samples",
-        f"{ratio:.2f} times",
-        target(ratio, 3),
-    )
+    wanted = (motion.position, motion.velocity, motion.acceleration, motion.effort)
+    ratio = peak / sum(array.nbytes for array in wanted)
+    label = "irsbot2: peak memory over joints and efforts, a million samples"
+    yield label, f"{ratio:.2f} times", target(ratio, 3)
+
+
+def rows() -> Iterator[Row]:
+    """Yield the rows of the table."""
+    yield from speed_rows()
+    yield from scaling_rows()
     cold, warm = load_times()
     yield "irsbot2: import and `load`, empty cache", f"{cold:.2f} s", target(cold, 10)
     yield "irsbot2: import and `load`, cached", f"{warm:.2f} s", target(warm, 1)

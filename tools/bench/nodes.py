@@ -39,14 +39,18 @@ def resident_megabytes(processes: list[Process]) -> float:
     return sum(map(int, pages)) * resource.getpagesize() / 1e6
 
 
+def longest_gap(stamps: np.ndarray) -> str:
+    """Return the longest time between stamps in nanoseconds."""
+    return f"{np.diff(stamps).max() / 1e6:.1f} ms"
+
+
 def rows() -> Iterator[Row]:
     """Yield the rows of the table."""
     robot = pkm.load("irsbot2")
     motion = robot.solve(repeated_demo(robot, 10_001))
     levels = (motion.platform_pose, motion.platform_velocity, motion.platform_acceleration)
-    long_message = serialize_message(
-        platform_trajectory(mechanism_of(robot.name), motion.t, *levels)
-    )
+    message = platform_trajectory(mechanism_of(robot.name), motion.t, *levels)
+    long_message = serialize_message(message)
     with Rig() as rig:
         states, torques = arrivals(rig, "joint_states"), arrivals(rig, "feedforward_torques")
         both = [rig.start("ik_node", rate=1000.0), rig.start("dynamics_node")]
@@ -67,23 +71,13 @@ def rows() -> Iterator[Row]:
     minute = stamps[(stamps > start) & (stamps < end)]
     answered = [stamp for stamp in minute.tolist() if stamp in torques]
     share, rate = 100 * len(answered) / len(minute), len(minute) / ((end - start) / 1e9)
-    yield (
-        "Both nodes at 1 kHz for a minute: torques delivered",
-        f"{share:.3f}%, at {rate:.0f} Hz",
-        target(share, 99.9, True),
-    )
+    label = "Both nodes at 1 kHz for a minute: torques delivered"
+    yield label, f"{share:.3f}%, at {rate:.0f} Hz", target(share, 99.9, least=True)
     yield "Their memory growth in that minute", f"{growth:.2f} MB of {before:.0f} MB", "flat"
     median, late = np.percentile([(torques[stamp] - stamp) / 1e6 for stamp in answered], [50, 99])
-    yield (
-        "Delay from a joint state's stamp to its torque's arrival",
-        f"{median:.2f} ms median, {late:.2f} ms at 99%",
-        "",
-    )
+    label = "Delay from a joint state's stamp to its torque's arrival"
+    yield label, f"{median:.2f} ms median, {late:.2f} ms at 99%", ""
     during = stamps[(stamps > sent - 2e6) & (stamps < accepted + 1e8)]
-    yield (
-        "Longest gap in `joint_states` while 10,000 points arrive",
-        f"{np.diff(during).max() / 1e6:.1f} ms",
-        "",
-    )
-    yield "Longest gap in the minute, for comparison", f"{np.diff(minute).max() / 1e6:.1f} ms", ""
+    yield "Longest gap in `joint_states` while 10,000 points arrive", longest_gap(during), ""
+    yield "Longest gap in the minute, for comparison", longest_gap(minute), ""
     yield "From sending those points to their acceptance", f"{(accepted - sent) / 1e9:.2f} s", ""
