@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -67,11 +67,16 @@ class Joint:
     damping: float = 0.0
     friction: float = 0.0
     mimic: tuple[str, float, float] | None = None  # leader, multiplier, offset
+    max_acceleration: float = np.inf
+    armature: float = 0.0  # inertia of a rotor, as the joint feels it
+    stiffness: float = 0.0  # of a spring that is slack at `rest`
+    rest: float = 0.0
 
     def unit(self, quantity: str) -> str:
-        """Return the unit of "position", "velocity" or "effort"."""
+        """Return the unit of "position", "velocity", "acceleration" or "effort"."""
         position, effort = ("m", "N") if self.kind == "prismatic" else ("rad", "N·m")
-        return {"position": position, "velocity": f"{position}/s", "effort": effort}[quantity]
+        rates = {"velocity": f"{position}/s", "acceleration": f"{position}/s²"}
+        return {"position": position, **rates, "effort": effort}[quantity]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +87,17 @@ class Closure:
     kind: str
     frames: tuple[str, str]
     axes: tuple[Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """A gear, belt or cam between joints: Σ p(value of the joint) = 0.
+
+    Each joint has a polynomial p, given by its coefficients from the constant one up.
+    """
+
+    name: str
+    polynomials: dict[str, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -153,6 +169,19 @@ class Urdf:
 
 
 @dataclass(frozen=True, eq=False)
+class Model:
+    """All that a model file states, whatever its format. A robot file adds to it or overrides."""
+
+    urdf: Urdf
+    closures: tuple[Closure, ...] = ()
+    couplings: tuple[Coupling, ...] = ()
+    actuators: tuple[str, ...] = ()  # the joints that it says are driven
+    home: dict[str, float] = field(default_factory=dict)  # where joints start, if not at zero
+    gravity: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Description:
     """A URDF with all that its robot file adds. `notes` say what was inferred on the way."""
 
@@ -166,6 +195,9 @@ class Description:
     gravity: Array
     demo: Demo | None
     notes: tuple[str, ...]
+    couplings: tuple[Coupling, ...] = ()  # besides those that `Joint.mimic` states
+    start: dict[str, float] = field(default_factory=dict)  # the model's own, where `home` is silent
+    hold: dict[str, float] = field(default_factory=dict)  # joints that are locked at these values
 
     @property
     def name(self) -> str:
