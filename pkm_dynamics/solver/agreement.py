@@ -10,9 +10,9 @@ from pkm_dynamics.errors import PoseError
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.results import Motion, platform_columns
-from pkm_dynamics.solver.sampling import orientation
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.columns import orientation
 from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
 
 # Wide enough for numbers rounded to four decimals.
@@ -45,12 +45,11 @@ def _errors(
     for name in POSITION:
         if name in given and name not in task:
             yield name, np.abs(given[name] - actual[name]), _METRES + slack * mechanism.length
+    twists = (motion.platform_velocity, motion.platform_acceleration)
     for name, rates in RATES.items():
         if name in task and (name in POSITION or mechanism.platform.rotates_freely):
             continue
-        for rate, twist in zip(
-            rates, (motion.platform_velocity, motion.platform_acceleration), strict=True
-        ):
+        for rate, twist in zip(rates, twists, strict=True):
             if rate in given:
                 allowed = 1e-4 + _SHARE_OF_RATES * np.abs(twist).max()
                 yield rate, np.abs(given[rate] - actual[rate]), allowed

@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from pkm_dynamics.errors import InputError, PoseError
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.refusal import place
-from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.columns import angular_rates, linear_rates, orientation
 from pkm_dynamics.trajectory.interpolation import derivatives
-from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, QUATERNION, RATES, Trajectory
+from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
 
 _LEVELS = ("velocity", "acceleration")
 _FAR = 20
 """A position this many robot sizes from home is taken for a wrong unit."""
-
-
-def orientation(columns: Mapping[str, Array]) -> Array | None:
-    """Return unit quaternions without sign flips, if the columns give a whole orientation."""
-    if "qw" in columns:
-        return numeric.continuous(numeric.unit(np.column_stack([columns[n] for n in QUATERNION])))
-    if all(name in columns for name in ANGLES):
-        angles = np.column_stack([columns[name] for name in ANGLES])
-        return numeric.continuous(numeric.quaternion_from_rpy(angles))
-    return None
 
 
 def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Array]) -> Array:
@@ -46,19 +36,13 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
     for i, name in enumerate(lengths):
         _check_distance(core, trajectory, name)
         position[:, i] = columns[name]
-        fitted = (None, None) if RATES[name][0] in columns else derivatives(t, columns[name])
-        velocity[:, i], acceleration[:, i] = _rates(trajectory, name, *fitted)
-    first, q = len(lengths), orientation(columns) if angles else None
+        velocity[:, i], acceleration[:, i] = linear_rates(trajectory, name)
+    first = len(lengths)  # the angles follow the lengths
+    q = orientation(columns) if angles else None
     if platform.rotates_freely:
         assert q is not None
         position[:, first:] = q
-        complete = all(RATES[name][0] in columns for name in ANGLES)
-        w, dw = (
-            np.zeros((2, len(t), 3)) if complete else numeric.angular_rates(q, *derivatives(t, q))
-        )
-        for i, name in enumerate(ANGLES):
-            found = _rates(trajectory, name, w[:, i], dw[:, i])
-            velocity[:, first + i], acceleration[:, first + i] = found
+        velocity[:, first:], acceleration[:, first:] = angular_rates(trajectory, q)
     elif angles:
         if q is None:
             values = np.column_stack([columns[name] for name in angles])
@@ -69,18 +53,6 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
         velocity[:, first:], acceleration[:, first:] = derivatives(t, position[:, first:])
         _match_angular_rates(core, trajectory, samples, solve)
     return samples
-
-
-def _rates(
-    trajectory: Trajectory, name: str, *interpolated: Array | None
-) -> tuple[Array | None, Array | None]:
-    """Return a coordinate's velocity and acceleration: as given, or else from an interpolant."""
-    velocity, acceleration = (trajectory.columns.get(rate) for rate in RATES[name])
-    if velocity is None:
-        return interpolated[0], interpolated[1] if acceleration is None else acceleration
-    return velocity, derivatives(trajectory.elapsed, velocity)[
-        0
-    ] if acceleration is None else acceleration
 
 
 def _match_angular_rates(

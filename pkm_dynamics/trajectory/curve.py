@@ -33,10 +33,8 @@ class Curve:
         self.t, self.x, self.duration = t, x, float(t[-1])
         self._h = np.diff(t)
         h = self._h[:, None]
-        ends = np.stack(
-            [np.diff(x, axis=0), h * v[:-1], h * v[1:], h * h * leaving, h * h * arriving], axis=1
-        )
-        self._coefficients = _HERMITE @ ends
+        ends = [np.diff(x, axis=0), h * v[:-1], h * v[1:], h * h * leaving, h * h * arriving]
+        self._coefficients = _HERMITE @ np.stack(ends, axis=1)
 
     @classmethod
     def resting(cls, x: Array) -> Curve:
@@ -76,6 +74,10 @@ class Timeline:
         cuts = [0, *np.searchsorted(t, [start for start, _ in self.segments[1:]], "right"), len(t)]
         parts = zip(self.segments, cuts, cuts[1:], strict=False)
         return np.concatenate([curve.at(t[a:b] - start) for (start, curve), a, b in parts if b > a])
+
+    def state_at(self, t: float) -> Array:
+        """Return position, velocity and acceleration at one time."""
+        return self.at(np.array([t]))[0]
 
     def until(self, now: float, end: float) -> Timeline:
         """Return the timeline without what is over by `now`, or begins from `end` on."""
