@@ -11,65 +11,42 @@ import os
 import subprocess
 import sys
 import warnings
-from dataclasses import dataclass
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.serialization import deserialize_message, serialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.planning.checks import Plan, Situation, plan_waypoints
+from pkm_dynamics.planning.checks import Plan, plan_waypoints
+from pkm_dynamics.playback.planner import Answer, Approval, Reading, Refusal, Request
 from pkm_dynamics.ros import ONE_THREAD, messages
 from pkm_dynamics.ros.node import geometry_of
 from pkm_dynamics.solver.loading import load_core
-from pkm_dynamics.trajectory.curve import Timeline
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The answer to a serialised message that is well formed."""
+class Announcement(NamedTuple):
+    """The messages that tell of a plan, serialised and ready to publish."""
 
-    stamp: int
-    points: int
-    duration: float
-
-
-@dataclass(frozen=True)
-class Request:
-    """Asks to plan the message that was read last."""
-
-    start: float
-    situation: Situation
-    origin: int  # the ROS time, in nanoseconds, of the player's zero
-    efforts: bool
-
-
-@dataclass(frozen=True)
-class Approval:
-    """A checked timeline, with the messages that announce it, ready to publish."""
-
-    timeline: Timeline
     actuator_trajectory: bytes
     path: bytes
 
     @classmethod
-    def of(cls, mechanism: Mechanism, plan: Plan, origin: int, efforts: bool) -> Approval:
-        """Return the approval of `plan`."""
-        actuators = messages.actuator_trajectory(
-            mechanism, plan.preview, origin + round(plan.start * 1e9), efforts
-        )
+    def of(cls, mechanism: Mechanism, plan: Plan, origin: int, efforts: bool) -> Announcement:
+        """Return the messages for `plan`, whose time zero is the ROS time `origin`."""
+        start = origin + round(plan.start * 1e9)
+        actuators = messages.actuator_trajectory(mechanism, plan.preview, start, efforts)
         path = messages.planned_path(mechanism, plan.preview)
-        return cls(plan.timeline, serialize_message(actuators), serialize_message(path))
+        return cls(serialize_message(actuators), serialize_message(path))
 
 
-class Planner:
-    """The node's end. It has one question open at a time; a refusal is answered with its text."""
+class PlannerProcess:
+    """The node's end: a player's `Planner`, which reads serialised messages."""
 
-    def __init__(self, robot_file: str, geometry: str) -> None:
-        self._arguments = [robot_file, geometry]
+    def __init__(self, robot_file: str, geometry: str, efforts: bool) -> None:
+        self._arguments = [robot_file, geometry, str(efforts)]
         self._start()
 
     def ask(self, question: bytes | Request) -> None:
@@ -78,16 +55,16 @@ class Planner:
         with contextlib.suppress(OSError):  # a dead process is noticed by `answer`
             self._connection.send(question)
 
-    def answer(self) -> Reading | Approval | str | None:
+    def answer(self) -> Answer | None:
         """Return the answer if it has come. A process that has died is replaced."""
         try:
             if not self._connection.poll():
                 return None
-            answer: Reading | Approval | str | None = self._connection.recv()
+            answer: Answer | None = self._connection.recv()
         except (EOFError, OSError):
             self.close()
             self._start()
-            return "the planning process ended unexpectedly, and was restarted."
+            return Refusal("the planning process ended unexpectedly, and was restarted.")
         self.busy = False
         return answer
 
@@ -114,7 +91,7 @@ class Planner:
         self.busy = True  # until it has loaded the robot
 
 
-def serve(descriptor: str, robot_file: str, geometry: str) -> None:
+def serve(descriptor: str, robot_file: str, geometry: str, efforts: str) -> None:
     """Answer questions until the node closes its end, or dies."""
     import scipy.interpolate  # noqa: F401  (slow, so not left to the first trajectory)
 
@@ -122,7 +99,7 @@ def serve(descriptor: str, robot_file: str, geometry: str) -> None:
     warnings.simplefilter("ignore")  # the node has already shown them
     connection, core = Connection(int(descriptor)), load_core(robot_file)
     waypoints: Any = None
-    answer: Reading | Approval | str | None = None
+    answer: Answer | None = None
     with contextlib.suppress(EOFError, OSError):
         while True:
             connection.send(answer)
@@ -132,14 +109,14 @@ def serve(descriptor: str, robot_file: str, geometry: str) -> None:
                     raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
                 if isinstance(question, Request):
                     plan = plan_waypoints(core, waypoints, question.start, question.situation)
-                    answer = Approval.of(core.mechanism, plan, question.origin, question.efforts)
+                    told = Announcement.of(core.mechanism, plan, question.origin, efforts == "True")
+                    answer = Approval(plan.timeline, told)
                 else:
                     message = deserialize_message(question, MultiDOFJointTrajectory)
                     waypoints = messages.read_waypoints(core.mechanism, message)
-                    answer = Reading(
-                        messages.nanoseconds(message.header.stamp), len(waypoints), waypoints.t[-1]
-                    )
+                    stamp = messages.nanoseconds(message.header.stamp)
+                    answer = Reading(stamp, len(waypoints), waypoints.t[-1])
             except pkm.PkmError as refusal:
-                answer = str(refusal)
+                answer = Refusal(str(refusal))
             except Exception as fault:  # whatever a message provokes, the robot plays on
-                answer = f"it could not be processed ({type(fault).__name__}: {fault})."
+                answer = Refusal(f"it could not be processed ({type(fault).__name__}: {fault}).")

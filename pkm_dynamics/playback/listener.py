@@ -1,0 +1,26 @@
+"""What a player tells its owner."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from pkm_dynamics.playback.planner import Approval, Reading
+
+
+class Listener(Protocol):
+    """Each method is called once the player's state and counts show the event."""
+
+    def accepted(self, reading: Reading, approval: Approval, wait: float) -> None:
+        """A trajectory has joined the timeline, and starts in `wait` seconds."""
+
+    def refused(self, reason: str) -> None:
+        """A trajectory will not be played. The motion goes on as before."""
+
+    def crowded_out(self, reason: str) -> None:
+        """A trajectory was refused unread. This can come as often as messages do."""
+
+    def abandoned(self, reason: str) -> None:
+        """A sample could not be solved, so the robot stands at the last that could."""
+
+    def clock_jumped(self) -> None:
+        """The followed clock has jumped, and the motion goes on from where it was."""

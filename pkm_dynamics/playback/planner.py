@@ -1,0 +1,66 @@
+"""What a player asks of its planner, which may take its time and live in another process.
+
+A trajectory takes two questions. The message itself is answered with a `Reading`, from which the
+player chooses a start. A `Request` is then answered with an `Approval`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from pkm_dynamics.planning.checks import Situation
+from pkm_dynamics.trajectory.curve import Timeline
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The answer to a message that is well formed."""
+
+    stamp: int  # when it wants to start, in nanoseconds; zero means at once
+    points: int
+    duration: float
+
+    @property
+    def planning_time(self) -> float:
+        """A first guess of the seconds that its plan will take."""
+        return 0.04 + 0.02 * self.duration + 2e-5 * self.points
+
+
+@dataclass(frozen=True)
+class Request:
+    """Asks to plan the message that was read last."""
+
+    start: float
+    situation: Situation
+    origin: int  # the followed clock's reading at the player's zero, in nanoseconds
+
+
+@dataclass(frozen=True)
+class Approval:
+    """A checked timeline. The player hands `announcement` on to its listener, unread."""
+
+    timeline: Timeline
+    announcement: Any = None
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The answer to either question, if the trajectory cannot be played."""
+
+    reason: str
+
+
+Answer = Reading | Approval | Refusal
+
+
+class Planner(Protocol):
+    """Has one question open at a time. No method waits for the work to be done."""
+
+    busy: bool
+
+    def ask(self, question: Any) -> None:
+        """Take a message or a `Request`, when not `busy`."""
+
+    def answer(self) -> Answer | None:
+        """Return the answer if it has come, and then cease to be `busy`."""
