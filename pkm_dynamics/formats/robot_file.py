@@ -10,7 +10,7 @@ import numpy as np
 from pkm_dynamics.description import COORDINATES, Closure, Demo, Description, Drive, Urdf
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats import closures as sources
-from pkm_dynamics.formats.urdf import read_urdf
+from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.yaml_fields import Field
 from pkm_dynamics.resources import resolve
 
@@ -41,7 +41,7 @@ def read_description(path: Path) -> Description:
     else:
         urdf_path = resolve(fields["urdf"].text(), path.parent)
     arguments = {name: value.text() for name, value in _entries(fields, "xacro_args").items()}
-    urdf = read_urdf(urdf_path, arguments)
+    urdf = read_model(urdf_path, arguments).urdf
     moving = [joint.name for joint in urdf.moving]
 
     closures, actuators, notes = _loops(fields, urdf, urdf_path)

@@ -15,7 +15,6 @@ from urdf_parser_py import urdf as parser
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Inertia, Joint, Urdf
 from pkm_dynamics.errors import ModelError, suggest, warn
-from pkm_dynamics.formats.xml_source import read_xml
 from pkm_dynamics.spatial.numeric import Array, transform, unit
 
 # Tag: the attributes that we read, each with its count of numbers (0 for text) and its default.
@@ -42,9 +41,8 @@ _REQUIRED = {"inertial": ("mass",), "joint": ("parent", "child")}
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
 
 
-def read_urdf(path: Path, xacro_arguments: dict[str, str]) -> Urdf:
-    """Return the tree in a URDF or xacro file."""
-    robot = read_xml(path, xacro_arguments)
+def urdf_from(robot: Element, path: Path) -> Urdf:
+    """Return the tree in a <robot> element. Messages name `path`, and meshes are sought from it."""
     parts: dict[str, dict[str, Any]] = {"link": {}, "joint": {}}
     for tag, found in parts.items():
         elements = robot.findall(tag)

@@ -15,7 +15,7 @@ _XACRO_LOCK = threading.Lock()  # xacro keeps its state in module variables
 
 
 def read_xml(path: Path, arguments: dict[str, str]) -> ElementTree.Element:
-    """Return the <robot> element of a file, with its xacro expanded."""
+    """Return the top element of a file, with its xacro expanded."""
     text = read_text(path, bounds.URDF_BYTES, ModelError)
     # The text is decoded by now, so the declaration goes. Line numbers stay.
     text = re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text)
@@ -31,8 +31,6 @@ def read_xml(path: Path, arguments: dict[str, str]) -> ElementTree.Element:
         if root.tag.startswith("{") and element is not root:
             element.tag = element.tag.removeprefix(root.tag.rpartition("}")[0] + "}")
     root.tag = root.tag.rpartition("}")[2]
-    if root.tag != "robot":
-        raise ModelError(f"{path}: not a URDF: its top element is <{root.tag}>, not <robot>.")
     return root
 
 

@@ -1,0 +1,31 @@
+"""Read a model file of any format, which its top element tells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from pkm_dynamics.description import Model
+from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.urdf import urdf_from
+from pkm_dynamics.formats.xml_source import read_xml
+
+
+def _read_urdf(robot: Element, path: Path) -> Model:
+    return Model(urdf_from(robot, path))
+
+
+# Top element: the reader, which gets that element, with xacro expanded, and the file's path.
+_READERS: dict[str, Callable[[Element, Path], Model]] = {
+    "robot": _read_urdf,
+}
+
+
+def read_model(path: Path, xacro_arguments: dict[str, str] | None = None) -> Model:
+    """Return all that a model file states."""
+    top = read_xml(path, xacro_arguments or {})
+    if top.tag not in _READERS:
+        known = " or ".join(f"<{tag}>" for tag in _READERS)
+        raise ModelError(f"{path}: not a URDF: its top element is <{top.tag}>, not {known}.")
+    return _READERS[top.tag](top, path)
