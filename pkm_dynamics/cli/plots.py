@@ -43,12 +43,14 @@ def plot_motion(mechanism: Mechanism, motion: pkm.Motion, path: Path) -> None:
             grey = axis.plot(motion.t, values[:, passive], color="0.75", linewidth=0.7)
             values, names = values[:, driven], motion.joint_names
         lines = axis.plot(motion.t, values, marker="." if len(motion) < 50 else "")
-        axis.set_ylabel(
-            f"{quantity} [{', '.join(sorted({joints[n].unit(quantity) for n in names}))}]"
-        )
+        units = sorted({joints[name].unit(quantity) for name in names})
+        axis.set_ylabel(f"{quantity} [{', '.join(units)}]")
         axis.grid(alpha=0.3)
-    labels = [*map(literal, motion.actuator_names), *["passive joints"] * bool(grey)]
-    axes[0].legend([*lines, *grey[:1]], labels, loc="upper left", bbox_to_anchor=(1, 1))
+    labels = [literal(name) for name in motion.actuator_names]
+    if grey:
+        lines.append(grey[0])
+        labels.append("passive joints")
+    axes[0].legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
     axes[0].set_title(literal(mechanism.description.name))
     axes[-1].set_xlabel("t [s]")
     figure.savefig(path)

@@ -10,6 +10,12 @@ from pkm_dynamics.mechanism.mechanism import Mechanism
 
 def sizing_report(mechanism: Mechanism, motion: pkm.Motion) -> str:
     """Return each actuator's peak and RMS effort, peak speed and power, and the conditioning."""
+    heading = f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s"
+    table = _aligned(_drive_rows(mechanism, motion))
+    return "\n".join([heading, *table, _worst_conditioning(motion)])
+
+
+def _drive_rows(mechanism: Mechanism, motion: pkm.Motion) -> list[list[str]]:
     description = mechanism.description
     # Each sample weighs as much as the time around it, so that uneven times do not tilt the RMS.
     spans = np.convolve(np.diff(motion.t), [0.5, 0.5]) if len(motion) > 1 else None
@@ -31,19 +37,24 @@ def sizing_report(mechanism: Mechanism, motion: pkm.Motion) -> str:
             ]
             for label, ratio, unit, rate in sides
         ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    return rows
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    """Return lines with the labels set left and the numbers right."""
+    label_width, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([label.ljust(label_width), *map(str.rjust, cells, widths)])
+        for label, *cells in rows
     ]
+
+
+def _worst_conditioning(motion: pkm.Motion) -> str:
     inputs, outputs = motion.conditioning
     sample, limb = np.unravel_index(np.argmax(inputs), inputs.shape)
-    return "\n".join(
-        [
-            f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s",
-            *table,
-            f"worst input condition {inputs.max():.4g} "
-            f"({motion.limb_names[limb]}, t = {motion.t[sample]:.13g} s); "
-            f"worst output condition {outputs.max():.4g} "
-            f"(t = {motion.t[np.argmax(outputs)]:.13g} s)",
-        ]
+    return (
+        f"worst input condition {inputs.max():.4g} "
+        f"({motion.limb_names[limb]}, t = {motion.t[sample]:.13g} s); "
+        f"worst output condition {outputs.max():.4g} "
+        f"(t = {motion.t[np.argmax(outputs)]:.13g} s)"
     )

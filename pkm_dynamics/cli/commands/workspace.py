@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,31 @@ from pkm_dynamics.solver.loading import load_core
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
+SUMMARY = "Draw a slice of the reachable space."
+_Ranges = dict[str, tuple[float, float]]
+
+
+def declare(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("workspace.png"),
+        metavar="FILE",
+        help="a picture (default workspace.png)",
+    )
+    add("--axes", nargs=2, metavar=("ACROSS", "UP"), help="two task coordinates")
+    add(
+        "--at",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the centre of the slice (default home)",
+    )
+    add("--resolution", type=int, default=161, help="cells along each axis (default 161)")
+
 
 def run(arguments: Namespace) -> None:
     """Explore the slice and save its picture."""
@@ -38,34 +64,34 @@ def run(arguments: Namespace) -> None:
             raise pkm.InputError(
                 f"A slice needs two different coordinates of {', '.join(robot.task)}."
             )
-
-        def sweep(ranges: dict[str, Any], count: int) -> Slice:
-            grid = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}
-            return explore(stand_at(Cursor(core), None), centre, grid)
-
-        # A coarse sweep finds the extent, so that the fine one spends its cells well.
-        reach = {name: np.pi if name in ANGLES else 2 * mechanism.length for name in names}
-        coarse = sweep(
-            {name: (centre[name] - reach[name], centre[name] + reach[name]) for name in names}, 61
-        )
-        shown, border = coarse.reached.copy(), 1 / 12
-        allowed = ~_beyond_limits(core, coarse) & shown
-        if (shown[[0, -1]].any() or shown[:, [0, -1]].any()) and allowed.any():
-            shown, border = allowed, 1 / 4  # only the limits bound it, as with sliding legs
-        ranges = {
-            name: (
-                cells[shown].min() - border * reach[name],
-                cells[shown].max() + border * reach[name],
-            )
-            for name, cells in zip(names, np.meshgrid(*coarse.axes), strict=True)
-        }
-        found = sweep(ranges, arguments.resolution)
+        found = _sweep(core, centre, _extent(core, centre, names), arguments.resolution)
         if not found.reached.any():
             raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
         _draw(core, found, names, centre).savefig(scratch)
-    print(
-        f"{arguments.output}: {found.reached.sum()} of {found.reached.size} cells can be reached."
-    )
+    reached = found.reached
+    print(f"{arguments.output}: {reached.sum()} of {reached.size} cells can be reached.")
+
+
+def _sweep(core: Core, centre: dict[str, float], ranges: _Ranges, count: int) -> Slice:
+    grid = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}
+    return explore(stand_at(Cursor(core), None), centre, grid)
+
+
+def _extent(core: Core, centre: dict[str, float], names: list[str]) -> _Ranges:
+    """Return the ranges that a coarse sweep finds, so that the fine one spends its cells well."""
+    reach = {name: np.pi if name in ANGLES else 2 * core.mechanism.length for name in names}
+    widest = {name: (centre[name] - reach[name], centre[name] + reach[name]) for name in names}
+    coarse = _sweep(core, centre, widest, 61)
+    shown, border = coarse.reached, 1 / 12
+    allowed = shown & ~_beyond_limits(core, coarse)
+    touches_edge = shown[[0, -1]].any() or shown[:, [0, -1]].any()
+    if touches_edge and allowed.any():  # only the limits bound it, as with sliding legs
+        shown, border = allowed, 1 / 4
+    ranges = {}
+    for name, cells in zip(names, np.meshgrid(*coarse.axes), strict=True):
+        margin = border * reach[name]
+        ranges[name] = (cells[shown].min() - margin, cells[shown].max() + margin)
+    return ranges
 
 
 def _coordinate(robot: pkm.Robot, name: str) -> str:
@@ -89,11 +115,13 @@ def _draw(core: Core, found: Slice, names: list[str], centre: dict[str, float]) 
     from matplotlib.patches import Patch
 
     inputs, outputs = core.conditioning(found.position)
-    worst, beyond = np.full(found.reached.shape, np.nan), _beyond_limits(core, found) * 1.0
+    beyond = _beyond_limits(core, found).astype(float)
+    worst = np.full(found.reached.shape, np.nan)
     worst[found.reached] = np.maximum(inputs.max(axis=1), outputs)
 
     figure = plots.new_figure(8, 6)
-    axis, (across, up) = figure.subplots(), np.meshgrid(*found.axes)
+    axis = figure.subplots()
+    across, up = np.meshgrid(*found.axes)
     cells = axis.pcolormesh(
         across, up, worst, norm=LogNorm(1, 100), cmap="viridis", shading="nearest"
     )
@@ -106,27 +134,17 @@ def _draw(core: Core, found: Slice, names: list[str], centre: dict[str, float]) 
         axis.plot(across[edge], up[edge], ".", color=colour, markersize=3, label=label)[0]
         for label, edge, colour in edges
     ]
-    marks += axis.plot(
-        *(centre[name] for name in names),
-        "w*",
-        markeredgecolor="black",
-        markersize=12,
-        label="start",
-    )
+    start = [centre[name] for name in names]
+    marks += axis.plot(*start, "w*", markeredgecolor="black", markersize=12, label="start")
     if beyond.any():
         axis.contourf(across, up, beyond, levels=[0.5, 1.5], colors="none", hatches=["///"])
         marks.append(Patch(facecolor="none", hatch="///", label="beyond a joint's limit"))
     across_label, up_label = (f"{name} [{'rad' if name in ANGLES else 'm'}]" for name in names)
-    fixed = "".join(
-        f", {name} = {round(value, 9) + 0.0:.4g}"
-        for name, value in centre.items()
-        if name not in names
-    )
-    axis.set(
-        xlabel=across_label,
-        ylabel=up_label,
-        title=plots.literal(core.mechanism.description.name) + fixed,
-    )
+    title = plots.literal(core.mechanism.description.name)
+    for name, value in centre.items():
+        if name not in names:
+            title += f", {name} = {round(value, 9) + 0.0:.4g}"
+    axis.set(xlabel=across_label, ylabel=up_label, title=title)
     if (names[0] in ANGLES) == (names[1] in ANGLES):
         axis.set_aspect("equal")
     axis.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -14,6 +14,12 @@ from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.solver.loading import load_mechanism
 from pkm_dynamics.solver.results import Conditioning
+
+SUMMARY = "Explain a model, and warn of what is doubtful in it."
+
+
+def declare(parser: ArgumentParser) -> None:
+    """The robot is all that this command takes."""
 
 
 def run(arguments: Namespace) -> None:
@@ -36,13 +42,12 @@ def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     counts = f"{len(m.home)} moving joints, {len(description.closures)} closures"
     yield f"Robot {description.urdf.name}: {counts}, {len(m.limbs)} limbs"
     yield from m.notes
-    idle = f" ({len(m.mobility.idle)} of them idle spins)" * bool(m.mobility.idle)
+    idle = f" ({len(m.mobility.idle)} of them idle spins)" if m.mobility.idle else ""
     yield f"Mobility: {m.mobility.total}{idle}"
     yield f"Platform: {description.platform}, with {freedoms} degrees of freedom"
-    yield f"Task coordinates: {', '.join(platform.task)}" + " (chosen automatically)" * (
-        not description.task
-    )
-    spare = " (redundant: least-norm efforts)" * (len(description.drives) > freedoms)
+    chosen = "" if description.task else " (chosen automatically)"
+    yield f"Task coordinates: {', '.join(platform.task)}{chosen}"
+    spare = " (redundant: least-norm efforts)" if len(description.drives) > freedoms else ""
     yield f"Actuators: {', '.join(description.drives)}{spare}"
     lists = {
         "Dependent coordinates": [name for name in platform.varying if name not in platform.task],
@@ -53,13 +58,11 @@ def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     for limb in m.limbs:
         yield from _limb(m, limb)
     yield f"Home pose (m, rad): {_values(platform.home.items())}"
-    nonzero = [
-        (n, value) for n, value in zip(m.open_tree.names, m.home, strict=True) if abs(value) > 1e-9
-    ]
+    joints = zip(m.open_tree.names, m.home, strict=True)
+    nonzero = [(name, value) for name, value in joints if abs(value) > 1e-9]
     yield f"Home joints: {_values(nonzero)}; others zero" if nonzero else "Home joints: all zero"
-    inputs = ", ".join(
-        f"{limb.name} {c:.3g}" for limb, c in zip(m.limbs, conditioning.input, strict=True)
-    )
+    limbs = zip(m.limbs, conditioning.input, strict=True)
+    inputs = ", ".join(f"{limb.name} {condition:.3g}" for limb, condition in limbs)
     yield f"Conditioning at home (1 is best): input {inputs}; output {conditioning.output:.3g}"
 
 

@@ -1,0 +1,46 @@
+"""`pkm solve`: from a platform motion to joint motion and efforts."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import pkm_dynamics as pkm
+from pkm_dynamics.cli import load_options, motion_files, plots
+from pkm_dynamics.cli.sizing import sizing_report
+from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.options import ALGORITHMS, TOLERANCE
+
+SUMMARY = "Find joint motion and efforts for a platform motion."
+
+
+def declare(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("input", type=Path, metavar="MOVE.csv", help="t and the task coordinates")
+    add("--smooth", action="store_true", help="take the noise of rounding out of the input")
+    add(
+        "--algorithm",
+        choices=ALGORITHMS,
+        default="compound",
+        help="the paper's Algorithm 3 (default), or 1 and 2",
+    )
+    add("--tolerance", type=float, default=TOLERANCE, help="of the joint values (default 1e-10)")
+    add("--conditioning", action="store_true", help="also write the condition numbers")
+    motion_files.declare(parser)
+    load_options.declare(parser)
+
+
+def run(arguments: Namespace) -> None:
+    """Write joint motion and efforts, and print what sizing a drive needs."""
+    with motion_files.outputs(arguments) as (table, picture):
+        trajectory = pkm.Trajectory.from_csv(arguments.input, smooth=arguments.smooth)
+        core = load_core(arguments.robot)
+        robot = pkm.Robot(core)
+        options = {"algorithm": arguments.algorithm, "tolerance": arguments.tolerance}
+        motion = robot.solve(trajectory, load=load_options.read(arguments), **options)
+        motion.to_csv(table, conditioning=arguments.conditioning)
+        report = sizing_report(core.mechanism, motion)
+        if picture:
+            plots.plot_motion(core.mechanism, motion, picture)
+    motion_files.conclude(robot, motion, report)

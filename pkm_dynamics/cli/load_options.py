@@ -1,0 +1,39 @@
+"""`--payload` and `--wrench`, for the commands that find or apply efforts."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+import pkm_dynamics as pkm
+
+
+def declare(parser: ArgumentParser) -> None:
+    """Add both options."""
+    parser.add_argument(
+        "--payload",
+        type=float,
+        nargs="+",
+        default=[0.0],
+        metavar="N",
+        help="mass [centre x y z [inertia xx yy zz]], in the platform's frame",
+    )
+    parser.add_argument(
+        "--wrench",
+        type=float,
+        nargs=6,
+        default=[0.0] * 6,
+        metavar="N",
+        help="force and torque on the platform's origin, in root axes",
+    )
+
+
+def read(arguments: Namespace) -> pkm.Load:
+    """Return the load that the options give. What they leave out is zero."""
+    if len(arguments.payload) not in (1, 4, 7):
+        raise pkm.InputError(
+            "--payload takes a mass, then optionally 3 of centre and 3 of inertia."
+        )
+    mass, *rest = arguments.payload
+    centre, inertia = rest[:3] or [0.0] * 3, rest[3:] or [0.0] * 3
+    force, torque = arguments.wrench[:3], arguments.wrench[3:]
+    return pkm.Load(mass, centre, inertia, force, torque)
