@@ -84,11 +84,10 @@ class Robot:
         """
         if not isinstance(trajectory, Trajectory):
             raise InputError(f"solve takes a Trajectory, not {type(trajectory).__name__}.")
-        workers = (
-            min(usable_cores(), 8)
-            if threads is None
-            else int(np.ceil(positive("threads", threads)))
-        )
+        if threads is None:
+            workers = min(usable_cores(), 8)
+        else:
+            workers = int(np.ceil(positive("threads", threads)))
         cursor = Cursor(self._core, Options(load, weights, algorithm, tolerance))
         _, rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)
         motion = self._core.motion(trajectory.t, rows, cursor.load)
@@ -131,11 +130,8 @@ class Robot:
         shape = (len(self.actuator_names),)
         values = finite("actuators", actuators, shape)
         rates = np.zeros(shape) if velocity is None else finite("velocity", velocity, shape)
-        position = (
-            self.home.position
-            if start is None
-            else finite("start", start, self.home.position.shape)
-        )
+        home = self.home.position
+        position = home if start is None else finite("start", start, home.shape)
         self._mechanism.check_closed(position, "start")
         configuration = self._core.configuration_of(position)
         return encoders.forward_kinematics(

@@ -68,9 +68,13 @@ class ControllerNode(RobotNode):
     def _control(self, message: JointState) -> None:
         if self._reference is None or self._feedforward is None:
             return
-        names, (stamp, (x, v, a)) = self.robot.actuator_names, self._reference
+        names = self.robot.actuator_names
+        stamp, (x, v, a) = self._reference
         dt = (messages.nanoseconds(message.header.stamp) - stamp) / 1e9
-        x, v = (x + dt * (v + dt / 2 * a), v + dt * a) if abs(dt) < _STALE else (x, 0 * v)
+        if abs(dt) < _STALE:  # carry the reference on to the time of the measurement
+            x, v = x + dt * (v + dt / 2 * a), v + dt * a
+        else:
+            v = np.zeros_like(v)
         error = x - messages.pick(message.name, message.position, names, "position")
         rate = v - messages.pick(message.name, message.velocity, names, "velocity")
         effort = finite("the effort", self._kp * error + self._kd * rate + self._feedforward)

@@ -35,7 +35,7 @@ class FkNode(RobotNode):
         return "running" if self._published else "waiting", values
 
     def _solve(self, message: JointState) -> None:
-        fields = ["position", *["velocity"] * bool(message.velocity)]
+        fields = ["position", "velocity"] if message.velocity else ["position"]
         try:
             readings = [
                 messages.pick(message.name, getattr(message, f), self.robot.actuator_names, f)
@@ -47,11 +47,9 @@ class FkNode(RobotNode):
         except pkm.PkmError as refusal:
             self.complain(f"Reading ignored: {refusal}")
             return
-        stamp = (
-            message.header.stamp
-            if messages.nanoseconds(message.header.stamp)
-            else self.get_clock().now().to_msg()
-        )
+        stamp = message.header.stamp
+        if not messages.nanoseconds(stamp):
+            stamp = self.get_clock().now().to_msg()
         arrays = {field: getattr(posture, field) for field in fields}
         self._states.publish(messages.joint_state(stamp, self.robot.joint_names, **arrays))
         head = Header(stamp=stamp, frame_id=self.robot.root_link)

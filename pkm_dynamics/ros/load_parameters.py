@@ -40,15 +40,14 @@ class LoadParameters:
     def _change(self, values: dict[str, Any]) -> None:
         changes: dict[str, Any] = {}
         for name, value in values.items():
-            array = finite(name, value, *([(6,)] if name == "wrench" else []))
+            array = finite(name, value, (6,)) if name == "wrench" else finite(name, value)
             if np.abs(array).max(initial=0) > _LARGEST:
                 raise pkm.InputError(f"{name} is beyond {_LARGEST:g}.")
             if name == "wrench":
                 changes.update(force=array[:3], torque=array[3:])
             else:
-                changes[name.removeprefix("payload_")] = (
-                    array.reshape(3, 3) if array.size == 9 else array
-                )
+                field = name.removeprefix("payload_")
+                changes[field] = array.reshape(3, 3) if array.size == 9 else array
         self.load = replace(self.load, **changes)
 
     def _set_parameters(self, parameters: list[Any]) -> SetParametersResult:

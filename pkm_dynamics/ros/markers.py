@@ -32,9 +32,8 @@ def _label_positions(mechanism: Mechanism) -> list[Point]:
 def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> MarkerArray:
     """Return an arrow along each actuator's axis, full length at the effort `largest`."""
     size, joints, markers = mechanism.length, mechanism.description.urdf.joints, []
-    for index, (name, effort) in enumerate(
-        zip(mechanism.description.drives, efforts.tolist(), strict=True)
-    ):
+    named_efforts = zip(mechanism.description.drives, efforts.tolist(), strict=True)
+    for index, (name, effort) in enumerate(named_efforts):
         joint = joints[name]
         length = size * (np.copysign(0.14, effort) + 0.25 * effort / largest)
         x, y, z = (length * joint.axis).tolist()

@@ -106,11 +106,9 @@ def read_reference(message: JointTrajectory, wanted: Sequence[str], geometry: st
 def read_waypoints(mechanism: Mechanism, message: MultiDOFJointTrajectory) -> pkm.Trajectory:
     """Return a message's points, with their times from its start."""
     points, platform = message.points, mechanism.description.platform
-    if message.header.frame_id.lstrip("/") not in ("", mechanism.description.urdf.root):
-        frame = message.header.frame_id[:80]
-        raise pkm.InputError(
-            f"it is in the frame '{frame}', but must be in '{mechanism.description.urdf.root}'."
-        )
+    frame, root = message.header.frame_id, mechanism.description.urdf.root
+    if frame.lstrip("/") not in ("", root):
+        raise pkm.InputError(f"it is in the frame '{frame[:80]}', but must be in '{root}'.")
     if list(message.joint_names) not in ([], [""], [platform], ["platform"]):
         raise pkm.InputError(
             f"its joint_names must be empty or ['{platform}'], the frame that moves."
@@ -147,15 +145,13 @@ def _without_defaults(mechanism: Mechanism, columns: dict[str, Array]) -> dict[s
         for column in (name, *RATES[name]):
             if column in columns and not columns[column].any():
                 del columns[column]
-    rpy = rpy_from_matrix(
-        matrix_from_quaternion(unit(np.column_stack([columns[n] for n in QUATERNION])))
-    )
-    others = [name not in mechanism.platform.task for name in ANGLES]
+    quaternions = unit(np.column_stack([columns[name] for name in QUATERNION]))
+    rpy = rpy_from_matrix(matrix_from_quaternion(quaternions))
+    task = mechanism.platform.task
+    others = [name not in task for name in ANGLES]
     if any(others) and np.abs(rpy[:, others]).max() < 1e-9:
         columns = {name: values for name, values in columns.items() if name not in QUATERNION}
-        columns.update(
-            {name: rpy[:, i] for i, name in enumerate(ANGLES) if name in mechanism.platform.task}
-        )
+        columns.update({name: rpy[:, i] for i, name in enumerate(ANGLES) if name in task})
     return columns
 
 

@@ -91,12 +91,10 @@ class RobotNode(Node):
     def conditioning(self, position: Any) -> dict[str, object]:
         """Return the values that tell how near `position` is to a singularity, and to which."""
         inputs, output = self.core.conditioning(position)
-        near = [
-            f"input ({n})"
-            for n, c in zip(self.robot.limb_names, inputs, strict=True)
-            if c > _NEAR_SINGULAR
-        ]
-        near += ["output"] * bool(output > _NEAR_SINGULAR)
+        limbs = zip(self.robot.limb_names, inputs, strict=True)
+        near = [f"input ({name})" for name, condition in limbs if condition > _NEAR_SINGULAR]
+        if output > _NEAR_SINGULAR:
+            near.append("output")
         values = {"input_condition": f"{inputs.max():.4g}", "output_condition": f"{output:.4g}"}
         return {**values, "near_singularity": ", ".join(near)}
 
@@ -114,15 +112,19 @@ class RobotNode(Node):
         """Publish the node's status."""
         state, values = self.status()
         near = values.get("near_singularity")
+        if self.problem:
+            level, text = ERROR, self.problem
+        elif near:
+            level, text = WARN, f"{state}, near a singularity: {near}"
+        else:
+            level, text = OK, state
+        values = {**self._identity, "state": state, **values}
         status = DiagnosticStatus(
-            level=ERROR if self.problem else WARN if near else OK,
+            level=level,
             name=self.get_fully_qualified_name(),
-            message=self.problem or (f"{state}, near a singularity: {near}" if near else state),
+            message=text,
             hardware_id=self.robot.name,
-            values=[
-                KeyValue(key=k, value=str(v))
-                for k, v in {**self._identity, "state": state, **values}.items()
-            ],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()

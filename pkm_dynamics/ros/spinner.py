@@ -52,10 +52,11 @@ class Spinner:
                 timer.handle.call_timer()
                 timer.callback()
         for index, subscription in enumerate(subscriptions):
-            if waits.is_ready("subscription", index) and (
-                taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            ):
-                subscription.callback(taken[0])
+            if not waits.is_ready("subscription", index):
+                continue
+            if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+                message, _ = taken
+                subscription.callback(message)
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _PERIOD
             self._executor.spin_once(timeout_sec=0)

@@ -48,7 +48,9 @@ class TrajectoryNode(RobotNode):
         ]
         # Bare positions go as they are, so that ik_node fits a curve that starts and ends at rest.
         given = not set(trajectory.columns).isdisjoint(VELOCITY + ACCELERATION)
-        message = messages.platform_trajectory(self.mechanism, t, *levels[: 3 if given else 1])
+        if not given:
+            levels = [motion.platform_pose]
+        message = messages.platform_trajectory(self.mechanism, t, *levels)
         self._message, self._duration = serialize_message(message), float(t[-1])
 
         self._state, self._sent, self._sent_at = "waiting", 0, 0.0
@@ -71,11 +73,8 @@ class TrajectoryNode(RobotNode):
 
     def _look(self) -> None:
         # With no ik_node to tell, a repeat follows by the clock.
-        over = (
-            self._repeat
-            and not self._peer
-            and time.monotonic() - self._sent_at > self._duration + _PATIENCE
-        )
+        overdue = time.monotonic() - self._sent_at > self._duration + _PATIENCE
+        over = self._repeat and not self._peer and overdue
         if (self._state == "waiting" or over) and self._publisher.get_subscription_count():
             self._send()
 

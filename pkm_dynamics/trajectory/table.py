@@ -152,16 +152,15 @@ class _Reader:
                 if number % 4096 == 0:
                     done(4096)
                 if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-                    hint = " With decimal commas, separate by ';'." * (self.separator == ",")
+                    hint = " With decimal commas, separate by ';'." if self.separator == "," else ""
                     raise self.error(
                         number, None, f"{len(cells)} values for {width} headings.{hint}"
                     )
                 if len(cells) < needed:
                     raise self.error(number, None, f"{len(cells)} values for {width} headings.")
-                if needed < len(cells) and _NUMBER.fullmatch(
-                    cells[min(len(cells), width) - 1].strip()
-                ):
-                    needed = min(len(cells), width)
+                filled = min(len(cells), width)
+                if needed < len(cells) and _NUMBER.fullmatch(cells[filled - 1].strip()):
+                    needed = filled
                 yield number, cells
 
     def _records(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
@@ -174,21 +173,18 @@ class _Reader:
         try:
             yield from ((self.start + reader.line_num, cells) for cells in reader if cells)
         except csv.Error as cause:
-            raise self.error(
-                self.start + reader.line_num, None, f"broken quoting ({cause})."
-            ) from None
+            line = self.start + reader.line_num
+            raise self.error(line, None, f"broken quoting ({cause}).") from None
 
     def _number(self, cell: str, line: int, column: int) -> str:
         """Return a cell as text that `float` reads."""
         if not _NUMBER.fullmatch(text := cell):
             text = cell.strip().strip("\"'").replace("\N{MINUS SIGN}", "-")
+            if not text:
+                raise self.error(line, column, "the cell is empty.")
             if not _NUMBER.fullmatch(text):
-                what = (
-                    f"{cell.strip()[:40]!r} is not a plain, finite number"
-                    if text
-                    else "the cell is empty"
-                )
-                raise self.error(line, column, f"{what}.")
+                shown = cell.strip()[:40]
+                raise self.error(line, column, f"{shown!r} is not a plain, finite number.")
         if mark := "," if "," in text else "." if "." in text else "":
             self.decimal_mark = self.decimal_mark or (mark, line)
             if mark != self.decimal_mark[0]:

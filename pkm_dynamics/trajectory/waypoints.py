@@ -35,8 +35,8 @@ def fit_curve(t: Array, x: Array, rates: tuple[Array, Array] | None, present: Ar
         if lead_in:
             v, a = np.vstack([present[1], v]), np.vstack([0 * present[1], a])
         v, leaving, arriving = v.copy(), a[:-1].copy(), a[1:].copy()
-        # Matching the first point's acceleration would swing a long lead-in far out.
-        arriving[: int(lead_in)] = 0.0
+        if lead_in:  # matching the first point's acceleration would swing a long one far out
+            arriving[0] = 0.0
     if (speed := np.abs(v[-1]).max()) > _VELOCITY_SLACK:
         raise _ends_moving(speed)
     if (step := np.abs(v[0] - present[1]).max()) > _VELOCITY_SLACK:
@@ -65,7 +65,8 @@ def _velocity_jump(step: float) -> InputError:
 
 def _fading(t: Array, offset: Array, end: int) -> Array:
     """Return at each knot a position and velocity offset that fades away from one `end`."""
-    away, way = np.abs(t - t[end]), np.array([[1.0], [1.0 if end == 0 else -1.0], [1.0]])
+    away = np.abs(t - t[end])
+    way = np.array([[1.0], [1.0 if end == 0 else -1.0], [1.0]])  # backwards, velocity changes sign
     span = away[away >= min(_BLEND_TIME, away.max())].min()
     zero = np.zeros((1, offset.shape[1]))
     x, v = (np.vstack([row, zero]) for row in offset * way[:2])
@@ -79,7 +80,8 @@ def _spline_rates(t: Array, x: Array, first: Array) -> tuple[Array, Array, Array
     v, (leaving, arriving) = np.zeros_like(x), np.zeros((2, len(t) - 1, x.shape[1]))
     v[0] = first
     pause = (np.abs(np.diff(x, axis=0)).max(axis=1) < 1e-9) & (np.diff(t) >= _DENSE)
-    pause[:1] &= not first.any()
+    if first.any():  # under way at the start, so that is no pause
+        pause[:1] = False
     for run in np.split(np.arange(len(t)), np.flatnonzero(pause) + 1):
         if len(run) < 2:
             continue

@@ -33,6 +33,5 @@ def write_table(path: str | os.PathLike[str], columns: Mapping[str, Array]) -> N
 def _as_text(name: str) -> str:
     """Return a heading that no spreadsheet takes for a formula."""
     name = " ".join(name.splitlines())
-    return (
-        f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1].isspace() else name
-    )
+    risky = name.lstrip().startswith(("=", "+", "-", "@")) or name[:1].isspace()
+    return f"'{name}" if risky else name
