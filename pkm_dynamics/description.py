@@ -198,6 +198,7 @@ class Description:
     couplings: tuple[Coupling, ...] = ()  # besides those that `Joint.mimic` states
     start: dict[str, float] = field(default_factory=dict)  # the model's own, where `home` is silent
     hold: dict[str, float] = field(default_factory=dict)  # joints that are locked at these values
+    platform_link: str | None = None  # the link that carries `platform`, if that is a tool frame
 
     @property
     def name(self) -> str:

@@ -31,6 +31,8 @@ def read_text(path: Path, max_bytes: int, error: type[PkmError]) -> str:
             data = b"" if too_large else file.read(max_bytes + 1)
     except OSError as cause:
         raise error(f"{path}: cannot read the file ({cause.strerror}).") from None
+    except ValueError:
+        raise error(f"{str(path)!r}: no file can have this name.") from None
     if too_large or len(data) > max_bytes:
         raise error(f"{path}: the file is larger than the limit of {max_bytes // 2**20} MiB.")
     text = _decode(data)

@@ -1,32 +1,37 @@
-"""Loop closures, from our robot file or from where other tools have written them down."""
+"""Loop closures from a robot file's `loops`, and from onshape-to-robot's frames."""
 
 from __future__ import annotations
 
 import re
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from pkm_dynamics import bounds
 from pkm_dynamics.description import CLOSURE_TYPES, Closure, Urdf
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.files import read_text
+from pkm_dynamics.formats.elements import add_marker, unused
 from pkm_dynamics.formats.yaml_fields import Field
-from pkm_dynamics.spatial.numeric import unit
+from pkm_dynamics.spatial.numeric import Array, unit
 
 _Z = np.array([0.0, 0.0, 1.0])
-_CONTACT_TYPES = {"3d": "spherical", "6d": "fixed"}
+_KEYS = ("name", "type", "frames", "origins", "axis", "axes")
 
 
-def listed_closures(loops: Field, urdf: Urdf) -> list[Closure]:
-    """Return the closures under a robot file's `loops`."""
+def listed_closures(loops: Field, urdf: Urdf, robot: Element) -> list[Closure]:
+    """Return the closures under a robot file's `loops`. Their `origins` add markers to `robot`."""
+    if len(loops.items()) > bounds.LOOPS:
+        raise loops.error(f"{len(loops.items())} loops; the limit is {bounds.LOOPS}.")
     closures: list[Closure] = []
+    at_zero = urdf.poses(np.zeros(len(urdf.moving)))
     for loop in loops.items():
-        fields = loop.mapping(("name", "type", "frames", "axis", "axes"), ("type", "frames"))
+        fields = loop.mapping(_KEYS, ("type", "frames"))
         kind = fields["type"].name(CLOSURE_TYPES, "loop type")
-        frames = _frames(fields["frames"], urdf)
-        name = fields["name"].text() if "name" in fields else frames[0]
-        if name in urdf.joints or any(name == other.name for other in closures):
+        frames = [frame.name(urdf.links, "link") for frame in fields["frames"].items(2)]
+        taken = {*urdf.joints, *(other.name for other in closures)}
+        name = fields["name"].text() if "name" in fields else unused(frames[0], taken)
+        if name in taken:
             raise loop.error(f"another joint or loop is already called '{name}'.")
         if (kind == "universal") != ("axes" in fields) or {"axis", "axes"} <= set(fields):
             raise loop.error("a universal joint needs 'axes'; the other types take 'axis'.")
@@ -34,33 +39,42 @@ def listed_closures(loops: Field, urdf: Urdf) -> list[Closure]:
             first, second = (axis.direction() for axis in fields["axes"].items(2))
         else:
             first = second = fields["axis"].direction() if "axis" in fields else _Z
-        closures.append(Closure(name, kind, frames, (first, second)))
+        if "origins" in fields:
+            poses = _origins(fields["origins"], *(at_zero[link] for link in frames))
+            ends = zip(frames, poses, "ab", strict=True)
+            frames = [add_marker(robot, link, pose, f"{name}_{end}") for link, pose, end in ends]
+        closures.append(Closure(name, kind, (frames[0], frames[1]), (first, second)))
     return closures
 
 
-def is_loop_file(path: Path) -> bool:
-    """Return whether `path` is a YAML file of the `closed_loop` kind."""
-    text = read_text(path, bounds.ROBOT_FILE_BYTES, ModelError) if path.is_file() else ""
-    return re.search(r"^[\s{]*[\"']?closed_loop[\"']?\s*:", text, re.MULTILINE) is not None
+def _origins(origins: Field, first_link: Array, second_link: Array) -> tuple[Array, Array]:
+    """Return a loop's two ends in their links, whose poses at zero are given."""
+    first, second = origins.items(2)
+    if first.is_null:
+        raise first.error("only the second of 'origins' can be null.")
+    if second.is_null:
+        return first.pose(), np.linalg.solve(second_link, first_link @ first.pose())
+    return first.pose(), second.pose()
 
 
-def read_loop_file(path: Path, urdf: Urdf) -> tuple[list[Closure], tuple[str, ...]]:
-    """Return the closures and actuators of a `closed_loop` / `type` / `name_mot` file."""
-    fields = Field.read(path).mapping(required=("closed_loop", "type"))
-    if "joint_name" in fields and fields["joint_name"].items():
-        raise fields["joint_name"].error(
-            "'joint_name' replaces joints of the URDF, which is not supported. "
-            "Write each as a chain of revolute joints."
-        )
-    pairs = fields["closed_loop"].items()
-    closures = []
-    for pair, kind in zip(pairs, fields["type"].items(len(pairs)), strict=True):
-        if kind.text().lower() not in _CONTACT_TYPES:
-            raise kind.error(f"a loop's type is 3d or 6d, not '{kind.text()}'.")
-        frames = _frames(pair, urdf)
-        closures.append(Closure(frames[0], _CONTACT_TYPES[kind.text().lower()], frames, (_Z, _Z)))
-    moving = [joint.name for joint in urdf.moving]
-    return closures, fields["name_mot"].names(moving, "joint") if "name_mot" in fields else ()
+def not_implied(known: Iterable[tuple[str, str]], urdf: Urdf) -> Callable[[tuple[str, str]], bool]:
+    """Return a test of whether joining two links makes a loop that `known` pairs do not make.
+
+    A loop is the set of joints around it. Known loops also make their symmetric differences,
+    so the test does not depend on which two legs of a robot each of them runs through.
+    """
+    basis: dict[str, frozenset[str]] = {}  # each loop under its first joint by name
+
+    def remainder(links: tuple[str, str]) -> frozenset[str]:
+        joints = urdf.paths[links[0]] ^ urdf.paths[links[1]]
+        while joints and min(joints) in basis:
+            joints ^= basis[min(joints)]
+        return joints
+
+    for links in known:
+        if joints := remainder(links):
+            basis[min(joints)] = joints
+    return lambda links: bool(remainder(links))
 
 
 def onshape_closures(urdf: Urdf) -> list[Closure]:
@@ -86,8 +100,3 @@ def onshape_closures(urdf: Urdf) -> list[Closure]:
         kind = "revolute" if hinge else "spherical"
         closures.append(Closure(name, kind, frames, (axes[0], axes[1])))
     return closures
-
-
-def _frames(pair: Field, urdf: Urdf) -> tuple[str, str]:
-    first, second = (frame.name(urdf.links, "link") for frame in pair.items(2))
-    return first, second

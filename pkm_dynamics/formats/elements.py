@@ -1,4 +1,4 @@
-"""Add links and joints to a <robot> element."""
+"""Read numbers and poses from XML elements, and add links and joints to a <robot>."""
 
 from __future__ import annotations
 
@@ -8,7 +8,14 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkm_dynamics.spatial.numeric import Array, rpy_from_matrix
+from pkm_dynamics.errors import ModelError
+from pkm_dynamics.spatial.numeric import (
+    Array,
+    matrix_from_quaternion,
+    rpy_from_matrix,
+    transform,
+    unit,
+)
 
 
 def spelt(numbers: ArrayLike) -> str:
@@ -52,3 +59,55 @@ def add_marker(robot: Element, link: str, pose: Array, name: str) -> str:
     SubElement(robot, "link", name=marker)
     add_joint(robot, unused_name(robot, f"{marker}_mount"), "fixed", link, marker, pose)
     return marker
+
+
+def numbers_in(text: str, count: int) -> Array | None:
+    """Return the numbers in a text, or None unless it has `count` of them, all finite."""
+    try:
+        numbers = np.array([float(word) for word in text.split(maxsplit=count)])
+    except ValueError:
+        return None
+    return numbers if len(numbers) == count and np.all(np.abs(numbers) < 1e100) else None
+
+
+def read_numbers(text: str | None, count: int, where: str) -> Array:
+    """Return `count` finite numbers, or refuse the text."""
+    if (numbers := numbers_in(text or "", count)) is None:
+        wanted = "a finite number" if count == 1 else f"{count} finite numbers"
+        raise ModelError(f"{where}: '{(text or '')[:80]}' must be {wanted}.")
+    return numbers
+
+
+def read_direction(text: str | None, where: str) -> Array:
+    """Return three numbers as a unit vector."""
+    if np.linalg.norm(axis := read_numbers(text, 3, where)) < 1e-9:
+        raise ModelError(f"{where}: the axis is zero.")
+    return unit(axis)
+
+
+def read_rotation(quaternion_xyzw: Array, where: str) -> Array:
+    """Return the matrix of a quaternion of any length but zero."""
+    if np.linalg.norm(quaternion_xyzw) < 1e-9:
+        raise ModelError(f"{where}: the quaternion is zero.")
+    return matrix_from_quaternion(unit(quaternion_xyzw))
+
+
+def read_pose(element: Element | None, where: str) -> Array:
+    """Return the pose in the attributes of an <origin>, or of a tag like it."""
+    given = {} if element is None else element.attrib
+    xyz, rpy = (read_numbers(given.get(name, "0 0 0"), 3, where) for name in ("xyz", "rpy"))
+    pose = transform(xyz, rpy)
+    if "quat_xyzw" in given and "rpy" not in given:
+        pose[:3, :3] = read_rotation(read_numbers(given["quat_xyzw"], 4, where), where)
+    return pose
+
+
+def tagged(element: Element, *tags: str) -> list[Element]:
+    """Return the children with one of these tags. Unlike `findall`, it takes a prefix."""
+    return [child for child in element if child.tag in tags]
+
+
+def attribute(element: Element, tag: str, name: str, default: str = "") -> str:
+    """Return an attribute of the first child with this tag."""
+    children = tagged(element, tag)
+    return children[0].get(name, default) if children else default

@@ -8,17 +8,12 @@ from xml.etree.ElementTree import Element
 
 from pkm_dynamics.description import Model
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.formats.urdf import urdf_from
+from pkm_dynamics.formats.urdf_model import read_urdf_model
 from pkm_dynamics.formats.xml_source import read_xml
-
-
-def _read_urdf(robot: Element, path: Path) -> Model:
-    return Model(urdf_from(robot, path))
-
 
 # Top element: the reader, which gets that element, with xacro expanded, and the file's path.
 _READERS: dict[str, Callable[[Element, Path], Model]] = {
-    "robot": _read_urdf,
+    "robot": read_urdf_model,
 }
 
 

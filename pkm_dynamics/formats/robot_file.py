@@ -1,16 +1,21 @@
-"""Read a robot file: the URDF's name, and what a URDF cannot say."""
+"""Read a robot file: the model's name, and what the model does not say."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pkm_dynamics.description import COORDINATES, Closure, Demo, Description, Drive, Urdf
+from pkm_dynamics.description import COORDINATES, Demo, Description, Drive, Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
-from pkm_dynamics.formats import closures as sources
+from pkm_dynamics.formats.elements import add_marker
+from pkm_dynamics.formats.loop_file import is_loop_file
 from pkm_dynamics.formats.models import read_model
+from pkm_dynamics.formats.robot_loops import with_loops
+from pkm_dynamics.formats.urdf import updated
+from pkm_dynamics.formats.xml_text import parse_xml
 from pkm_dynamics.formats.yaml_fields import Field
 from pkm_dynamics.resources import resolve
 
@@ -18,10 +23,13 @@ FORMAT = 1
 _KEYS = (
     "format",
     "urdf",
+    "model",
     "xacro_args",
     "platform",
+    "tool",
     "task",
     "actuators",
+    "hold",
     "loops",
     "loops_from",
     "home",
@@ -29,48 +37,51 @@ _KEYS = (
     "drives",
     "demo",
 )
+_MODEL_SUFFIXES = (".urdf", ".xacro", ".xml", ".sdf", ".mjcf", ".world")
 _PLATFORM_NAMES = r"(moving_)?platform|(end_?)?effector|tool0?|tcp|ee|foot"
 
 
 def read_description(path: Path) -> Description:
-    """Return the robot of a robot file, or of an export that names its own loops and motors."""
-    exported = path.suffix.lower() in (".urdf", ".xacro", ".xml") or sources.is_loop_file(path)
-    fields = {} if exported else _fields(path)
-    if exported:
-        urdf_path = path.with_suffix(".urdf") if path.suffix in (".yaml", ".yml") else path
+    """Return the robot of a robot file, or of a model that names its own loops and motors."""
+    if path.suffix.lower() in _MODEL_SUFFIXES or is_loop_file(path):
+        fields = {}
+        model_path = path.with_suffix(".urdf") if path.suffix in (".yaml", ".yml") else path
     else:
-        urdf_path = resolve(fields["urdf"].text(), path.parent)
+        fields = _fields(path)
+        model_path = resolve(fields["model"].text(), path.parent)
     arguments = {name: value.text() for name, value in _entries(fields, "xacro_args").items()}
-    urdf = read_model(urdf_path, arguments).urdf
+    model = read_model(model_path, arguments)
+    model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
+    urdf = model.urdf
     moving = [joint.name for joint in urdf.moving]
 
-    closures, actuators, notes = _loops(fields, urdf, urdf_path)
-    if "actuators" in fields:
-        actuators = fields["actuators"].names(moving, "moving joint")
-    platforms = [link for link in urdf.links if re.fullmatch(_PLATFORM_NAMES, link.lower())]
-    if exported and (len(platforms) != 1 or not actuators):
-        raise ModelError(
-            f"{path}: this does not say which link is the platform and which joints are driven. "
-            f"Write a robot file beside it:\n  format: {FORMAT}\n  urdf: {urdf_path.name}\n"
-            f"  platform: LINK\n  actuators: [{', '.join(actuators) or 'JOINT, JOINT'}]\n"
-            + (f"Its {len(closures)} loops are found without help." if closures else "  loops: ...")
-        )
-    if exported:
-        warn(f"{path}: taking '{platforms[0]}' as the platform. A robot file can name another.")
-    elif "actuators" not in fields and not actuators:
-        raise ModelError(f"{path}: the file lacks 'actuators'.")
+    if fields:
+        platform = link = fields["platform"].name(urdf.links, "link")
+    else:
+        platform = link = _likely_platform(model, path, model_path)
+    if "tool" in fields:
+        robot = parse_xml(urdf.xml, model_path)
+        platform = add_marker(robot, link, fields["tool"].pose(), f"{link}_tool")
+        urdf = updated(urdf, robot, model_path)
+    hold = _numbers(fields, "hold", moving)
+    actuators = _actuators(fields, model, hold, path)
     drives = _entries(fields, "drives", actuators)
+    gravity = np.array([0, 0, -9.81]) if model.gravity is None else model.gravity
     return Description(
         source=path,
-        urdf=urdf,
-        platform=platforms[0] if exported else fields["platform"].name(urdf.links, "link"),
+        urdf=_without_restated_rotors(urdf, drives),
+        platform=platform,
         task=fields["task"].names(COORDINATES, "coordinate") if "task" in fields else None,
         drives={name: _drive(drives[name]) if name in drives else Drive() for name in actuators},
-        closures=tuple(closures),
-        home={name: value.number() for name, value in _entries(fields, "home", moving).items()},
-        gravity=fields["gravity"].vector() if "gravity" in fields else np.array([0, 0, -9.81]),
+        closures=model.closures,
+        home=_numbers(fields, "home", moving),
+        gravity=fields["gravity"].vector() if "gravity" in fields else gravity,
         demo=_demo(fields["demo"]) if "demo" in fields else None,
-        notes=tuple(notes),
+        notes=model.notes,
+        couplings=model.couplings,
+        start=model.home,
+        hold=hold,
+        platform_link=link if "tool" in fields else None,
     )
 
 
@@ -80,7 +91,14 @@ def _fields(path: Path) -> dict[str, Field]:
     if version is not None and version.number() != FORMAT:
         advice = "Update pkm_dynamics." if version.number() > FORMAT else f"Write {FORMAT}."
         raise version.error(f"format is {version.text()}; this release reads {FORMAT}. {advice}")
-    return top.mapping(_KEYS, ("format", "urdf", "platform"))
+    fields = top.mapping(_KEYS, ("format", "platform"))
+    if "model" in fields and "urdf" in fields:
+        raise fields["model"].error("'model' and 'urdf' mean the same. Keep one.")
+    if "urdf" in fields:
+        fields["model"] = fields.pop("urdf")
+    if "model" not in fields:
+        raise top.error("the file lacks 'urdf' or 'model'.")
+    return fields
 
 
 def _entries(
@@ -89,29 +107,47 @@ def _entries(
     return fields[key].mapping(valid) if key in fields else {}
 
 
-def _loops(
-    fields: dict[str, Field], urdf: Urdf, urdf_path: Path
-) -> tuple[list[Closure], tuple[str, ...], list[str]]:
-    """Return closures, the actuators that came with them, and notes on where they were found."""
-    closures = sources.listed_closures(fields["loops"], urdf) if "loops" in fields else []
-    actuators: tuple[str, ...] = ()
-    notes = []
+def _numbers(
+    fields: dict[str, Field], key: str, valid: list[str] | tuple[str, ...]
+) -> dict[str, float]:
+    return {name: value.number() for name, value in _entries(fields, key, valid).items()}
 
-    def add(found: list[Closure], source: str) -> None:
-        taken = {frame for closure in closures for frame in closure.frames}
-        for closure in found:
-            if not taken.issuperset(closure.frames):
-                closures.append(closure)
-                notes.append(f"Loop {closure.name} was read from {source} as {closure.kind}.")
 
-    named, loop_file = fields.get("loops_from"), urdf_path.with_suffix(".yaml")
-    if named:
-        loop_file = resolve(named.text(), named.path.parent)
-    if named or (not closures and sources.is_loop_file(loop_file)):
-        found, actuators = sources.read_loop_file(loop_file, urdf)
-        add(found, loop_file.name)
-    add(sources.onshape_closures(urdf), "the URDF's closing frames")
-    return closures, actuators, notes
+def _likely_platform(model: Model, path: Path, model_path: Path) -> str:
+    """Return the platform of a model that has no robot file, if the model says enough."""
+    platforms = [link for link in model.urdf.links if re.fullmatch(_PLATFORM_NAMES, link.lower())]
+    if len(platforms) != 1 or not model.actuators:
+        count = len(model.closures)
+        raise ModelError(
+            f"{path}: this does not say which link is the platform and which joints are driven. "
+            f"Write a robot file beside it:\n  format: {FORMAT}\n  urdf: {model_path.name}\n"
+            f"  platform: LINK\n  actuators: [{', '.join(model.actuators) or 'JOINT, JOINT'}]\n"
+            + (f"Its {count} loops are found without help." if count else "  loops: ...")
+        )
+    warn(f"{path}: taking '{platforms[0]}' as the platform. A robot file can name another.")
+    return platforms[0]
+
+
+def _actuators(
+    fields: dict[str, Field], model: Model, hold: dict[str, float], path: Path
+) -> tuple[str, ...]:
+    moving = [joint.name for joint in model.urdf.moving]
+    if "actuators" in fields:
+        listed = fields["actuators"].names(moving, "moving joint")
+        if held := [name for name in listed if name in hold]:
+            raise fields["hold"].error(f"'{held[0]}' is an actuator, and cannot be held too.")
+        return listed
+    stated = tuple(name for name in model.actuators if name in moving and name not in hold)
+    if not stated:
+        raise ModelError(f"{path}: the file lacks 'actuators'.")
+    return stated
+
+
+def _without_restated_rotors(urdf: Urdf, drives: dict[str, Field]) -> Urdf:
+    """Drop the model's rotors where `drives` gives one, so that none counts twice."""
+    restated = [name for name, drive in drives.items() if "rotor_inertia" in drive.mapping()]
+    joints = {name: replace(urdf.joints[name], armature=0.0) for name in restated}
+    return replace(urdf, joints={**urdf.joints, **joints})
 
 
 def _drive(field: Field) -> Drive:
@@ -124,10 +160,7 @@ def _drive(field: Field) -> Drive:
 
 def _demo(field: Field) -> Demo:
     values = field.mapping(("stroke", "lift", "period", "cycles"))
-    stroke, lift = (
-        {name: value.number() for name, value in _entries(values, key, COORDINATES).items()}
-        for key in ("stroke", "lift")
-    )
+    stroke, lift = (_numbers(values, key, COORDINATES) for key in ("stroke", "lift"))
     period, cycles = (values[key].number() if key in values else 1 for key in ("period", "cycles"))
     if period < 0.01 or cycles < 1 or cycles != int(cycles) or period * cycles > 600:
         raise field.error("a demo needs period ≥ 0.01 s, whole cycles, and at most 600 s in all.")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,35 +14,24 @@ from urdf_parser_py import urdf as parser
 
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Inertia, Joint, Urdf
-from pkm_dynamics.errors import ModelError, suggest, warn
-from pkm_dynamics.spatial.numeric import Array, transform, unit
+from pkm_dynamics.errors import ModelError, suggest
+from pkm_dynamics.formats import urdf_checks as checks
+from pkm_dynamics.formats.elements import attribute, read_direction
+from pkm_dynamics.formats.visuals import make_displayable
+from pkm_dynamics.formats.xml_text import write_xml
+from pkm_dynamics.spatial.numeric import Array, transform
 
-# Tag: the attributes that we read, each with its count of numbers (0 for text) and its default.
-_ATTRIBUTES: dict[str, dict[str, tuple[int, str | None]]] = {
-    "link": {"name": (0, None)},
-    "joint": {"name": (0, None), "type": (0, None)},
-    "inertial": {},
-    "origin": {"xyz": (3, "0 0 0"), "rpy": (3, "0 0 0")},
-    "mass": {"value": (1, None)},
-    "inertia": dict.fromkeys(("ixx", "ixy", "ixz", "iyy", "iyz", "izz"), (1, None)),
-    "parent": {"link": (0, None)},
-    "child": {"link": (0, None)},
-    "axis": {"xyz": (3, "1 0 0")},
-    "limit": dict.fromkeys(("lower", "upper", "effort", "velocity"), (1, "0")),
-    "dynamics": dict.fromkeys(("damping", "friction"), (1, "0")),
-    "mimic": {"joint": (0, None), "multiplier": (1, "1"), "offset": (1, "0")},
-}
-_CHILDREN = {
-    "link": ("inertial",),
-    "inertial": ("origin", "mass", "inertia"),
-    "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
-}
-_REQUIRED = {"inertial": ("mass",), "joint": ("parent", "child")}
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
+_ACCELERATION_LIMITS = ("acceleration", "deceleration", "drake:acceleration")
 
 
 def urdf_from(robot: Element, path: Path) -> Urdf:
-    """Return the tree in a <robot> element. Messages name `path`, and meshes are sought from it."""
+    """Return the tree in a <robot> element. Messages name `path`, and meshes are sought from it.
+
+    The element is mended on the way, into a URDF 1.0 that robot_state_publisher accepts.
+    """
+    version = robot.attrib.pop("version", "1.0").strip()
+    robot.set("name", robot.get("name") or path.stem)
     parts: dict[str, dict[str, Any]] = {"link": {}, "joint": {}}
     for tag, found in parts.items():
         elements = robot.findall(tag)
@@ -53,57 +42,39 @@ def urdf_from(robot: Element, path: Path) -> Urdf:
             where = f"{path}, {tag} '{name}'"
             if name in found:
                 raise ModelError(f"{where}: the name is used twice.")
-            essentials = _essentials(element, where)
-            found[name] = _link(essentials) if tag == "link" else _joint(essentials, where)
+            checks.mend_origins(element, version, where)
+            found[name] = _link(element, where) if tag == "link" else _joint(element, where)
     links, joints = parts["link"], parts["joint"]
-    xml = ElementTree.tostring(robot, encoding="unicode")
-    urdf = Urdf(robot.get("name", path.stem), xml, _root(path, links, joints), links, joints)
-    if cut_off := [name for name in links if name not in urdf.paths]:
-        raise ModelError(f"{path}: links {', '.join(cut_off)} form a ring apart from the root.")
+    urdf = Urdf(robot.attrib["name"], "", _root(path, links, joints), links, joints)
     if len(urdf.moving) > bounds.MOVING_JOINTS:
         count = len(urdf.moving)
         raise ModelError(f"{path}: {count} moving joints; the limit is {bounds.MOVING_JOINTS}.")
-    return urdf
+    if cut_off := [name for name in links if name not in urdf.paths]:
+        raise ModelError(f"{path}: links {', '.join(cut_off)} form a ring apart from the root.")
+    make_displayable(robot, urdf, path.parent)
+    return replace(urdf, xml=write_xml(robot))
 
 
-def _essentials(element: Element, where: str) -> Element:
-    """Return a checked copy with only what we read, since the parser rejects foreign tags."""
-    copy = Element(element.tag)
-    attributes, tags = _ATTRIBUTES[element.tag], _CHILDREN.get(element.tag, ())
-    for name, (count, default) in attributes.items():
-        text = element.get(name, default)
-        if text is None:
-            raise ModelError(f"{where}: <{element.tag}> lacks '{name}'.")
-        if count and not _are_numbers(text, count):
-            wanted = "a finite number" if count == 1 else f"{count} finite numbers"
-            raise ModelError(f'{where}: <{element.tag} {name}="{text}"> must be {wanted}.')
-        copy.set(name, " ".join(text.split()) if count else text)
-    for given, known in ((element.attrib, attributes), ([c.tag for c in element], tags)):
-        for name in given:
-            if name not in known and difflib.get_close_matches(name.lower(), known, cutoff=0.65):
-                warn(f"{where}: '{name}' in <{element.tag}> is ignored. {suggest(name, known)}")
-    for tag in tags:
-        children = element.findall(tag)
-        if len(children) > 1:
-            raise ModelError(f"{where}: <{tag}> is given {len(children)} times.")
-        if not children and tag in _REQUIRED.get(element.tag, ()):
-            raise ModelError(f"{where}: <{element.tag}> lacks <{tag}>.")
-        copy.extend([_essentials(child, where) for child in children])
-    return copy
+def updated(urdf: Urdf, robot: Element, path: Path) -> Urdf:
+    """Return the tree after `robot`, parsed from its `xml`, has had joints added or retyped.
 
-
-def _are_numbers(text: str, count: int) -> bool:
-    try:
-        return len(text.split()) == count and all(np.isfinite(float(n)) for n in text.split())
-    except ValueError:
-        return False
+    Joints that stay keep what XML does not hold, such as springs.
+    """
+    new = urdf_from(robot, path)
+    joints = dict(new.joints)
+    for name, old in urdf.joints.items():
+        if name in joints and (joints[name].kind, joints[name].child) == (old.kind, old.child):
+            joints[name] = old
+    return replace(new, links={**new.links, **urdf.links}, joints=joints)
 
 
 def _pose(origin: Any) -> Array:
     return np.eye(4) if origin is None else transform(origin.xyz, origin.rpy)
 
 
-def _link(element: Element) -> Inertia:
+def _link(element: Element, where: str) -> Inertia:
+    checks.mend_link(element, where)
+    element = checks.essentials(element, where)
     inertial = parser.Link.from_xml_string(ElementTree.tostring(element)).inertial
     if inertial is None:
         return Inertia(0.0, np.zeros(3), np.zeros((3, 3)))
@@ -112,24 +83,24 @@ def _link(element: Element) -> Inertia:
 
 
 def _joint(element: Element, where: str) -> Joint:
-    kind = element.attrib["type"]
-    if kind not in _JOINT_TYPES:
+    if (kind := element.get("type", "fixed")) not in _JOINT_TYPES:
         raise ModelError(
             f"{where}: type '{kind}' is not supported. Write the joint as a chain of these: "
             f"{', '.join(_JOINT_TYPES)}."
         )
-    joint = parser.Joint.from_xml_string(ElementTree.tostring(element))
-    axis = np.array([1.0, 0.0, 0.0] if joint.axis is None or kind == "fixed" else joint.axis)
-    if np.linalg.norm(axis) < 1e-9:
-        raise ModelError(f"{where}: the axis is zero.")
+    checks.mend_joint(element, where)
+    joint = parser.Joint.from_xml_string(ElementTree.tostring(checks.essentials(element, where)))
+    axis = read_direction(attribute(element, "axis", "xyz", "1 0 0"), where)
     options: dict[str, Any] = {}
     if limit := joint.limit:
-        if kind != "continuous" and limit.lower > limit.upper:
-            raise ModelError(f"{where}: the lower limit is above the upper one.")
-        if kind != "continuous" and (limit.lower or limit.upper):  # exporters write 0 for none
-            options.update(lower=limit.lower, upper=limit.upper)
-        for name, value in (("max_velocity", limit.velocity), ("max_effort", limit.effort)):
-            options[name] = value if value > 0 else np.inf
+        if joint.type != "continuous" and (
+            limit.lower or limit.upper
+        ):  # exporters write 0 for none
+            options["lower"] = limit.lower if limit.lower > -checks.NO_LIMIT else -np.inf
+            options["upper"] = limit.upper if limit.upper < checks.NO_LIMIT else np.inf
+        options["max_velocity"] = limit.velocity or np.inf
+        options["max_effort"] = limit.effort or np.inf
+        options["max_acceleration"] = _max_acceleration(element, where)
     if dynamics := joint.dynamics:
         if min(dynamics.damping, dynamics.friction) < 0:
             raise ModelError(f"{where}: damping and friction cannot be negative.")
@@ -137,8 +108,16 @@ def _joint(element: Element, where: str) -> Joint:
     if mimic := joint.mimic:
         options["mimic"] = (mimic.joint, mimic.multiplier, mimic.offset)
     kind = kind.replace("continuous", "revolute")
-    origin = _pose(joint.origin)
-    return Joint(joint.name, kind, joint.parent, joint.child, origin, unit(axis), **options)
+    return Joint(joint.name, kind, joint.parent, joint.child, _pose(joint.origin), axis, **options)
+
+
+def _max_acceleration(joint: Element, where: str) -> float:
+    """Return the lower of the limits for speeding up and for slowing down."""
+    try:
+        limits = [float(attribute(joint, "limit", name, "0")) for name in _ACCELERATION_LIMITS]
+    except ValueError:
+        raise ModelError(f"{where}: an acceleration limit must be a number.") from None
+    return min((limit for limit in limits if limit > 0), default=np.inf)
 
 
 def _root(path: Path, links: dict[str, Inertia], joints: dict[str, Joint]) -> str:

@@ -1,54 +1,113 @@
-"""Turn a URDF or xacro file into plain URDF."""
+"""Read a model file's XML, and expand its xacro."""
 
 from __future__ import annotations
 
+import json
+import os
 import re
+import subprocess
+import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import IO, Any
+from xml.etree.ElementTree import Element
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, suggest
 from pkm_dynamics.files import read_text
+from pkm_dynamics.formats.xml_text import parse_xml, write_xml
+from pkm_dynamics.resources import Packages, no_package
 
-_XACRO_LOCK = threading.Lock()  # xacro keeps its state in module variables
+# What $(find) gives for a missing package, which is no error in the path of a mesh or a plugin.
+_MISSING = "/missing-package/"
+_ARGUMENT = re.compile(r"""(?:\$\(\s*arg\s+|\barg\(\s*(?:'|&quot;)|:arg name=")([^\s)'"&]+)""")
 
 
-def read_xml(path: Path, arguments: dict[str, str]) -> ElementTree.Element:
+def read_xml(path: Path, arguments: dict[str, str]) -> Element:
     """Return the top element of a file, with its xacro expanded."""
     text = read_text(path, bounds.URDF_BYTES, ModelError)
-    # The text is decoded by now, so the declaration goes. Line numbers stay.
-    text = re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text)
-    try:
-        root = ElementTree.fromstring(text)
-        if path.suffix == ".xacro" or "<xacro:" in text:
-            root = ElementTree.fromstring(_expand(path, text, arguments))
-        elif arguments:
-            raise ModelError(f"{path}: xacro_args are given, but this file is not xacro.")
-    except ElementTree.ParseError as cause:
-        raise ModelError(f"{path}: broken XML: {cause}.") from None
-    for element in root.iter():  # a default namespace would hide every tag
-        if root.tag.startswith("{") and element is not root:
-            element.tag = element.tag.removeprefix(root.tag.rpartition("}")[0] + "}")
-    root.tag = root.tag.rpartition("}")[2]
-    return root
+    top = parse_xml(text, path)
+    computed = "xmlns:xacro" in top.attrib and re.search(r'(xyz|rpy|value)="[^"$]{0,99}\$\{', text)
+    if path.suffix == ".xacro" or "<xacro:" in text or computed:
+        top = parse_xml(_Expansion(path).run(write_xml(top), arguments), path)
+    elif arguments:
+        raise ModelError(f"{path}: xacro_args are given, but this file is not xacro.")
+    if prefix := top.tag.rpartition(":")[0]:
+        for element in top.iter():
+            element.tag = element.tag.removeprefix(f"{prefix}:")
+    return top
 
 
-def _expand(path: Path, text: str, arguments: dict[str, str]) -> str:
-    import xacro
+class _Expansion:
+    """One run of xacro. It evaluates Python, so only a process of its own can be held to limits."""
 
-    with _XACRO_LOCK:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._packages = Packages(path.parent)
+        self._files: dict[str, str] = {}
+
+    def run(self, text: str, arguments: dict[str, str]) -> str:
+        """Return the expanded text."""
+        job = {
+            "path": os.path.abspath(self._path),
+            "text": text,
+            "arguments": arguments,
+            "modules": [str(folder) for folder in sys.path],
+            "memory": bounds.XACRO_MEMORY_BYTES,
+            "seconds": bounds.XACRO_SECONDS,
+            "size": bounds.URDF_BYTES,
+            "missing": _MISSING,
+        }
+        command = [sys.executable, "-I", str(Path(__file__).with_name("xacro_process.py"))]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert process.stdin and process.stdout
+        timer = threading.Timer(bounds.XACRO_SECONDS, process.kill)
+        timer.start()
         try:
-            xacro.init_stacks(str(path))
-            del xacro.all_includes[:]
-            document = xacro.parse(text)
-            xacro.process_doc(document, mappings=dict(arguments))
-        except Exception as cause:  # xacro evaluates Python, so any exception can come out
-            reason = " ".join(str(cause).split()) or type(cause).__name__
-            raise ModelError(f"{path}: broken xacro: {reason}") from None
-        included = [read_text(Path(p), bounds.URDF_BYTES, ModelError) for p in xacro.all_includes]
-    used = sorted(set(re.findall(r"\$\(\s*arg\s+([^\s)]+)", "\n".join([text, *included]))))
-    for name in arguments:
-        if name not in used:
-            raise ModelError(f"{path}: it uses no xacro argument '{name}'. {suggest(name, used)}")
-    return str(document.toxml())
+            expanded = self._serve(job, process.stdin, process.stdout)
+        finally:
+            timer.cancel()
+            process.kill()
+            process.communicate()
+        used = sorted(set(_ARGUMENT.findall("\n".join([text, *self._files.values()]))))
+        for name in arguments:
+            if name not in used:
+                hint = suggest(name, used)
+                raise ModelError(f"{self._path}: it uses no xacro argument '{name}'. {hint}")
+        return re.sub(f"(file://)?{_MISSING}", "package://", expanded)
+
+    def _serve(self, answer: Any, to_xacro: IO[bytes], from_xacro: IO[bytes]) -> str:
+        """Send the job, then find packages and read files for xacro until it is done."""
+        with suppress(BrokenPipeError, json.JSONDecodeError):  # the process has been ended
+            while True:
+                to_xacro.write(json.dumps(answer).encode() + b"\n")
+                to_xacro.flush()
+                request, subject = json.loads(from_xacro.readline())
+                if request == "done":
+                    return str(subject)
+                if request == "failed":
+                    raise self._refusal(subject)
+                answer = self._find(subject) if request == "find" else self._read(subject)
+        raise self._refusal(
+            f"it did not finish within the limits of {bounds.XACRO_SECONDS} s "
+            f"and {bounds.XACRO_MEMORY_BYTES // 2**20} MiB."
+        )
+
+    def _find(self, package: str) -> str:
+        return os.path.abspath(self._packages.locate(package) or _MISSING + package)
+
+    def _read(self, name: str) -> str:
+        if name not in self._files:
+            if not os.path.isfile(name):
+                raise self._refusal(f"it includes {name}, which is not a file.")
+            text = read_text(Path(name), bounds.URDF_BYTES, ModelError)
+            self._files[name] = write_xml(parse_xml(text, Path(name)))
+            if sum(map(len, self._files.values())) > bounds.URDF_BYTES:
+                raise self._refusal("its includes are larger than the limit on a model's size.")
+        return self._files[name]
+
+    def _refusal(self, reason: str) -> ModelError:
+        if missing := re.search(f"{_MISSING}([\\w.-]+)", reason):
+            return ModelError(f"{self._path}: {no_package(missing[1])}")
+        return ModelError(f"{self._path}: broken xacro: {reason}")

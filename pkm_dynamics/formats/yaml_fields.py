@@ -7,6 +7,7 @@ want one, and a link called `on` or `1` is a name.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ import yaml
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, suggest
 from pkm_dynamics.files import read_text
-from pkm_dynamics.spatial.numeric import Array, unit
+from pkm_dynamics.spatial.numeric import Array, transform, unit
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Field:
             raise ModelError(f"{path}: the file is empty.")
         return cls(path, "the file", node)
 
+    @property
+    def is_null(self) -> bool:
+        """Whether the value is left empty, or written as null."""
+        return str(self.node.tag).endswith(":null")
+
     def error(self, message: str) -> ModelError:
         """Return an error that points at this value."""
         return ModelError(f"{self.path}, line {self.node.start_mark.line + 1}: {message}")
@@ -62,7 +68,7 @@ class Field:
             if keys is not None and name not in keys:
                 raise key.error(f"{self.label} cannot have '{name}'. {suggest(name, keys)}")
             entries[name] = Field(self.path, f"'{name}'", value)
-        entries = {k: v for k, v in entries.items() if not v.node.tag.endswith(":null")}
+        entries = {k: v for k, v in entries.items() if not v.is_null}
         for name in required:
             if name not in entries:
                 raise self.error(f"{self.label} lacks '{name}'.")
@@ -92,7 +98,7 @@ class Field:
     def names(self, valid: Collection[str], what: str) -> tuple[str, ...]:
         """Return a list of distinct `valid` names."""
         names = tuple(item.name(valid, what) for item in self.items())
-        if repeated := [name for name in set(names) if names.count(name) > 1]:
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise self.error(f"{self.label} names '{repeated[0]}' twice.")
         return names
 
@@ -109,6 +115,14 @@ class Field:
     def vector(self) -> Array:
         """Return three numbers."""
         return np.array([item.number() for item in self.items(3)])
+
+    def pose(self) -> Array:
+        """Return the homogeneous matrix of [x, y, z] or [x, y, z, roll, pitch, yaw]."""
+        items = self.items()
+        if len(items) not in (3, 6):
+            raise self.error(f"{self.label} must be [x, y, z] or [x, y, z, roll, pitch, yaw].")
+        numbers = [item.number() for item in items]
+        return transform(xyz=numbers[:3], rpy=numbers[3:] or [0, 0, 0])
 
     def direction(self) -> Array:
         """Return three numbers as a unit vector."""

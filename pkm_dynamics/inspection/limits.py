@@ -15,7 +15,7 @@ class Violation:
     """A limit that a motion breaks. `value` and `time` are those of the largest excess."""
 
     joint: str
-    quantity: str  # position, velocity or effort
+    quantity: str  # position, velocity, acceleration or effort
     first_time: float
     time: float
     value: float
@@ -44,6 +44,11 @@ def violations(mechanism: Mechanism, motion: Motion) -> list[Violation]:
         ranges = {
             "position": (motion.position[:, i], joint.lower, joint.upper),
             "velocity": (motion.velocity[:, i], -joint.max_velocity, joint.max_velocity),
+            "acceleration": (
+                motion.acceleration[:, i],
+                -joint.max_acceleration,
+                joint.max_acceleration,
+            ),
         }
         if joint.name in motion.actuator_names:
             effort = motion.effort[:, motion.actuator_names.index(joint.name)]

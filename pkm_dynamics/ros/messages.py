@@ -109,7 +109,8 @@ def read_waypoints(mechanism: Mechanism, message: MultiDOFJointTrajectory) -> pk
     frame, root = message.header.frame_id, mechanism.description.urdf.root
     if frame.lstrip("/") not in ("", root):
         raise pkm.InputError(f"it is in the frame '{frame[:80]}', but must be in '{root}'.")
-    if list(message.joint_names) not in ([], [""], [platform], ["platform"]):
+    link = mechanism.description.platform_link or platform
+    if list(message.joint_names) not in ([], [""], [platform], [link], ["platform"]):
         raise pkm.InputError(
             f"its joint_names must be empty or ['{platform}'], the frame that moves."
         )

@@ -55,7 +55,7 @@ def test_encodings_and_line_ends(files, encoding):
         (0, "- right_shoulder\n", "", "too few actuators: 1 for the 2"),
         (0, "- z\n", "- y\n", r"task \[x, y\] does not fix"),
         (1, "</robot>", "", "broken XML.*line"),
-        (1, '"continuous"', '"floating"', "left_shoulder.*'floating' is not supported"),
+        (1, '"continuous"', '"gearbox"', "left_shoulder.*'gearbox' is not supported"),
         (1, 'mass value="0.5"', 'mass value="nan"', "left_arm.*finite"),
         (1, '<parent link="left_arm"', '<parent link="left_arn"', "Did you mean 'left_arm'"),
         (1, 'xyz="0.10000000000000001 0 0"', 'xyz="9 0 0"', "loop wrist does not close"),
