@@ -12,6 +12,7 @@ NODES = (
     "controller_node",
 )
 MESSAGES = ("sensor", "trajectory", "visualization", "diagnostic", "nav")
+MJCF = ["mujoco>=3.3.5"]
 
 setup(
     name=PACKAGE,
@@ -49,7 +50,9 @@ setup(
             "ros-jazzy-std-srvs",
             *(f"ros-jazzy-{name}-msgs" for name in MESSAGES),
         ],
+        "mjcf": MJCF,
         "test": [
+            *MJCF,
             "pytest",
             "pytest-xdist",
             "hypothesis",

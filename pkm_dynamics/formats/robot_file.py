@@ -50,7 +50,7 @@ def read_description(path: Path) -> Description:
         fields = _fields(path)
         model_path = resolve(fields["model"].text(), path.parent)
     arguments = {name: value.text() for name, value in _entries(fields, "xacro_args").items()}
-    model = read_model(model_path, arguments)
+    model = read_model(model_path, arguments, _named_joints(fields))
     model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
     urdf = model.urdf
     moving = [joint.name for joint in urdf.moving]
@@ -111,6 +111,12 @@ def _numbers(
     fields: dict[str, Field], key: str, valid: list[str] | tuple[str, ...]
 ) -> dict[str, float]:
     return {name: value.number() for name, value in _entries(fields, key, valid).items()}
+
+
+def _named_joints(fields: dict[str, Field]) -> set[str]:
+    """Return the joints that the robot file speaks of, before the model can confirm them."""
+    listed = fields["actuators"].items() if "actuators" in fields else []
+    return {*(name.text() for name in listed), *_entries(fields, "home"), *_entries(fields, "hold")}
 
 
 def _likely_platform(model: Model, path: Path, model_path: Path) -> str:

@@ -1,0 +1,1 @@
+"""Read MJCF through MuJoCo's own parser."""

@@ -1,0 +1,52 @@
+"""Tell a floating base, which is fixed, from a loose platform, which its loops carry."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from pkm_dynamics.formats.mjcf.compiled import Compiled
+from pkm_dynamics.formats.mjcf.equalities import Tie
+
+
+def joints_of(m: Compiled, body: int) -> range:
+    """Return the joints between a body and its parent."""
+    return range(m.body_jntadr[body], m.body_jntadr[body] + m.body_jntnum[body])
+
+
+def fixed_bases(m: Compiled, ties: list[Tie], used: Collection[str]) -> dict[int, Tie | None]:
+    """Return the bodies whose joints are dropped, each with its weld to the ground, if any.
+
+    A body does not float if any of its joints is among those `used`.
+    """
+    tops = [0] * len(m.body_name)  # for each body, the first one that moves on the way to it
+    for body in range(1, len(tops)):
+        tops[body] = tops[m.body_parentid[body]] or (body if m.body_jntnum[body] else 0)
+    floating = [body for body in sorted(set(tops) - {0}) if _floats(m, body, used)]
+    bases: dict[int, Tie | None] = {}
+    groups = DisjointSet(tops)
+    for top in set(tops) - set(floating):
+        groups.merge(0, top)
+    for tie in ties:
+        groups.merge(*(tops[body] for body in tie.bodies))
+        for body, other in (tie.bodies, tie.bodies[::-1]):
+            if tie.kind == "fixed" and body in floating and tops[other] == 0:
+                bases.setdefault(body, tie)
+    # Of several that float together, the base is the one that carries the most joints.
+    carried = np.bincount([tops[body] for body in m.jnt_bodyid], minlength=len(tops))
+    for body in sorted(floating, key=lambda body: m.body_jntnum[body] - carried[body]):
+        if groups.merge(0, body):
+            bases[body] = None
+    return bases
+
+
+def _floats(m: Compiled, body: int, used: Collection[str]) -> bool:
+    """Return whether a body has a free joint, or slides and turns freely in a plane or in space."""
+    joints = joints_of(m, body)
+    kinds = [m.jnt_type[joint] for joint in joints]
+    if kinds == ["free"]:
+        return True
+    is_stack = 2 <= kinds.count("slide") < len(kinds)
+    return is_stack and not any(m.jnt_name[joint] in used for joint in joints)

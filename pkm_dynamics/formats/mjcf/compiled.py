@@ -1,0 +1,95 @@
+"""Have MuJoCo compile a file in another process, so that its crash or hang is not ours."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from pkm_dynamics import bounds
+from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.drawing import placed
+from pkm_dynamics.formats.included import Includes
+from pkm_dynamics.formats.xml_text import write_xml
+from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, unit
+
+
+class Compiled(SimpleNamespace):
+    """The arrays of an mjModel under MuJoCo's names, with words for its codes."""
+
+
+def pose_of(position: Array, wxyz: Array) -> Array:
+    """Return the homogeneous pose of a position and one of MuJoCo's quaternions."""
+    return placed(position, matrix_from_quaternion(unit(np.roll(wxyz, -1))))
+
+
+def compile_mjcf(top: Element, path: Path) -> Compiled:
+    """Return what MuJoCo makes of a <mujoco> element that was read from `path`."""
+    if importlib.util.find_spec("mujoco") is None:
+        raise ModelError(f"{path}: reading MJCF needs MuJoCo: pip install 'pkm_dynamics[mjcf]'")
+    with tempfile.TemporaryDirectory() as scratch:
+        answer = Path(scratch, "model.npz")
+        request = {
+            "text": write_xml(top),
+            "folders": [str(folder) for folder in _folders(top, path)],
+            "bodies": bounds.LINKS,
+            "memory": bounds.MJCF_MEMORY_BYTES,
+            "answer": str(answer),
+        }
+        _run_worker(json.dumps(request), path)
+        with np.load(answer) as saved:
+            arrays = {name: saved[name] for name in saved.files}
+    if "error" in arrays:
+        # Its lines count in the text that we gave it, which has no comments.
+        reason = re.sub(r",? line \d+", "", str(arrays["error"])).removeprefix("Error: ")
+        raise ModelError(f"{path}: MuJoCo refuses it: {'; '.join(reason.strip().splitlines())}")
+    for name, array in arrays.items():
+        if array.dtype.kind == "f" and np.isnan(array).any():
+            raise ModelError(f"{path}: MuJoCo's {name} holds a value that is not a number.")
+    return Compiled(**{k: v.tolist() if v.dtype.kind == "U" else v for k, v in arrays.items()})
+
+
+def _folders(top: Element, path: Path) -> list[Path]:
+    """Return the folders of the file and of all that it includes, whose sizes are checked."""
+    includes = Includes(path)
+    files, seen = [(path.resolve(), top)], set()
+    for file, element in files:
+        for part in (*element.iter("include"), *element.iterfind(".//asset/model")):
+            name = part.get("file", "")
+            places = (folder / name for folder in (path.resolve().parent, file.parent))
+            found = next((place.resolve() for place in places if os.path.exists(place)), None)
+            if found is not None and found not in seen and found.suffix != ".mjb":
+                seen.add(found)
+                files.append((found, includes.read(found)))
+    return list(dict.fromkeys(file.parent for file, _ in files))
+
+
+def _run_worker(request: str, path: Path) -> None:
+    search = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
+    try:
+        done = subprocess.run(
+            [sys.executable, str(Path(__file__).with_name("worker.py"))],
+            input=request.encode(),
+            capture_output=True,
+            cwd=path.resolve().parent,
+            env={**os.environ, "MUJOCO_GL": "disable", "PYTHONPATH": search},
+            timeout=bounds.MJCF_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        limit = f"{bounds.MJCF_SECONDS:g} s"
+        raise ModelError(f"{path}: MuJoCo did not read it within the limit of {limit}.") from None
+    if done.returncode:
+        last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ModelError(
+            f"{path}: MuJoCo crashed on it, or needed more than the limit of "
+            f"{bounds.MJCF_MEMORY_BYTES // 2**20} MiB ({last_words or done.returncode})."
+        )

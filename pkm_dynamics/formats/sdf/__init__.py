@@ -1,0 +1,1 @@
+"""Read SDF, the format of Gazebo."""

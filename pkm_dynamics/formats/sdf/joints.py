@@ -1,0 +1,133 @@
+"""Read an SDF joint as a chain of hinges and slides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from pkm_dynamics.errors import ModelError, suggest
+from pkm_dynamics.formats.drawing import Axis, Drawing, Z
+from pkm_dynamics.formats.sdf.scope import Scope
+from pkm_dynamics.formats.sdf.values import bound, number, numbers, text_of
+from pkm_dynamics.spatial.numeric import Array, unit
+
+# Type: how many of <axis> and <axis2> it has.
+_AXES = {
+    "fixed": 0,
+    "ball": 0,
+    "revolute": 1,
+    "continuous": 1,
+    "prismatic": 1,
+    "screw": 1,
+    "universal": 2,
+    "revolute2": 2,
+    "gearbox": 2,
+}
+_DYNAMICS = {
+    "damping": "damping",
+    "friction": "friction",
+    "spring_stiffness": "stiffness",
+    "spring_reference": "rest",
+}
+
+
+@dataclass(eq=False)
+class SdfJoint:
+    """A joint between two links, with its axes from the parent to the child."""
+
+    name: str
+    kind: str
+    parent: str
+    child: str
+    pose: Array  # in the world
+    element: Element
+    scope: Scope
+    axes: list[Axis] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def where(self) -> str:
+        """The start of a message about it."""
+        return self.scope.where(self.element)
+
+
+def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool) -> SdfJoint:
+    """Return a joint. One that `is_named` in the robot file moves whatever its limits say."""
+    where, kind = scope.where(element), element.get("type", "")
+    if kind not in _AXES:
+        raise ModelError(f"{where}: there is no type '{kind}'. {suggest(kind, _AXES)}")
+    for tag in ("parent", "child"):
+        if not text_of(element, tag):
+            raise ModelError(f"{where}: it lacks <{tag}>.")
+    parent, child = (scope.link(text_of(element, tag), where) for tag in ("parent", "child"))
+    if parent == child:
+        raise ModelError(f"{where}: it joins '{parent}' to itself.")
+    pose = scope.part_in_world(element)
+    joint = SdfJoint(scope.name(element), kind, parent, child, pose, element, scope)
+    if _AXES[kind] >= 1:
+        joint.axes.append(_axis(joint, "axis", joint.name))
+    if _AXES[kind] == 2:
+        joint.axes.append(_axis(joint, "axis2", drawing.new_name(f"{joint.name}_axis2")))
+    elif _AXES[kind] == 1 and element.find("axis2") is not None:
+        joint.doubts.append("<axis2> is ignored, since the type has one axis")
+    if kind == "ball":
+        joint.axes = drawing.ball(joint.name, pose, _ball_traits(joint))
+    elif kind == "screw":
+        (turn,) = joint.axes
+        slide = drawing.new_name(f"{joint.name}_slide")
+        joint.axes.append(Axis(slide, "prismatic", turn.point, turn.direction))
+    elif kind in ("universal", "revolute2"):
+        first, second = joint.axes
+        if np.linalg.norm(np.cross(first.direction, second.direction)) < 1e-9:
+            joint.doubts.append("the two axes are parallel, so they count as one")
+            joint.kind, joint.axes = "revolute", joint.axes[:1]
+    elif kind in ("revolute", "prismatic"):
+        traits = joint.axes[0].traits
+        if traits.get("lower") == traits.get("upper") == 0:
+            if is_named:
+                joint.doubts.append("both limits are zero, and are ignored")
+                del traits["lower"], traits["upper"]
+            else:
+                joint.doubts.append("both limits are zero, so it is fixed")
+                joint.kind, joint.axes = "fixed", []
+    return joint
+
+
+def _axis(joint: SdfJoint, tag: str, name: str) -> Axis:
+    element, where = joint.element, joint.where
+    if element.find(tag) is None:
+        joint.doubts.append(f"<{tag}> is missing, so it is z")
+    xyz = numbers(element, f"{tag}/xyz", Z.tolist(), where)
+    if np.linalg.norm(xyz) < 1e-9:
+        raise ModelError(f"{where}: <{tag}> is zero.")
+    frame = next((e.get("expressed_in") for e in element.iterfind(f"{tag}/xyz")), None)
+    pose = joint.scope.world_pose(frame, where) if frame else joint.pose
+    kind = "prismatic" if joint.kind == "prismatic" else "revolute"
+    return Axis(name, kind, joint.pose[:3, 3], pose[:3, :3] @ unit(xyz), _traits(joint, tag))
+
+
+def _traits(joint: SdfJoint, tag: str) -> dict[str, float]:
+    element, where = joint.element, joint.where
+    traits = {}
+    for source, trait in _DYNAMICS.items():
+        if value := number(element, f"{tag}/dynamics/{source}", 0.0, where):
+            traits[trait] = value
+    if "stiffness" not in traits:
+        traits.pop("rest", None)
+    for end in ("lower", "upper"):
+        limit = bound(element, f"{tag}/limit/{end}", where)
+        if limit is not None and joint.kind != "continuous":
+            traits[end] = limit
+    for quantity in ("effort", "velocity"):
+        if (limit := bound(element, f"{tag}/limit/{quantity}", where) or 0.0) > 0:
+            traits[f"max_{quantity}"] = limit
+    return traits
+
+
+def _ball_traits(joint: SdfJoint) -> dict[str, float]:
+    traits = _traits(joint, "axis")
+    if traits.keys() & {"stiffness", "lower", "upper"}:
+        joint.doubts.append("a ball's spring and limits are left out")
+    return {name: traits[name] for name in ("damping", "friction") if name in traits}

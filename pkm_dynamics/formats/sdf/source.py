@@ -1,0 +1,123 @@
+"""Gather an SDF file and those that it includes into one <world>. Nothing is downloaded."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.formats.included import Includes
+from pkm_dynamics.formats.sdf.values import is_true, text_of
+
+_SEARCH_PATHS = (
+    "GZ_SIM_RESOURCE_PATH",
+    "IGN_GAZEBO_RESOURCE_PATH",
+    "GAZEBO_MODEL_PATH",
+    "SDF_PATH",
+)
+
+
+def gather(top: Element, path: Path) -> Element:
+    """Return the world in an <sdf> element, or one around its models, with no <include> left."""
+    _modernise(top, path)
+    worlds = top.findall("world")
+    if len(worlds) > 1:
+        raise ModelError(f"{path}: it has {len(worlds)} worlds. Keep the one with the robot.")
+    world = worlds[0] if worlds else top
+    _expand(world, (path.resolve(),), Includes(path))
+    return world
+
+
+def _modernise(top: Element, path: Path) -> None:
+    """Spell out what depends on a file's version and folder."""
+    version = _version(top)
+    for axis in (*top.iterfind(".//joint/axis"), *top.iterfind(".//joint/axis2")):
+        if version < (1, 5) or is_true(axis.findtext("use_parent_model_frame")):
+            if axis.find("xyz") is None:
+                axis.append(Element("xyz"))
+            for xyz in axis.findall("xyz"):
+                xyz.attrib.setdefault("expressed_in", "__model__")
+    for uri in top.iterfind(".//mesh/uri"):
+        name = (uri.text or "").strip()
+        found = _find(name, path)
+        uri.text = str(found) if found else name.replace("model://", "package://", 1)
+
+
+def _version(element: Element) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d{1,4}", element.get("version", "")))) or (1, 7)
+
+
+def _expand(scope: Element, files: tuple[Path, ...], includes: Includes) -> None:
+    """Replace each <include> by its model. `files` are those that led here."""
+    for model in scope.findall("model"):
+        _expand(model, files, includes)
+    for index, include in enumerate(scope):
+        if include.tag != "include":
+            continue
+        uri = text_of(include, "uri")
+        if (found := _find(uri, files[-1])) is not None:
+            scope[index] = _included(include, _model_file(found, includes), files, includes)
+        elif scope.tag == "world":  # such as the sun or the ground
+            warn(f"{files[-1]}: '{uri}' is not found, and is left out of the world.")
+        else:
+            raise ModelError(
+                f"{files[-1]}: the included '{uri}' is not found. Nothing is downloaded: put its "
+                f"folder beside this model's, or on {_SEARCH_PATHS[0]}."
+            )
+
+
+def _included(include: Element, file: Path, files: tuple[Path, ...], includes: Includes) -> Element:
+    if file in files:
+        raise ModelError(f"{files[-1]}: {file} includes itself.")
+    top = includes.read(file)
+    if top.tag != "sdf":
+        raise ModelError(f"{files[-1]}: the included {file} is not SDF. Convert it: gz sdf -p FILE")
+    _modernise(top, file)
+    if (model := top.find("model")) is None:
+        return Element("light")
+    _expand(model, (*files, file), includes)
+    for tag in ("pose", "static"):
+        if (override := include.find(tag)) is not None:
+            model[:] = [override, *(part for part in model if part.tag != tag)]
+    for tag in ("name", "placement_frame"):
+        if text := text_of(include, tag):
+            model.set(tag, text)
+    model.set("merge", include.get("merge", ""))
+    if any(part.tag.endswith("params") for part in include):
+        warn(f"{files[-1]}: the experimental <params> of '{model.get('name')}' are left out.")
+    return model
+
+
+def _model_file(found: Path, includes: Includes) -> Path:
+    """Return the file itself, or the newest SDF that a model's folder lists."""
+    if not found.is_dir():
+        return found
+    config = found / "model.config"
+    listed = includes.read(config).findall("sdf") if config.exists() else []
+    name = (max(listed, key=_version).text or "").strip() if listed else "model.sdf"
+    return (found / name).resolve()
+
+
+def _find(uri: str, path: Path) -> Path | None:
+    return next((place.resolve() for place in _places(uri, path) if os.path.exists(place)), None)
+
+
+def _places(uri: str, path: Path) -> Iterator[Path]:
+    scheme, _, name = uri.rpartition("://")
+    if not name or scheme not in ("", "file", "model", "package"):
+        return
+    here = path.resolve().parent
+    if scheme in ("", "file"):
+        yield here / name
+    for variable in _SEARCH_PATHS:
+        folders = os.environ.get(variable, "").split(os.pathsep)
+        yield from (Path(folder, name) for folder in folders if folder)
+    if scheme in ("model", "package"):
+        for folder in (here, *here.parents[:3]):
+            yield from (folder / name, folder / "models" / name)
+        yield Path(os.path.expanduser("~/.gazebo/models"), name)
+        if inside := name.partition("/")[2]:  # the model's own folder may have been renamed
+            yield here / inside
