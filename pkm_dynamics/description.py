@@ -154,6 +154,11 @@ class Urdf:
             paths[joint.child] = above if joint.kind == "fixed" else above | {joint.name}
         return paths
 
+    @cached_property
+    def poses_at_zero(self) -> dict[str, Array]:
+        """Each link's homogeneous pose in the root frame, with all joints at zero."""
+        return self.poses(np.zeros(len(self.moving)))
+
     def poses(self, position: Array) -> dict[str, Array]:
         """Return each link's homogeneous pose in the root frame, for values of `moving`."""
         values = {joint.name: value for joint, value in zip(self.moving, position, strict=True)}

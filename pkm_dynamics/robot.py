@@ -112,7 +112,7 @@ class Robot:
         return demo_motion(self._mechanism, positive("rate", rate))
 
     def violations(self, motion: Motion) -> list[limits.Violation]:
-        """Return the URDF's position, velocity and effort limits that `motion` breaks."""
+        """Return the limits on position, velocity, acceleration and effort that `motion` breaks."""
         return limits.violations(self._mechanism, motion)
 
     def forward_kinematics(

@@ -24,7 +24,7 @@ def listed_closures(loops: Field, urdf: Urdf, robot: Element) -> list[Closure]:
     if len(loops.items()) > bounds.LOOPS:
         raise loops.error(f"{len(loops.items())} loops; the limit is {bounds.LOOPS}.")
     closures: list[Closure] = []
-    at_zero = urdf.poses(np.zeros(len(urdf.moving)))
+    at_zero = urdf.poses_at_zero
     for loop in loops.items():
         fields = loop.mapping(_KEYS, ("type", "frames"))
         kind = fields["type"].name(CLOSURE_TYPES, "loop type")
@@ -83,7 +83,7 @@ def onshape_closures(urdf: Urdf) -> list[Closure]:
     A second pair, ending in `_z`, marks a hinge's axis. A lone pair does not tell which mate
     made it, and counts as a ball joint.
     """
-    poses = urdf.poses(np.zeros(len(urdf.moving)))
+    poses = urdf.poses_at_zero
     marks = (re.fullmatch(r"(closing_.+)_[12]", link) for link in urdf.links)
     closures = []
     for name in dict.fromkeys(mark[1] for mark in marks if mark):

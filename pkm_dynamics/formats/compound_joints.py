@@ -33,7 +33,7 @@ def simplify_joints(robot: Element, path: Path) -> list[str]:
         name, kind = joint.get("name", ""), joint.get("type", "")
         where = f"{path}, joint '{name}'"
         default_axis = "0 0 1" if (joint.tag, kind) == ("drake:joint", "planar") else "1 0 0"
-        if kind == "floating" and _carries_all(joint, joints):
+        if kind == "floating" and _is_base(joint, robot):
             joint.set("type", "fixed")
             notes.append(f"The floating base, joint {name}, is fixed.")
         elif kind == "planar":
@@ -108,12 +108,8 @@ def _split_screw(robot: Element, joint: Element, where: str) -> str:
     return f"Screw {name} is written as a hinge, with the slide {slide_name}."
 
 
-def _carries_all(base: Element, joints: list[Element]) -> bool:
-    """Return whether every other moving joint lies beyond this one."""
-    children: dict[str, list[Element]] = {}
-    for joint in joints:
-        children.setdefault(attribute(joint, "parent", "link"), []).append(joint)
-    carried = [base]
-    for joint in carried:
-        carried += children.pop(attribute(joint, "child", "link"), [])
-    return all(joint.get("type") == "fixed" for joint in set(joints) - set(carried))
+def _is_base(joint: Element, robot: Element) -> bool:
+    """Return whether a joint's parent is the root, and no other joint or loop is attached to it."""
+    parent = attribute(joint, "parent", "link")
+    ends = [end for end in robot.iter() if parent in (end.get("link"), (end.text or "").strip())]
+    return len(ends) == 1

@@ -20,14 +20,12 @@ def gazebo_joint(joint: Element, urdf: Urdf, where: str) -> Cut:
     """Read the joint: it is placed in its child, and meets its parent with all joints at zero."""
     kind = closure_kind(joint, where)
     parent, child = (_link(joint, end, urdf, where) for end in ("parent", "child"))
-    frames = urdf.poses(np.zeros(len(urdf.moving)))
-    joint_frames = {name: frames[other.child] for name, other in urdf.joints.items()}
-    frames = {**joint_frames, "__model__": np.eye(4), **frames}
+    frames = urdf.poses_at_zero
 
     def frame(name: str) -> Array:
-        if name not in frames:
-            raise ModelError(f"{where}: there is no link or joint '{name}'.")
-        return frames[name]
+        if name not in frames and name in urdf.joints:
+            name = urdf.joints[name].child
+        return np.eye(4) if name == "__model__" else frames[known_link(name, urdf, where)]
 
     reference = attribute(joint, "pose", "relative_to") or attribute(joint, "pose", "frame")
     pose = frame(reference or child) @ _pose(joint.find("pose"), where)

@@ -13,7 +13,12 @@ from pkm_dynamics.formats.elements import attribute, read_direction, read_number
 from pkm_dynamics.spatial.numeric import Array, transform
 
 _Z = np.array([0.0, 0.0, 1.0])
-_SYNONYMS = {"ball": "spherical", "continuous": "revolute", "revolute2": "universal"}
+_SYNONYMS = {
+    "ball": "spherical",
+    "continuous": "revolute",
+    "revolute2": "universal",
+    "link": "fixed",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +64,11 @@ def constraint(element: Element, urdf: Urdf, where: str) -> Cut:
     links = end_links(element, ends, urdf, where)
     if kind in ("spherical", "fixed"):
         return Cut(kind, links, (first, second))
-    axes = [
-        read_direction(attribute(element, f"{end}_axis", "xyz", "1 0 0"), where) for end in ends
-    ]
-    return Cut(kind, links, (first, second), (axes[0], axes[1]))
+    axis = read_direction(attribute(element, "parent_axis", "xyz", "1 0 0"), where)
+    if kind != "universal":  # its own tools align the two origins, and ignore the child's axis
+        return Cut(kind, links, (first, second), (axis, axis))
+    other = read_direction(attribute(element, "child_axis", "xyz"), where)
+    return Cut(kind, links, (first, second), (axis, other))
 
 
 def loop_joint(joint: Element, urdf: Urdf, where: str) -> Cut:

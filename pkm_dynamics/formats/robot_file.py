@@ -11,6 +11,7 @@ import numpy as np
 from pkm_dynamics.description import COORDINATES, Demo, Description, Drive, Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.elements import add_marker
+from pkm_dynamics.formats.floating_base import floating_stack
 from pkm_dynamics.formats.loop_file import is_loop_file
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_loops import with_loops
@@ -65,6 +66,11 @@ def read_description(path: Path) -> Description:
         urdf = updated(urdf, robot, model_path)
     hold = _numbers(fields, "hold", moving)
     actuators = _actuators(fields, model, hold, path)
+    notes = model.notes
+    if stack := floating_stack(model, {*actuators, *hold}):
+        standing = {**model.home, **_numbers(fields, "home", moving)}
+        hold |= {name: standing.get(name, 0.0) for name in stack}
+        notes += (f"The floating base is fixed, by holding {', '.join(stack)}.",)
     drives = _entries(fields, "drives", actuators)
     gravity = np.array([0, 0, -9.81]) if model.gravity is None else model.gravity
     return Description(
@@ -77,7 +83,7 @@ def read_description(path: Path) -> Description:
         home=_numbers(fields, "home", moving),
         gravity=fields["gravity"].vector() if "gravity" in fields else gravity,
         demo=_demo(fields["demo"]) if "demo" in fields else None,
-        notes=model.notes,
+        notes=notes,
         couplings=model.couplings,
         start=model.home,
         hold=hold,

@@ -35,6 +35,7 @@ _CHILDREN = {
     "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
 }
 _REQUIRED = {"inertial": ("mass",), "joint": ("parent", "child")}
+_MOST_SPELLINGS = 100  # of the tags in one element, that are compared with those we know
 _PLAIN_NUMBERS = re.compile(r"[0-9eE.+\- ]*")
 
 
@@ -145,7 +146,8 @@ def _drop_misspelt(element: Element, where: str) -> None:
     absent = [name for name in attributes if name not in element.attrib]
     for name in [n for n in element.attrib if n not in attributes and misspelt(n, absent)]:
         del element.attrib[name]
-    wrong = [tag for tag in dict.fromkeys(child.tag for child in element) if misspelt(tag, tags)]
+    kinds = list(dict.fromkeys(child.tag for child in element))
+    wrong = [tag for tag in kinds[:_MOST_SPELLINGS] if misspelt(tag, tags)]
     element[:] = [child for child in element if child.tag not in wrong]
     if element.tag == "origin":  # it holds nothing but geometry
         for name in [name for name in element.attrib if name.startswith(("quat", "wxyz", "xyzw"))]:

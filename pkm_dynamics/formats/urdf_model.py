@@ -158,7 +158,7 @@ def _with_rotors(robot: Element, urdf: Urdf, path: Path) -> Urdf:
             armature = joints[name].armature + float(np.sum(inertia * ratio**2))
             joints[name] = replace(joints[name], armature=armature)
         elif any(_states_something(tag) for tag in tagged(actuator, "inertia", "motorInertia")):
-            warn(f"{where}: the motor's inertia is not read. Give it under 'drives'.")
+            warn(f"{where}: its inertia is not read. Only 'drives' in a robot file adds it.")
     return replace(urdf, joints=joints)
 
 
@@ -168,6 +168,7 @@ def _states_something(element: Element) -> bool:
 
 def _warn_of_unread(robot: Element, path: Path) -> None:
     unread = [element.tag for element in tagged(robot, *_UNREAD)]
+    unread += [element.tag for element in robot.findall("mujoco/equality") if len(element)]
     for gazebo in robot.findall("gazebo"):
         unread += [tag.tag for tag in tagged(gazebo, *_UNREAD_IN_GAZEBO) if _states_something(tag)]
     for tag in dict.fromkeys(unread):

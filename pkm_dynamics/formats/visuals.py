@@ -22,6 +22,7 @@ _SHAPES = {
     "sphere": {"radius": 1},
     "mesh": {"scale": 3},
 }
+_GREY = "0.6 0.65 0.7 1"
 _STICK = (
     "pkm_stick"  # the name of the visuals, and of their material, that stand in for a link's own
 )
@@ -90,10 +91,19 @@ def _mend_materials(robot: Element) -> None:
                 colour.set("rgba", spelt(np.clip(rgba, 0, 1)))
     defined: dict[str, Element] = {}
     for material in robot.findall("material"):
-        if material.find("color") is not None or material.find("texture[@filename]") is not None:
+        if _has_look(material):
             defined.setdefault(material.attrib["name"], material)
     kept = set(defined.values())
     robot[:] = [part for part in robot if part.tag != "material" or part in kept]
+    for material in robot.findall("link/visual/material"):
+        if _has_look(material):
+            defined.setdefault(material.attrib["name"], material)
+        elif material.get("name") not in defined:
+            SubElement(material, "color", rgba=_GREY)
+
+
+def _has_look(material: Element) -> bool:
+    return material.find("color") is not None or material.find("texture[@filename]") is not None
 
 
 def _mend_extras(joint: Element) -> None:
@@ -161,4 +171,4 @@ def _add_visual(link: Element, pose: Array, shape: str, **size: str) -> None:
     visual = SubElement(link, "visual", name=_STICK)
     add_origin(visual, pose)
     SubElement(SubElement(visual, "geometry"), shape, size)
-    SubElement(SubElement(visual, "material", name=_STICK), "color", rgba="0.6 0.65 0.7 1")
+    SubElement(SubElement(visual, "material", name=_STICK), "color", rgba=_GREY)
