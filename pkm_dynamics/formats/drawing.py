@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -79,10 +79,7 @@ class Drawing:
 
     def add_link(self, name: str, pose: Array, inertia: Inertia | None = None) -> Element:
         """Add a link at `pose` in the world, and return its element."""
-        if len(self.poses) >= bounds.LINKS:
-            raise ModelError(
-                f"{self.path}: more links and frames than the limit of {bounds.LINKS}."
-            )
+        self._make_room("links and frames", self.poses, bounds.LINKS)
         self.poses[name] = pose
         link = SubElement(self._robot, "link", name=name)
         if inertia is not None:
@@ -130,6 +127,7 @@ class Drawing:
 
     def close(self, name: str, kind: str, ends: Sequence[tuple[str, Array]]) -> None:
         """Close a loop between two ends: each a link, and a pose in the world with z as axis."""
+        self._make_room("loops", self.closures, bounds.LOOPS)
         first, second = (
             self.add_frame(self.new_name(f"{name}_{side}"), link, pose)
             for side, (link, pose) in zip("ab", ends, strict=True)
@@ -151,7 +149,12 @@ class Drawing:
             notes=tuple(self.notes),
         )
 
+    def _make_room(self, what: str, present: Sized, limit: int) -> None:
+        if len(present) >= limit:
+            raise ModelError(f"{self.path}: it has more {what} than the limit of {limit}.")
+
     def _add_axis(self, parent: str, child: str, axis: Axis) -> None:
+        self._make_room("moving joints", self.axes, bounds.MOVING_JOINTS)
         self.axes[axis.name] = axis
         direction = self.poses[child][:3, :3].T @ axis.direction
         drawn = np.linalg.solve(self.poses[parent], self.poses[child])

@@ -242,7 +242,7 @@ def test_mujocos_refusal_names_the_cause(read):
 @pytest.mark.parametrize(("limit", "value"), [("MJCF_SECONDS", 1.0), ("MJCF_MEMORY_BYTES", 2**26)])
 def test_a_model_that_explodes_is_refused(read, monkeypatch, limit, value):
     monkeypatch.setattr(bounds, limit, value)
-    with pytest.raises(ModelError, match=r"limit|memory"):
+    with pytest.raises(ModelError, match=r"limit|MuJoCo refuses"):
         copies = 4 * '<replicate count="999">' + f"<body>{GEOM}</body>" + 4 * "</replicate>"
         read(f"<worldbody>{copies}</worldbody>")
 

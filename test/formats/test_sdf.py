@@ -270,8 +270,9 @@ def test_doubtful_data_warn(read, parts, message):
         ("<include><uri>robot.sdf</uri></include>", "includes itself"),
         ("<include><uri>model://absent</uri></include>", "'model://absent' is not found"),
         (2000 * '<model name="m">' + 2000 * "</model>", "deep"),
+        (20_001 * "<visual/>", "20001 of <visual>; the limit is"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_faults_are_refused_by_name(read, parts, message):
     with pytest.raises(ModelError, match=message):

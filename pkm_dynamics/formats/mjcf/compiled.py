@@ -22,6 +22,8 @@ from pkm_dynamics.formats.included import Includes
 from pkm_dynamics.formats.xml_text import write_xml
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, unit
 
+_UNUSED = ("invweight0", "acc0", "M0", "aabb", "rbound", "_user")  # so any value will do
+
 
 class Compiled(SimpleNamespace):
     """The arrays of an mjModel under MuJoCo's names, with words for its codes."""
@@ -41,7 +43,7 @@ def compile_mjcf(top: Element, path: Path) -> Compiled:
         request = {
             "text": write_xml(top),
             "folders": [str(folder) for folder in _folders(top, path)],
-            "bodies": bounds.LINKS,
+            "limits": {"bodies": bounds.LINKS, "geoms": bounds.SHAPES, "equalities": bounds.LOOPS},
             "memory": bounds.MJCF_MEMORY_BYTES,
             "answer": str(answer),
         }
@@ -50,11 +52,13 @@ def compile_mjcf(top: Element, path: Path) -> Compiled:
             arrays = {name: saved[name] for name in saved.files}
     if "error" in arrays:
         # Its lines count in the text that we gave it, which has no comments.
-        reason = re.sub(r",? line \d+", "", str(arrays["error"])).removeprefix("Error: ")
-        raise ModelError(f"{path}: MuJoCo refuses it: {'; '.join(reason.strip().splitlines())}")
+        reason = re.sub(r",? line \d+|(XML )?Error: ", "", str(arrays["error"]))
+        raise ModelError(f"{path}: {'; '.join(reason.strip().splitlines())}")
     for name, array in arrays.items():
-        if array.dtype.kind == "f" and np.isnan(array).any():
-            raise ModelError(f"{path}: MuJoCo's {name} holds a value that is not a number.")
+        if array.dtype.kind == "f" and not name.endswith(_UNUSED):
+            bound = np.inf if name.endswith("range") else 1e30
+            if not np.all(np.abs(array) <= bound):
+                raise ModelError(f"{path}: MuJoCo's {name} holds a number that is not finite.")
     return Compiled(**{k: v.tolist() if v.dtype.kind == "U" else v for k, v in arrays.items()})
 
 

@@ -34,14 +34,17 @@ _TETRAHEDRON = [0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1]
 _TRACE = 1e-12  # kg: MuJoCo refuses a moving body that has no mass at all
 
 
-def compile_model(text: str, folders: list[str], max_bodies: int) -> dict[str, Any]:
+def compile_model(text: str, folders: list[str], limits: dict[str, int]) -> dict[str, Any]:
     """Return the arrays of a model, whose meshes are sought from `folders`."""
     spec = mujoco.MjSpec.from_string(text)
-    if (count := len(spec.bodies)) > max_bodies:
-        raise ValueError(f"{count} bodies; the limit is {max_bodies}")
+    for parts, limit in limits.items():
+        if (count := len(getattr(spec, parts))) > limit:
+            return {"error": f"{count} {parts}; the limit is {limit}."}
     spec.compiler.fusestatic = spec.compiler.discardvisual = False
     spec.compiler.LRopt.mode = mujoco.mjtLRMode.mjLRMODE_NONE  # it simulates, and may fail
     _drop_pictures(spec)
+    for mesh in spec.meshes:  # older releases name them only as they compile
+        mesh.name = mesh.name or Path(mesh.file).stem
     files = {mesh.name: _find(mesh, spec, folders) for mesh in spec.meshes if mesh.file}
     looks = {m.name: np.r_[m.scale, m.refpos, m.refquat] for m in spec.meshes}
     weightless = _replace_meshes(spec, files)
@@ -148,9 +151,9 @@ def main() -> None:
     _cap_memory(request["memory"])
     mujoco.set_mju_user_warning(lambda message: None)  # or it writes a log beside the model
     try:
-        answer = compile_model(request["text"], request["folders"], request["bodies"])
+        answer = compile_model(request["text"], request["folders"], request["limits"])
     except (ValueError, RuntimeError, mujoco.FatalError) as cause:
-        answer = {"error": str(cause)}
+        answer = {"error": f"MuJoCo refuses it: {cause}"}
     np.savez(request["answer"], **answer)
 
 

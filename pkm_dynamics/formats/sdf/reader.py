@@ -10,7 +10,6 @@ from xml.etree.ElementTree import Element
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from pkm_dynamics import bounds
 from pkm_dynamics.description import Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.drawing import WORLD, Drawing, listed
@@ -35,10 +34,6 @@ def read_sdf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
 
 
 def _read(world: Element, path: Path, named: Collection[str]) -> Model:
-    count = sum(part.tag in ("model", "link", "joint", "frame") for part in world.iter())
-    if count > 2 * bounds.LINKS:
-        limit = 2 * bounds.LINKS
-        raise ModelError(f"{path}: {count} models, links, joints and frames; the limit is {limit}.")
     scopes = _robot_scopes(Scope(world, path))
     links, joint_parts, frames = (_parts(scopes, tag) for tag in ("link", "joint", "frame"))
     links.pop(WORLD, None)

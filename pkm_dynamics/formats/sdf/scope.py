@@ -21,17 +21,19 @@ class Scope:
 
     def __init__(self, element: Element, path: Path, outer: Scope | None = None) -> None:
         self.element, self.path, self.outer = element, path, outer
-        self.merged = is_true(element.get("merge"))
-        self.nameless = self.merged  # whether its parts go without its name before theirs
+        self.nameless = is_true(element.get("merge"))  # its parts then go without its name
         self.models = {model: Scope(model, path, self) for model in element.findall("model")}
-        self._parts: dict[str, tuple[Scope, Element]] = {}
+        self.parts: dict[str, tuple[Scope, Element]] = {}
+        for model in self.models.values():
+            if model.nameless:
+                self.parts.update(model.parts)
         self._poses: dict[Element, Array | None] = {}
         # Before SDF 1.7 a joint could share a link's name, which then means the link.
         for tag in ("joint", "frame", "model", "link"):
             for part in element.findall(tag):
                 if not part.get("name"):
                     raise ModelError(f"{path}: a <{tag}> has no name.")
-                self._parts[part.attrib["name"]] = (self, part)
+                self.parts[part.attrib["name"]] = (self, part)
 
     def walk(self) -> Iterator[Scope]:
         """Yield this scope and all those within it."""
@@ -56,23 +58,19 @@ class Scope:
 
     def find(self, name: str) -> tuple[Scope, Element] | None:
         """Return the part that a name means here, with the scope that holds it."""
-        if name in self._parts:
-            return self._parts[name]
-        for element, model in self.models.items():
-            start = f"{element.get('name')}::"
-            if name == start + _OWN_FRAME:
-                return self, element
-            if (model.merged or name.startswith(start)) and (
-                found := model.find(name.removeprefix(start))
-            ):
-                return found
-        own = f"{self.element.get('name')}::"  # as Gazebo Classic allows
-        return self.find(name.removeprefix(own)) if name.startswith(own) else None
+        if name in self.parts:
+            return self.parts[name]
+        first, _, rest = name.partition("::")
+        scope, part = self.parts.get(first, (self, None))
+        if part is not None and part.tag == "model":
+            return (scope, part) if rest == _OWN_FRAME else scope.models[part].find(rest)
+        is_own = rest and first == self.element.get("name")  # as Gazebo Classic allows
+        return self.find(rest) if is_own else None
 
     def world_pose(self, name: str = "", where: str = "") -> Array:
         """Return the pose in the world of a frame, by default the scope's own."""
-        if self.outer is None or name == WORLD:
-            return self.frame(name, where) if self.outer is None else np.eye(4)
+        if self.outer is None:
+            return self.frame(name, where)
         return self.outer.part_in_world(self.element) @ self.frame(name, where)
 
     def part_in_world(self, part: Element) -> Array:
@@ -83,7 +81,7 @@ class Scope:
         """Return the pose of a named frame within this scope."""
         if name in ("", _OWN_FRAME) or (name == WORLD and self.outer is None):
             return np.eye(4)
-        if name == WORLD and name not in self._parts:
+        if name == WORLD and name not in self.parts:
             return np.linalg.inv(self.world_pose())
         scope, part = self._named(name, where)
         pose = scope.pose(part)
@@ -125,6 +123,6 @@ class Scope:
 
     def _named(self, name: str, where: str) -> tuple[Scope, Element]:
         if (found := self.find(name)) is None:
-            hint = suggest(name, self._parts)
+            hint = suggest(name, self.parts)
             raise ModelError(f"{where}: there is no link or frame '{name}'. {hint}")
         return found

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.included import Includes
 from pkm_dynamics.formats.sdf.values import is_true, text_of
@@ -28,11 +30,25 @@ def gather(top: Element, path: Path) -> Element:
         raise ModelError(f"{path}: it has {len(worlds)} worlds. Keep the one with the robot.")
     world = worlds[0] if worlds else top
     _expand(world, (path.resolve(),), Includes(path))
+    _check_size(world, path)
     return world
+
+
+def _check_size(top: Element, path: Path) -> None:
+    counts = Counter(element.tag for element in top.iter())
+    limits = {
+        **dict.fromkeys(("model", "link", "joint", "frame"), bounds.LINKS),
+        **dict.fromkeys(("visual", "collision", "mesh"), bounds.SHAPES),
+        "include": bounds.INCLUDES,
+    }
+    for tag, limit in limits.items():
+        if counts[tag] > limit:
+            raise ModelError(f"{path}: {counts[tag]} of <{tag}>; the limit is {limit}.")
 
 
 def _modernise(top: Element, path: Path) -> None:
     """Spell out what depends on a file's version and folder."""
+    _check_size(top, path)
     version = _version(top)
     for axis in (*top.iterfind(".//joint/axis"), *top.iterfind(".//joint/axis2")):
         if version < (1, 5) or is_true(axis.findtext("use_parent_model_frame")):
