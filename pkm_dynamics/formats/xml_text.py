@@ -39,14 +39,14 @@ def parse_xml(text: str, path: Path) -> Element:
         nonlocal depth
         if (depth := depth + 1) > bounds.XML_DEPTH:
             raise ModelError(f"{path}: tags nest deeper than the limit of {bounds.XML_DEPTH}.")
-        attributes.pop("xmlns", None)
-        builder.start(tag, attributes)
+        named = {_legal(key): value for key, value in attributes.items() if _counts(key, value)}
+        builder.start(_legal(tag), named)
 
     def end(tag: str) -> None:
         nonlocal depth, finished
         depth -= 1
         finished = depth == 0
-        builder.end(tag)
+        builder.end(_legal(tag))
 
     parser = expat.ParserCreate()
     parser.buffer_text = True
@@ -72,6 +72,17 @@ def write_xml(top: Element) -> str:
         if not top.get(f"xmlns:{prefix}"):
             top.set(f"xmlns:{prefix}", f"urn:{prefix}")
     return tostring(top, encoding="unicode")
+
+
+def _counts(attribute: str, value: str) -> bool:
+    """A default namespace would hide every tag from other parsers, and they refuse an empty one."""
+    return attribute != "xmlns" and (bool(value) or not attribute.startswith("xmlns:"))
+
+
+def _legal(name: str) -> str:
+    """Return a name with no colon but the one after a prefix."""
+    plain = ":" not in name or re.fullmatch(r"[^:]+:[^\W\d][^:]*", name)
+    return name if plain else name.replace(":", "_")
 
 
 def _mended(text: str, path: Path) -> str:

@@ -19,6 +19,7 @@ XACRO = '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
         ('<robot><link x:y="1"name="a"><sensor:camera/></link></robot>', "a"),
         ('<robot><link name="a&b<c &amp; &#65;"/>this & that</robot>', "a&b<c & A"),
         ("<robot><link name='a\"b'/><![CDATA[<!-- & ]]></robot>", 'a"b'),
+        ('<robot xmlns:x=""><link name="a"><a:b:c :d="1"/></link></robot>', "a"),
         ('<robot xmlns="urn:x">\x0c<link name="a"/></robot>', "a"),
         (
             '<!DOCTYPE r [<!ENTITY m "n"><!ENTITY n "&m;&m;">]><robot><link name="&n;"/></robot>',
