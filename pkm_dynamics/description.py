@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from pkm_dynamics.spatial.numeric import Array, axis_rotation
+from pkm_dynamics.spatial.numeric import Array, axis_rotation, skew
 
 COORDINATES = ("x", "y", "z", "roll", "pitch", "yaw")
 ANGLES = COORDINATES[3:]
@@ -48,6 +49,15 @@ class Inertia:
         if self.mass == 0 and high > 0:
             return "moments of inertia but no mass"
         return None
+
+
+def combined(parts: Sequence[Inertia]) -> Inertia:
+    """Return the inertia of bodies that are rigidly joined, all given in one frame."""
+    mass = sum(part.mass for part in parts)
+    centre = sum(part.mass * part.centre for part in parts) / mass if mass else np.zeros(3)
+    shifts = [skew(part.centre - centre) for part in parts]
+    tensor = sum(part.tensor - part.mass * s @ s for part, s in zip(parts, shifts, strict=True))
+    return Inertia(mass, np.asarray(centre), np.asarray(tensor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,3 +219,14 @@ class Description:
     def name(self) -> str:
         """The robot is called after its file."""
         return self.source.stem
+
+    @cached_property
+    def looped(self) -> frozenset[str]:
+        """The moving joints that lie in a loop."""
+        return frozenset[str]().union(*map(self.bound_by, self.closures))
+
+    def bound_by(self, part: Closure | Coupling) -> frozenset[str]:
+        """Return the moving joints of a closure's cycle, or of a coupling."""
+        if isinstance(part, Coupling):
+            return frozenset(part.polynomials)
+        return self.urdf.paths[part.frames[0]] ^ self.urdf.paths[part.frames[1]]

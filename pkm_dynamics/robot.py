@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.arguments import finite, positive
 from pkm_dynamics.codegen.native import NativeEngine, usable_cores
-from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.functions import Functions
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.dynamics.reactions import Reaction, ReactionSolver
@@ -21,7 +20,7 @@ from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
 from pkm_dynamics.planning.demo import demo_motion
-from pkm_dynamics.simulation.plant import Plant
+from pkm_dynamics.simulation.plant import Equations, Plant
 from pkm_dynamics.simulation.simulator import Simulator
 from pkm_dynamics.solver import encoders
 from pkm_dynamics.solver.agreement import check_agreement
@@ -34,6 +33,7 @@ from pkm_dynamics.solver.options import TOLERANCE, Options
 from pkm_dynamics.solver.results import Conditioning, Motion, State
 from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.columns import has_orientation
 from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
 
 
@@ -88,10 +88,11 @@ class Robot:
             workers = min(usable_cores(), 8)
         else:
             workers = int(np.ceil(positive("threads", threads)))
-        cursor = Cursor(self._core, Options(load, weights, algorithm, tolerance))
+        core = self._core.natural if has_orientation(trajectory.columns) else self._core
+        cursor = Cursor(core, Options(load, weights, algorithm, tolerance))
         _, rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)
-        motion = self._core.motion(trajectory.t, rows, cursor.load)
-        check_agreement(self._mechanism, trajectory, motion)
+        motion = core.motion(trajectory.t, rows, cursor.load)
+        check_agreement(core.mechanism, trajectory, motion)
         return motion
 
     def stream(
@@ -249,11 +250,11 @@ class Robot:
 
     @cached_property
     def _reactions(self) -> ReactionSolver:
-        return ReactionSolver(self._mechanism)
+        return ReactionSolver(self._core.natural.mechanism)
 
     @cached_property
-    def _forward(self) -> Evaluator:
-        return Evaluator(self.functions.forward_dynamics)
+    def _forward(self) -> Equations:
+        return Equations(self._core)
 
     def _undriven(
         self, position: ArrayLike | None, load: Load | None, name: str = "position"

@@ -48,6 +48,16 @@ def all_rows(motion):
     return np.column_stack([*joints, *platform, motion.iterations])
 
 
+def case_error(name, file="move.csv"):
+    """Solve a case of test/data/cases. Return the error as a share of the peak, and the rest."""
+    folder = ROOT / "test/data/cases" / name
+    robot = pkm.load(folder / "robot.yaml")
+    motion = robot.solve(pkm.Trajectory.from_csv(folder / file))
+    table = reference(f"cases/{name}/expected.csv")
+    true = np.column_stack([table[f"{actuator}.effort"] for actuator in robot.actuator_names])
+    return np.abs(motion.effort - true).max() / np.abs(true).max(), robot, motion
+
+
 def standard(robot):
     mechanism = mechanism_of(robot)
     return StandardModel(mechanism, held=(*mechanism.outside, *mechanism.mobility.idle))

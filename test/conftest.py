@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import linkages
 import models
 import pkm_dynamics as pkm
 
@@ -19,6 +20,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+ZOO = models.ZOO | linkages.ZOO
 
 
 def pytest_configure(config):
@@ -53,13 +55,13 @@ def pytest_runtest_protocol(item):
 
 @pytest.fixture(scope="session")
 def robots(tmp_path_factory):
-    """Return a function that loads a shipped robot, or one of `models.ZOO`, once."""
+    """Return a function that loads a shipped robot, or one of the `ZOO`, once."""
 
     @cache
     def load(name):
-        if name not in models.ZOO:
+        if name not in ZOO:
             return pkm.load(name)
-        return pkm.load(models.ZOO[name]().write(tmp_path_factory.mktemp(name)))
+        return pkm.load(ZOO[name]().write(tmp_path_factory.mktemp(name)))
 
     return load
 

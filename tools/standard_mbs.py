@@ -11,9 +11,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio as pin
+from numpy.polynomial import Polynomial
 from scipy.linalg import lstsq, null_space
 
 from pkm_dynamics.description import Closure
+from pkm_dynamics.mechanism.linkage import Rod
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
 Array = Any
@@ -28,6 +30,8 @@ def pinocchio_model(urdf: str) -> Any:
     for parent in root.findall("link"):
         for child in [c for c in parent if c.tag != "inertial"]:
             parent.remove(child)
+    for joint in root.findall("joint[mimic]"):
+        joint.remove(joint.findall("mimic")[0])
     for joint in root.findall("joint[@type='continuous']"):
         joint.set("type", "revolute")
         if joint.find("limit") is None:
@@ -45,15 +49,32 @@ class StandardModel:
         self.model = model = pinocchio_model(description.urdf.xml)
         model.gravity.linear = description.gravity
         self.data, self.cutoff = model.createData(), cutoff
-        self.order = [model.joints[model.getJointId(name)].idx_v for name in names]
+        self.order = [self._index(name) for name in names]
         self.driven = [self.order[names.index(name)] for name in description.drives]
         self.free = [i for i, name in zip(self.order, names, strict=True) if name not in held]
+        self._working = [i for i in self.free if i not in map(self._index, mechanism.braked)]
         self.home = self.from_ours(mechanism.home)
         self.platform = model.getFrameId(description.platform, pin.BODY)
         self._closures = [self._closure(closure) for closure in description.closures]
+        poses = description.urdf.poses(mechanism.home)
+        self._closures += [self._spin(rod, poses) for rod in mechanism.linkage.rods]
+        self._couplings = [
+            {self._index(name): Polynomial(p) for name, p in coupling.polynomials.items()}
+            for coupling in mechanism.open_tree.couplings
+        ]
+        self._q = self._v = self.home
+
+    def _index(self, joint: str) -> int:
+        return int(self.model.joints[self.model.getJointId(joint)].idx_v)
+
+    def _spin(self, rod: Rod, poses: dict[str, Array]) -> tuple[Any, ...]:
+        """Return the closure x_a · y_b - y_a · x_b = 0, which keeps a rod from spinning."""
+        a, b = (rod.frame[:3, :2].T @ poses[link][:3, :3] for link in rod.links)
+        frames = [self.model.getFrameId(link, pin.BODY) for link in rod.links]
+        return (*frames, np.zeros((0, 3)), a, b[::-1], np.array([[1.0, -1.0]]))
 
     def _closure(self, closure: Closure) -> tuple[Any, ...]:
-        """Return both frames, the locked directions, and the directions that stay square."""
+        """Return both frames, the locked directions, those that stay square, and their sums."""
         axis, other = closure.axes
         across, other_across = (null_space(a[None]).T for a in closure.axes)
         sliding = {"planar": axis[None], "cylindrical": across, "prismatic": across}
@@ -64,7 +85,7 @@ class StandardModel:
             square.append((across[0], other_across[1]))
         frames = [self.model.getFrameId(link, pin.BODY) for link in closure.frames]
         pairs = np.array(square).reshape(-1, 2, 3)
-        return (*frames, locked, pairs[:, 0], pairs[:, 1])
+        return (*frames, locked, pairs[:, 0], pairs[:, 1], np.eye(len(pairs)))
 
     def from_ours(self, values: Array) -> Array:
         """Return a vector of `robot.joint_names` in Pinocchio's order."""
@@ -72,26 +93,33 @@ class StandardModel:
 
     def place(self, q: Array, v: Array | None = None) -> None:
         """Compute poses and Jacobians, and with `v` also velocities and drift."""
+        self._q, self._v = q, self._v if v is None else v
         pin.computeJointJacobians(self.model, self.data, q)
         if v is not None:
             pin.forwardKinematics(self.model, self.data, q, v, np.zeros_like(v))
         pin.updateFramePlacements(self.model, self.data)
 
     def constraints(self, drift: bool = False) -> Rows:
-        """Return the rows of all closures at the state last placed."""
+        """Return the rows of all closures and couplings at the state last placed."""
         model, data, g, G, bias = self.model, self.data, [], [], []
-        for a, b, locked, on_a, on_b in self._closures:
+        for a, b, locked, on_a, on_b, sums in self._closures:
             Ma, Mb = data.oMf[a], data.oMf[b]
             Ja, Jb = (pin.getFrameJacobian(model, data, frame, _WORLD) for frame in (a, b))
             d, Ra = Mb.translation - Ma.translation, Ma.rotation
             n, u, w = locked @ Ra.T, on_a @ Ra.T, on_b @ Mb.rotation.T
             normals = np.array([pin.skew(x) @ y for x, y in zip(w, u, strict=True)]).reshape(-1, 3)
-            g += [n @ d, (u * w).sum(axis=1)]
-            G += [n @ (Jb[:3] - Ja[:3] + pin.skew(d) @ Ja[3:]), normals @ (Jb[3:] - Ja[3:])]
+            g += [n @ d, sums @ (u * w).sum(axis=1)]
+            G += [n @ (Jb[:3] - Ja[:3] + pin.skew(d) @ Ja[3:]), sums @ normals @ (Jb[3:] - Ja[3:])]
             if drift:
                 (va, wa, aa, Aa), (vb, wb, ab, Ab) = self._motion(a), self._motion(b)
                 bias.append(n @ (Aa.T @ d + 2 * wa.T @ (vb - va) + ab - aa))
-                bias.append((u @ (Aa.T + 2 * wa.T @ wb + Ab) * w).sum(axis=1))
+                bias.append(sums @ (u @ (Aa.T + 2 * wa.T @ wb + Ab) * w).sum(axis=1))
+        for coupling in self._couplings:
+            g.append([sum(p(self._q[i]) for i, p in coupling.items())])
+            G.append(sum(p.deriv()(self._q[i]) * np.eye(model.nv)[i] for i, p in coupling.items()))
+            bias.append(
+                [sum(p.deriv(2)(self._q[i]) * self._v[i] ** 2 for i, p in coupling.items())]
+            )
         return np.concatenate(g), np.vstack(G), np.concatenate(bias) if drift else None
 
     def _motion(self, frame: int) -> tuple[Array, Array, Array, Array]:
@@ -126,7 +154,7 @@ class StandardModel:
         for _ in range(30):
             self.place(q)
             (g, G, _), (error, J, _) = self.constraints(), rows(q, False)
-            A = np.vstack([G, J])[:, self.free]
+            A = np.vstack([G, J])[:, self._working]
             step = self._inverse(A, np.concatenate([g, error]))
             q = q - step
             if np.abs(step).max() < 1e-10:
@@ -150,5 +178,5 @@ class StandardModel:
 
     def _inverse(self, A: Array, b: Array) -> Array:
         x = np.zeros(self.model.nv)
-        x[self.free] = lstsq(A, b, lapack_driver="gelsy", check_finite=False)[0]
+        x[self._working] = lstsq(A, b, lapack_driver="gelsy", check_finite=False)[0]
         return x

@@ -56,3 +56,19 @@ INLINE real COS(real x) {
   const real half = quarter_sine(x) * quarter_cosine(x);
   return 1.0 - 8.0 * (half * half);
 }
+
+/* The ratio of the smaller side to the larger is turned back by 0, pi/8 or pi/4, whichever is
+   nearest. What is left is below tan(pi/16), where twelve terms of the series are exact. */
+INLINE real ATAN2(real y, real x) {
+  const real low = FMIN(FABS(x), FABS(y)), high = FMAX(FABS(x), FABS(y));
+  const bits first = low < 0.198912367379658 * high, last = low > 0.668178637919299 * high;
+  const real slope = ONLY_IF(~first, EITHER(last, K(1.0), K(0.41421356237309503)));
+  const real base = ONLY_IF(~first, EITHER(last, K(0.78539816339744828), K(0.39269908169872414)));
+  const real a = (low - slope * high) / (high + slope * low + 1e-300), b = a * a;
+  real angle = base + (a + a * b * (-1. / 3 + b * (1. / 5 + b * (-1. / 7 + b * (1. / 9 +
+               b * (-1. / 11 + b * (1. / 13 + b * (-1. / 15 + b * (1. / 17 + b * (-1. / 19 +
+               b * (1. / 21 + b * (-1. / 23))))))))))));
+  angle = EITHER(FABS(y) > FABS(x), 1.5707963267948966 - angle, angle);
+  angle = EITHER(x < 0.0, 3.141592653589793 - angle, angle);
+  return EITHER(y < 0.0, -angle, angle);
+}

@@ -11,6 +11,12 @@ from pkm_dynamics.dynamics.loads import LOAD_SIZE, effort_weights
 from pkm_dynamics.dynamics.task_space import TaskSpace
 from pkm_dynamics.embedding import coordinates
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import (
+    configuration_of,
+    joint_position,
+    joint_rates,
+)
+from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -33,7 +39,7 @@ class Functions:
             "load": LOAD_SIZE,
         }
         self._in = {name: SX.sym(name, size) for name, size in sizes.items()}
-        self._configuration = coordinates.configuration_of(mechanism, self._in["position"])
+        self._configuration = configuration_of(mechanism, self._in["position"])
         self._embedding = Embedding(mechanism, self._configuration)
         self._dynamics = TaskSpace(self._embedding, self._in["load"])
 
@@ -51,9 +57,7 @@ class Functions:
         m = self._mechanism
         aimed = coordinates.towards(m, self._configuration, self._in["goal"], 1.0)
         improved = m.tree.advance(aimed, Embedding(m, aimed).newton_step().compound)
-        return self._function(
-            "newton_step", "position goal", next=coordinates.joint_position(m, improved)
-        )
+        return self._function("newton_step", "position goal", next=joint_position(m, improved))
 
     @cached_property
     def inverse_dynamics(self) -> ca.Function:
@@ -61,12 +65,13 @@ class Functions:
         m, V = self._mechanism, self._in["velocity"]
         rates = self._embedding.rates(V)
         accelerations = self._embedding.accelerations(V, self._in["acceleration"])
+        velocities, changes = joint_rates(m, TreeMotion(self._embedding.pose, rates, accelerations))
         return self._function(
             "inverse_dynamics",
             "position velocity acceleration load",
             effort=self._dynamics.efforts(rates, accelerations, constant(effort_weights(m, None))),
-            joint_velocity=coordinates.joint_rates(m, rates),
-            joint_acceleration=coordinates.joint_rates(m, accelerations),
+            joint_velocity=velocities,
+            joint_acceleration=changes,
         )
 
     @cached_property

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import casadi as ca
-import numpy as np
 from casadi import SX
 
-from pkm_dynamics.description import Description, Inertia
+from pkm_dynamics.description import Inertia
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
-
-STICTION_SPEED = 1e-6
-"""Below this speed, in rad/s or m/s, Coulomb friction falls linearly to zero."""
 
 
 def body_wrench(
@@ -37,24 +35,20 @@ def body_wrench(
 
 
 def body_wrenches(
-    motion: TreeMotion,
-    masses: list[tuple[int, Inertia]],
-    platform: tuple[int, Array],
-    load: LoadSymbols,
-    gravity: SX,
+    motion: TreeMotion, masses: Iterable[tuple[int, Inertia]], mass_scale: SX, gravity: SX
 ) -> dict[int, SX]:
-    """Return the wrench (moment, force) that the joints must exert on each body.
-
-    `platform` is the body that bears the load, and its reference point.
-    """
+    """Return the wrench (moment, force) that the joints must exert on each body."""
     wrenches = {k: SX.zeros(6) for k in range(GROUND, len(motion.pose.tree.joints))}
     for body, inertia in masses:
-        wrenches[body] += load.mass_scale * ca.vertcat(*body_wrench(motion, body, inertia, gravity))
-    body, point = platform
-    arm = motion.pose.point(body, point) - motion.pose.origin[body]
-    wrenches[body] += ca.vertcat(*body_wrench(motion, body, load, gravity))
-    wrenches[body] -= ca.vertcat(load.torque + ca.cross(arm, load.force), load.force)
+        wrenches[body] += mass_scale * ca.vertcat(*body_wrench(motion, body, inertia, gravity))
     return wrenches
+
+
+def load_wrench(motion: TreeMotion, body: int, point: Array, load: LoadSymbols, gravity: SX) -> SX:
+    """Return what a body needs for its payload, and against the wrench at its reference `point`."""
+    arm = motion.pose.point(body, point) - motion.pose.origin[body]
+    external = ca.vertcat(load.torque + ca.cross(arm, load.force), load.force)
+    return ca.vertcat(*body_wrench(motion, body, load, gravity)) - external
 
 
 def joint_forces(motion: TreeMotion, wrenches: dict[int, SX]) -> SX:
@@ -70,15 +64,3 @@ def joint_forces(motion: TreeMotion, wrenches: dict[int, SX]) -> SX:
             moment + ca.cross(arm, force), force
         )
     return forces
-
-
-def friction(description: Description, name: str, rate: SX) -> SX:
-    """Return the effort that overcomes a URDF joint's viscous and Coulomb friction."""
-    joint = description.urdf.joints[name]
-    return joint.damping * rate + joint.friction * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
-
-
-def rotor_inertia(description: Description, name: str) -> float:
-    """Return the inertia that a joint's motor has when seen through its gear."""
-    drive = description.drives.get(name)
-    return drive.rotor_inertia * float(np.square(drive.gear_ratio)) if drive else 0.0

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
-from pkm_dynamics.dynamics import recursion
+from pkm_dynamics.description import Joint
+from pkm_dynamics.dynamics import joint_efforts, recursion
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.linear import LeastSquares
-from pkm_dynamics.kinematics.tree import TreeMotion
+from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
 from pkm_dynamics.spatial.symbolic import constant
 
 
@@ -25,37 +28,62 @@ class TaskSpace:
         self.HF = embedding.task_jacobians[0]
 
     def rigid_forces(self, rates: SX, accelerations: SX, static: bool = True) -> SX:
-        """Return M̄ ϑ̈ + C̄ ϑ̇ of limbs and platform; with `static`, plus gravity less the wrench."""
+        """Return M̄ ϑ̈ + C̄ ϑ̇ of limbs and platform; if `static`, with gravity, springs and load."""
         m, zero = self.mechanism, constant(np.zeros(3))
         load = self.load if static else self.load._replace(force=zero, torque=zero)
         gravity = constant(m.description.gravity) if static else zero
         motion = TreeMotion(self.embedding.pose, rates, accelerations)
-        platform = (m.platform_body, m.platform.pose[:3, 3])
-        wrenches = recursion.body_wrenches(motion, list(m.masses.items()), platform, load, gravity)
+        wrenches = recursion.body_wrenches(motion, m.masses.items(), load.mass_scale, gravity)
+        body, point = m.platform_body, m.platform.pose[:3, 3]
+        wrenches[body] += recursion.load_wrench(motion, body, point, load, gravity)
+        for gimbal in m.gimbals:
+            _, dw = gimbal.relative_motion(motion)
+            _add_couple(wrenches, gimbal, joint_efforts.ball_inertia(m.description, gimbal) * dw)
         forces = recursion.joint_forces(motion, wrenches)
-        for name, v in zip(m.description.drives, m.actuator_variables, strict=True):
-            forces[v] += recursion.rotor_inertia(m.description, name) * accelerations[v]
+        for joint, v, value in self._joints():
+            forces[v] += joint_efforts.rotor_inertia(m.description, joint.name) * accelerations[v]
+            forces[v] += joint_efforts.spring(joint, value) if static else 0
         return forces
 
     def friction_forces(self, rates: SX) -> SX:
         """Return Q̄, the friction in each joint."""
-        m, forces = self.mechanism, SX.zeros(self.mechanism.tree.size)
-        for name, k in m.joint_index.items():
-            v = m.tree.variables[k][0]
-            forces[v] = recursion.friction(m.description, name, rates[v])
+        m, motion = self.mechanism, TreeMotion(self.embedding.pose, rates)
+        wrenches = {k: SX.zeros(6) for k in range(GROUND, len(m.tree.joints))}
+        for gimbal in m.gimbals:
+            w, _ = gimbal.relative_motion(motion)
+            _add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w))
+        forces = recursion.joint_forces(motion, wrenches)
+        for joint, v, _ in self._joints():
+            forces[v] += joint_efforts.friction(joint, rates[v])
         return forces
+
+    def tree_forces(self, rates: SX, accelerations: SX) -> SX:
+        """Return the effort that each variable needs, in the separated limbs and the platform."""
+        return self.rigid_forces(rates, accelerations) + self.friction_forces(rates)
 
     def task_forces(self, rates: SX, accelerations: SX) -> SX:
         """Return J_IKᵀ u: the forces of all limbs and the platform, projected with H and F."""
-        return self.HF.T @ (self.rigid_forces(rates, accelerations) + self.friction_forces(rates))
+        return self.HF.T @ self.tree_forces(rates, accelerations)
 
     def efforts(self, rates: SX, accelerations: SX, weights: SX) -> SX:
-        """Return u = J_IK⁻ᵀ (…); with spare actuators, the u with the least Σ w u²."""
-        J, W = self.embedding.ik_jacobian(), self.task_forces(rates, accelerations)
-        if J.shape[0] == J.shape[1]:
-            return LeastSquares(J).least_norm(W)
-        scale = ca.diag(1 / ca.sqrt(weights))
-        return scale @ LeastSquares(scale @ J).least_norm(W)
+        """Return u = J_IK⁻ᵀ (…); with spare actuators, the u with the least Σ w u².
+
+        A braked actuator's effort is the virtual work that is left when it is released.
+        """
+        m, u = self.mechanism, SX.zeros(weights.shape[0])
+        J, forces = (
+            self.embedding.ik_jacobian()[m.working, :],
+            self.tree_forces(rates, accelerations),
+        )
+        spare = J.shape[0] > J.shape[1]
+        scale = ca.diag(1 / ca.sqrt(weights[m.working])) if spare else SX.eye(J.shape[0])
+        u[m.working] = scale @ LeastSquares(scale @ J).least_norm(self.HF.T @ forces)
+        forces[m.actuator_variables] -= u
+        for name in m.braked:
+            u[list(m.description.drives).index(name)] = ca.dot(
+                self.embedding.released(name), forces
+            )
+        return u
 
     def inertia_times(self, columns: SX) -> SX:
         """Return M̄ times each column: the recursion with no rates and no gravity."""
@@ -83,3 +111,19 @@ class TaskSpace:
         """Return V̇_t = M_t⁻¹ (J_IKᵀ u - bias)."""
         driving = self.embedding.ik_jacobian().T @ efforts - self.bias(V_t)
         return LeastSquares(self.mass_matrix).solve(driving)
+
+    def _joints(self) -> Iterator[tuple[Joint, int, SX]]:
+        """Yield each of the model's joints that has a variable, with that and its value."""
+        m, configuration = self.mechanism, self.embedding.pose.configuration
+        for joint, home in zip(m.description.urdf.moving, m.home.tolist(), strict=True):
+            if (k := m.joint_index.get(joint.name)) is not None:
+                yield joint, m.tree.variables[k][0], home + configuration[m.tree.coordinates[k]]
+
+
+def _add_couple(wrenches: dict[int, SX], gimbal: Gimbal, moment: SX) -> None:
+    """Add what the bodies on both sides of a ball need to turn it with `moment`."""
+    couple = ca.vertcat(moment, 0, 0, 0)
+    wrenches[gimbal.r], wrenches[gimbal.k] = (
+        wrenches[gimbal.r] + couple,
+        wrenches[gimbal.k] - couple,
+    )

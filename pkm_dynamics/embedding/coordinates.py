@@ -1,9 +1,8 @@
-"""Conversions between a mechanism's configuration and the values that users see."""
+"""Between a mechanism's configuration and its task coordinates."""
 
 from __future__ import annotations
 
 import casadi as ca
-import numpy as np
 from casadi import SX
 
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -11,46 +10,6 @@ from pkm_dynamics.mechanism.platform import chain_values
 from pkm_dynamics.spatial import symbolic as sym
 from pkm_dynamics.spatial.numeric import quaternion_from_rpy, rpy_from_matrix
 from pkm_dynamics.spatial.symbolic import constant
-
-
-def joint_position(mechanism: Mechanism, configuration: SX) -> SX:
-    """Return the values of the URDF's moving joints."""
-    return constant(mechanism.home) + _pick(mechanism, configuration, mechanism.tree.coordinates)
-
-
-def joint_rates(mechanism: Mechanism, rates: SX) -> SX:
-    """Return the velocities, or the accelerations, of the URDF's moving joints."""
-    return _pick(mechanism, rates, mechanism.tree.variables)
-
-
-def _pick(mechanism: Mechanism, values: SX, places: list[list[int]]) -> SX:
-    index, names = mechanism.joint_index, mechanism.open_tree.names
-    return ca.vertcat(*(values[places[index[name]]] if name in index else 0 for name in names))
-
-
-def configuration_of(mechanism: Mechanism, position: SX) -> SX:
-    """Return the configuration at which the URDF's joints have the values `position`."""
-    tree, urdf = mechanism.open_tree, mechanism.description.urdf
-    home = urdf.poses(mechanism.home)
-    values = {
-        k: tree.position[tree.names.index(name)] - mechanism.home[tree.names.index(name)]
-        for name, k in mechanism.joint_index.items()
-    }
-
-    def displaced(link: str, point: np.ndarray) -> tuple[SX, SX]:
-        R, p = tree.link_pose(link)
-        back = home[link][:3, :3].T
-        return R @ constant(back), p + R @ constant(back @ (point - home[link][:3, 3]))
-
-    for chain in filter(lambda chain: chain.joints, mechanism.virtual):
-        joints = [mechanism.tree.joints[k] for k in chain.joints]
-        (R_k, p_k), (R_r, p_r) = (
-            displaced(link, joints[0].point) for link in (chain.parent, chain.child)
-        )
-        found = chain_values(joints, R_k.T @ R_r, R_k.T @ (p_r - p_k))
-        values.update(zip(chain.joints, found, strict=True))
-    configuration = ca.vertcat(*(values[k] for k in sorted(values)))
-    return ca.substitute(configuration, tree.position, position)
 
 
 def task_position(mechanism: Mechanism, configuration: SX) -> SX:

@@ -17,18 +17,26 @@ from casadi import SX
 from pkm_dynamics.kinematics.linear import LeastSquares, diagonal, partition
 from pkm_dynamics.kinematics.open_tree import twist_units
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
-from pkm_dynamics.mechanism.mechanism import Limb, Loop, Mechanism
+from pkm_dynamics.mechanism.linkage import brake_name
+from pkm_dynamics.mechanism.loops import Loop
+from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant, rotation_error, wrap
 
 
 class LoopEmbedding:
-    """One loop, solved on its own: g, G, the partition ϑ = Y y + Z q, and H."""
+    """One loop or cluster, solved on its own: g, G, the partition ϑ = Y y + Z q, and H."""
 
     def __init__(self, loop: Loop, pose: TreePose, length: float) -> None:
         self.loop, self.pose = loop, pose
-        self.rows, units = loop.cut.row_units(length), pose.tree.units(length)[loop.variables]
-        self.g, self.G = loop.cut.residual(pose), loop.cut.jacobian(pose, loop.variables)
+        self.rows, units = (
+            loop.constraints.row_units(length),
+            pose.tree.units(length)[loop.variables],
+        )
+        self.g, self.G = (
+            loop.constraints.residual(pose),
+            loop.constraints.jacobian(pose, loop.variables),
+        )
         self._G_y: LeastSquares | None = None
         self.sensitivity = SX(0)
         if loop.constant is not None:
@@ -59,7 +67,9 @@ class LoopEmbedding:
 
     def complement_rate(self, motion: TreeMotion, q: SX) -> SX:
         """Return Ḣ q, with Ḣ = (-G_y⁻¹ Ġ H, 0)."""
-        return self.cancel(self.loop.cut.jacobian_rate(motion, self.loop.variables, self.H @ q))
+        return self.cancel(
+            self.loop.constraints.jacobian_rate(motion, self.loop.variables, self.H @ q)
+        )
 
 
 class LimbEmbedding:
@@ -92,6 +102,13 @@ class LimbEmbedding:
             parts.append(loop.complement_rate(motion, q[first : first + loop.H.shape[1], :]))
             first += loop.H.shape[1]
         return sum(self._placed(parts), SX.zeros(len(self.limb.variables), q.shape[1]))
+
+    def released(self, actuator: str) -> SX:
+        """Return the change of dependent variables that moves a braked actuator by one."""
+        rows = (np.array(loop.constraints.row_names()) for loop in self.limb.loops)
+        locks = (constant(names == brake_name(actuator)) for names in rows)
+        parts = [loop.cancel(-lock) for loop, lock in zip(self.loops, locks, strict=True)]
+        return sum(self._placed(parts), SX.zeros(len(self.limb.variables)))
 
     def _placed(self, blocks: Sequence[SX]) -> list[SX]:
         """Return each loop's block, padded to the rows of the limb's variables."""
@@ -175,11 +192,23 @@ class Embedding:
         return self.task_jacobians[0][self.mechanism.actuator_variables, :]
 
     def scaled_ik_jacobian(self) -> SX:
-        """Return J_IK without units, and with rows that an input singularity cannot inflate."""
+        """Return the working actuators' J_IK, in rows that no input singularity inflates."""
         m = self.mechanism
         J = diagonal(1 / m.units[m.actuator_variables]) @ self.ik_jacobian()
-        J = J @ diagonal(m.units[m.task_variables])
+        J = J[m.working, :] @ diagonal(m.units[m.task_variables])
         return ca.diag(1 / ca.sqrt(1 + ca.sum2(J * J))) @ J
+
+    def scaled_complement(self) -> SX:
+        """Return T of ϑ̇ = T z, where z holds each limb's q̇ and the platform's rates, scaled."""
+        m = self.mechanism
+        limbs = (limb.H @ ca.diag(limb.q_units) for limb in self.limbs)
+        return ca.diagcat(*limbs, diagonal(m.units[m.tree.path(m.platform_body)]))
+
+    def released(self, actuator: str) -> SX:
+        """Return ϑ̇ for a unit rate of a braked actuator, with the task and other brakes still."""
+        given = [limb.released(actuator) for limb in self.limbs]
+        still = SX.zeros(len(self.mechanism.task_variables))
+        return self._follow(still, [SX.zeros(6)] * len(self.limbs), given)[0]
 
     def _follow_task(self, V_t: SX) -> tuple[SX, list[SX]]:
         columns = V_t.shape[1]

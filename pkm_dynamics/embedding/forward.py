@@ -12,12 +12,16 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.embedding.coordinates import joint_position, joint_rates
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import (
+    joint_position,
+    joint_rates,
+)
 from pkm_dynamics.embedding.tracking import SINGULAR, TRUST
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.kinematics.open_tree import twist_units
+from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant, quaternion_from_matrix
@@ -52,7 +56,7 @@ class WholeRobot:
         b = [
             e - limb.J @ limb.correction() for limb, e in zip(limbs, step.pose_errors, strict=True)
         ]
-        T = ca.diagcat(*(limb.H @ ca.diag(limb.q_units) for limb in limbs), units)
+        T = embedding.scaled_complement()
         margins = [1 / ca.sqrt(1 + loop.sensitivity) for limb in limbs for loop in limb.loops]
         A = rows @ ca.horzcat(L, -ca.repmat(E, len(limbs), 1))
         outputs = [A, rows @ ca.vertcat(*b), T, step.inner, ca.vertcat(*margins, 1)]
@@ -62,7 +66,7 @@ class WholeRobot:
         twist = embedding.pose.screws(embedding.point, chain) @ change[chain]
         results = [
             joint_position(mechanism, configuration),
-            joint_rates(mechanism, change),
+            joint_rates(mechanism, TreeMotion(embedding.pose, change))[0],
             ca.vertcat(embedding.point, quaternion_from_matrix(rotation)),
             twist[[3, 4, 5, 0, 1, 2]],
         ]
@@ -74,6 +78,10 @@ class WholeRobot:
         A, b, T, inner, margins = self._linearise(configuration)
         return Linearisation(A, b[:, 0], T, inner[:, 0], margins[:, 0])
 
+    def advance(self, configuration: Array, step: Array) -> Array:
+        """Return ϑ + Δϑ."""
+        return self._advance.vector(configuration, step)
+
     def follow(self, configuration: Array, goal: Array) -> tuple[Array, Array, Array]:
         """Move the actuators to `goal`, measured from home, without leaving the assembly mode.
 
@@ -81,7 +89,7 @@ class WholeRobot:
         actuator stays from its goal, which is not zero if redundant ones disagree.
         """
         m = self.mechanism
-        driven, freedoms = m.actuator_variables, len(m.task_variables)
+        driven, freedoms = m.actuator_variables, m.mobility.freedoms
         at = [m.tree.coordinates[m.joint_index[name]][0] for name in m.description.drives]
         units = m.units[driven]
         for _ in range(3000):
@@ -102,7 +110,7 @@ class WholeRobot:
             moving = gain @ (goal - configuration[at] - closing[driven])
             size = np.abs(moving / m.units).max()
             step = closing + moving * min(1.0, TRUST * margin / max(size, 1e-300))
-            configuration = self._advance.vector(configuration, step)
+            configuration = self.advance(configuration, step)
             if max(size, np.abs(closing / m.units).max()) < 1e-10:
                 if np.linalg.norm(b) > m.closure_tolerance + 1e-8:
                     break

@@ -14,7 +14,9 @@ import numpy as np
 from pkm_dynamics.codegen.emit import emit
 from pkm_dynamics.codegen.program import template
 from pkm_dynamics.codegen.virtual import function
-from pkm_dynamics.embedding.coordinates import configuration_of
+from pkm_dynamics.embedding.joints import (
+    configuration_of,
+)
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import replacing
 from pkm_dynamics.solver.cursor import Cursor

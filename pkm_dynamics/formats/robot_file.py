@@ -145,10 +145,7 @@ def _actuators(
 ) -> tuple[str, ...]:
     moving = [joint.name for joint in model.urdf.moving]
     if "actuators" in fields:
-        listed = fields["actuators"].names(moving, "moving joint")
-        if held := [name for name in listed if name in hold]:
-            raise fields["hold"].error(f"'{held[0]}' is an actuator, and cannot be held too.")
-        return listed
+        return fields["actuators"].names(moving, "moving joint")
     stated = tuple(name for name in model.actuators if name in moving and name not in hold)
     if not stated:
         raise ModelError(f"{path}: the file lacks 'actuators'.")

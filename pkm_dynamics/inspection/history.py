@@ -9,8 +9,11 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.embedding.coordinates import joint_position, towards
+from pkm_dynamics.embedding.coordinates import towards
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import (
+    joint_position,
+)
 from pkm_dynamics.embedding.tracking import iterate
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.kinematics.linear import diagonal, partition

@@ -162,7 +162,7 @@ def _loop_terms(loop: LoopEmbedding, motion: TreeMotion, M: SX) -> dict[str, SX]
         "independent": loop.Z,
         "residual": loop.g,
         "constraint_jacobian": loop.G,
-        "constraint_jacobian_rate": loop.loop.cut.jacobian_rate(motion, variables, every),
+        "constraint_jacobian_rate": loop.loop.constraints.jacobian_rate(motion, variables, every),
         "complement": H,
         "complement_rate": loop.complement_rate(motion, independent),
         "aggregated_mass": H.T @ M[variables, variables] @ H,

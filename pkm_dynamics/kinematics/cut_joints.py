@@ -10,7 +10,7 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.description import Closure
-from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
+from pkm_dynamics.kinematics.tree import Tree, TreeMotion, TreePose
 from pkm_dynamics.spatial.numeric import Array, frame_about
 
 X, Y, Z = range(3)
@@ -25,6 +25,11 @@ ELEMENTARY: dict[str, tuple[list[int], list[tuple[int, int]]]] = {
     "planar": ([Z], [(X, Z), (Y, Z)]),
     "fixed": ([X, Y, Z], [(X, Z), (Y, Z), (X, Y)]),
 }
+
+
+def aligned_axes(kind: str) -> list[int]:
+    """Return the axes that both sides of a closed joint have in common."""
+    return {2: [Z], 3: [X, Z]}.get(len(ELEMENTARY[kind][1]), [])
 
 
 def joint_frames(closure: Closure, poses: dict[str, Array]) -> tuple[Array, Array]:
@@ -44,6 +49,10 @@ class CutJoint:
     r: int
     frame_k: Array
     frame_r: Array
+
+    def variables(self, tree: Tree) -> set[int]:
+        """Return the variables of its cycle."""
+        return set(tree.path(self.k)) ^ set(tree.path(self.r))
 
     def row_units(self, length: float) -> Array:
         """Return for each constraint the amount that compares with one radian."""
@@ -84,9 +93,8 @@ class CutJoint:
         dw = ca.skew(motion.angular_velocity[self.r]) @ w
         signed = self._signs(pose, variables) @ columns
         J, dJ = pose.screws(point, variables), motion.screw_rates(self.r, point, variables)
-        return self._rows(du, [(dw, u), (w, du)]) @ (J @ signed) + self.wrenches(pose) @ (
-            dJ @ signed
-        )
+        B, dB = self.wrenches(pose), self._rows(du, [(dw, u), (w, du)])
+        return dB @ (J @ signed) + B @ (dJ @ signed)
 
     def _signs(self, pose: TreePose, variables: Sequence[int]) -> SX:
         return pose.moves(self.r, variables) - pose.moves(self.k, variables)
@@ -97,3 +105,39 @@ class CutJoint:
         for i, j in orientations:
             rows.append(ca.vertcat(sum(ca.cross(w[:, j], u[:, i]) for w, u in crossed), 0, 0, 0))
         return ca.horzcat(*rows).T
+
+
+@dataclass(frozen=True, eq=False)
+class SpinTie(CutJoint):
+    """Keeps a rod r from spinning about its z axis against body k, as a constant-velocity joint.
+
+    The constraint is (x_k · y_r - y_k · x_r) / 2 = 0. It prefers no direction of swing, and is
+    regular until the rod points backwards.
+    """
+
+    kept_spin: list[int]  # where its cosine and sine are among a tree's carried numbers
+
+    def row_units(self, length: float) -> Array:
+        """Return the amount that compares with one radian."""
+        return np.ones(1)
+
+    def axes(self, pose: TreePose) -> tuple[SX, SX]:
+        """Return the axes of both sides, with the rod's turned back by the spin that it keeps."""
+        (u, w), (c, s) = super().axes(pose), ca.vertsplit(pose.carried(self.kept_spin))
+        return u, w @ ca.blockcat([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+
+    def residual(self, pose: TreePose) -> SX:
+        """Return g."""
+        u, w = self.axes(pose)
+        return (ca.dot(u[:, X], w[:, Y]) - ca.dot(u[:, Y], w[:, X])) / 2
+
+    def spin(self, pose: TreePose) -> SX:
+        """Return the cosine and sine of the rod's present spin."""
+        u, w = super().axes(pose)
+        R = u.T @ w
+        both = ca.vertcat(R[X, X] + R[Y, Y], R[Y, X] - R[X, Y])
+        return both / ca.norm_2(both)
+
+    def _rows(self, forces: SX, crossed: list[tuple[SX, SX]]) -> SX:
+        moments = (ca.cross(w[:, Y], u[:, X]) - ca.cross(w[:, X], u[:, Y]) for w, u in crossed)
+        return ca.vertcat(sum(moments) / 2, 0, 0, 0).T

@@ -33,13 +33,17 @@ class TreeJoint:
     parent: int
     point: Array
     axis: Array
+    scale: float = 1.0  # a rotor turns so many times as far as what it drives
 
 
 class Tree:
-    """Joints, each after its parent, and their places in the configuration and rate vectors."""
+    """Joints, each after its parent, and their places in the configuration and rate vectors.
 
-    def __init__(self, joints: Sequence[TreeJoint]) -> None:
-        self.joints = tuple(joints)
+    A configuration ends in the `carried` numbers, which no step changes.
+    """
+
+    def __init__(self, joints: Sequence[TreeJoint], carried: Sequence[float] = ()) -> None:
+        self.joints, self.carried = tuple(joints), tuple(carried)
         self.coordinates: list[list[int]] = []
         self.variables: list[list[int]] = []
         self.frames = {GROUND: np.eye(3)}  # rotation of the reference pose A_k: z along the axis
@@ -54,7 +58,12 @@ class Tree:
             self.size += len(self.variables[-1])
             turns = joint.kind == "revolute"
             self.frames[index] = frame_about(joint.axis, above[:, 2]) if turns else above
-        self.zero = np.array(zero)
+        self._first_carried = len(zero)
+        self.zero = np.array([*zero, *carried], dtype=float)
+
+    def carried_places(self, numbers: Sequence[int]) -> list[int]:
+        """Return where some of the carried numbers lie in a configuration."""
+        return [self._first_carried + number for number in numbers]
 
     def path(self, body: int) -> list[int]:
         """Return the variables that move `body`, from the ground outward."""
@@ -64,7 +73,7 @@ class Tree:
 
     def units(self, length: float) -> Array:
         """Return for each variable the amount that compares with one radian."""
-        each = [length if joint.kind == "prismatic" else 1.0 for joint in self.joints]
+        each = [j.scale * (length if j.kind == "prismatic" else 1.0) for j in self.joints]
         return np.repeat(each, [len(variables) for variables in self.variables])
 
     def advance(self, configuration: SX, step: SX) -> SX:
@@ -76,7 +85,7 @@ class Tree:
                 parts.append(turned / ca.norm_2(turned))
             else:
                 parts.append(configuration[at] + step[by])
-        return ca.vertcat(*parts)
+        return ca.vertcat(*parts, *ca.vertsplit(configuration)[self._first_carried :])
 
     def difference(self, end: SX, start: SX) -> SX:
         """Return Δϑ from `start` to `end`; for a ball, to first order."""
@@ -112,6 +121,10 @@ class TreePose:
                 self.axes.append(self.direction(joint.parent, np.eye(3)))
                 frame = self.axes[k] @ (sym.matrix_from_quaternion(theta) @ constant(A))
             self._frame[k] = frame
+
+    def carried(self, numbers: Sequence[int]) -> SX:
+        """Return some of the configuration's carried numbers."""
+        return self.configuration[self.tree.carried_places(numbers)]
 
     def direction(self, body: int, reference: Array | SX) -> SX:
         """Return where a vector, or each column of a matrix, that is fixed in `body` points now."""

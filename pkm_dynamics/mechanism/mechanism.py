@@ -2,35 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pkm_dynamics.description import Description, Inertia
+from pkm_dynamics.description import Description, Inertia, combined
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.kinematics.cut_joints import CutJoint
+from pkm_dynamics.kinematics.constraints import Gear
+from pkm_dynamics.kinematics.cut_joints import CutJoint, SpinTie
+from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.open_tree import OpenTree
-from pkm_dynamics.kinematics.tree import Tree
+from pkm_dynamics.kinematics.tree import GROUND, Tree
+from pkm_dynamics.mechanism.building import VirtualChain
+from pkm_dynamics.mechanism.linkage import Linkage
+from pkm_dynamics.mechanism.loops import Loop
 from pkm_dynamics.mechanism.mobility import Mobility
 from pkm_dynamics.mechanism.platform import PlatformChain
 from pkm_dynamics.spatial.numeric import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Loop:
-    """A fundamental cycle.
-
-    A parallelogram has the closed solution ϑ = H q. `constant` then holds H and the selection Z
-    of q = Zᵀ ϑ, which stay valid where the loop lies flat and G loses rank.
-    """
-
-    name: str
-    cut: CutJoint
-    variables: list[int]
-    rank: int
-    eagerness: Array  # of each variable to be a dependent one
-    constant: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,34 +38,47 @@ class Limb:
 
 
 @dataclass(frozen=True, eq=False)
-class VirtualChain:
-    """Tree joints that stand for a closure, or for the platform's freedom, between two links."""
+class Separation:
+    """A linkage cut at its platform: the joints of all limbs in one tree, whose zero is home."""
 
-    joints: list[int]
-    parent: str
-    child: str
+    linkage: Linkage
+    tree: Tree
+    limbs: tuple[Limb, ...]
+    virtual: tuple[VirtualChain, ...]
+    gimbals: tuple[Gimbal, ...]
+    bodies: dict[str, int]  # the tree's body for each of the linkage's
 
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    """All limbs and the platform chain in one `tree`, whose zero is the assembled home."""
+    """The limbs, and a chain of virtual joints that gives the platform its coordinates."""
 
-    open_tree: OpenTree
-    home: Array
-    tree: Tree
-    limbs: tuple[Limb, ...]
+    separation: Separation
     platform: PlatformChain
-    virtual: tuple[VirtualChain, ...]  # the platform's comes last
-    masses: dict[int, Inertia]  # of the tree's bodies, at home, in the root frame
     mobility: Mobility
-    outside: tuple[str, ...]
     gap: float  # scaled closure error that rounded numbers leave
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # about its structure
 
     @property
+    def linkage(self) -> Linkage:
+        """Its bodies and pairs at home."""
+        return self.separation.linkage
+
+    @cached_property
+    def open_tree(self) -> OpenTree:
+        """The model's own tree."""
+        return self.linkage.open_tree
+
+    @cached_property
     def description(self) -> Description:
         """The robot as it was read."""
-        return self.open_tree.description
+        return self.linkage.description
+
+    @cached_property
+    def home(self) -> Array:
+        """The values of the model's moving joints at home."""
+        return self.linkage.home
 
     @property
     def length(self) -> float:
@@ -84,9 +86,64 @@ class Mechanism:
         return self.open_tree.length
 
     @property
+    def limbs(self) -> tuple[Limb, ...]:
+        """The separated limbs."""
+        return self.separation.limbs
+
+    @property
+    def gimbals(self) -> tuple[Gimbal, ...]:
+        """The balls that the model writes as hinges."""
+        return self.separation.gimbals
+
+    @cached_property
+    def ties(self) -> dict[str, SpinTie]:
+        """What keeps each rod from spinning, by the name of the ball at which it acts."""
+        return {name: part for name, part in self._constraints if isinstance(part, SpinTie)}
+
+    @cached_property
+    def gears(self) -> list[Gear]:
+        """The couplings, and the locks of the braked actuators."""
+        return [part for _, part in self._constraints if isinstance(part, Gear)]
+
+    @property
+    def _constraints(self) -> list[tuple[str, CutJoint | Gear]]:
+        return [p for limb in self.limbs for loop in limb.loops for p in loop.constraints.parts]
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The limbs' joints, and then the platform chain."""
+        joints, parent = list(self.separation.tree.joints), GROUND
+        for joint in self.platform.joints:
+            joints.append(replace(joint, parent=parent))
+            parent = len(joints) - 1
+        return Tree(joints, self.separation.tree.carried)
+
+    @cached_property
+    def virtual(self) -> tuple[VirtualChain, ...]:
+        """The chains of joints that the model does not have. The platform's comes last."""
+        joints = list(range(len(self.separation.tree.joints), len(self.tree.joints)))
+        ends = (self.description.urdf.root, self.description.platform)
+        return (*self.separation.virtual, VirtualChain(joints, *ends))
+
+    @property
     def platform_body(self) -> int:
         """The body at the end of the platform chain."""
         return len(self.tree.joints) - 1
+
+    @cached_property
+    def body(self) -> dict[str, int]:
+        """The tree's body that bears each link's mass."""
+        named = self.linkage.body
+        bodies = {**self.separation.bodies, named[self.description.platform]: self.platform_body}
+        return {link: bodies[name] for link, name in named.items()}
+
+    @cached_property
+    def masses(self) -> dict[int, Inertia]:
+        """The inertia of each moving body, at home, in the root frame."""
+        parts: dict[int, list[Inertia]] = {}
+        for link, inertia in self.description.urdf.links.items():
+            parts.setdefault(self.body[link], []).append(inertia.moved(self.linkage.poses[link]))
+        return {k: combined(inertias) for k, inertias in parts.items() if k != GROUND}
 
     @cached_property
     def units(self) -> Array:
@@ -95,9 +152,30 @@ class Mechanism:
 
     @cached_property
     def joint_index(self) -> dict[str, int]:
-        """The tree joint of each URDF joint that is not held."""
+        """The tree joint of each of the model's joints that is not held or part of a ball."""
         virtual = {k for chain in self.virtual for k in chain.joints}
         return {joint.name: k for k, joint in enumerate(self.tree.joints) if k not in virtual}
+
+    @cached_property
+    def own_variable(self) -> Array:
+        """For each of the model's moving joints, whether it is in `joint_index`."""
+        return np.array([name in self.joint_index for name in self.open_tree.names])
+
+    @cached_property
+    def in_ball(self) -> Array:
+        """For each of the model's moving joints, whether it is a hinge of a ball."""
+        hinges = {name for gimbal in self.gimbals for name in gimbal.joints}
+        return np.array([name in hinges for name in self.open_tree.names])
+
+    @property
+    def outside(self) -> tuple[str, ...]:
+        """The joints that are rigid because they are no part of the mechanism."""
+        return tuple(name for name in self.open_tree.names if name in self.linkage.roles.held)
+
+    @property
+    def braked(self) -> tuple[str, ...]:
+        """The actuators that stand at home."""
+        return self.linkage.roles.braked
 
     @cached_property
     def task_joints(self) -> list[int]:
@@ -126,6 +204,11 @@ class Mechanism:
         return [self.tree.variables[self.joint_index[name]][0] for name in self.description.drives]
 
     @cached_property
+    def working(self) -> list[int]:
+        """The places, among the actuators, of those that are not braked."""
+        return [i for i, name in enumerate(self.description.drives) if name not in self.braked]
+
+    @cached_property
     def driven(self) -> list[int]:
         """The places of the actuators among the URDF's moving joints, in the robot file's order."""
         return [self.open_tree.names.index(name) for name in self.description.drives]
@@ -138,12 +221,14 @@ class Mechanism:
     @property
     def actuator_shortage(self) -> str | None:
         """A sentence on too few actuators, if there are."""
-        drives, freedoms = len(self.description.drives), len(self.task_variables)
+        drives, freedoms = len(self.working), self.mobility.freedoms
         if drives >= freedoms:
             return None
+        standing = f" ({', '.join(self.braked)} cannot move it)" if self.braked else ""
         return (
             f"too few actuators: {drives} for the {freedoms} degrees of freedom of "
-            f"{self.description.platform}. Add to 'actuators', or check for a missing loop."
+            f"{self.description.platform}{standing}. Add to 'actuators', or check for a missing "
+            "loop."
         )
 
     @property
@@ -156,9 +241,9 @@ class Mechanism:
 
     def check_closed(self, position: Array, name: str) -> None:
         """Raise unless the URDF joint values `position` are a pose of this robot, to 0.2%."""
-        held = [joint not in self.joint_index for joint in self.open_tree.names]
-        strayed = ((position - self.home) / self.open_tree.units)[held]
-        if np.abs(np.r_[self.open_tree.linearise(position)[0], strayed]).max() > 2e-3:
+        standing = ~(self.own_variable | self.in_ball) | np.isin(self.open_tree.names, self.braked)
+        strayed = ((position - self.home) / self.open_tree.units)[standing]
+        if np.abs(np.r_[self.open_tree.gaps(position), strayed]).max(initial=0) > 2e-3:
             raise InputError(
                 f"The joint values of '{name}' leave a loop open, or move a held joint."
             )

@@ -8,8 +8,8 @@ import numpy as np
 
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, null_space, rank
-from pkm_dynamics.kinematics.open_tree import OpenTree
-from pkm_dynamics.mechanism.assembly import ROUNDING
+from pkm_dynamics.mechanism.closed_tree import ClosedTree, Linearised
+from pkm_dynamics.mechanism.closing import ROUNDING
 from pkm_dynamics.spatial.numeric import Array
 
 
@@ -18,10 +18,15 @@ class Mobility:
     """The freedoms of a mechanism."""
 
     total: int  # with the idle spins
-    idle: tuple[str, ...]  # for each idle spin, the joint that is held to stop it
+    idle: tuple[str, ...]  # the joints that are held, each to stop one idle motion
     twists: Array  # a basis of the platform's scaled twists at home, as columns
-    samples: tuple[Array, ...]  # closed joint positions around home
+    poses: Array  # of the platform, at closed configurations around home
     gap: float  # the largest scaled residual at those
+
+    @property
+    def freedoms(self) -> int:
+        """δ_p, the platform's degrees of freedom."""
+        return int(self.twists.shape[1])
 
     @property
     def noise(self) -> float:
@@ -29,112 +34,120 @@ class Mobility:
         return float(np.clip(10 * self.gap, ROUNDING / 4, ROUNDING))
 
 
-def find_mobility(tree: OpenTree, home: Array, outside: set[str]) -> Mobility:
-    """Return the freedoms of the joints that are not `outside` the mechanism."""
-    active = np.array([name not in outside for name in tree.names])
-    _, G, J = tree.linearise(home)
-    motions = _spread(null_space(G[:, active]), active)
-    random = np.random.default_rng(0)
-    samples = [_wander(tree, home, active, random) for _ in range(6)]
-    systems = [tree.linearise(sample) for sample in samples]
-    moved = max(np.abs((sample - home) / tree.units).max() for sample in samples)
-    gap = max(float(np.abs(g).max()) for g, _, _ in systems)
-    if rank(J @ motions) == 0 or moved < 0.02 or gap > ROUNDING:
+def find_mobility(system: ClosedTree) -> Mobility:
+    """Return the freedoms of a linkage, or say why it has none that can be used."""
+    description, home = system.linkage.description, system.linearise(system.tree.zero)
+    motions, random = null_space(home.G), np.random.default_rng(0)
+    samples = [_wander(system, random) for _ in range(6)]
+    gap = max(float(np.abs(sample.g).max(initial=0)) for sample in samples)
+    moved = max(np.abs(sample.pose - home.pose).max() for sample in samples)
+    freedoms = rank(home.J @ motions)
+    if freedoms == 0 or moved < 1e-4 * min(system.linkage.open_tree.length, 1) or gap > ROUNDING:
+        names = [c.name for c in description.closures] + [c.name for c in system.linkage.couplings]
         raise ModelError(
-            f"the loops {', '.join(c.name for c in tree.description.closures)} lock the platform "
-            f"{tree.description.platform} at home. Check their types and axes; a robot that is "
-            "overconstrained moves only if its numbers have five digits or more."
+            f"the loops {', '.join(names)} lock the platform {description.platform} at home. "
+            "Check their types and axes; a robot that is overconstrained moves only if its "
+            "numbers have five digits or more."
         )
-    idle = motions @ null_space(J @ motions)
-    if any(rank(Gs[:, active]) > rank(G[:, active]) for _, Gs, _ in systems):
-        raise _singular_home(tree, motions, "a loop is flat, or a ball joint is in gimbal lock")
-    if any(
-        null_space(np.vstack([Gs, Js])[:, active]).shape[1] < idle.shape[1] for _, Gs, Js in systems
-    ):
-        raise _singular_home(tree, idle, "a limb is fully stretched or folded")
+    if any(rank(sample.G) > rank(home.G) for sample in samples):
+        raise _singular_home(system, motions, "a loop is flat, or a joint is in gimbal lock")
+    idle = motions @ null_space(home.J @ motions)
+    if any(null_space(np.vstack([s.G, s.J])).shape[1] < idle.shape[1] for s in samples):
+        raise _singular_home(system, idle, "a limb is fully stretched or folded")
     held = []
     while idle.shape[1]:
-        held.append(_spin_joint(tree, home, idle))
-        idle = idle @ null_space(idle[[held[-1]]])
-    twists = np.linalg.svd(J @ motions)[0][:, : rank(J @ motions)]
-    names = tuple(tree.names[i] for i in sorted(held))
-    return Mobility(motions.shape[1], names, twists, tuple(samples), gap)
-
-
-def _spread(rows: Array, active: Array) -> Array:
-    full = np.zeros((active.size, *rows.shape[1:]))
-    full[active] = rows
-    return full
-
-
-def _wander(tree: OpenTree, position: Array, active: Array, random: np.random.Generator) -> Array:
-    """Return a closed position a few short steps away, in a random direction."""
-    heading = random.normal(size=int(active.sum()))
-    for _ in range(4):
-        free = null_space(tree.linearise(position)[1][:, active])
-        step = free @ (free.T @ heading)
-        step *= 0.05 / max(np.abs(step).max(), 1e-12)
-        for _ in range(20):
-            position = position + _spread(step, active) * tree.units
-            g, G, _ = tree.linearise(position)
-            U, sigma, Vt = np.linalg.svd(G[:, active], full_matrices=False)
-            # Until the loops nearly close, redundant constraints look independent.
-            keep = sigma > max(RANK_TOLERANCE, 3 * np.abs(g).max())
-            step = -Vt[keep].T @ ((U.T @ g)[keep] / sigma[keep])
-            if np.abs(step).max() < 1e-13:
-                break
-    return position
-
-
-def _links(tree: OpenTree, motions: Array) -> str:
-    size = np.linalg.norm(motions, axis=1)
-    joints = tree.description.urdf.moving
-    return ", ".join(joint.child for joint, s in zip(joints, size, strict=True) if s > 1e-3)
-
-
-def _singular_home(tree: OpenTree, motions: Array, how: str) -> ModelError:
-    return ModelError(
-        f"the home pose is singular ({how}), which leaves the assembly mode open. Give 'home' "
-        f"values away from it. Links concerned: {_links(tree, motions)}."
+        held.append(_joint_to_hold(system, idle))
+        idle = idle @ null_space(idle[[system.variable[held[-1]]]])
+    return Mobility(
+        total=motions.shape[1] + len(system.linkage.rods),
+        idle=tuple(name for name in system.variable if name in held),
+        twists=np.linalg.svd(home.J @ motions)[0][:, :freedoms],
+        poses=np.array([sample.pose for sample in samples]),
+        gap=gap,
     )
 
 
-def _spin_joint(tree: OpenTree, home: Array, idle: Array) -> int:
-    """Return the joint to hold against one idle motion: the one most nearly along the spin.
+def _wander(system: ClosedTree, random: np.random.Generator) -> Linearised:
+    """Return the system at a closed configuration a few short steps away, in a random direction."""
+    configuration, heading = system.tree.zero, random.normal(size=system.tree.size)
+    here = system.linearise(configuration)
+    for _ in range(4):
+        free = null_space(here.G)
+        step = free @ (free.T @ heading)
+        step *= 0.05 / max(np.abs(step).max(), 1e-12)
+        for _ in range(20):
+            configuration = system.advance(configuration, step)
+            here = system.linearise(configuration)
+            if np.abs(here.g).max(initial=0) < 1e-15:
+                break
+            U, sigma, Vt = np.linalg.svd(here.G, full_matrices=False)
+            # Until the loops nearly close, redundant constraints look independent.
+            keep = sigma > max(RANK_TOLERANCE, 3 * np.abs(here.g).max())
+            step = -Vt[keep].T @ ((U.T @ here.g)[keep] / sigma[keep])
+            if np.abs(step).max() < 1e-13:
+                break
+    return here
 
-    A motion is a spin if some body turns about a line that meets the axis of every joint that
-    moves. Any other motion with the platform still is a redundancy that the method cannot treat.
+
+def _links(system: ClosedTree, motions: Array) -> str:
+    moving = np.linalg.norm(motions, axis=1) > 1e-3
+    return ", ".join(dict.fromkeys(np.array(system.links)[moving]))
+
+
+def _singular_home(system: ClosedTree, motions: Array, how: str) -> ModelError:
+    return ModelError(
+        f"the home pose is singular ({how}), which leaves the assembly mode open. Give 'home' "
+        f"values away from it. Links concerned: {_links(system, motions)}."
+    )
+
+
+def _joint_to_hold(system: ClosedTree, idle: Array) -> str:
+    """Return the joint that stops one idle motion: the hinge most nearly along a spin.
+
+    Any other motion with the platform still is a redundancy, unless it is in a part that stands.
     """
-    urdf, drives = tree.description.urdf, tree.description.drives
-    poses = urdf.poses(home)
-    axes = np.array([poses[joint.child][:3, :3] @ joint.axis for joint in urdf.moving])
-    points = np.array([poses[joint.child][:3, 3] for joint in urdf.moving]) / tree.length
+    description = system.linkage.description
     motion = idle @ idle[np.argmax(np.round(np.linalg.norm(idle, axis=1), 6))]
     motion /= np.abs(motion).max()
+    moving = {name: v for name, v in system.variable.items() if abs(motion[v]) > 1e-3}
+    driven = [name for name in moving if name in description.drives]
+    alignments = np.zeros(len(motion)) if driven else _spin_alignments(system, motion)
+    carrying = description.urdf.paths[description.platform]
+
+    def fitness(name: str) -> tuple[float, bool]:
+        beyond_platform = carrying <= description.urdf.paths[description.urdf.joints[name].child]
+        return round(float(alignments[moving[name]]), 3), not beyond_platform
+
+    if moving and fitness(best := max(moving, key=fitness))[0]:
+        return best
+    if moving and set(moving) <= system.linkage.roles.resting:
+        return max(moving, key=lambda name: abs(motion[moving[name]]))
+    advice = f"put one of {', '.join(driven or moving)} under 'hold'" if moving else "fix a joint"
+    raise ModelError(
+        f"links {_links(system, motion[:, None])} can move while the platform stands still, so "
+        f"its pose does not decide theirs. Add the missing loop, or {advice}."
+    )
+
+
+def _spin_alignments(system: ClosedTree, motion: Array) -> Array:
+    """Return how well each variable's axis lies along a spin; zero if `motion` is no spin.
+
+    In a spin, some body turns about a line that meets the axis of every joint that moves.
+    """
+    tree, best = system.tree, np.zeros(len(motion))
+    owners = [k for k, own in enumerate(tree.variables) for _ in own]
+    axes = np.vstack([np.eye(3) if joint.kind == "ball" else joint.axis for joint in tree.joints])
+    points = np.array([tree.joints[k].point for k in owners]) / system.linkage.open_tree.length
     moving = np.flatnonzero(np.abs(motion) > 1e-3)
-    passive = all(urdf.moving[i].kind == "revolute" and tree.names[i] not in drives for i in moving)
-    best = (0.0, False, 0)
-    for joint in (urdf.moving[i] for i in moving if passive):
-        rates = motion * [name in urdf.paths[joint.child] for name in tree.names]
-        w, v = rates @ axes, rates @ np.cross(points, axes)
+    if any(tree.joints[owners[v]].kind == "prismatic" for v in moving):
+        return best
+    for path in (tree.path(owners[v]) for v in moving):
+        w, v = motion[path] @ axes[path], motion[path] @ np.cross(points[path], axes[path])
         if np.linalg.norm(w) < 0.1:
             continue
         along = np.abs(axes[moving] @ w) / np.linalg.norm(w)
         sweep = v + np.cross(w, points[moving])  # velocity of each joint's point on that body
-        off_line = np.where(
-            along > 0.999,
-            np.linalg.norm(sweep, axis=1),
-            np.abs(np.sum(sweep * axes[moving], axis=1)),
-        )
-        if off_line.max() < 1e-3:
-            for i, alignment in zip(moving, along, strict=True):
-                from_base = (
-                    not urdf.paths[tree.description.platform] <= urdf.paths[urdf.moving[i].child]
-                )
-                best = max(best, (round(float(alignment), 3), from_base, -int(i)))
-    if not best[0]:
-        raise ModelError(
-            f"links {_links(tree, motion[:, None])} can move while the platform stands still. "
-            "The method cannot treat such a redundant limb: fix a joint, or add the missing loop."
-        )
-    return -best[2]
+        past = np.abs(np.sum(sweep * axes[moving], axis=1))
+        if np.where(along > 0.999, np.linalg.norm(sweep, axis=1), past).max() < 1e-3:
+            best[moving] = np.maximum(best[moving], along)
+    return best

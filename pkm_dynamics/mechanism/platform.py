@@ -6,22 +6,16 @@ The task coordinates are prescribed. The others are dependent: the limbs decide 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
 from pkm_dynamics.description import ANGLES, COORDINATES
-from pkm_dynamics.errors import ModelError
-from pkm_dynamics.kinematics.linear import rank
-from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.kinematics.tree import TreeJoint
-from pkm_dynamics.mechanism.assembly import EXACT
-from pkm_dynamics.mechanism.mobility import Mobility
 from pkm_dynamics.spatial import symbolic as sym
-from pkm_dynamics.spatial.numeric import Array, axis_rotation, rpy_from_matrix
+from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
 ORIENTATION = "orientation"
@@ -41,11 +35,32 @@ class PlatformChain:
     pose: Array  # homogeneous, at home
     home: dict[str, float]  # all six coordinates at home
     drift: float  # the largest scaled change of a coordinate that counts as constant
+    from_home: bool = False  # whether the angles are those of the turn since home
 
     @property
     def rotates_freely(self) -> bool:
         """Whether the task holds all three angles, which are then handled as a quaternion."""
         return set(ANGLES) <= set(self.task)
+
+    @property
+    def has_free_euler_angles(self) -> bool:
+        """Whether it turns by three Euler angles, of which the task prescribes only some."""
+        return sum(joint.kind == "revolute" for joint in self.joints) == 3
+
+    def same_as(self, other: PlatformChain) -> bool:
+        """Return whether both have the same task and the same joints."""
+        axes = [np.array([joint.axis for joint in chain.joints]) for chain in (self, other)]
+        alike = self.task == other.task and axes[0].shape == axes[1].shape
+        return alike and bool(np.allclose(axes[0], axes[1], rtol=0, atol=1e-9))
+
+    def unbound(self) -> PlatformChain:
+        """Return the chain that can take any pose, and is singular at none."""
+        point, (x, y, z) = self.pose[:3, 3], np.eye(3)
+        slides = (
+            TreeJoint(n, "prismatic", 0, point, a) for n, a in zip("xyz", (x, y, z), strict=True)
+        )
+        joints = (*slides, TreeJoint(ORIENTATION, "ball", 0, point, z))
+        return replace(self, task=COORDINATES, joints=joints)
 
     @property
     def varying(self) -> tuple[str, ...]:
@@ -87,72 +102,3 @@ def chain_values(joints: Sequence[TreeJoint], R: SX, d: SX) -> list[SX]:
         else:
             values.append(sym.quaternion_from_matrix(R) if joint.kind == "ball" else angles.pop(0))
     return values
-
-
-def find_platform_chain(tree: OpenTree, home: Array, mobility: Mobility) -> PlatformChain:
-    """Return the coordinates of a platform that moves as `mobility` has found."""
-    urdf, link = tree.description.urdf, tree.description.platform
-    pose, poses = urdf.poses(home)[link], np.array([urdf.poses(s)[link] for s in mobility.samples])
-    rpy = rpy_from_matrix(pose[:3, :3])
-    x, y, z = np.eye(3)
-    yawed = axis_rotation(z, rpy[2])
-    axes = np.array([x, y, z, yawed @ axis_rotation(y, rpy[1]) @ x, yawed @ y, z])
-    task = _task(tree, mobility.twists, axes[3:])
-
-    def joint(name: str) -> TreeJoint:
-        if name == ORIENTATION:
-            return TreeJoint(name, "ball", 0, pose[:3, 3], z)
-        kind = "revolute" if name in ANGLES else "prismatic"
-        return TreeJoint(name, kind, 0, pose[:3, 3], axes[COORDINATES.index(name)])
-
-    still = mobility.noise if mobility.gap > EXACT else 10 * EXACT
-    shifts = np.abs(poses[:, :3, 3] - pose[:3, 3]).max(axis=0) / tree.length
-    joints = [joint(name) for name, shift in zip("xyz", shifts, strict=True) if shift > still]
-    drift = max((shift for shift in shifts if shift <= still), default=0.0)
-
-    turns, asked = poses[:, :3, :3] @ pose[:3, :3].T, set(task) & set(ANGLES)
-    for names in (c for count in range(3) for c in combinations(ANGLES[::-1], count)):
-        chain = [joint(name) for name in names]
-        if asked <= set(names) and (left := _unexplained(chain, turns)) <= still:
-            drift = max(drift, left)
-            break
-    else:
-        chain = [joint(name) for name in (ANGLES[::-1] if 0 < len(asked) < 3 else [ORIENTATION])]
-    coordinates = dict(zip(COORDINATES, map(float, [*pose[:3, 3], *rpy]), strict=True))
-    return PlatformChain(task, (*joints, *chain), pose, coordinates, float(drift))
-
-
-def _unexplained(chain: list[TreeJoint], turns: Array) -> float:
-    """Return how far the rotations `turns` are from any that `chain` can make."""
-    if len(chain) == 2:
-        a, b = chain[0].axis, chain[1].axis
-        return float(np.abs(turns @ b @ a - a @ b).max()) if abs(a @ b) < 0.99 else np.inf
-    kept = chain[0].axis if chain else np.eye(3)
-    return float(np.abs(turns @ kept - kept).max())
-
-
-def _task(tree: OpenTree, twists: Array, angle_axes: Array) -> tuple[str, ...]:
-    """Return the task coordinates that the robot file names, or else the best conditioned ones."""
-    freedoms, given = twists.shape[1], tree.description.task
-    angle_rates = np.linalg.lstsq(angle_axes.T, twists[:3], rcond=1e-6)[0]
-
-    def quality(names: Sequence[str]) -> float:
-        angles = twists[:3] if set(ANGLES) <= set(names) else angle_rates
-        rows = np.vstack([twists[3:], angles])[[COORDINATES.index(name) for name in names]]
-        return abs(float(np.linalg.det(rows))) if rank(rows) == freedoms else 0.0
-
-    def appeal(names: Sequence[str]) -> float:
-        count = len(set(names) & set(ANGLES))  # a whole orientation first, then positions
-        return round(quality(names) * (100.0 if count == 3 else 0.1**count), 9)
-
-    best = max(combinations(COORDINATES, freedoms), key=appeal)
-    if given is None:
-        return best
-    if len(given) != freedoms or not quality(given):
-        raise ModelError(
-            f"task [{', '.join(given)}] does not fix the pose of {tree.description.platform}, "
-            f"whose mobility is {freedoms}. [{', '.join(best)}] does."
-            + " If it should move more freely, check the loops' types and the joints' axes."
-            * (freedoms < len(given))
-        )
-    return tuple(name for name in COORDINATES if name in given)

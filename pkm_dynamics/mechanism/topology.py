@@ -1,173 +1,113 @@
-"""The topological graph: its limbs, their spanning trees and their fundamental cycles."""
+"""The topological graph: its limbs, their spanning trees, and the pairs that are cut."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
-from pkm_dynamics.description import Closure, Description, Joint
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.mechanism.groups import Groups
+from pkm_dynamics.mechanism.linkage import Linkage, Pair
 
 
 @dataclass(frozen=True, eq=False)
 class Edge:
-    """A joint between two bodies. `reversed` means that `parent` carries its second link."""
+    """A pair of a spanning tree. `reversed` means that `parent` carries its second link."""
 
-    joint: Joint | Closure
+    pair: Pair
     parent: str
     child: str
     reversed: bool = False
 
-    def flipped(self) -> Edge:
-        """Return the same edge, walked the other way."""
-        return Edge(self.joint, self.child, self.parent, not self.reversed)
-
-
-@dataclass(frozen=True, eq=False)
-class Cycle:
-    """A fundamental cycle: its cut edge, and the names of the tree edges that complete it."""
-
-    cut: Edge
-    joints: frozenset[str]
-
 
 @dataclass(frozen=True, eq=False)
 class LimbGraph:
-    """A separated limb: a spanning tree, directed away from the base, and its cycles."""
+    """A spanning tree, directed away from the base, and the pairs that close its cycles."""
 
     name: str
     tree: tuple[Edge, ...]
-    cycles: tuple[Cycle, ...]
+    cuts: tuple[Pair, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Topology:
-    """`body` maps each link to the one that names the rigid body it belongs to."""
-
-    body: dict[str, str]
-    base: str
-    platform: str
-    limbs: tuple[LimbGraph, ...]
-
-
-class _Groups(dict[str, str]):
-    """Disjoint sets. Looking up a name gives the one that stands for its set."""
-
-    def __missing__(self, name: str) -> str:
-        return name
-
-    def join(self, keep: str, other: str) -> bool:
-        keep, other = self[keep], self[other]
-        self.update({name: keep for name, head in self.items() if head == other})
-        self[other] = keep
-        return keep != other
-
-
-def outside_joints(description: Description) -> set[str]:
-    """Return the moving joints that are no part of the mechanism between base and platform."""
-    urdf, paths = description.urdf, description.urdf.paths
-    cycles = []
-    for closure in description.closures:
-        first, second = closure.frames
-        cycles.append(paths[first] ^ paths[second])
-        if not cycles[-1]:
-            raise ModelError(f"loop {closure.name} joins {first} and {second}, which are one body.")
-    inside = set(paths[description.platform])
-    while joining := [cycle for cycle in cycles if cycle & inside and cycle - inside]:
-        inside.update(*joining)
-    in_loops = inside & set[str]().union(*cycles)
-    if not in_loops:
-        raise ModelError(
-            f"no closed loop lies between {urdf.root} and the platform {description.platform}. "
-            "Check 'platform', and name each closure under 'loops'."
-        )
-    for name in description.drives:
-        if name not in inside:
-            raise ModelError(
-                f"actuator {name} moves {urdf.joints[name].child}, which does not carry the "
-                "platform. Leave it out of 'actuators': it is then held at its home value."
-            )
-    return {joint.name for joint in urdf.moving} - in_loops - set(description.drives)
-
-
-def find_topology(description: Description, held: Collection[str]) -> Topology:
-    """Return the limbs of a robot whose `held` joints do not move."""
-    # A base or platform that the URDF cuts in pieces is made whole, so that the limbs on each
+def find_limbs(linkage: Linkage) -> tuple[Linkage, list[LimbGraph]]:
+    """Return the linkage as it is separated, and its limbs."""
+    # A base or platform that the model cuts in pieces is made whole, so that the limbs on each
     # piece come apart. Where that leaves a loop with no cut joint, the pieces stay as they are.
     try:
-        return _topology(description, held, weld=True)
+        whole = _welded(linkage)
+        return whole, _limbs(whole)
     except ModelError:
-        return _topology(description, held, weld=False)
+        return linkage, _limbs(linkage)
 
 
-def _topology(description: Description, held: Collection[str], weld: bool) -> Topology:
-    urdf, body = description.urdf, _Groups()
-    for joint in urdf.outward:
-        if joint.kind == "fixed" or joint.name in held:
-            body[joint.child] = body[joint.parent]
-    ends = {body[urdf.root], body[description.platform]}
-    for closure in description.closures:
-        inner, end = sorted((body[frame] for frame in closure.frames), key=ends.__contains__)
-        if weld and closure.kind == "fixed" and end in ends and inner not in ends:
-            body.join(end, inner)
-    base, platform = body[urdf.root], body[description.platform]
-    edges = [Edge(joint, body[joint.parent], body[joint.child]) for joint in urdf.moving]
-    edges += [Edge(c, body[c.frames[0]], body[c.frames[1]]) for c in description.closures]
-    edges = [edge for edge in edges if edge.parent != edge.child]
+def spanning_tree(linkage: Linkage, name: str, pairs: Iterable[Pair]) -> LimbGraph:
+    """Return the graph of `pairs`. Welds and the model's own joints are the last to be cut."""
+    pairs = sorted(pairs, key=lambda pair: (not pair.plain, pair.kind != "fixed", not pair.hinges))
+    connected = Groups[str]()
+    spanning = [pair for pair in pairs if connected.join(*linkage.ends(pair))]
+    edges = [Edge(pair, *linkage.ends(pair)) for pair in spanning]
+    edges += [Edge(edge.pair, edge.child, edge.parent, reversed=True) for edge in edges]
+    tree: list[Edge] = []
+    reached = [linkage.body[linkage.description.urdf.root]]
+    for parent in reached:
+        for edge in edges:
+            if edge.parent == parent and edge.child not in reached:
+                tree.append(edge)
+                reached.append(edge.child)
+    cuts = tuple(pair for pair in pairs if pair not in spanning)
+    if len(tree) < len(spanning) or any(cut.plain for cut in cuts):
+        links = ", ".join(dict.fromkeys(body for pair in pairs for body in linkage.ends(pair)))
+        raise ModelError(f"links {links} do not form a limb from base to platform.")
+    return LimbGraph(name, tuple(tree), cuts)
 
-    parts = _Groups()
-    for edge in edges:
-        if not {edge.parent, edge.child} & ends:
-            parts.join(edge.parent, edge.child)
-    limbs: dict[object, list[Edge]] = {}
-    for edge in edges:
-        bodies = {edge.parent, edge.child} - ends
-        limbs.setdefault(parts[bodies.pop()] if bodies else edge, []).append(edge)
-    order = {name: rank for rank, name in enumerate(description.drives)}
-    groups = sorted(
-        limbs.values(), key=lambda limb: min(order.get(e.joint.name, len(order)) for e in limb)
+
+def _ends(linkage: Linkage) -> tuple[str, str]:
+    description = linkage.description
+    return linkage.body[description.urdf.root], linkage.body[description.platform]
+
+
+def _welded(linkage: Linkage) -> Linkage:
+    for weld in [pair for pair in linkage.pairs if pair.kind == "fixed"]:
+        ends = _ends(linkage)
+        inner, end = sorted(linkage.ends(weld), key=ends.__contains__)
+        if end in ends and inner not in ends:
+            linkage = replace(linkage, rigid=(*linkage.rigid, (end, inner)))
+    if any(pair.plain and len(set(linkage.ends(pair))) == 1 for pair in linkage.pairs):
+        raise ModelError("a joint lies within one body.")
+    return linkage.holding(())
+
+
+def _limbs(linkage: Linkage) -> list[LimbGraph]:
+    base, platform = _ends(linkage)
+    inner_bodies = set(linkage.body.values()) - {base, platform}
+    parts = Groups[Pair](linkage.pairs_at(body) for body in inner_bodies)
+    reaching = [
+        part[0]
+        for part in parts.split(linkage.pairs)
+        if {base, platform} <= {body for pair in part for body in linkage.ends(pair)}
+    ]
+    # Coupled joints share a limb. What then still hangs on one end alone goes with any limb.
+    joints = {pair.name: pair for pair in linkage.pairs if pair.plain}
+    for coupling in linkage.couplings:
+        first, *others = (joints[name] for name in coupling.polynomials)
+        for other in others:
+            parts.join(first, other)
+    for pair in linkage.pairs:
+        if all(parts[pair] is not parts[other] for other in reaching):
+            parts.join(reaching[0], pair)
+    order = {name: rank for rank, name in enumerate(linkage.description.drives)}
+    limbs = sorted(
+        parts.split(linkage.pairs),
+        key=lambda limb: min(order.get(pair.name, len(order)) for pair in limb),
     )
-    graphs = (
-        _limb(name, limb, base, platform) for name, limb in zip(_names(groups), groups, strict=True)
-    )
-    return Topology({link: body[link] for link in urdf.links}, base, platform, tuple(graphs))
+    return [spanning_tree(linkage, *named) for named in zip(_names(limbs), limbs, strict=True)]
 
 
-def _names(limbs: list[list[Edge]]) -> list[str]:
+def _names(limbs: list[list[Pair]]) -> list[str]:
     """Name the limbs by the prefix that their joints share, or else by number."""
-    prefixes = [os.path.commonprefix([edge.joint.name for edge in limb]) for limb in limbs]
+    prefixes = [os.path.commonprefix([pair.name for pair in limb]) for limb in limbs]
     names = [prefix.rpartition("_")[0] for prefix in prefixes]
     if all(names) and len(set(names)) == len(names):
         return names
     return [f"limb{number + 1}" for number in range(len(limbs))]
-
-
-def _limb(name: str, edges: list[Edge], base: str, platform: str) -> LimbGraph:
-    connected = _Groups()  # URDF joints come first in `edges`, so they all enter the tree
-    spanning = [edge for edge in edges if connected.join(edge.parent, edge.child)]
-    tree: list[Edge] = []
-    paths, reached = {base: frozenset[str]()}, [base]
-    for parent in reached:
-        for edge in (*spanning, *(edge.flipped() for edge in spanning)):
-            if edge.parent == parent and edge.child not in paths:
-                tree.append(edge)
-                reached.append(edge.child)
-                paths[edge.child] = paths[parent] | {edge.joint.name}
-    cuts = [edge for edge in edges if edge not in spanning]
-    if platform not in paths or any(isinstance(cut.joint, Joint) for cut in cuts):
-        raise ModelError(f"links {_links(edges)} do not form a limb from base to platform.")
-    cycles = [Cycle(cut, paths[cut.parent] ^ paths[cut.child]) for cut in cuts]
-    for index, cycle in enumerate(cycles):
-        for other in cycles[:index]:
-            if shared := [e for e in tree if e.joint.name in cycle.joints & other.joints]:
-                raise ModelError(
-                    f"loops {other.cut.joint.name} and {cycle.cut.joint.name} share the joints "
-                    f"between links {_links(shared)}. The method needs hybrid limbs, in which "
-                    "two loops have at most one body in common."
-                )
-    return LimbGraph(name, tuple(tree), tuple(cycles))
-
-
-def _links(edges: Iterable[Edge]) -> str:
-    return ", ".join(dict.fromkeys(link for edge in edges for link in (edge.parent, edge.child)))

@@ -130,7 +130,7 @@ def _controller_times(spans: list[tuple[float, float]]) -> Array:
 
 
 def _check(core: Core, motion: Motion, limits: bool) -> None:
-    speeds = np.abs(motion.velocity) / core.mechanism.open_tree.units
+    speeds = np.abs(motion.velocity) / core.mechanism.open_tree.units * core.mechanism.own_variable
     if limits and (broken := violations(core.mechanism, motion)):
         raise InputError(" ".join(map(str, broken[:3])))
     if speeds.max() > _JUMP_SPEED:

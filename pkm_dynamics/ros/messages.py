@@ -150,7 +150,7 @@ def _without_defaults(mechanism: Mechanism, columns: dict[str, Array]) -> dict[s
     rpy = rpy_from_matrix(matrix_from_quaternion(quaternions))
     task = mechanism.platform.task
     others = [name not in task for name in ANGLES]
-    if any(others) and np.abs(rpy[:, others]).max() < 1e-9:
+    if any(others) and not mechanism.platform.from_home and np.abs(rpy[:, others]).max() < 1e-9:
         columns = {name: values for name, values in columns.items() if name not in QUATERNION}
         columns.update({name: rpy[:, i] for i, name in enumerate(ANGLES) if name in task})
     return columns

@@ -7,8 +7,10 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.embedding.coordinates import configuration_of
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import (
+    configuration_of,
+)
 from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import progress

@@ -18,8 +18,12 @@ from pkm_dynamics.codegen.virtual import Evaluator, VirtualEngine
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.embedding import coordinates
 from pkm_dynamics.embedding.forward import WholeRobot
+from pkm_dynamics.embedding.joints import (
+    configuration_of,
+)
 from pkm_dynamics.errors import warn
 from pkm_dynamics.kinematics.tree import Tree
+from pkm_dynamics.mechanism.analysis import in_natural_angles
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.solver.kernel import build_program
@@ -47,15 +51,25 @@ class Core:
     def engine(self) -> NativeEngine | VirtualEngine:
         """The compiled program, or else the virtual machine."""
         m, description = self.mechanism, self.mechanism.description
-        joints = [(joint.name, joint.damping, joint.friction) for joint in description.urdf.moving]
-        geometry = (m.tree, m.limbs, m.platform, m.virtual, m.home, m.length, m.closure_tolerance)
-        facts = (geometry, m.masses, joints, description.gravity, description.drives)
+        joints = [
+            (joint.name, joint.damping, joint.friction, joint.armature, joint.stiffness, joint.rest)
+            for joint in description.urdf.moving
+        ]
+        geometry = (m.tree, m.limbs, m.platform, m.virtual, m.gimbals, m.home, m.length)
+        physics = (m.masses, joints, description.gravity, description.drives, m.braked)
+        facts = (geometry, physics, m.closure_tolerance)
         try:
             identity = _source_digest() + digest(facts, 13)
             return NativeEngine(identity, self.layout.sizes, lambda: self.program)
         except CompilerError as cause:
             _say_once(f"Running without compiled code, which is much slower: {cause}.")
             return VirtualEngine(self.program)
+
+    @cached_property
+    def natural(self) -> Core:
+        """The core for motions that give whole orientations: it is the same however mounted."""
+        mechanism = in_natural_angles(self.mechanism)
+        return self if mechanism is None else Core(mechanism)
 
     @cached_property
     def whole_robot(self) -> WholeRobot:
@@ -85,7 +99,7 @@ class Core:
     @cached_property
     def _configuration_of_joints(self) -> Evaluator:
         position = SX.sym("position", len(self.mechanism.home))
-        return Evaluator.of([position], [coordinates.configuration_of(self.mechanism, position)])
+        return Evaluator.of([position], [configuration_of(self.mechanism, position)])
 
     @cached_property
     def _task_of_configuration(self) -> Evaluator:

@@ -48,6 +48,11 @@ class Cursor:
         return self.memory[self.core.layout.memory["configuration"]]
 
     @property
+    def margin(self) -> float:
+        """The scaled distance of that configuration from a singularity."""
+        return float(self.memory[self.core.layout.memory["margin"].start])
+
+    @property
     def goal(self) -> Array:
         """The task coordinates of the sample."""
         return self.sample[self.core.layout.sample["position"]]

@@ -34,6 +34,11 @@ def forward_kinematics(
     goal = np.where(endless, now + wrap(values - now), values)
     configuration, gain, left = robot.follow(start, goal - m.home[driven])
     worst = int(np.argmax(np.abs(left)))
+    if abs(left[worst]) > slack and names[worst] in m.braked:
+        held, read = m.home[driven[worst]], values[worst]
+        raise PoseError(
+            f"{names[worst]} is held at {held:.6g}, but reads {read:.6g}.", "unreachable"
+        )
     if abs(left[worst]) > slack:
         raise PoseError(
             f"the redundant actuators disagree: {names[worst]} is {abs(left[worst]):.3g} "

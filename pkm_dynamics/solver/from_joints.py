@@ -10,10 +10,10 @@ from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.embedding.coordinates import configuration_of, task_position
+from pkm_dynamics.embedding.coordinates import task_position
+from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import configuration_of, task_rates_of
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.kinematics.linear import LeastSquares
-from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.refusal import explain
@@ -23,28 +23,16 @@ _LEVELS = ("position", "velocity", "acceleration")
 
 
 class EffortsFromJoints:
-    """Reads the platform's state off the URDF tree, solves it, and compares the joints."""
+    """Fits the task's state to the joints, solves it, and compares the joints."""
 
     def __init__(self, core: Core) -> None:
-        mechanism = core.mechanism
         self._cursor, self._lock = Cursor(core), threading.Lock()
-        m, tree, link = mechanism, mechanism.open_tree, mechanism.description.platform
+        m, tree = core.mechanism, core.mechanism.open_tree
         velocity, acceleration = (SX.sym(name, len(m.home)) for name in _LEVELS[1:])
-        twist = tree.link_jacobian(link) @ velocity
-        twist_rate = tree.motion(velocity, acceleration).twist_rate(
-            tree.body[link], tree.link_pose(link)[1]
-        )
         configuration = configuration_of(m, tree.position)
-        pose, chain = TreePose(m.tree, configuration), m.tree.path(m.platform_body)
-        point = pose.point(m.platform_body, m.platform.pose[:3, 3])
-        screws = LeastSquares(pose.screws(point, chain))
-        rates, changes = SX.zeros(m.tree.size), SX.zeros(m.tree.size)
-        rates[chain] = screws.solve(twist)
-        changes[chain] = screws.solve(
-            twist_rate - TreeMotion(pose, rates).twist_rate(m.platform_body, point)
-        )
         task = task_position(m, configuration)
-        sample = ca.vertcat(0, task, rates[m.task_variables], changes[m.task_variables])
+        rates = task_rates_of(Embedding(m, configuration), velocity, acceleration)
+        sample = ca.vertcat(0, task, *rates)
         self._read = Evaluator.of(
             [tree.position, velocity, acceleration], [configuration, task, sample]
         )
@@ -64,7 +52,9 @@ class EffortsFromJoints:
             mechanism.check_closed(state[0], "position")
             raise explain(cursor, status)
         found = cursor.row[: parts["acceleration"].stop].reshape(3, -1)
-        sizes = 1.0 + np.abs(found).max(axis=1, keepdims=True)
+        # A ball's hinges may say anything of a rod's spin, and say nothing at gimbal lock.
+        found = np.where(mechanism.in_ball & (np.arange(3) > 0)[:, None], state, found)
+        sizes = 1.0 + np.abs(found[:, ~mechanism.in_ball]).max(axis=1, keepdims=True)
         excess = np.abs(found - state) - (1e-5 + 10 * mechanism.closure_tolerance) * sizes
         if excess.max() > 0:
             level = int(np.argmax(excess.max(axis=1) > 0))

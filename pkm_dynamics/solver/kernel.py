@@ -9,8 +9,12 @@ from pkm_dynamics.codegen.program import Program
 from pkm_dynamics.codegen.virtual import function
 from pkm_dynamics.dynamics.task_space import TaskSpace
 from pkm_dynamics.embedding import tracking
-from pkm_dynamics.embedding.coordinates import joint_position, joint_rates
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import (
+    joint_position,
+    joint_rates,
+    with_hinge_angles,
+)
 from pkm_dynamics.embedding.tracking import SINGULAR, Search, Status, first_that_holds
 from pkm_dynamics.kinematics.linear import LeastSquares, determinant
 from pkm_dynamics.kinematics.tree import TreeMotion
@@ -43,13 +47,15 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
     efforts = TaskSpace(embedding, settings["load"]).efforts(
         rates, accelerations, settings["weights"]
     )
+    motion = TreeMotion(embedding.pose, rates, accelerations)
+    joint_velocities, joint_accelerations = joint_rates(mechanism, motion)
     row = layout.row.join(
-        position=joint_position(mechanism, found.anchor),
-        velocity=joint_rates(mechanism, rates),
-        acceleration=joint_rates(mechanism, accelerations),
+        position=joint_position(mechanism, found.anchor, embedding.pose),
+        velocity=joint_velocities,
+        acceleration=joint_accelerations,
         effort=ca.if_else(settings["driven"], efforts, 0),
         iterations=found.iterations,
-        **_platform_state(embedding, rates, accelerations),
+        **platform_state(embedding, motion),
     )
     side, controllable = _output_side(embedding, memory["side"])
     status = first_that_holds(
@@ -60,7 +66,7 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
     )
     remembered = layout.memory.join(
         status=status,
-        configuration=found.anchor,
+        configuration=with_hinge_angles(mechanism, found.anchor, embedding.pose),
         margin=found.margin,
         side=side,
         time=sample["time"],
@@ -73,9 +79,9 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
     return Program(layout.sizes, begin, function("advance", [inputs], stages))
 
 
-def _platform_state(embedding: Embedding, rates: SX, accelerations: SX) -> dict[str, SX]:
+def platform_state(embedding: Embedding, motion: TreeMotion) -> dict[str, SX]:
+    """Return the parts of a row that describe the platform."""
     body, point = embedding.mechanism.platform_body, embedding.point
-    motion = TreeMotion(embedding.pose, rates, accelerations)
     rotation = embedding.rotation @ constant(embedding.mechanism.platform.pose[:3, :3])
     linear, angular = motion.acceleration(body, point), motion.angular_acceleration[body]
     return {

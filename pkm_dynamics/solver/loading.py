@@ -22,6 +22,6 @@ def load_core(robot: str | os.PathLike[str]) -> Core:
     mechanism = load_mechanism(robot)
     if shortage := mechanism.actuator_shortage:
         raise ModelError(f"{mechanism.description.source}: {shortage}")
-    for fault in mechanism.inertia_faults:
+    for fault in (*mechanism.doubts, *mechanism.inertia_faults):
         warn(f"{mechanism.description.source}: {fault}")
     return Core(mechanism)

@@ -10,7 +10,12 @@ from pkm_dynamics.errors import InputError, PoseError
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.columns import angular_rates, linear_rates, orientation
+from pkm_dynamics.trajectory.columns import (
+    angular_rates,
+    has_orientation,
+    linear_rates,
+    orientation,
+)
 from pkm_dynamics.trajectory.interpolation import derivatives
 from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
 
@@ -24,7 +29,9 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
     platform, parts = core.mechanism.platform, core.layout.sample
     t, columns = trajectory.elapsed, trajectory.columns
     lengths, angles = ([n for n in platform.task if n in kind] for kind in (POSITION, ANGLES))
-    missing = [n for n in (platform.task if "qw" not in columns else lengths) if n not in columns]
+    missing = [
+        n for n in (platform.task if not has_orientation(columns) else lengths) if n not in columns
+    ]
     if missing:
         raise InputError(
             f"{place(trajectory.source, None)}no column {', '.join(missing)}. This robot's task "

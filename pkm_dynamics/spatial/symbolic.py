@@ -25,6 +25,12 @@ def rotation_about_z(angle: SX) -> SX:
     return ca.blockcat([[c, -s, 0], [s, c, 0], [0, 0, 1]])
 
 
+def turned(vector: SX, axis: SX, angle: SX) -> SX:
+    """Return `vector`, turned by `angle` about the unit vector `axis`."""
+    along = ca.dot(axis, vector) * axis
+    return along + ca.cos(angle) * (vector - along) + ca.sin(angle) * ca.cross(axis, vector)
+
+
 def quaternion_product(a: SX, b: SX) -> SX:
     """Return the Hamilton product a b."""
     vector = a[3] * b[:3] + b[3] * a[:3] + ca.cross(a[:3], b[:3])

@@ -12,6 +12,11 @@ from pkm_dynamics.trajectory.interpolation import derivatives
 from pkm_dynamics.trajectory.trajectory import ANGLES, QUATERNION, RATES, Trajectory
 
 
+def has_orientation(columns: Mapping[str, Array]) -> bool:
+    """Return whether the columns give a whole orientation."""
+    return "qw" in columns or all(name in columns for name in ANGLES)
+
+
 def orientation(columns: Mapping[str, Array]) -> Array | None:
     """Return unit quaternions without sign flips, if the columns give a whole orientation."""
     if "qw" in columns:

@@ -76,12 +76,7 @@ CASES = {
 }
 
 
-NOT_YET = pytest.mark.xfail(reason="the dynamics leave out rotors and springs", strict=True)
-
-
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[NOT_YET] * ("springs" in case)) for case in CASES]
-)
+@pytest.mark.parametrize("case", CASES)
 def test_efforts_are_mujocos(tmp_path, case):
     text, twin, wrist_damping = CASES[case]
     (tmp_path / "model.xml").write_text(text)

@@ -8,17 +8,6 @@ from checks import agrees_with_pinocchio, near
 from models import X, Y, Z, edit
 
 
-def test_a_mimic_joint_is_followed_or_refused(tmp_path):
-    m = models.equipped()
-    m.extra = '<mimic joint="finger" multiplier="-1"/>'
-    m.joint("thumb", "tool", "thumb_pad", -0.7 * Z, X, "prismatic")
-    robot = pkm.load(m.write(tmp_path))
-    near(robot.home.position[robot.joint_names.index("thumb")], -0.05)
-    edit(tmp_path / "robot.urdf", 'mimic joint="finger"', 'mimic joint="left_elbow"')
-    with pytest.raises(pkm.ModelError, match="thumb mimics left_elbow, but no loop"):
-        pkm.load(tmp_path / "model.yaml")
-
-
 def test_joints_outside_the_mechanism_are_held_and_published(robots):
     robot = robots("equipped")
     motion = robot.solve(robot.demo(rate=20))
@@ -39,11 +28,14 @@ def test_what_the_method_cannot_treat(tmp_path):
     m.loop("knuckle", "revolute", "right_hand", "left_forearm", -0.6 * Z, Y)
     with pytest.raises(pkm.ModelError, match=r"right_hand.* can move while the platform stands"):
         pkm.load(m.write(tmp_path))
-    m = models.hybrid("revolute")
-    m.joint("tie", "right_coupler", "right_tie", 0.4 * X, Y)
-    m.loop("brace", "revolute", "right_tie", "right_forearm", 0.2 * X - 0.4 * Z, Y)
-    with pytest.raises(pkm.ModelError, match=r"share the joints between links .*right_"):
-        pkm.load(m.write(tmp_path))
+
+
+def test_loops_are_solved_together_only_where_they_share_joints(robots):
+    (limb,) = robots("ankle").terms().limbs
+    (cluster,) = limb.loops
+    assert cluster.name == "left_heel+right_heel"
+    assert sorted(cluster.independent) == ["left_motor", "right_motor"]
+    assert [len(limb.loops) for limb in robots("irsbot2").terms().limbs] == [2, 2]
 
 
 def test_an_impossible_inertia_is_warned_of(files):

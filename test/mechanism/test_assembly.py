@@ -8,7 +8,7 @@ import yaml
 
 import models
 import pkm_dynamics as pkm
-from checks import mechanism_of, near
+from checks import case_error, mechanism_of, near
 from models import edit
 
 
@@ -55,3 +55,7 @@ def test_home_chooses_the_elbow(tmp_path):
     poses = mechanism_of(robot).description.urdf.poses(robot.home.position)
     assert poses["right_forearm"][0, 3] < 0  # it is at x = 0.3 in the URDF's own pose
     assert any(re.search("right_elbow is .* at home, not -3.3", note) for note in robot.notes)
+
+
+def test_limits_from_zero_to_a_whole_turn_do_not_change_the_mode():
+    assert case_error("home_wrap")[0] < 1e-6

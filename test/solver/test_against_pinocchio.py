@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import yaml
 
+import linkages
 import models
 import pkm_dynamics as pkm
 from checks import (
@@ -16,11 +17,14 @@ from checks import (
 )
 
 
-@pytest.mark.parametrize("name", models.SHIPPED + [n for n in models.ZOO if n != "geared"])
+@pytest.mark.parametrize(
+    "name", [n for n in (*models.SHIPPED, *models.ZOO, *linkages.ZOO) if n != "geared"]
+)
 def test_demo(robots, name):
     robot = robots(name)
     motion = agrees_with_pinocchio(robot, robot.demo(rate=90))
-    assert np.ptp(motion.position[:, driven(robot)], axis=0).min() > 1e-3
+    working = np.array(driven(robot))[mechanism_of(robot).working]
+    assert np.ptp(motion.position[:, working], axis=0).min() > 1e-3
 
 
 @pytest.mark.parametrize("name", models.SHIPPED)
@@ -72,6 +76,6 @@ def test_public_models(tmp_path, name, platform, mobility, idle):
     (tmp_path / "robot.yaml").write_text(yaml.safe_dump(file))
     robot = pkm.load(tmp_path / "robot.yaml")
     found = mechanism_of(robot).mobility
-    assert (found.total, len(found.idle)) == (mobility, idle)
+    assert (found.total, found.total - found.freedoms) == (mobility, idle)
     assert any("was open by" in note for note in robot.notes)
     agrees_with_pinocchio(robot, robot.demo(rate=60))

@@ -42,15 +42,21 @@ def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     counts = f"{len(m.home)} moving joints, {len(description.closures)} closures"
     yield f"Robot {description.urdf.name}: {counts}, {len(m.limbs)} limbs"
     yield from m.notes
-    idle = f" ({len(m.mobility.idle)} of them idle spins)" if m.mobility.idle else ""
+    spins = m.mobility.total - freedoms
+    idle = f" ({spins} of them idle spins)" if spins else ""
     yield f"Mobility: {m.mobility.total}{idle}"
     yield f"Platform: {description.platform}, with {freedoms} degrees of freedom"
     chosen = "" if description.task else " (chosen automatically)"
     yield f"Task coordinates: {', '.join(platform.task)}{chosen}"
-    spare = " (redundant: least-norm efforts)" if len(description.drives) > freedoms else ""
+    spare = " (redundant: least-norm efforts)" if len(m.working) > freedoms else ""
     yield f"Actuators: {', '.join(description.drives)}{spare}"
     lists = {
         "Dependent coordinates": [name for name in platform.varying if name not in platform.task],
+        "Balls, whose hinges have no limits or direction": [
+            p.name for p in m.linkage.pairs if p.hinges
+        ],
+        "Rods kept from spinning": [rod.links[1] for rod in m.linkage.rods],
+        "Actuators that stand, with the effort that holds them": m.braked,
         "Held against idle spin": m.mobility.idle,
         "Held at home, outside the mechanism": m.outside,
     }
@@ -72,27 +78,28 @@ def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
         return ", ".join(joint.name for joint, own in owners if own[0] in variables)
 
     mobile = "equimobile" if limb.freedoms == len(m.task_variables) else "not equimobile"
-    kind = "hybrid" if limb.loops else "simple"
+    kind = "hybrid" if any(loop.is_cycle for loop in limb.loops) else "simple"
     yield f"Limb {limb.name}: {kind}, {limb.freedoms} degrees of freedom, {mobile}"
     yield f"  tree joints: {names(limb.variables)}"
     for loop in limb.loops:
-        ranked = f"{len(loop.cut.row_units(1.0))} constraints of rank {loop.rank}"
+        ranked = f"{len(loop.constraints.row_names())} constraints of rank {loop.rank}"
         solved = "in closed form" if loop.constant else "by iteration"
-        yield f"  loop {loop.name} ({loop.cut.kind}): {ranked}, solved {solved}"
+        kinds = ", ".join(dict.fromkeys(part.kind for _, part in loop.constraints.parts))
+        yield f"  loop {loop.name} ({kinds}): {ranked}, solved {solved}"
         yield f"    with {names(loop.variables)}"
 
 
 def _doubts(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     urdf = m.description.urdf
-    yield from m.inertia_faults
+    yield from (*m.doubts, *m.inertia_faults)
     if m.actuator_shortage:
         yield m.actuator_shortage
     elif conditioning.output > 1 / SINGULAR:
         yield "home is an output singularity: the actuators cannot hold the platform there."
     if not any(inertia.mass for inertia in m.masses.values()):
         yield "no moving link has a mass, so the efforts will be zero."
-    for joint, value in zip(urdf.moving, m.home, strict=True):
-        if not joint.lower - 1e-9 <= value <= joint.upper + 1e-9:
+    for joint, value, in_ball in zip(urdf.moving, m.home, m.in_ball, strict=True):
+        if not in_ball and not joint.lower - 1e-9 <= value <= joint.upper + 1e-9:
             limits = f"{joint.lower:g} to {joint.upper:g}"
             yield f"{joint.name} is {value:.6g} at home, outside its limits {limits}."
     for joint in (urdf.joints[name] for name in m.mobility.idle):

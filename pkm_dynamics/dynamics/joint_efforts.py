@@ -1,0 +1,48 @@
+"""What a joint needs for itself: against its friction and its spring, and for its rotor."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from pkm_dynamics.description import Description, Joint
+from pkm_dynamics.kinematics.gimbal import Gimbal
+
+STICTION_SPEED = 1e-6
+"""Below this speed, in rad/s or m/s, Coulomb friction falls linearly to zero."""
+
+
+def friction(joint: Joint, rate: SX) -> SX:
+    """Return the effort that overcomes viscous and Coulomb friction."""
+    return joint.damping * rate + joint.friction * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
+
+
+def spring(joint: Joint, value: SX) -> SX:
+    """Return the effort that holds a joint against its spring."""
+    return joint.stiffness * (value - joint.rest)
+
+
+def rotor_inertia(description: Description, name: str) -> float:
+    """Return the inertia that a joint's motor has when seen through its gear."""
+    drive = description.drives.get(name)
+    geared = drive.rotor_inertia * float(np.square(drive.gear_ratio)) if drive else 0.0
+    return geared + description.urdf.joints[name].armature
+
+
+def ball_friction(description: Description, gimbal: Gimbal, w: SX) -> SX:
+    """Return the moment that overcomes a ball's friction, which is the same about every axis."""
+    speed = ca.sqrt(ca.fmax(ca.sumsqr(w), STICTION_SPEED**2))
+    return (
+        _mean(description, gimbal, "damping") + _mean(description, gimbal, "friction") / speed
+    ) * w
+
+
+def ball_inertia(description: Description, gimbal: Gimbal) -> float:
+    """Return the inertia of a ball's own rotors, which is the same about every axis."""
+    return _mean(description, gimbal, "armature")
+
+
+def _mean(description: Description, gimbal: Gimbal, quantity: str) -> float:
+    hinges = [description.urdf.joints[name] for name in gimbal.joints if name]
+    return float(np.mean([getattr(hinge, quantity) for hinge in hinges]))
