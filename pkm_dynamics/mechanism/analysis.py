@@ -10,7 +10,7 @@ from pkm_dynamics.errors import ModelError
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.mechanism import mimics
 from pkm_dynamics.mechanism.assembly import assemble
-from pkm_dynamics.mechanism.balls import with_balls
+from pkm_dynamics.mechanism.balls import ball_notes, with_balls
 from pkm_dynamics.mechanism.building import TreeBuilder
 from pkm_dynamics.mechanism.closed_tree import ClosedTree
 from pkm_dynamics.mechanism.closing import EXACT
@@ -50,6 +50,7 @@ def _analyse(description: Description) -> Mechanism:
         notes.append(f"Rounded numbers let the loops close only to about {size:.2g} µm.")
     if platform.from_home:
         notes.append("Roll, pitch and yaw are near gimbal lock, so task angles count from home.")
+    notes += ball_notes(separation.linkage)
     doubts = (*system.linkage.roles.doubts, *(doubt for *_, doubt in verdicts if doubt))
     return Mechanism(separation, platform, mobility, gap, (*description.notes, *notes), doubts)
 

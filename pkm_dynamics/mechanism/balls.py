@@ -16,8 +16,8 @@ _OFF_CENTRE = 1e-6
 """Axes that pass within this share of the robot's size meet."""
 _SKEW = 0.01
 """Hinges further from square than this, in rad, do not reach all orientations."""
-_DUMMY, _NOTHING = 1e-4, 1e-12
-"""Crosses with a smaller share of the robot's inertia are placeholders, or have none at all."""
+_NOTHING, _DUMMY, _LIGHT = 1e-12, 1e-4, 1e-1
+"""Shares of the robot's inertia that tell massless crosses, placeholders and small parts."""
 
 Step = tuple[Pair, bool]  # and whether it is walked from its first link to its second
 
@@ -34,11 +34,26 @@ def with_balls(linkage: Linkage) -> Linkage:
         gimbal = _gimbal_from(linkage, pair) if pair.plain else None
         if gimbal and taken.isdisjoint(member for member, _ in gimbal):
             gimbals.append(gimbal)
-    # With real crosses and a hinge along its rod, a gimbal is a universal joint with a swivel.
-    rods = list(_rods(_replaced(linkage, gimbals)))
-    gimbals = [gimbal for gimbal in gimbals if not _is_swivel(linkage, gimbal, rods)]
+    for _ in range(2):  # a rod is none if the gimbal at its other end has been dropped
+        rods = list(_rods(_replaced(linkage, gimbals)))
+        gimbals = [gimbal for gimbal in gimbals if _acts_as_ball(linkage, gimbal, rods)]
     linkage = _replaced(linkage, gimbals)
     return replace(linkage, rods=tuple(rod for rod, _ in _rods(linkage)))
+
+
+def ball_notes(linkage: Linkage) -> list[str]:
+    """Return sentences on what the balls' hinges state, and is not taken hinge by hinge."""
+    joints = linkage.description.urdf.joints
+    balls = {pair.name: pair.hinges for pair in linkage.pairs if pair.hinges}
+
+    def rubs(hinges: Hinges) -> bool:
+        return any(joints[name].damping or joints[name].friction for name in hinges.joints if name)
+
+    facts = {
+        "have their hinges' mean friction about every axis": [n for n in balls if rubs(balls[n])],
+        "carry their crosses' inertia on one side": [n for n in balls if balls[n].massive],
+    }
+    return [f"The balls {', '.join(names)} {fact}." for fact, names in facts.items() if names]
 
 
 def _gimbal_from(linkage: Linkage, first: Pair) -> list[Step] | None:
@@ -49,7 +64,7 @@ def _gimbal_from(linkage: Linkage, first: Pair) -> list[Step] | None:
     while _is_passive(linkage, chain[-1][0]):
         if len(axes := _axes(chain)) >= 3:
             square = len(axes) == 3 and np.abs((axes[:-1] * axes[1:]).sum(axis=1)).max() < _SKEW
-            light = square and _cross_share(linkage, chain) < _DUMMY
+            light = square and _cross_share(linkage, chain) < _LIGHT
             return chain if light and _centre(chain)[1] < _OFF_CENTRE * _size(linkage) else None
         others = [pair for pair in linkage.pairs_at(body) if pair is not chain[-1][0]]
         if body in ends or len(others) != 1 or len(chain) > 5:
@@ -100,26 +115,30 @@ def _size(linkage: Linkage) -> float:
 
 
 def _cross_share(linkage: Linkage, chain: list[Step]) -> float:
-    """Return the crosses' moment of inertia about the centre, over the robot's."""
+    """Return the crosses' moment of inertia about the centre, over the robot's.
+
+    Mass off the centre counts a hundredfold, since gravity feels it and no placeholder has any.
+    """
     urdf, centre = linkage.description.urdf, _centre(chain)[0]
     crosses = {linkage.body[link] for link in _far_links(chain)[:-1]}
     links = [link for link in urdf.links if linkage.body[link] in crosses]
     cross = combined([urdf.links[link].moved(linkage.poses[link]) for link in links])
-    moment = np.trace(cross.tensor) / 3 + cross.mass * np.sum((cross.centre - centre) ** 2)
+    off_centre = cross.mass * np.linalg.norm(cross.centre - centre) * _size(linkage)
+    moment = np.trace(cross.tensor) / 3 + 100 * off_centre
     base = linkage.body[urdf.root]
     mass = sum(inertia.mass for link, inertia in urdf.links.items() if linkage.body[link] != base)
     return float(moment / (mass * _size(linkage) ** 2 + 1e-300))
 
 
-def _is_swivel(linkage: Linkage, chain: list[Step], rods: list[tuple[Rod, list[Pair]]]) -> bool:
-    if _cross_share(linkage, chain) < _NOTHING:
-        return False
-    for rod, balls in rods:
+def _acts_as_ball(linkage: Linkage, chain: list[Step], rods: list[tuple[Rod, list[Pair]]]) -> bool:
+    """Real crosses stay hinges, so that their inertia is exact, unless they leave a rod's spin to
+    chance. With a hinge along the rod they do not: that is a universal joint with a swivel."""
+    share = _cross_share(linkage, chain)
+    for rod, balls in rods if share > _NOTHING else ():
         for ball in (ball for ball in balls if ball.name == chain[0][0].name):
             on_rod = _axes(chain)[-1 if ball.links[1] in rod.parts else 0]
-            if np.linalg.norm(np.cross(on_rod, rod.frame[:3, 2])) < 1e-3:
-                return True
-    return False
+            return bool(np.linalg.norm(np.cross(on_rod, rod.frame[:3, 2])) > 1e-3)
+    return share < _DUMMY
 
 
 def _replaced(linkage: Linkage, gimbals: list[list[Step]]) -> Linkage:
@@ -127,7 +146,8 @@ def _replaced(linkage: Linkage, gimbals: list[list[Step]]) -> Linkage:
     for chain in gimbals:
         first, (*crosses, last) = chain[0][0], _far_links(chain)
         joints = tuple(pair.name if pair.plain else None for pair, _ in _lines(chain))
-        hinges = Hinges(_axes(chain), joints, tuple(pair.name for pair, _ in chain))
+        members = tuple(pair.name for pair, _ in chain)
+        hinges = Hinges(_axes(chain), joints, members, _cross_share(linkage, chain) > _NOTHING)
         frame = np.eye(4)
         frame[:3, 3] = _centre(chain)[0]
         ball = Pair(first.name, "spherical", (first.links[0], last), (frame, frame), hinges=hinges)

@@ -24,6 +24,7 @@ class Hinges:
     axes: Array  # as rows
     joints: tuple[str | None, ...]  # the model's joint for each; a closure has none
     members: tuple[str, ...]  # all the joints and closures that the ball replaces
+    massive: bool  # whether its crosses have inertia
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import linkages
+import models
 import pkm_dynamics as pkm
 from checks import agrees_with_pinocchio, case_error, driven, mechanism_of, near, standard
 from models import X, Y, Z
@@ -97,3 +98,14 @@ def test_friction_in_a_ball_is_the_same_about_every_axis(tmp_path):
             spins = [model.data.oMi[j].rotation @ model.data.v[j].angular for j in (crank, rod)]
             lost += 0.5 * np.sum(np.subtract(*spins) ** 2)
         near((damped.effort[i] - free.effort[i]) @ damped.velocity[i, driven(robot)], lost, 1e-8)
+
+
+@pytest.mark.parametrize(("mass", "balls"), [(1e-4, 1), (0.2, 0)])
+def test_placeholder_crosses_make_a_ball_and_real_ones_stay_exact(tmp_path, mass, balls):
+    m, moments = models.rps(), " ".join(f'i{a}{a}="{mass / 100}"' for a in "xyz")
+    inertial = f'<mass value="{mass}"/><inertia {moments} ixy="0" ixz="0" iyz="0"/>'
+    cross = '<link name="leg1_head_a">'
+    m.xml = [line.replace(cross, f"{cross}<inertial>{inertial}</inertial>") for line in m.xml]
+    robot = pkm.load(m.write(tmp_path))
+    assert len(mechanism_of(robot).gimbals) == balls
+    agrees_with_pinocchio(robot, robot.demo(rate=20))
