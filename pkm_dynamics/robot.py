@@ -31,6 +31,7 @@ from pkm_dynamics.solver.from_joints import EffortsFromJoints
 from pkm_dynamics.solver.loading import load_core
 from pkm_dynamics.solver.options import TOLERANCE, Options
 from pkm_dynamics.solver.results import Conditioning, Motion, State
+from pkm_dynamics.solver.sampling import warn_of_doubtful_rates
 from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.columns import has_orientation
@@ -93,6 +94,7 @@ class Robot:
         _, rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)
         motion = core.motion(trajectory.t, rows, cursor.load)
         check_agreement(core.mechanism, trajectory, motion)
+        warn_of_doubtful_rates(core, trajectory)
         return motion
 
     def stream(

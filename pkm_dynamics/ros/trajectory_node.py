@@ -27,7 +27,7 @@ class TrajectoryNode(RobotNode):
         file = self.parameter(
             "file", "", "A trajectory CSV file. Empty for the robot's demo motion."
         )
-        smooth = self.parameter("smooth", False, "Take the noise of rounding out of the file.")
+        smooth = self.parameter("smooth", False, "Take the noise of a recording out of the file.")
         scale = self.number(
             "time_scale", 1.0, "Multiplies the duration: 10 is ten times slower.", 1e-3, 1e4
         )

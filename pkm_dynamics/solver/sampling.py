@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pkm_dynamics.errors import InputError, PoseError
+from pkm_dynamics.errors import InputError, PoseError, warn
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.spatial.numeric import Array
@@ -17,9 +17,12 @@ from pkm_dynamics.trajectory.columns import (
     orientation,
 )
 from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.names import ACCELERATION, QUATERNION, VELOCITY
+from pkm_dynamics.trajectory.noise import find_noise
 from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
 
 _LEVELS = ("velocity", "acceleration")
+_SPARSE = 5
 _FAR = 20
 """A position this many robot sizes from home is taken for a wrong unit."""
 
@@ -103,6 +106,27 @@ def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:
             f"If this is in millimetres, say so in the header: '{name} [mm]'.",
             "unreachable",
             float(trajectory.t[index]),
+        )
+
+
+def warn_of_doubtful_rates(core: Core, trajectory: Trajectory) -> None:
+    """Warn if the rows are too few or too noisy for the efforts to be true."""
+    task, where = core.mechanism.platform.task, place(trajectory.source, None)
+    used = {name for coordinate in task for name in (coordinate, *RATES[coordinate])}
+    if not used.isdisjoint(ANGLES):
+        used.update(ANGLES, QUATERNION, *(RATES[name] for name in ANGLES))
+    columns = {name: values for name, values in trajectory.columns.items() if name in used}
+    bare = columns.keys().isdisjoint(VELOCITY + ACCELERATION)
+    sparse_file = trajectory.source and len(trajectory) <= _SPARSE
+    if sparse_file and bare and any(np.ptp(values) for values in columns.values()):
+        warn(
+            f"{where}{len(trajectory)} rows with no derivatives are too few for the peaks to mean "
+            "anything. To time a motion through these poses, use `pkm plan`."
+        )
+    if noise := find_noise(trajectory.elapsed, columns):
+        warn(
+            f"{where}{noise} is magnified in the accelerations, so the efforts cannot be trusted. "
+            "Pass --smooth, or solve trajectory.smoothed()."
         )
 
 

@@ -37,7 +37,10 @@ class Table:
 
 
 def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
-    """Return those `wanted` columns that a file has. Each maps to its quantity; `t` must be one."""
+    """Return those `wanted` columns that a file has. Each maps to its quantity.
+
+    If `t` is wanted, the file must have it, and it must increase. If not, `elapsed` is empty.
+    """
     text = read_text(path, bounds.TABLE_BYTES, InputError)
     if (count := text.count("\n")) > bounds.SAMPLES + _HEADER_WITHIN:
         raise InputError(f"{path}: {count} lines; the limit is {bounds.SAMPLES} samples.")
@@ -90,6 +93,8 @@ class _Reader:
             raise self.error(self.header_line, None, "no rows of numbers follow this header.")
         scales = self._scales()
         columns = {name: np.array(column) * scales[name] for name, column in values.items()}
+        if "t" not in columns:
+            return Table(columns, scales, np.empty(0))
         since = np.array(elapsed) * scales["t"]
         if (stuck := np.flatnonzero(np.diff(columns["t"]) <= 0)).size:
             before, after = values["t"][stuck[0] : stuck[0] + 2]
@@ -107,13 +112,18 @@ class _Reader:
                 cells = _cells(line.lstrip(" #%"), separator)
                 names = [h[0] for cell in cells if (h := parse_heading(cell[:300], self.wanted))]
                 later = number > best[1] and len(names) == best[0]  # a title may name them too
-                if "t" in names and (len(names) > best[0] or later):
+                if (
+                    names
+                    and ("t" in names or "t" not in self.wanted)
+                    and (len(names) > best[0] or later)
+                ):
                     best = (len(names), number, cells, separator)
         if not best[0]:
             first = next((line for line in self.lines if line.strip()), None)
             found = f"It begins with {first[:60]!r}." if first else "It is empty."
+            what = "a time column 't'" if "t" in self.wanted else "the columns"
             raise InputError(
-                f"{self.path}: no header line names a time column 't', as in "
+                f"{self.path}: no header line names {what}, as in "
                 f"'{','.join(list(self.wanted)[:3])}'. {found}"
             )
         return best[1:]
@@ -137,7 +147,7 @@ class _Reader:
             )
             self.separator = next(fitting, self.separator)
             cells = _cells(self.lines[index], self.separator)
-        if len(cells) > max(self.place.values()):
+        if "t" in self.place and len(cells) > max(self.place.values()):
             time_unit = plain_unit(cells[self.place["t"]])
             if time_unit in UNITS["time"]:  # a row of units under the names
                 self.units = {n: cells[i].strip() or self.units[n] for n, i in self.place.items()}

@@ -12,30 +12,36 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
-from pkm_dynamics.description import ANGLES, COORDINATES
+from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, suggest, warn
-from pkm_dynamics.spatial.numeric import Array, continuous
+from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory import interpolation
-from pkm_dynamics.trajectory.table import Table, read_table
+from pkm_dynamics.trajectory.names import (
+    ACCELERATION,
+    PAYLOAD,
+    POSE,
+    POSITION,
+    QUANTITIES,
+    QUATERNION,
+    RATES,
+    VELOCITY,
+)
+from pkm_dynamics.trajectory.noise import denoise
+from pkm_dynamics.trajectory.table import read_table
 from pkm_dynamics.trajectory.writing import write_table
 
-POSITION, QUATERNION = COORDINATES[:3], ("qx", "qy", "qz", "qw")
-POSE = POSITION + QUATERNION
-VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")
-ACCELERATION = ("ax", "ay", "az", "dwx", "dwy", "dwz")
-RATES = dict(zip(COORDINATES, zip(VELOCITY, ACCELERATION, strict=True), strict=True))
-"""The columns of velocity and acceleration that go with each coordinate."""
-
-QUANTITIES = {
-    "t": "time",
-    **dict.fromkeys(POSITION, "length"),
-    **dict.fromkeys(ANGLES, "angle"),
-    **dict.fromkeys(QUATERNION, "number"),
-    **dict.fromkeys(VELOCITY[:3], "velocity"),
-    **dict.fromkeys(VELOCITY[3:], "angular velocity"),
-    **dict.fromkeys(ACCELERATION[:3], "acceleration"),
-    **dict.fromkeys(ACCELERATION[3:], "angular acceleration"),
-}
+__all__ = [
+    "ACCELERATION",
+    "ANGLES",
+    "POSE",
+    "POSITION",
+    "QUANTITIES",
+    "QUATERNION",
+    "RATES",
+    "VELOCITY",
+    "Trajectory",
+    "sample_times",
+]
 
 
 class Trajectory:
@@ -58,6 +64,8 @@ class Trajectory:
                 )
             checked[name] = np.broadcast_to(finite(name, values, self.t.shape, ()), self.t.shape)
         self.columns: Mapping[str, Array] = MappingProxyType(checked)
+        if PAYLOAD in checked and (bad := np.flatnonzero(checked[PAYLOAD] < 0)).size:
+            raise InputError(f"{PAYLOAD} is negative at t = {self.t[bad[0]]:.9g} s.")
         if 0 < sum(name in checked for name in QUATERNION) < 4:
             raise InputError("A quaternion needs all of qx, qy, qz and qw.")
         if "qw" in checked:
@@ -73,17 +81,29 @@ class Trajectory:
 
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str], *, smooth: bool = False) -> Trajectory:
-        """Read a file. `smooth` takes the noise of rounding out of dense columns."""
+        """Read a file. `smooth` takes the noise out of it, as `smoothed` does."""
         table = read_table(Path(path), QUANTITIES)
         elapsed = interpolation.even_if_meant(table.elapsed, np.abs(table.columns["t"]).max())
         columns = {name: values for name, values in table.columns.items() if name != "t"}
-        columns.update(_without_rounding(path, table, elapsed, smooth))
         try:
             trajectory = cls(table.columns["t"], **columns)
         except InputError as cause:
             raise InputError(f"{path}: {cause}") from None
         trajectory.elapsed, trajectory.source = elapsed, os.fspath(path)
         _compare_derivatives(path, elapsed, columns)
+        return trajectory.smoothed() if smooth else trajectory
+
+    def smoothed(self) -> Trajectory:
+        """Return this motion without the noise of a recording. Sound columns stay as they are.
+
+        `t` keeps the stamps, and `elapsed` loses their jitter. A warning says if too much noise
+        remains for efforts to be within 3%.
+        """
+        result = denoise(self.elapsed, self.columns)
+        if result.doubt:
+            warn(f"{self.source}: {result.doubt}" if self.source else result.doubt)
+        trajectory = Trajectory(self.t, **result.columns)
+        trajectory.elapsed, trajectory.source = result.t, self.source
         return trajectory
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -101,37 +121,6 @@ def sample_times(t: ArrayLike) -> Array:
         raise InputError(f"Time must increase, but t[{stuck[0] + 1}] = {after} follows {before}.")
     times.flags.writeable = False
     return times
-
-
-def _without_rounding(path: object, table: Table, t: Array, smooth: bool) -> dict[str, Array]:
-    """Return the columns that `smooth` changes. Without it, warn of those that need it."""
-    given = table.columns
-    series = {name: given[name] for name in POSITION if name in given}
-    series.update({name: np.unwrap(given[name]) for name in ANGLES if name in given})
-    if all(name in given for name in QUATERNION):
-        quaternions = continuous(np.column_stack([given[name] for name in QUATERNION]))
-        series.update(zip(QUATERNION, quaternions.T, strict=True))
-    changed, noisy = {}, []
-    for name, values in series.items():
-        velocity, acceleration = RATES.get(name, RATES["yaw"])
-        if acceleration in given:
-            continue
-        order = 1 if velocity in given else 2  # how often the source is differentiated
-        name, values = (velocity, given[velocity]) if order == 1 else (name, values)
-        place = interpolation.resolution(given[name] / table.scales[name]) * table.scales[name]
-        noise, size = interpolation.rounding_noise(t, values, place, order)
-        if smooth and noise > 1e-4 * size:
-            changed[name] = interpolation.smoothed(t, values, place)
-        elif noise > max(0.02 * size, 1e-3):
-            noisy.append(f"{name} (rounded to {place:.2g}, which adds ±{noise:.2g} per s²)")
-    if noisy:
-        warn(
-            f"{path}: rounding turns accelerations and efforts into noise: {', '.join(noisy)}. "
-            "Save more digits, add derivatives, or smooth the file (--smooth, or smooth=True)."
-        )
-    if set(changed) & set(QUATERNION):  # all four must then have the same signs
-        return {name: series[name] for name in QUATERNION} | changed
-    return changed
 
 
 def _compare_derivatives(path: object, t: Array, columns: Mapping[str, Array]) -> None:

@@ -57,6 +57,7 @@ UNITS: dict[str, dict[str, float]] = {
     "acceleration": _per_time(_LENGTH, 2),
     "angular velocity": {**_per_time(_ANGLE, 1), "rpm": math.pi / 30},
     "angular acceleration": _per_time(_ANGLE, 2),
+    "mass": {"kg": 1.0, "g": 1e-3, "lb": 0.45359237},
     "force": {"n": 1.0, "kn": 1e3},
     "torque": {"nm": 1.0, "knm": 1e3, "ncm": 1e-2, "nmm": 1e-3},
 }
@@ -90,7 +91,9 @@ def _column(text: str, wanted: Mapping[str, str]) -> str | None:
     if text in wanted:
         return text
     key = _bare(text)
-    return "t" if key in _TIME_NAMES else next((n for n in wanted if _bare(n) == key), None)
+    if key in _TIME_NAMES and "t" in wanted:
+        return "t"
+    return next((n for n in wanted if _bare(n) == key), None)
 
 
 def _bare(name: str) -> str:

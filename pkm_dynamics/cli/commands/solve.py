@@ -18,7 +18,7 @@ def declare(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     add = parser.add_argument
     add("input", type=Path, metavar="MOVE.csv", help="t and the task coordinates")
-    add("--smooth", action="store_true", help="take the noise of rounding out of the input")
+    add("--smooth", action="store_true", help="take the noise of a recording out of the input")
     add(
         "--algorithm",
         choices=ALGORITHMS,
