@@ -1,0 +1,139 @@
+"""What each limit asks of the pace along one leg.
+
+Along a path, every velocity, acceleration and effort is inertia s̈ + bend ṡ² + drag ṡ + steady,
+where steady holds gravity, springs, the load and Coulomb friction. The solver gives these
+coefficients when it is run at a few paces.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.planning.allowance import ACCELERATION, JOINTS, SPEED, Allowance
+from pkm_dynamics.planning.fastest import UNBOUNDED, Bounds
+from pkm_dynamics.planning.follower import Follower, moving
+from pkm_dynamics.planning.legs import Leg
+from pkm_dynamics.planning.metric import Metric
+from pkm_dynamics.spatial.numeric import Array
+
+MARGIN = 8e-4
+"""The share of each limit that is set aside for what happens between the points of the grid."""
+_PACES = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [-1.0, 0.0], [2.0, 0.0]])  # ṡ and s̈
+_SIDES = 16
+"""The cap on the platform's acceleration is a circle. Half of it becomes this many chords."""
+_QUICKEST_START = 1e-3
+_TINY = 1e-12
+
+
+class Demands:
+    """The coefficients of all limits, at the points `s` of a leg."""
+
+    def __init__(self, follower: Follower, allowance: Allowance, leg: Leg, ramp: float) -> None:
+        mechanism = follower.core.mechanism
+        metric = Metric(mechanism)
+        self._allowance, self._ramp = allowance, ramp
+        self.s = leg.grid(metric, ramp)
+        shape, at_rows = leg.shape.at(self.s), leg.row_at(self.s)
+        rubs = any(joint.damping or joint.friction for joint in mechanism.description.urdf.moving)
+        joints, platform = self._probe(follower, shape, at_rows, _PACES if rubs else _PACES[:3])
+
+        still, pushed, forward, *others = joints
+        self._inertia, self._bend = pushed - still, forward - still
+        self._drag, self._steady = np.zeros_like(still), still
+        if rubs:
+            backward, doubled = others
+            self._bend = (forward + backward) / 2 - still
+            friction = (forward - backward) / 2
+            self._drag = doubled - still - 4 * self._bend - friction
+            self._steady = still + friction - self._drag
+        check_held(follower, allowance, still, at_rows, "hold the robot")
+        check_held(follower, allowance, self._steady, at_rows, "move the robot against friction")
+        self._slopes = np.abs(forward[:, allowance.is_velocity])
+
+        _, self._tangent, self._curvature = platform[:3]
+        self._speeds = np.full(len(self.s), allowance.values[SPEED])
+        for first, last, speed in leg.zones(ramp):
+            zone = slice(*np.searchsorted(self.s, [first - _TINY, last + _TINY]))
+            self._speeds[zone] = np.minimum(self._speeds[zone], speed)
+        self._twisting = metric.norm(np.diff(shape[:, 2], axis=0)) / np.diff(self.s)
+
+    def _probe(
+        self, follower: Follower, shape: Array, at_rows: Array, paces: Array
+    ) -> tuple[Array, Array]:
+        """Return the joints' limited quantities and the platform's acceleration, at each pace."""
+        allowance, position = self._allowance, follower.core.layout.row["position"]
+
+        def keep(rows: Array) -> Array:
+            linear = allowance.linear(rows, "acceleration")
+            return np.hstack([rows[:, allowance.columns], linear, rows[:, position]])
+
+        states = moving(np.repeat(shape, len(paces), axis=0), *np.tile(paces, (len(shape), 1)).T)
+        found = follower.solve(states, np.repeat(at_rows, len(paces)), keep)
+        by_pace = found.reshape(len(shape), len(paces), -1).swapaxes(0, 1)
+        count = len(allowance.columns)
+        joints, platform, positions = np.split(by_pace, [count, count + 3], axis=2)
+        follower.check_positions(positions[0], at_rows)
+        return joints, platform
+
+    def within(self, shares: Array) -> tuple[Bounds, Array]:
+        """Return the bounds and the ceiling on ṡ², if each point may use `shares` of the limits."""
+        allowance, shares = self._allowance, shares * (1 - MARGIN)
+        allowed = (shares * allowance.values)[:, JOINTS]
+        stride = np.maximum(np.linalg.norm(self._tangent, axis=1), _TINY)
+        by_joints = allowed[:, allowance.is_velocity] / np.maximum(self._slopes, _TINY)
+        speed = np.column_stack([by_joints, self._speeds * shares[:, SPEED] / stride]).min(axis=1)
+
+        # However far a share is cut, some room is left beside the steady effort.
+        rooms = (
+            np.maximum(allowed + steady, 0.02 * (allowance.values[JOINTS] + steady))
+            for steady in (self._steady, -self._steady)
+        )
+        every = (self._inertia, self._bend, self._drag, *rooms)
+        parts = [Bounds(*(part[:, ~allowance.is_velocity] for part in every))]
+        if np.isfinite(cap := allowance.values[ACCELERATION]):
+            parts.append(self._platform_bounds(stride, cap * shares[:, ACCELERATION]))
+        bounds = Bounds(*map(np.hstack, zip(*parts, strict=True)))
+
+        # Where only speeds are limited, it takes a ramp to reach them.
+        force = np.abs(bounds.inertia) / ((bounds.above + bounds.below) / 2)
+        push = float(np.median(1 / force.max(axis=1, initial=1 / UNBOUNDED)))
+        free = push > 1e-3 * UNBOUNDED
+        if free:
+            push = min(float(np.median(speed)) / max(self._ramp, _QUICKEST_START), UNBOUNDED)
+        ones = np.ones((len(speed), 1))
+        overall = Bounds(ones, 0 * ones, 0 * ones, *[ones * (push if free else UNBOUNDED)] * 2)
+        bounds = Bounds(*map(np.hstack, zip(bounds, overall, strict=True)))
+        return bounds, np.minimum(speed, self._gentle_speed(push)) ** 2
+
+    def _platform_bounds(self, stride: Array, cap: Array) -> Bounds:
+        """Return a polygon within the circle that bounds the acceleration along and across."""
+        along = np.sum(self._tangent * self._curvature, axis=1) / stride
+        across = np.sqrt(np.maximum(np.sum(self._curvature**2, axis=1) - along**2, 0.0))
+        normals = np.pi * (np.arange(_SIDES) + 0.5) / _SIDES
+        normals = normals if across.max() > 1e-6 else normals[:1]
+        inertia = np.outer(stride, np.cos(normals))
+        bend = np.outer(along, np.cos(normals)) + np.outer(across, np.sin(normals))
+        room = np.outer(cap, np.full(len(normals), np.cos(normals[0])))
+        return Bounds(inertia, bend, np.zeros_like(bend), room, room)
+
+    def _gentle_speed(self, push: float) -> Array:
+        """Return the ṡ at which a change of curvature builds up `push`, an s̈, in one ramp."""
+        twisting = np.maximum(np.r_[self._twisting, 0.0], np.r_[0.0, self._twisting])
+        return np.cbrt(push / np.maximum(self._ramp * twisting, 1e-100))
+
+
+def check_held(
+    follower: Follower, allowance: Allowance, values: Array, at_rows: Array, task: str
+) -> None:
+    """Refuse a path on which the joints' limited quantities leave no room, however slow it is."""
+    over = np.abs(values) > allowance.values[JOINTS] * (1 - MARGIN)
+    over[:, allowance.is_velocity] = False
+    if over.any():
+        point, column = np.argwhere(over)[0]
+        limit = allowance.limits[column]
+        raise InputError(
+            f"{follower.corners.place(at_rows[point])}{limit.owner} cannot {task}: that takes up "
+            f"to {np.abs(values[:, column]).max():.4g} {limit.unit}, and its effort limit "
+            f"allows {limit.value:.4g} {limit.unit} at this scale."
+        )

@@ -1,0 +1,128 @@
+"""Divide a path at the rows where the robot stops."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pkm_dynamics.planning import shapes
+from pkm_dynamics.planning.corners import Corners
+from pkm_dynamics.planning.metric import Metric
+from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.curve import Curve
+
+_REPEATED = 1e-7
+"""A row this near to the one before, in m, repeats it."""
+_REVERSAL = np.cos(np.radians(170))
+
+_CELLS_A_LEG, _CELLS_A_ROBOT_SIZE = 200, 600
+_CELLS_A_PIECE, _CELLS_A_RADIAN = 4, 60
+_GRADING = 0.5 ** np.arange(1, 8)
+"""Cells halve towards a stop and a change of speed, where a slow motion needs little way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    """A row at which the robot stands still, for `dwell` seconds."""
+
+    row: int
+    point: Array
+    dwell: float
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """The way between two stops. The rows of index `rows` lie at the distances `s` along it."""
+
+    shape: Curve
+    rows: Array
+    s: Array
+    speeds: Array  # the most that the platform may have, from each row to the next
+
+    def row_at(self, s: Array) -> Array:
+        """Return row indices, with a fraction between two rows."""
+        after = np.clip(np.searchsorted(self.s, s), 1, len(self.s) - 1)
+        to_go = (self.s[after] - s) / np.diff(self.s)[after - 1]
+        return np.where(s > 0, self.rows[after] - np.clip(to_go, 0.0, 1 - 1e-9), self.rows[0])
+
+    def speed_at(self, s: Array) -> Array:
+        """Return the most speed that the rows allow."""
+        return self.speeds[np.searchsorted(self.s[1:-1], s)]
+
+    def zones(self, ramp: float) -> list[tuple[float, float, float]]:
+        """Return the start, end and speed of each slow stretch, with room for a ramp outside it."""
+        edges = np.r_[0, np.flatnonzero(self.speeds[1:] != self.speeds[:-1]) + 1, len(self.speeds)]
+        stretches = zip(self.s[edges[:-1]], self.s[edges[1:]], self.speeds[edges[:-1]], strict=True)
+        return [(a - v * ramp, b + v * ramp, v) for a, b, v in stretches if np.isfinite(v)]
+
+    def grid(self, metric: Metric, ramp: float) -> Array:
+        """Return the distances at which the limits are imposed. They are closer in bends."""
+        knots, length = self.shape.t, self.shape.duration
+        step = min(length / _CELLS_A_LEG, metric.size / _CELLS_A_ROBOT_SIZE)
+        widths = np.diff(knots)
+        inside = knots[:-1, None] + widths[:, None] * [0.1, 0.5, 0.9]
+        bends = metric.norm(self.shape.at(inside.ravel())[:, 2]).reshape(inside.shape)
+        turns = np.minimum(bends.max(axis=1) * widths, 2 * np.pi)
+        in_bend = np.maximum(turns * _CELLS_A_RADIAN, _CELLS_A_PIECE * (1 + 4 * (turns > 0.05)))
+        cells = np.ceil(np.maximum(widths / step, in_bend))
+        s = np.interp(np.arange(cells.sum() + 1), np.r_[0, np.cumsum(cells)], knots)
+
+        edges = np.array([0.0, length, *(end for zone in self.zones(ramp) for end in zone[:2])])
+        graded = (edges[:, None] + step * np.r_[0.0, _GRADING, -_GRADING]).ravel()
+        s = np.union1d(s, graded[(graded > 0) & (graded < length)])
+        return s[np.r_[np.diff(s) > 1e-12 * length, True]]
+
+
+def stops_and_legs(metric: Metric, corners: Corners, options: PlanOptions) -> Iterator[Stop | Leg]:
+    """Yield the parts of a path in order. Each leg lies between stops."""
+    every_point = metric.shortest_turns(corners.points)
+    dwell = corners.setting("dwell", 0.0)
+    mass = corners.setting("payload_mass", 0.0)
+    halts = (dwell > 0) | np.r_[False, np.diff(mass) != 0]
+
+    rows = _distinct_rows(metric, every_point)
+    repeats = np.diff(np.r_[rows, len(every_point)])
+    points, speeds = every_point[rows], corners.setting("speed", np.inf)[rows]
+    blend = np.minimum.reduceat(corners.setting("blend", options.blend), rows)
+    s = metric.distances(points)
+    stop = np.logical_or.reduceat(halts, rows)
+    stop[[0, -1]] = True
+    if options.curve:
+        stop[1:-1] |= shapes.turn_cosines(metric, points) < _REVERSAL
+        corner = np.ones(len(rows), dtype=bool)
+    else:
+        corner = shapes.true_corners(metric, points, s, stop)
+        stop |= corner & (blend < shapes.SAME)
+
+    def leg(span: slice) -> Leg:
+        along, knots = s[span] - s[span.start], corner[span]
+        if options.curve:
+            shape = shapes.smooth_curve(metric, points[span], along, corners.rounding)
+        else:
+            shape = shapes.blended_lines(
+                metric, points[span][knots], along[knots], blend[span][knots]
+            )
+        along[-1] = shape.duration
+        return Leg(shape, rows[span], along, speeds[span][1:])
+
+    before = None
+    for i in np.flatnonzero(stop):
+        if before is not None:
+            yield leg(slice(before, i + 1))
+        for row in range(rows[i], rows[i] + repeats[i]):
+            if row == rows[i] or halts[row]:
+                yield Stop(row, points[i], float(dwell[row]))
+        before = i
+
+
+def _distinct_rows(metric: Metric, points: Array) -> Array:
+    """Return the indices of the rows that do not repeat the last such row."""
+    distinct = np.r_[True, metric.norm(np.diff(points, axis=0)) > 2 * _REPEATED]
+    last = 0
+    for row in range(1, len(points)) if not distinct.all() else ():
+        if distinct[row] or metric.norm(points[row] - points[last]) > _REPEATED:
+            distinct[row], last = True, row
+    return np.flatnonzero(distinct)
