@@ -28,12 +28,13 @@ def with_balls(linkage: Linkage) -> Linkage:
     A gimbal is three passive hinges whose axes meet, with next to no inertia between them. Its
     crosses then turn with its second link.
     """
+    chains = filter(None, (_gimbal_from(linkage, pair) for pair in linkage.pairs if pair.plain))
     gimbals: list[list[Step]] = []
-    for pair in linkage.pairs:
+    # A hinge along a rod meets the axes at both its ends. The lighter crosses tell its own.
+    for chain in sorted(chains, key=lambda chain: _cross_share(linkage, chain)):
         taken = {member for gimbal in gimbals for member, _ in gimbal}
-        gimbal = _gimbal_from(linkage, pair) if pair.plain else None
-        if gimbal and taken.isdisjoint(member for member, _ in gimbal):
-            gimbals.append(gimbal)
+        if taken.isdisjoint(member for member, _ in chain):
+            gimbals.append(chain)
     for _ in range(2):  # a rod is none if the gimbal at its other end has been dropped
         rods = list(_rods(_replaced(linkage, gimbals)))
         gimbals = [gimbal for gimbal in gimbals if _acts_as_ball(linkage, gimbal, rods)]

@@ -4,11 +4,12 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
+import linkages
 from checks import LOAD, loaded_model, mechanism_of, near
 
 
 @pytest.mark.parametrize(
-    "name", ["irsbot2", "delta", "stewart", "rss", "geared", "equipped", "redundant"]
+    "name", ["irsbot2", "delta", "stewart", "rss", "geared", "equipped", "redundant", *linkages.ZOO]
 )
 def test_every_body_balances_with_the_reactions(robots, name):
     robot = robots(name)

@@ -109,3 +109,11 @@ def test_placeholder_crosses_make_a_ball_and_real_ones_stay_exact(tmp_path, mass
     robot = pkm.load(m.write(tmp_path))
     assert len(mechanism_of(robot).gimbals) == balls
     agrees_with_pinocchio(robot, robot.demo(rate=20))
+
+
+def test_a_hinge_along_a_light_rod_stays_with_its_own_ball(tmp_path):
+    m = models.rss()
+    m.xml = [m.xml[0], *m.xml[:0:-1]]  # the far ends come first
+    m.frame("ballast", "plate", 0.6 * Z, mass=500)
+    mechanism = mechanism_of(pkm.load(m.write(tmp_path)))
+    assert (len(mechanism.gimbals), len(mechanism.linkage.rods)) == (7, 6)
