@@ -18,6 +18,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.roughness import stair_height
 
 _DEGREE = 5
 _PENALISED = 5  # the order of the differences of the coefficients that are penalised
@@ -25,6 +26,8 @@ _STENCIL = np.array([(-1.0) ** k * comb(_PENALISED, k) for k in range(_PENALISED
 _LOG_STIFFNESS = (-12.0, 16.0)
 _REFINEMENT = 4
 _ADAPTATIONS = 3
+_REACH = 6.0  # in knots, of the average that measures how busy the motion is
+_CALMEST = 1e-4
 
 
 class Fit(NamedTuple):
@@ -43,8 +46,8 @@ def smooth(t: Array, values: Array, order: int) -> Fit:
     penalty = spline.likeliest(profile)
     for _ in range(_ADAPTATIONS):
         bends = np.diff(spline.solve(penalty), _PENALISED)
-        activity = gaussian_filter1d(bends**2, 1.5 * _REFINEMENT)
-        penalty = spline.likeliest(1 / (activity / (activity.max() or 1.0) + 1e-4))
+        activity = gaussian_filter1d(bends**2, _REACH)
+        penalty = spline.likeliest(1 / (activity / (activity.max() or 1.0) + _CALMEST))
     coefficients = spline.solve(penalty)
     fitted = spline.basis @ coefficients
     # Fitting the fit again, with its residuals' signs drawn anew, shows both bias and scatter.
@@ -61,16 +64,12 @@ class _Samples:
 
     def __init__(self, t: Array, values: Array) -> None:
         self.t, self.values = t, values - values[0]
-        changes = np.abs(np.diff(values))
-        self.runs = np.r_[0, np.cumsum(changes > 0)]
+        self.runs = np.r_[0, np.cumsum(np.diff(values) != 0)]
         lengths = np.bincount(self.runs)
         self.weights = 1 / np.minimum(lengths, 4 * np.median(lengths))[self.runs]
         self.count = float(self.weights.sum())
         self.most_intervals = max(int(self.count / 2), 4)
-        moves = changes[changes > 0]
-        step = moves.min() if moves.size else 0.0
-        on_stairs = moves.size and np.mean(moves < 1.5 * step) > 0.05
-        self.least_variance = max(step**2 / 12 if on_stairs else 0.0, 1e-200)
+        self.least_variance = max(stair_height(values) ** 2 / 12, 1e-200)
 
     def deviance(self, squares: float, count: float) -> float:
         """Return -2 log likelihood, for a sum of squares of `count` degrees of freedom."""
