@@ -20,6 +20,9 @@ from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
 from pkm_dynamics.planning.demo import demo_motion
+from pkm_dynamics.planning.path_table import PathLike
+from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
+from pkm_dynamics.planning.planned_path import RATE, PlannedPath
 from pkm_dynamics.simulation.plant import Equations, Plant
 from pkm_dynamics.simulation.simulator import Simulator
 from pkm_dynamics.solver import encoders
@@ -109,6 +112,30 @@ class Robot:
         """Return a solver for one sample at a time. The options are those of `solve`."""
         cursor = Cursor(self._core, Options(load, weights, algorithm, tolerance))
         return Stream(stand_at(cursor, start))
+
+    def plan(
+        self,
+        path: PathLike,
+        *,
+        start: ArrayLike | None = None,
+        load: Load | None = None,
+        curve: bool = False,
+        blend: float = 0.0,
+        ramp: float = RAMP,
+        scale: float = 1.0,
+        max_speed: float | None = None,
+        max_acceleration: float | None = None,
+        rate: float = RATE,
+    ) -> Trajectory:
+        """Return the fastest motion along a path within the limits, from rest to rest.
+
+        `path` is a file, a dict of columns or a trajectory, with one row a corner. Corners are
+        rounded within `blend` metres, or joined by one smooth `curve`. Each step in acceleration
+        takes `ramp` seconds. `scale` is the fraction of the joints' limits to use. `max_speed` and
+        `max_acceleration` cap the platform's origin. The samples come at `rate` in Hz.
+        """
+        options = PlanOptions(curve, blend, ramp, scale, max_speed, max_acceleration)
+        return PlannedPath(self._core, path, start, load, options).trajectory(rate)
 
     def demo(self, rate: float = 1000.0) -> Trajectory:
         """Return the robot's demo motion, sampled at `rate` in Hz. It starts and ends at home."""

@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Sequence
 
 import pkm_dynamics as pkm
-from pkm_dynamics.cli.commands import check, demo, export, simulate, solve, workspace
+from pkm_dynamics.cli.commands import check, demo, export, plan, simulate, solve, workspace
 
-_COMMANDS = (solve, simulate, check, demo, export, workspace)
+_COMMANDS = (solve, plan, simulate, check, demo, export, workspace)
 _ROBOT = "a robot file, or the name of a shipped robot"
 
 

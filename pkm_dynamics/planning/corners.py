@@ -58,6 +58,14 @@ class Corners:
         where = f"row {number}" if row == int(row) else f"on the way to row {number}"
         return f"{self.source}, {where}: " if self.source else f"{where}: "
 
+    def far_away(self, row: int, name: str, value: float) -> PoseError:
+        """Return the refusal of a length that is likely in another unit."""
+        return PoseError(
+            f"{self.place(row)}{name} = {value:.6g} m is far out of reach. "
+            f"If this is in millimetres, say so in the header: '{name} [mm]'.",
+            "unreachable",
+        )
+
     @contextmanager
     def naming_rows(self) -> Iterator[None]:
         """Reword the refusals of a solver that was given row indices for times."""

@@ -29,6 +29,11 @@ def resting(points: Array) -> Array:
     return np.stack([points, np.zeros_like(points), np.zeros_like(points)], axis=1)
 
 
+def in_pieces(values: Array) -> list[Array]:
+    """Return the rows in runs short enough for their results to take little memory."""
+    return np.split(values, range(_PIECE, len(values), _PIECE))
+
+
 class Follower:
     """A cursor that stands at a stop of a path, and can run on from there any number of times."""
 
@@ -45,8 +50,8 @@ class Follower:
     def solve(self, states: Array, at_rows: Array, keep: Callable[[Array], Array]) -> Array:
         """Return what `keep` takes from the results of states, which lie at these row indices."""
         self.cursor.memory[:] = self._standing
-        pieces = (slice(first, first + _PIECE) for first in range(0, len(states), _PIECE))
-        return np.concatenate([keep(self._solve(states[i], at_rows[i])) for i in pieces])
+        pieces = zip(in_pieces(states), in_pieces(at_rows), strict=True)
+        return np.concatenate([keep(self._solve(*piece)) for piece in pieces])
 
     def check_positions(self, positions: Array, at_rows: Array) -> None:
         """Refuse joint values that lie beyond their limits."""

@@ -7,16 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pkm_dynamics import bounds
+from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.planning import shapes
 from pkm_dynamics.planning.corners import Corners
 from pkm_dynamics.planning.metric import Metric
 from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve
 
 _REPEATED = 1e-7
 """A row this near to the one before, in m, repeats it."""
-_REVERSAL = np.cos(np.radians(170))
+_REVERSAL, _SLIGHT = np.cos(np.radians([170, 15]))
+_MANY = 20
 
 _CELLS_A_LEG, _CELLS_A_ROBOT_SIZE = 200, 600
 _CELLS_A_PIECE, _CELLS_A_RADIAN = 4, 60
@@ -68,6 +72,12 @@ class Leg:
         turns = np.minimum(bends.max(axis=1) * widths, 2 * np.pi)
         in_bend = np.maximum(turns * _CELLS_A_RADIAN, _CELLS_A_PIECE * (1 + 4 * (turns > 0.05)))
         cells = np.ceil(np.maximum(widths / step, in_bend))
+        if not cells.sum() <= bounds.PATH_CELLS:
+            raise InputError(
+                f"Rows {self.rows[0] + 1} to {self.rows[-1] + 1} are too long or too rough a way "
+                f"to plan without a stop: it needs {cells.sum():.0f} cells, and the limit is "
+                f"{bounds.PATH_CELLS}. Split the path, or smooth it if it is a recording."
+            )
         s = np.interp(np.arange(cells.sum() + 1), np.r_[0, np.cumsum(cells)], knots)
 
         edges = np.array([0.0, length, *(end for zone in self.zones(ramp) for end in zone[:2])])
@@ -96,6 +106,13 @@ def stops_and_legs(metric: Metric, corners: Corners, options: PlanOptions) -> It
     else:
         corner = shapes.true_corners(metric, points, s, stop)
         stop |= corner & (blend < shapes.SAME)
+    _check_count(corners, stop if options.curve else corner, halts)
+    slight = stop[1:-1] & (shapes.turn_cosines(metric, points) > _SLIGHT) & ~halts[rows[1:-1]]
+    if slight.sum() > _MANY:
+        warn(
+            f"{place(corners.source, None)}the robot stops at {slight.sum()} slight corners. "
+            "If the rows are samples of a curve, plan with --curve, or curve=True."
+        )
 
     def leg(span: slice) -> Leg:
         along, knots = s[span] - s[span.start], corner[span]
@@ -116,6 +133,14 @@ def stops_and_legs(metric: Metric, corners: Corners, options: PlanOptions) -> It
             if row == rows[i] or halts[row]:
                 yield Stop(row, points[i], float(dwell[row]))
         before = i
+
+
+def _check_count(corners: Corners, *kinds: Array) -> None:
+    if (count := max(kind.sum() for kind in kinds)) > bounds.PATH_CORNERS:
+        raise InputError(
+            f"{place(corners.source, None)}the path has {count} corners or stops; the limit is "
+            f"{bounds.PATH_CORNERS}. If the rows are samples of a curve, plan with --curve."
+        )
 
 
 def _distinct_rows(metric: Metric, points: Array) -> Array:

@@ -12,7 +12,7 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.planning.allowance import Allowance
 from pkm_dynamics.planning.corners import Corners
 from pkm_dynamics.planning.demands import check_held
-from pkm_dynamics.planning.follower import Follower, resting
+from pkm_dynamics.planning.follower import Follower, in_pieces, resting
 from pkm_dynamics.planning.legs import Leg, Stop, stops_and_legs
 from pkm_dynamics.planning.metric import Metric
 from pkm_dynamics.planning.plan_options import PlanOptions
@@ -65,13 +65,20 @@ class Move:
 
     def at(self, t: Array) -> Array:
         """Return exact states as `Curve.at` does, at increasing times."""
-        return np.concatenate([self.stages[i].at(since) for i, since in self.split(t)])
+        pieces = ((i, piece) for i, times in self.split(t) for piece in in_pieces(times))
+        return np.concatenate([self.stages[i].at(piece) for i, piece in pieces])
 
     def split(self, t: Array) -> Iterator[tuple[int, Array]]:
         """Yield each stage that holds some of the increasing `t`: its index and own times."""
         for i, times in enumerate(np.split(t, np.searchsorted(t, self.starts[1:]))):
             if times.size:
                 yield i, times - self.starts[i]
+
+    def use(self) -> tuple[Array, Array]:
+        """Return the times at which the move was checked, and the share of each limit at them."""
+        times = [start + stage.t for start, stage in zip(self.starts, self.stages, strict=True)]
+        shares = np.concatenate([stage.use for stage in self.stages])
+        return np.maximum.accumulate(np.concatenate(times)), shares
 
     def curve(self) -> Curve:
         """Return the motion as piecewise quintics."""

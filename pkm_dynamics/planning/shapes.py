@@ -74,7 +74,9 @@ def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Cu
     even = np.searchsorted(s, np.linspace(0.0, s[-1], _FIRST_KNOTS))
     knots = np.arange(len(s)) if len(s) <= 2 * _FIRST_KNOTS else np.unique(even)
     while True:
-        spline = CubicSpline(s[knots], points[knots], bc_type=_ENDS[closed])
+        spline = CubicSpline(
+            s[knots], points[knots], bc_type="periodic" if closed else "not-a-knot"
+        )
         missed = np.flatnonzero(metric.norm(spline(s) - points) > tolerance)
         if not missed.size:
             break
@@ -83,9 +85,6 @@ def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Cu
         knots = np.union1d(knots, np.minimum(middles, knots[after] - 1))
     ddx = spline(s[knots], 2)
     return Curve(s[knots], points[knots], spline(s[knots], 1), ddx[:-1], ddx[1:])
-
-
-_ENDS = {True: "periodic", False: "not-a-knot"}
 
 
 def turn_cosines(metric: Metric, points: Array) -> Array:

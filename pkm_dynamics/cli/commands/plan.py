@@ -1,0 +1,48 @@
+"""`pkm plan`: from a path to the fastest motion within the limits."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from pkm_dynamics.arguments import positive
+from pkm_dynamics.cli import load_options, motion_files
+from pkm_dynamics.cli.plan_report import plan_report, plot_plan
+from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
+from pkm_dynamics.planning.planned_path import RATE, PlannedPath
+from pkm_dynamics.solver.loading import load_core
+
+SUMMARY = "Find the fastest motion along a path, within the limits of the drives."
+
+
+def declare(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("input", type=Path, metavar="PATH.csv", help="the task coordinates, one row a corner")
+    add("--curve", action="store_true", help="take a smooth curve through all rows")
+    numbers = (
+        ("--blend", 0.0, "M", "round the corners within this distance (default: stop at each)"),
+        ("--ramp", RAMP, "S", f"spread each step in acceleration over this time (default {RAMP})"),
+        ("--scale", 1.0, "F", "use this fraction of the joints' limits (default 1)"),
+        ("--max-speed", None, "V", "of the platform, in m/s"),
+        ("--max-acceleration", None, "A", "of the platform, in m/s^2"),
+        ("--rate", RATE, "HZ", f"samples a second (default {RATE:g})"),
+    )
+    for flag, default, metavar, meaning in numbers:
+        add(flag, type=float, default=default, metavar=metavar, help=meaning)
+    motion_files.declare(parser)
+    load_options.declare(parser)
+
+
+def run(arguments: Namespace) -> None:
+    """Write the motion, and print its time and which limit binds where."""
+    options = PlanOptions(**{f.name: getattr(arguments, f.name) for f in fields(PlanOptions)})
+    rate, load = positive("rate", arguments.rate), load_options.read(arguments)
+    with motion_files.outputs(arguments) as (table, picture):
+        core = load_core(arguments.robot)
+        planned = PlannedPath(core, arguments.input, None, load, options)
+        planned.trajectory(rate).to_csv(table)
+        if picture:
+            plot_plan(core.mechanism, planned, picture)
+    print(plan_report(planned.move))

@@ -1,0 +1,109 @@
+"""Plan the path of a table, and sample the move as a trajectory."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pkm_dynamics import bounds
+from pkm_dynamics.arguments import positive
+from pkm_dynamics.description import ANGLES
+from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.mechanism.platform import QUATERNION_PART
+from pkm_dynamics.planning.follower import resting
+from pkm_dynamics.planning.metric import Metric
+from pkm_dynamics.planning.move import plan_move
+from pkm_dynamics.planning.path_table import PathLike, PathTable
+from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.task_vectors import task_states
+from pkm_dynamics.solver.agreement import check_agreement
+from pkm_dynamics.solver.batch import solve_samples
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.options import Options
+from pkm_dynamics.solver.results import Motion, platform_columns
+from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.spatial.numeric import Array, continuous, unit
+from pkm_dynamics.trajectory.columns import has_orientation
+from pkm_dynamics.trajectory.names import PAYLOAD, POSITION, QUATERNION, RATES
+from pkm_dynamics.trajectory.trajectory import Trajectory
+
+RATE = 1000.0
+
+
+class PlannedPath:
+    """The `move` along a path, and the `corners` that it was planned for."""
+
+    def __init__(
+        self,
+        core: Core,
+        path: PathLike,
+        start: ArrayLike | None,
+        load: Load | None,
+        options: PlanOptions,
+    ) -> None:
+        self._table, self._start = PathTable(path), start
+        self._core = core.natural if has_orientation(self._table.pose) else core
+        self.corners = self._table.corners(self._core)
+        self.move = plan_move(self._core, self.corners, start, load, options)
+        self._check_other_columns()
+
+    def trajectory(self, rate: float = RATE) -> Trajectory:
+        """Return samples at `rate` in Hz. The last is the first one at or after the end."""
+        move, task = self.move, self._core.mechanism.platform.task
+        steps = np.ceil(move.duration * positive("rate", rate))
+        if steps >= bounds.SAMPLES:
+            raise InputError(
+                f"The move takes {move.duration:.6g} s, which is more than {bounds.SAMPLES} "
+                f"samples at {rate:g} Hz. Lower the rate, or split the path."
+            )
+        t = np.arange(steps + 1) / rate
+        x, v, a = task_states(self._core, move.at(t))
+        lengths = [name for name in task if name in POSITION]
+        columns = dict(zip(lengths, x.T, strict=False))
+        rates = [(RATES[name], v[:, i], a[:, i]) for i, name in enumerate(lengths)]
+        if len(task) > len(lengths):
+            turned, w, dw = self._turning(t, *(level[:, len(lengths) :] for level in (x, v, a)))
+            columns.update(turned)
+            rates += [(RATES[name], w[:, i], dw[:, i]) for i, name in enumerate(ANGLES)]
+        columns.update({name: velocity for (name, _), velocity, _ in rates})
+        columns.update({name: acceleration for (_, name), _, acceleration in rates})
+        if PAYLOAD in self._table.settings:
+            masses = [np.full(len(times), move.masses[i]) for i, times in move.split(t)]
+            columns[PAYLOAD] = np.concatenate(masses)
+        return Trajectory(t, **columns)
+
+    def _turning(
+        self, t: Array, x: Array, v: Array, a: Array
+    ) -> tuple[dict[str, Array], Array, Array]:
+        """Return the columns of the orientation, ω and ω̇, for the angular parts of task states."""
+        platform = self._core.mechanism.platform
+        if platform.rotates_freely:
+            return dict(zip(QUATERNION, unit(x).T, strict=True)), v, a
+        # The limbs decide the other angles. Further times lead the solver along the path.
+        times = np.union1d(t, self.move.use()[0])
+        motion, wanted = self._solve(self.move.at(times), times), np.searchsorted(times, t)
+        found = platform_columns(motion)
+        names = tuple(name for name in platform.task if name in ANGLES)
+        if has_orientation(self._table.pose):
+            names, x = QUATERNION, continuous(motion.platform_pose[wanted, QUATERNION_PART])
+        w, dw = (np.column_stack([found[RATES[n][k]][wanted] for n in ANGLES]) for k in (0, 1))
+        return dict(zip(names, x.T, strict=True)), w, dw
+
+    def _check_other_columns(self) -> None:
+        """Refuse a row whose columns beyond the task are not what the robot does there."""
+        mechanism, pose = self._core.mechanism, self._table.pose
+        own = {*mechanism.platform.task, *(QUATERNION if mechanism.platform.rotates_freely else ())}
+        if set(pose) <= own and not ("qw" in pose and set(pose) & set(ANGLES)):
+            return
+        points = Metric(mechanism).shortest_turns(self.corners.points)
+        rows = np.arange(float(len(points)))
+        with self.corners.naming_rows():
+            check_agreement(mechanism, Trajectory(rows, **pose), self._solve(resting(points), rows))
+
+    def _solve(self, states: Array, labels: Array) -> Motion:
+        core = self._core
+        cursor = stand_at(Cursor(core, Options(driven=False)), self._start)
+        samples = np.column_stack([np.zeros(len(states)), *task_states(core, states)])
+        return core.motion(labels, solve_samples(cursor, samples, labels, 1), cursor.load)
