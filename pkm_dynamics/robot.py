@@ -27,17 +27,18 @@ from pkm_dynamics.simulation.plant import Equations, Plant
 from pkm_dynamics.simulation.simulator import Simulator
 from pkm_dynamics.solver import encoders
 from pkm_dynamics.solver.agreement import check_agreement
-from pkm_dynamics.solver.batch import solve_trajectory
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.from_joints import EffortsFromJoints
 from pkm_dynamics.solver.loading import load_core
 from pkm_dynamics.solver.options import TOLERANCE, Options
+from pkm_dynamics.solver.payload import solve_with_payload
 from pkm_dynamics.solver.results import Conditioning, Motion, State
 from pkm_dynamics.solver.sampling import warn_of_doubtful_rates
 from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.columns import has_orientation
+from pkm_dynamics.trajectory.names import PAYLOAD
 from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
 
 
@@ -85,6 +86,7 @@ class Robot:
         `algorithm` is "compound" (Algorithm 3) or "nested" (Algorithms 1 and 2). `tolerance` bounds
         the error of the joint values. `weights` are the w of a redundant robot's least Σ w u².
         The result does not depend on `threads`, which defaults to the cores at hand.
+        A `payload_mass` column takes the place of the mass of `load`, and scales its inertia.
         """
         if not isinstance(trajectory, Trajectory):
             raise InputError(f"solve takes a Trajectory, not {type(trajectory).__name__}.")
@@ -94,8 +96,9 @@ class Robot:
             workers = int(np.ceil(positive("threads", threads)))
         core = self._core.natural if has_orientation(trajectory.columns) else self._core
         cursor = Cursor(core, Options(load, weights, algorithm, tolerance))
-        _, rows = solve_trajectory(stand_at(cursor, start), trajectory, workers)
+        rows = solve_with_payload(stand_at(cursor, start), trajectory, workers)
         motion = core.motion(trajectory.t, rows, cursor.load)
+        motion.payload_mass = trajectory.columns.get(PAYLOAD, motion.payload_mass)
         check_agreement(core.mechanism, trajectory, motion)
         warn_of_doubtful_rates(core, trajectory)
         return motion
@@ -205,7 +208,7 @@ class Robot:
         """Return the reaction of each moving joint and each closure, at one sample of `motion`."""
         state = motion[index]
         values = (state.position, state.velocity, state.acceleration, state.effort)
-        return self._reactions(*values, motion.load.vector())
+        return self._reactions(*values, motion.load_at(index).vector())
 
     def inverse_dynamics(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -48,6 +48,11 @@ class Load:
             raise InputError(f"The payload has {fault}.")
         if self.mass_scale <= 0:
             raise InputError("mass_scale must be positive.")
+
+    def with_mass(self, mass: float) -> Load:
+        """Return this load with a payload of the same shape and another mass."""
+        share = mass / self.mass if self.mass else 1.0
+        return replace(self, mass=mass, inertia=share * np.asarray(self.inertia))
 
     def vector(self) -> Array:
         """Return the 20 numbers that the CasADi functions take, in the order of the fields."""

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.trajectory import ACCELERATION, POSE, VELOCITY
@@ -89,6 +91,7 @@ class Motion(_Rows):
     ) -> None:
         super().__init__(rows, parts)
         self.t, self.load = t, load
+        self.payload_mass: Array = np.broadcast_to(load.mass, t.shape)
         self.joint_names, self.actuator_names, self.limb_names = names
         self._conditioning = conditioning
 
@@ -97,6 +100,11 @@ class Motion(_Rows):
 
     def __getitem__(self, index: int) -> State:
         return State(self._rows[index], self._parts)
+
+    def load_at(self, index: int) -> Load:
+        """Return the load at one sample: `load`, with that sample's `payload_mass`."""
+        mass = float(self.payload_mass[index])
+        return self.load if mass == self.load.mass else self.load.with_mass(mass)
 
     @cached_property
     def conditioning(self) -> Conditioning:

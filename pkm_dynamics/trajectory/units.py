@@ -7,40 +7,32 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-_TIME = {
-    "s": 1.0,
-    "sec": 1.0,
-    "secs": 1.0,
-    "second": 1.0,
-    "seconds": 1.0,
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "us": 1e-6,
-    "μs": 1e-6,
-    "ns": 1e-9,
-    "min": 60.0,
+_TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
+_LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
+_ANGLE = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "μrad": 1e-6, "deg": math.pi / 180}
+_SYMBOLS = {
+    r"\bper\b": "/",
+    "kilo": "k",
+    "centi": "c",
+    "milli": "m",
+    "microns?": "um",
+    "micro": "u",
+    "nano": "n",
+    "sec(ond)?s?": "s",
+    "minutes?": "min",
+    "met(er|re)s?": "m",
+    "inch(es)?": "in",
+    "foot|feet": "ft",
+    "radians?": "rad",
+    "degrees?|°": "deg",
+    "newtons?-?": "n",
+    "gram(me)?s?": "g",
+    "pounds?|lbs": "lb",
+    "squared": "2",
+    r"square (\w+)": r"\g<1>2",
+    "rev(olution)?s? ?/ ?min": "rpm",
 }
-_LENGTH = {
-    "m": 1.0,
-    "meter": 1.0,
-    "meters": 1.0,
-    "metre": 1.0,
-    "metres": 1.0,
-    "cm": 1e-2,
-    "mm": 1e-3,
-    "um": 1e-6,
-    "μm": 1e-6,
-    "in": 0.0254,
-    "inch": 0.0254,
-    "ft": 0.3048,
-}
-_ANGLE = {
-    "rad": 1.0,
-    "radian": 1.0,
-    "radians": 1.0,
-    "mrad": 1e-3,
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180),
-}
+"""Patterns of words, and the symbols for them."""
 
 
 def _per_time(units: dict[str, float], power: int) -> dict[str, float]:
@@ -67,8 +59,10 @@ _TIME_NAMES = ("time", "timestamp")
 
 
 def plain_unit(text: str) -> str:
-    """Return a unit without case, brackets, spaces and signs of multiplication or power."""
+    """Return a unit in lower-case symbols, with no brackets, spaces, dots or signs of power."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    for word, symbol in _SYMBOLS.items():
+        text = re.sub(word, symbol, text)
     return re.sub(r"[\s^*·⋅.()\[\]{}]", "", text).replace("/s/s", "/s2")
 
 
