@@ -17,6 +17,8 @@ from pkm_dynamics.spatial.numeric import Array
 
 _ACCEPTED = 1 - MARGIN / 3
 _LOCAL_ROUNDS, _ROUNDS = 10, 40
+_AROUND = np.outer([-1, 1], 0.5 ** np.arange(1, 9)).ravel()
+"""Where to look around the estimate of a zero, in shares of the interval that holds it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def _checked(follower: Follower, allowance: Allowance, leg: Leg, pace: Pace) -> 
     # Coulomb friction jumps where a joint turns back, so an effort may peak on either side.
     rates = rows[:, core.layout.row["velocity"]][:, rubbing]
     rates = np.where(np.abs(rates) > 1e-9, rates, 0.0)
-    if (turns := np.ravel([zero_crossings(t, rates, shift) for shift in (-0.01, 0.01)])).size:
+    if (turns := np.ravel([zero_crossings(t, rates, shift) for shift in _AROUND])).size:
         t = np.union1d(t, turns)
         rows = solve(t)
     s, _, _ = pace.at(t)
