@@ -9,7 +9,13 @@ import numpy as np
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, PkmError
 from pkm_dynamics.inspection.limits import violations
-from pkm_dynamics.planning.task_vectors import curve_states, task_states, without_stretching
+from pkm_dynamics.planning.euler_curves import in_angles, with_quaternion
+from pkm_dynamics.planning.task_vectors import (
+    coordinate_scale,
+    curve_states,
+    normalised,
+    task_states,
+)
 from pkm_dynamics.solver.agreement import check_agreement
 from pkm_dynamics.solver.batch import solve_samples, solve_trajectory
 from pkm_dynamics.solver.core import Core
@@ -20,13 +26,15 @@ from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve, Timeline
 from pkm_dynamics.trajectory.trajectory import VELOCITY, Trajectory
-from pkm_dynamics.trajectory.waypoints import fit_curve
+from pkm_dynamics.trajectory.waypoints import Boxes, fit_curve
 
 _CHECK_PERIOD, _CONTROLLER_PERIOD, _PIECE = 1e-3, 1e-2, 50_000
 _INSTANT = 1e-4
 """A step in acceleration is written for a controller as two points this far apart."""
 _JUMP_SPEED = 300.0
 """Faster than this, in rad/s or robot sizes a second, is a jump whatever the URDF allows."""
+_DECELERATION, _BRAKING_TIMES = 10.0, (0.02, 0.15)
+"""A motion in flight brakes at this peak, in m/s² or rad/s², within these bounds in seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,7 @@ class Situation:
     joints: Array  # at `now`, or a tick before
     load: Load
     enforce_limits: bool
+    plain_spline: bool = False  # through bare waypoints, which may overshoot them
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +63,37 @@ def plan_waypoints(core: Core, waypoints: Trajectory, start: float, situation: S
     mechanism = core.mechanism
     samples, rows = solve_trajectory(stand_at(Cursor(core), situation.joints), waypoints, 1)
     check_agreement(mechanism, waypoints, core.motion(waypoints.t, rows, situation.load))
-    present = without_stretching(core, situation.timeline.state_at(start))
-    pose, _, _ = present
+    present = normalised(core, situation.timeline.state_at(start))
+    pose, velocity, _ = present
     x, v, a = curve_states(core, samples, pose)
     given = any(name in waypoints.columns for name in VELOCITY)
-    curve = fit_curve(waypoints.t, x, (v, a) if given else None, present)
-    return _plan(core, curve, start, situation, situation.enforce_limits)
+    if given or situation.plain_spline:
+        curve = fit_curve(waypoints.t, x, (v, a) if given else None, present)
+        return _plan(core, curve, start, situation, situation.enforce_limits)
+    speed = np.linalg.norm(velocity / coordinate_scale(core))
+    braking = float(np.clip(1.5 * speed / _DECELERATION, *_BRAKING_TIMES))
+    refusals, tried = [], np.zeros(0)
+    for factor in (1, 1.5, 2.2, 3.3, 5, 8, 16):  # more gently, if the limits need it
+        curve = _within_boxes(core, waypoints.t, x, present, factor * braking)
+        if np.array_equal(curve.t, tried):
+            continue
+        tried = curve.t
+        try:
+            return _plan(core, curve, start, situation, situation.enforce_limits)
+        except PkmError as refusal:
+            refusals.append(refusal)
+        if not speed:
+            break
+    raise refusals[-1]
+
+
+def _within_boxes(core: Core, t: Array, x: Array, present: Array, braking: float) -> Curve:
+    """Return the curve through bare waypoints that does not overshoot them."""
+    if core.mechanism.platform.rotates_freely and (angles := in_angles(x, present)):
+        x, present = angles
+        return with_quaternion(fit_curve(t, x, None, present, Boxes(braking, np.ones(x.shape[1]))))
+    scale = coordinate_scale(core) ** 2  # the four parts of a quaternion share their slack
+    return fit_curve(t, x, None, present, Boxes(braking, scale))
 
 
 def plan_stop(core: Core, seconds: float, situation: Situation) -> Plan:

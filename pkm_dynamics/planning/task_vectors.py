@@ -37,9 +37,8 @@ def curve_states(core: Core, samples: Array, pose: Array) -> Levels:
     platform, parts = core.mechanism.platform, core.layout.sample
     x, v, a = (samples[:, parts[level]] for level in ("position", "velocity", "acceleration"))
     if not platform.rotates_freely:
-        is_angle = [name in ANGLES for name in platform.task]
-        whole_turns = pose + numeric.wrap(x[0] - pose) - x[0]
-        return x + np.where(is_angle, whole_turns, 0.0), v, a
+        whole_turns = nearest(core, x[0], pose) - x[0]
+        return x + whole_turns, v, a
     # A curve's quaternion is not of unit length between knots; the new one keeps length and sign.
     q, present = _quaternion(x), _quaternion(pose)
     q = q * np.copysign(np.linalg.norm(present), q[0] @ present)
@@ -51,13 +50,35 @@ def curve_states(core: Core, samples: Array, pose: Array) -> Levels:
     )
 
 
-def without_stretching(core: Core, state: Array) -> Array:
-    """Return a curve's state less the velocity that only changes its quaternion's length."""
-    state = state.copy()
-    if core.mechanism.platform.rotates_freely:
-        q, dq, _ = _quaternion(state)
-        dq -= q * (q @ dq) / (q @ q)
-    return state
+def normalised(core: Core, state: Array) -> Array:
+    """Return the same state of the platform, with a quaternion that keeps a length of one."""
+    if not core.mechanism.platform.rotates_freely:
+        return state
+    q, dq, ddq = _quaternion(state)
+    w, dw = numeric.angular_rates(q, dq, ddq)
+    q = numeric.unit(q)
+    return _with_rotation(state, np.array([q, *numeric.quaternion_rates(q, w, dw)]))
+
+
+def nearest(core: Core, task: Array, pose: Array) -> Array:
+    """Return task coordinates with the whole turns, or the quaternion's sign, nearest to `pose`."""
+    platform = core.mechanism.platform
+    if platform.rotates_freely:
+        q = _quaternion(task)
+        return np.r_[task[POSITION_PART], q * np.copysign(1.0, q @ _quaternion(pose))]
+    return np.where(angular_coordinates(core), pose + numeric.wrap(task - pose), task)
+
+
+def angular_coordinates(core: Core) -> Array:
+    """Return which of a curve's coordinates are angles, or parts of a quaternion."""
+    platform = core.mechanism.platform
+    return np.array([name in ANGLES for name in platform.task] + [True] * platform.rotates_freely)
+
+
+def coordinate_scale(core: Core) -> Array:
+    """Return how much a curve's coordinates change for one metre or radian."""
+    halved = angular_coordinates(core) & core.mechanism.platform.rotates_freely
+    return np.where(halved, 0.5, 1.0)
 
 
 def _quaternion(vectors: Array) -> Array:

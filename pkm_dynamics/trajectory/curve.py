@@ -21,6 +21,7 @@ _HERMITE = np.array(
 _POWERS = np.arange(1, 6)
 _FACTORS = np.array([np.ones(5), _POWERS, _POWERS * (_POWERS - 1)])
 _EXPONENTS = np.maximum(_POWERS - np.arange(3)[:, None], 0)
+_PROBES = np.linspace(0.0, 1.0, 33)[:, None] ** _POWERS
 
 
 class Curve:
@@ -54,6 +55,17 @@ class Curve:
             found[:, 0] += self.x[i]
             states[within] = found
         return states
+
+    def ranges(self) -> tuple[Array, Array]:
+        """Return the least and greatest position in each interval, from 33 samples of it."""
+        moved = _PROBES @ self._coefficients
+        return self.x[:-1] + moved.min(axis=1), self.x[:-1] + moved.max(axis=1)
+
+    def overshoot(self) -> Array:
+        """Return how far each interval goes beyond the positions at its two ends."""
+        low, high = self.ranges()
+        before, after = self.x[:-1], self.x[1:]
+        return np.maximum(np.minimum(before, after) - low, high - np.maximum(before, after))
 
 
 @dataclass(frozen=True, eq=False)

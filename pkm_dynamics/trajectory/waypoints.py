@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.boxing import DENSE, Knots, boxed
 from pkm_dynamics.trajectory.curve import Curve
 from pkm_dynamics.trajectory.interpolation import derivatives
 
 # A mismatch this small is blended out. A larger one would be a jump, and is refused.
 _POSITION_SLACK, _VELOCITY_SLACK, _BLEND_TIME = 1e-4, 1e-3, 0.25
-_DENSE = 0.05
-"""Waypoints closer in time than this are samples of a motion, and show its derivatives."""
 
 
-def fit_curve(t: Array, x: Array, rates: tuple[Array, Array] | None, present: Array) -> Curve:
+class Boxes(NamedTuple):
+    """Asks that bare waypoints are not overshot. The fields are those of `boxed`."""
+
+    braking: float
+    scale: Array
+
+
+def fit_curve(
+    t: Array,
+    x: Array,
+    rates: tuple[Array, Array] | None,
+    present: Array,
+    boxes: Boxes | None = None,
+) -> Curve:
     """Return the curve through waypoints, with their velocities and accelerations if given.
 
-    `present` holds the position and the velocity at time zero.
+    `present` holds the position, the velocity and the acceleration at time zero.
     """
     lead_in = t[0] > 0
     if lead_in:
@@ -28,8 +42,11 @@ def fit_curve(t: Array, x: Array, rates: tuple[Array, Array] | None, present: Ar
             f"it would jump: its first point, at time zero, is {gap:.3g} from the present pose. "
             "Give that point a later time, and a lead-in is added."
         )
+    paused = (np.abs(np.diff(x, axis=0)).max(axis=1) < 1e-9) & (np.diff(t) >= DENSE)
+    if present[1].any():  # under way at the start, so that is no pause
+        paused[:1] = False
     if rates is None:
-        v, leaving, arriving = _spline_rates(t, x, present[1])
+        v, leaving, arriving = _spline_rates(t, x, present[1], paused)
     else:
         v, a = rates
         if lead_in:
@@ -49,7 +66,12 @@ def fit_curve(t: Array, x: Array, rates: tuple[Array, Array] | None, present: Ar
         offset = _fading(t, wanted - [x[end], v[end]], end)
         x, v = x + offset[:, 0], v + offset[:, 1]
         leaving, arriving = leaving + offset[:-1, 2], arriving + offset[1:, 2]
-    return Curve(t, x, v, leaving, arriving)
+    knots = Knots(t, x, v, leaving, arriving)
+    if rates is not None or boxes is None:
+        return knots.curve()
+    if t[1] >= DENSE:
+        knots.leaving[0] = present[2]
+    return boxed(knots, paused, *boxes)
 
 
 def _ends_moving(speed: float) -> InputError:
@@ -73,23 +95,20 @@ def _fading(t: Array, offset: Array, end: int) -> Array:
     return Curve(np.array([0.0, span]), x, v, zero, zero).at(away) * way
 
 
-def _spline_rates(t: Array, x: Array, first: Array) -> tuple[Array, Array, Array]:
+def _spline_rates(t: Array, x: Array, first: Array, paused: Array) -> tuple[Array, Array, Array]:
     """Return the rates of a quintic spline. A repeated waypoint is a pause, with no drift."""
     from scipy.interpolate import make_interp_spline
 
     v, (leaving, arriving) = np.zeros_like(x), np.zeros((2, len(t) - 1, x.shape[1]))
     v[0] = first
-    pause = (np.abs(np.diff(x, axis=0)).max(axis=1) < 1e-9) & (np.diff(t) >= _DENSE)
-    if first.any():  # under way at the start, so that is no pause
-        pause[:1] = False
-    for run in np.split(np.arange(len(t)), np.flatnonzero(pause) + 1):
+    for run in np.split(np.arange(len(t)), np.flatnonzero(paused) + 1):
         if len(run) < 2:
             continue
         times, values, ends = t[run], x[run] - x[run[0]], []
         peak = np.abs(np.diff(values, axis=0) / np.diff(times)[:, None]).max()
         for end, near in ((0, slice(0, 6)), (-1, slice(-6, None))):
             acceleration = np.zeros(x.shape[1])
-            if len(run) >= 6 and np.diff(times[near]).max() < _DENSE:
+            if len(run) >= 6 and np.diff(times[near]).max() < DENSE:
                 own, acceleration = (rate[end] for rate in derivatives(times[near], values[near]))
                 if (off := np.abs(own - v[run[end]]).max()) > 0.05 * peak + _VELOCITY_SLACK:
                     raise _ends_moving(off) if run[end] == len(t) - 1 else _velocity_jump(off)
