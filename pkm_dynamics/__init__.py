@@ -3,6 +3,7 @@
 The names here are the public interface. The submodules are internal.
 """
 
+from pkm_dynamics.drafting.draft import init
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, ModelError, PkmError, PkmWarning, PoseError
 from pkm_dynamics.resources import shipped_robots
@@ -22,6 +23,7 @@ __all__ = [
     "Robot",
     "State",
     "Trajectory",
+    "init",
     "load",
     "shipped_robots",
 ]

@@ -214,6 +214,7 @@ class Description:
     start: dict[str, float] = field(default_factory=dict)  # the model's own, where `home` is silent
     hold: dict[str, float] = field(default_factory=dict)  # joints that are locked at these values
     platform_link: str | None = None  # the link that carries `platform`, if that is a tool frame
+    starts_within_limits: bool = False  # whether joints that nobody has placed may be moved there
 
     @property
     def name(self) -> str:

@@ -52,3 +52,10 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {' or '.join(repr(near) for near in nearest)}?"
     return f"Valid names: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
+
+
+def listed(noun: str, names: Iterable[str]) -> str:
+    """Return "link a", or "links a, b, c, d and 5 more"."""
+    every = list(names)
+    more = f" and {len(every) - 4} more" if len(every) > 6 else ""
+    return f"{noun}{'s' if every[1:] else ''} {', '.join(every[:4] if more else every)}{more}"

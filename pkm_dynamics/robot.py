@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.arguments import finite, positive
 from pkm_dynamics.codegen.native import NativeEngine, usable_cores
+from pkm_dynamics.description import Demo
 from pkm_dynamics.dynamics.functions import Functions
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.dynamics.reactions import Reaction, ReactionSolver
@@ -19,7 +20,7 @@ from pkm_dynamics.export.c_code import export_c
 from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
-from pkm_dynamics.planning.demo import demo_motion
+from pkm_dynamics.planning.demo import choose_demo, demo_motion
 from pkm_dynamics.planning.path_table import PathLike
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
 from pkm_dynamics.planning.planned_path import RATE, PlannedPath
@@ -142,7 +143,7 @@ class Robot:
 
     def demo(self, rate: float = 1000.0) -> Trajectory:
         """Return the robot's demo motion, sampled at `rate` in Hz. It starts and ends at home."""
-        return demo_motion(self._mechanism, positive("rate", rate))
+        return demo_motion(self._mechanism, self._demo, positive("rate", rate))
 
     def violations(self, motion: Motion) -> list[limits.Violation]:
         """Return the limits on position, velocity, acceleration and effort that `motion` breaks."""
@@ -267,6 +268,10 @@ class Robot:
     def functions(self) -> Functions:
         """The equations as CasADi functions."""
         return Functions(self._mechanism)
+
+    @cached_property
+    def _demo(self) -> Demo:
+        return choose_demo(self._core)
 
     @cached_property
     def _from_joints(self) -> EffortsFromJoints:

@@ -22,12 +22,13 @@ def test_python_page(tmp_path, monkeypatch):
 
 
 def test_own_robot_page(tmp_path):
-    (tmp_path / "my_robot.yaml").write_text(blocks("own-robot.md", "yaml")[0])
     script = "".join(b for b in blocks("own-robot.md", "sh") if "ros2" not in b)
     script = f'python() {{ "{sys.executable}" "$@"; }}\n{script}'
     script = f'pkm() {{ python -m pkm_dynamics "$@"; }}\n{script}'
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True)
     assert {"out.csv", "out.png", "workspace.png"} <= set(os.listdir(tmp_path))
+    (tmp_path / "by_hand.yaml").write_text(blocks("own-robot.md", "yaml")[0])
+    assert main(["check", str(tmp_path / "by_hand.yaml")]) == 0
 
 
 def test_c_example(tmp_path):

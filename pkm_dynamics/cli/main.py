@@ -10,10 +10,10 @@ import warnings
 from collections.abc import Sequence
 
 import pkm_dynamics as pkm
-from pkm_dynamics.cli.commands import check, demo, export, plan, simulate, solve, workspace
+from pkm_dynamics.cli.commands import check, demo, export, init, plan, simulate, solve, workspace
 
-_COMMANDS = (solve, plan, simulate, check, demo, export, workspace)
-_ROBOT = "a robot file, or the name of a shipped robot"
+_COMMANDS = (init, solve, plan, simulate, check, demo, export, workspace)
+_ROBOT = ("ROBOT", "a robot file, or the name of a shipped robot")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -25,7 +25,8 @@ def _parser() -> argparse.ArgumentParser:
     for command in _COMMANDS:
         _, _, name = command.__name__.rpartition(".")
         sub = subparsers.add_parser(name, help=command.SUMMARY, description=command.SUMMARY)
-        sub.add_argument("robot", metavar="ROBOT", help=_ROBOT)
+        subject, meaning = getattr(command, "SUBJECT", _ROBOT)
+        sub.add_argument("robot", metavar=subject, help=meaning)
         command.declare(sub)
         sub.set_defaults(run=command.run)
     return parser

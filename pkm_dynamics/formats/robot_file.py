@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,6 +53,7 @@ def read_description(path: Path) -> Description:
         model_path = resolve(fields["model"].text(), path.parent)
     arguments = {name: value.text() for name, value in _entries(fields, "xacro_args").items()}
     model = read_model(model_path, arguments, _named_joints(fields))
+    stated_loops = set(model.closures)
     model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
     urdf = model.urdf
     moving = [joint.name for joint in urdf.moving]
@@ -87,6 +89,7 @@ def read_description(path: Path) -> Description:
         couplings=model.couplings,
         start=model.home,
         hold=hold,
+        starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,
     )
 
@@ -129,12 +132,9 @@ def _likely_platform(model: Model, path: Path, model_path: Path) -> str:
     """Return the platform of a model that has no robot file, if the model says enough."""
     platforms = [link for link in model.urdf.links if re.fullmatch(_PLATFORM_NAMES, link.lower())]
     if len(platforms) != 1 or not model.actuators:
-        count = len(model.closures)
         raise ModelError(
             f"{path}: this does not say which link is the platform and which joints are driven. "
-            f"Write a robot file beside it:\n  format: {FORMAT}\n  urdf: {model_path.name}\n"
-            f"  platform: LINK\n  actuators: [{', '.join(model.actuators) or 'JOINT, JOINT'}]\n"
-            + (f"Its {count} loops are found without help." if count else "  loops: ...")
+            f"Draft a robot file with: pkm init {shlex.quote(str(model_path))} -o my_robot.yaml"
         )
     warn(f"{path}: taking '{platforms[0]}' as the platform. A robot file can name another.")
     return platforms[0]

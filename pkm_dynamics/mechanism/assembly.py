@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pkm_dynamics.description import Closure, Coupling
-from pkm_dynamics.errors import ModelError
+from pkm_dynamics.description import Closure, Coupling, Joint
+from pkm_dynamics.errors import ModelError, listed
 from pkm_dynamics.kinematics.cut_joints import ELEMENTARY, Z, aligned_axes, joint_frames
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.mechanism.closing import ROUNDING, Closer
@@ -21,6 +22,41 @@ def assemble(tree: OpenTree, hints: Sequence[Coupling] = ()) -> tuple[Array, lis
 
     `hints` are couplings that need not hold, but tell where the joints roughly are.
     """
+    position, notes = _assemble(tree, hints)
+    description = tree.description
+    beyond = _beyond_limits(tree, position)
+    placed = {*description.home, *description.hold}
+    loose = [joint for joint in beyond if joint.name not in placed and not joint.mimic]
+    if not (loose and description.starts_within_limits):
+        return position, notes
+    values = dict(zip(tree.names, position, strict=True))
+    units = dict(zip(tree.names, tree.units, strict=True))
+    inside = {j.name: float(np.clip(values[j.name], *inner_range(j, units[j.name]))) for j in loose}
+    nearby = replace(description, start=values, home=description.home | inside)
+    try:
+        moved, _ = _assemble(OpenTree(nearby, tree.couplings), hints)
+    except ModelError:
+        return position, notes
+    kept = np.abs((moved - position) / tree.units)[np.isin(tree.names, list(placed))]
+    if len(_beyond_limits(tree, moved)) >= len(beyond) or kept.max(initial=0) > 10 * ROUNDING:
+        return position, notes
+    return moved, [*notes, f"Home was moved into the limits of {listed('joint', inside)}."]
+
+
+def inner_range(joint: Joint, unit: float) -> tuple[float, float]:
+    """Return a joint's limits, less some room to move. `unit` compares with one radian."""
+    room = 0.15 * min(joint.upper - joint.lower, unit)
+    return joint.lower + room, joint.upper - room
+
+
+def _beyond_limits(tree: OpenTree, position: Array) -> list[Joint]:
+    joints = zip(tree.description.urdf.moving, position, strict=True)
+    return [
+        joint for joint, value in joints if not joint.lower - 1e-9 <= value <= joint.upper + 1e-9
+    ]
+
+
+def _assemble(tree: OpenTree, hints: Sequence[Coupling]) -> tuple[Array, list[str]]:
     description = tree.description
     guess = _coupled_guess(tree, (*tree.couplings, *hints))
     position, poses = guess.copy(), description.urdf.poses(guess)

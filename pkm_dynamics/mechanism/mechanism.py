@@ -231,14 +231,6 @@ class Mechanism:
             "loop."
         )
 
-    @property
-    def inertia_faults(self) -> list[str]:
-        """A sentence on each link whose inertia no real body has."""
-        faults = ((name, link.fault()) for name, link in self.description.urdf.links.items())
-        return [
-            f"link {name} has an impossible inertia: {fault}." for name, fault in faults if fault
-        ]
-
     def check_closed(self, position: Array, name: str) -> None:
         """Raise unless the URDF joint values `position` are a pose of this robot, to 0.2%."""
         standing = ~(self.own_variable | self.in_ball) | np.isin(self.open_tree.names, self.braked)

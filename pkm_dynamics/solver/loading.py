@@ -7,6 +7,7 @@ import os
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.robot_file import read_description
 from pkm_dynamics.mechanism.analysis import analyse
+from pkm_dynamics.mechanism.doubts import doubts
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.resources import find_robot
 from pkm_dynamics.solver.core import Core
@@ -22,6 +23,6 @@ def load_core(robot: str | os.PathLike[str]) -> Core:
     mechanism = load_mechanism(robot)
     if shortage := mechanism.actuator_shortage:
         raise ModelError(f"{mechanism.description.source}: {shortage}")
-    for fault in (*mechanism.doubts, *mechanism.inertia_faults):
+    for fault in doubts(mechanism):
         warn(f"{mechanism.description.source}: {fault}")
     return Core(mechanism)

@@ -10,6 +10,7 @@ import models
 import pkm_dynamics as pkm
 from checks import case_error, mechanism_of, near
 from models import edit
+from pkm_dynamics.solver.loading import load_mechanism
 
 
 @pytest.mark.parametrize("digits", [5, 6])
@@ -59,3 +60,19 @@ def test_home_chooses_the_elbow(tmp_path):
 
 def test_limits_from_zero_to_a_whole_turn_do_not_change_the_mode():
     assert case_error("home_wrap")[0] < 1e-6
+
+
+def test_joints_that_nobody_placed_start_within_their_limits(tmp_path):
+    m = models.rps()
+    m.xml = [line.replace('lower="-9"', 'lower="0.1"') for line in m.xml]
+    slides = [f"leg{i}_slide" for i in (1, 2, 3)]
+
+    def strokes():
+        mechanism = load_mechanism(m.write(tmp_path))
+        return mechanism.home[[mechanism.open_tree.names.index(name) for name in slides]]
+
+    near(strokes(), 0)  # as released, where the robot file states the loops
+    for loop in m.file.pop("loops"):
+        ends = '<predecessor link="{}"/><successor link="{}"/>'.format(*loop["frames"])
+        m.xml.append(f'<loop name="{loop["name"]}" type="spherical">{ends}</loop>')
+    assert (strokes() > 0.11).all()

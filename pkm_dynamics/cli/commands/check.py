@@ -6,10 +6,9 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from pkm_dynamics.embedding.tracking import SINGULAR
-from pkm_dynamics.errors import warn
+from pkm_dynamics.errors import listed, warn
+from pkm_dynamics.mechanism.doubts import doubts
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.solver.loading import load_mechanism
@@ -91,20 +90,18 @@ def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
 
 def _doubts(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     urdf = m.description.urdf
-    yield from (*m.doubts, *m.inertia_faults)
+    yield from doubts(m)
     if m.actuator_shortage:
         yield m.actuator_shortage
     elif conditioning.output > 1 / SINGULAR:
         yield "home is an output singularity: the actuators cannot hold the platform there."
-    if not any(inertia.mass for inertia in m.masses.values()):
-        yield "no moving link has a mass, so the efforts will be zero."
-    for joint, value, in_ball in zip(urdf.moving, m.home, m.in_ball, strict=True):
-        if not in_ball and not joint.lower - 1e-9 <= value <= joint.upper + 1e-9:
-            limits = f"{joint.lower:g} to {joint.upper:g}"
-            yield f"{joint.name} is {value:.6g} at home, outside its limits {limits}."
-    for joint in (urdf.joints[name] for name in m.mobility.idle):
-        if np.linalg.norm(np.cross(urdf.links[joint.child].centre, joint.axis)) > 1e-4 * m.length:
-            yield (
-                f"link {joint.child} has its mass off the axis of its idle spin. "
-                "The efforts are those of a link that is kept from spinning."
-            )
+    beyond = [
+        (joint, value)
+        for joint, value, in_ball in zip(urdf.moving, m.home, m.in_ball, strict=True)
+        if not in_ball and not joint.lower - 1e-9 <= value <= joint.upper + 1e-9
+    ]
+    if beyond:
+        (joint, value), *others = beyond
+        limits = f"{joint.lower:g} to {joint.upper:g}"
+        likewise = f" Likewise {listed('joint', (j.name for j, _ in others))}." if others else ""
+        yield f"{joint.name} is {value:.6g} at home, outside its limits {limits}.{likewise}"

@@ -1,0 +1,1 @@
+"""Draft a robot file from a model alone."""

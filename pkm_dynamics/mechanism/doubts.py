@@ -1,0 +1,106 @@
+"""What a robot's data may have wrong, although it can be solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pkm_dynamics.description import ANGLES, combined
+from pkm_dynamics.errors import listed
+from pkm_dynamics.mechanism.closing import EXACT
+from pkm_dynamics.mechanism.inertia_faults import inertia_faults
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.spatial.numeric import Array, unit
+
+_SLIP = (0.005, 0.05)
+"""A departure from symmetry within these shares is too large to be measured, too small to mean."""
+_MISTYPED = (2e-5, 2e-3)
+"""An angle this far from a right one, in rad, is meant as one, but has under five good digits."""
+_OFF_AXIS = 0.02
+"""A mass centre further from a spin's axis, as a share of the robot's size, would turn it."""
+
+
+def doubts(m: Mechanism) -> list[str]:
+    """Return one sentence for each kind of doubt, with the links or joints concerned."""
+    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), _uneven(m), _nearly_square(m))
+    return [*m.doubts, *(doubt for kind in found for doubt in kind)]
+
+
+def _no_inertia(m: Mechanism) -> Iterator[str]:
+    description = m.description
+    bodies = any(body.mass or body.tensor.any() for body in m.masses.values())
+    rotors = any(drive.rotor_inertia for drive in description.drives.values())
+    if not (bodies or rotors or any(joint.armature for joint in description.urdf.moving)):
+        yield (
+            f"no moving link has a mass or an inertia, not even {description.platform}. The motion "
+            "is solved, but the efforts are zero, apart from friction, springs and loads."
+        )
+
+
+def _unbalanced(m: Mechanism) -> Iterator[str]:
+    """Nothing keeps a real rod from spinning, so its weight may turn it."""
+    urdf, poses = m.description.urdf, m.linkage.poses
+    spins = [(rod.parts, rod.frame[:3, 3], rod.frame[:3, 2]) for rod in m.linkage.rods]
+    for joint in (urdf.joints[name] for name in m.mobility.idle):
+        if joint.kind == "revolute" and joint.name not in m.linkage.roles.resting:
+            body, pose = m.open_tree.body[joint.child], poses[joint.child]
+            parts = tuple(link for link in urdf.links if m.open_tree.body[link] == body)
+            spins.append((parts, pose[:3, 3], pose[:3, :3] @ joint.axis))
+    links = []
+    for parts, point, axis in spins:
+        inertia = combined([urdf.links[part].moved(poses[part]) for part in parts])
+        offset = np.linalg.norm(np.cross(inertia.centre - point, axis))
+        if inertia.mass and offset > _OFF_AXIS * m.length:
+            links.append(max(parts, key=lambda part: urdf.links[part].mass))
+    if links:
+        yield (
+            f"the mass of {listed('link', links)} lies off the axis of its idle spin. "
+            "The efforts are those of a link that is kept from spinning."
+        )
+
+
+def _uneven(m: Mechanism) -> Iterator[str]:
+    """Legs that stand around a base are usually alike, and parallel to a platform that slides."""
+    urdf, linkage = m.description.urdf, m.linkage
+    joints = [urdf.joints[name] for name in m.description.drives if name in m.description.looped]
+    feet = [joint for joint in joints if linkage.body[joint.parent] == linkage.body[urdf.root]]
+    if len(feet) < 3:
+        return
+    points = np.array([(linkage.poses[j.parent] @ j.origin)[:3, 3] for j in feet])
+    spacing = np.sort(np.linalg.norm(points[:, None] - points, axis=-1), axis=1)
+    spread = float(np.ptp(spacing, axis=0).max())
+    if spread >= _SLIP[1] * spacing.max():
+        return
+    if spread > _SLIP[0] * spacing.max():
+        yield (
+            f"{listed('joint', [joint.name for joint in feet])} are nearly evenly spaced, but "
+            f"their distances differ by {spread * 1e3:.2g} mm. Check their origins."
+        )
+    tilt = _tilt(points, linkage.poses[m.description.platform][:3, :3])
+    if set(ANGLES).isdisjoint(m.platform.varying) and _SLIP[0] < tilt < _SLIP[1]:
+        yield (
+            f"the platform {m.description.platform} is tilted by {np.degrees(tilt):.2g}° against "
+            "the plane of its actuators, and stays so. Check the origins of its joints."
+        )
+
+
+def _tilt(points: Array, axes: Array) -> float:
+    """Return the angle between the normal of the points' plane and the nearest of some axes."""
+    normal = unit(np.linalg.svd(points - points.mean(axis=0))[2][-1])
+    return float(np.arccos(min(np.abs(normal @ axes).max(), 1.0)))
+
+
+def _nearly_square(m: Mechanism) -> Iterator[str]:
+    """Name the likely cause of a gap that is more than rounding."""
+    urdf, names = m.description.urdf, []
+    for joint in urdf.joints.values() if m.gap > EXACT else ():
+        turn = joint.origin[:3, :3]
+        in_loop = urdf.paths[joint.child] & m.description.looped
+        if in_loop and _MISTYPED[0] < np.abs(turn - np.round(turn)).max() < _MISTYPED[1]:
+            names.append(joint.name)
+    if names:
+        yield (
+            f"the loops keep a gap of about {m.gap * m.length * 1e6:.2g} µm. The origin of "
+            f"{listed('joint', names)} is turned by nearly a right angle: give π more digits."
+        )
