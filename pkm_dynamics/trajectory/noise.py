@@ -12,6 +12,7 @@ import numpy as np
 
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.spatial.numeric import Array, continuous, unit
+from pkm_dynamics.trajectory.given_rates import are_computed
 from pkm_dynamics.trajectory.names import POSITION, QUATERNION, RATES
 from pkm_dynamics.trajectory.roughness import (
     FEWEST,
@@ -128,6 +129,8 @@ def _peaks(t: Array, values: Mapping[str, Array]) -> dict[int, float]:
 
 def _noisy(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, float]:
     """Return the peak noise of each source that adds more than `share` to a peak."""
+    if not any(source.order for source in _sources(values)) and are_computed(t, values):
+        return {}
     peaks, found = _peaks(t, values), {}
     for source in _sources(values):
         harmless = share * peaks[source.level] / source.metres

@@ -15,7 +15,7 @@ from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, suggest, warn
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory import interpolation
+from pkm_dynamics.trajectory import given_rates, interpolation
 from pkm_dynamics.trajectory.names import (
     ACCELERATION,
     PAYLOAD,
@@ -128,8 +128,7 @@ def _compare_derivatives(path: object, t: Array, columns: Mapping[str, Array]) -
     pairs = [pair for name in POSITION for pair in ((name, RATES[name][0]), RATES[name])]
     for name, rate in pairs if len(t) >= 20 else ():
         if name in columns and rate in columns:
-            steps = np.diff(t) * (columns[rate][1:] + columns[rate][:-1]) / 2
-            drift = np.ptp(np.cumsum(steps) - columns[name][1:])
+            drift = given_rates.drift(t, columns[name], columns[rate])
             travel = np.abs(np.diff(columns[name])).sum()
             if drift > 0.1 * travel + 1e-6 and travel <= 0.15 * len(t) * np.ptp(columns[name]):
                 warn(f"{path}: {rate} is not the derivative of {name}. It is used as given.")
