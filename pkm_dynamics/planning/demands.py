@@ -13,6 +13,7 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.planning.allowance import ACCELERATION, JOINTS, SPEED, Allowance
 from pkm_dynamics.planning.fastest import UNBOUNDED, Bounds
 from pkm_dynamics.planning.follower import Follower, moving
+from pkm_dynamics.planning.grid import grid
 from pkm_dynamics.planning.legs import Leg
 from pkm_dynamics.planning.metric import Metric
 from pkm_dynamics.spatial.numeric import Array
@@ -22,6 +23,8 @@ MARGIN = 8e-4
 _PACES = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [-1.0, 0.0], [2.0, 0.0]])  # ṡ and s̈
 _SIDES = 16
 """The cap on the platform's acceleration is a circle. Half of it becomes this many chords."""
+_SWING = 1.5
+"""In one ramp, a bend may add this many full accelerations. From speeding to braking takes two."""
 _QUICKEST_START = 1e-3
 _TINY = 1e-12
 
@@ -33,7 +36,7 @@ class Demands:
         mechanism = follower.core.mechanism
         metric = Metric(mechanism)
         self._allowance, self._ramp = allowance, ramp
-        self.s = leg.grid(metric, ramp)
+        self.s = grid(leg, metric, ramp)
         shape, at_rows = leg.shape.at(self.s), leg.row_at(self.s)
         rubs = any(joint.damping or joint.friction for joint in mechanism.description.urdf.moving)
         joints, platform = self._probe(follower, shape, at_rows, _PACES if rubs else _PACES[:3])
@@ -118,9 +121,17 @@ class Demands:
         return Bounds(inertia, bend, np.zeros_like(bend), room, room)
 
     def _gentle_speed(self, push: float) -> Array:
-        """Return the ṡ at which a change of curvature builds up `push`, an s̈, in one ramp."""
+        """Return the ṡ at which changes of curvature match the ramps. `push` is a full s̈."""
         twisting = np.maximum(np.r_[self._twisting, 0.0], np.r_[0.0, self._twisting])
-        return np.cbrt(push / np.maximum(self._ramp * twisting, 1e-100))
+        speeds = np.cbrt(_SWING * push / np.maximum(self._ramp * twisting, 1e-100))
+        # The ramp averages the pace, so that must be as low for some time before and after.
+        lowest = speeds.copy()
+        binding = np.flatnonzero(speeds**2 < push * self.s[-1])
+        reach = 0.6 * self._ramp * speeds[binding]
+        firsts, ends = np.searchsorted(self.s, self.s[binding] + [-reach, reach])
+        for first, end, speed in zip(firsts, ends, speeds[binding], strict=True):
+            np.minimum(lowest[first:end], speed, out=lowest[first:end])
+        return lowest
 
 
 def check_held(

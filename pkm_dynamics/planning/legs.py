@@ -22,11 +22,6 @@ _REPEATED = 1e-7
 _REVERSAL, _SLIGHT = np.cos(np.radians([170, 15]))
 _MANY = 20
 
-_CELLS_A_LEG, _CELLS_A_ROBOT_SIZE = 200, 600
-_CELLS_A_PIECE, _CELLS_A_RADIAN = 4, 60
-_GRADING = 0.5 ** np.arange(1, 8)
-"""Cells halve towards a stop and a change of speed, where a slow motion needs little way."""
-
 
 @dataclass(frozen=True, eq=False)
 class Stop:
@@ -61,29 +56,6 @@ class Leg:
         edges = np.r_[0, np.flatnonzero(self.speeds[1:] != self.speeds[:-1]) + 1, len(self.speeds)]
         stretches = zip(self.s[edges[:-1]], self.s[edges[1:]], self.speeds[edges[:-1]], strict=True)
         return [(a - v * ramp, b + v * ramp, v) for a, b, v in stretches if np.isfinite(v)]
-
-    def grid(self, metric: Metric, ramp: float) -> Array:
-        """Return the distances at which the limits are imposed. They are closer in bends."""
-        knots, length = self.shape.t, self.shape.duration
-        step = min(length / _CELLS_A_LEG, metric.size / _CELLS_A_ROBOT_SIZE)
-        widths = np.diff(knots)
-        inside = knots[:-1, None] + widths[:, None] * [0.1, 0.5, 0.9]
-        bends = metric.norm(self.shape.at(inside.ravel())[:, 2]).reshape(inside.shape)
-        turns = np.minimum(bends.max(axis=1) * widths, 2 * np.pi)
-        in_bend = np.maximum(turns * _CELLS_A_RADIAN, _CELLS_A_PIECE * (1 + 4 * (turns > 0.05)))
-        cells = np.ceil(np.maximum(widths / step, in_bend))
-        if not cells.sum() <= bounds.PATH_CELLS:
-            raise InputError(
-                f"Rows {self.rows[0] + 1} to {self.rows[-1] + 1} are too long or too rough a way "
-                f"to plan without a stop: it needs {cells.sum():.0f} cells, and the limit is "
-                f"{bounds.PATH_CELLS}. Split the path, or smooth it if it is a recording."
-            )
-        s = np.interp(np.arange(cells.sum() + 1), np.r_[0, np.cumsum(cells)], knots)
-
-        edges = np.array([0.0, length, *(end for zone in self.zones(ramp) for end in zone[:2])])
-        graded = (edges[:, None] + step * np.r_[0.0, _GRADING, -_GRADING]).ravel()
-        s = np.union1d(s, graded[(graded > 0) & (graded < length)])
-        return s[np.r_[np.diff(s) > 1e-12 * length, True]]
 
 
 def stops_and_legs(metric: Metric, corners: Corners, options: PlanOptions) -> Iterator[Stop | Leg]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,7 +116,7 @@ def plan_move(
             stages.append(time_leg(follower, allowance, part, options.ramp))
         else:
             if mass_at_row[part.row] != cursor.load.mass:
-                cursor.set_load(replace(load, mass=mass_at_row[part.row]))
+                cursor.set_load(load.with_mass(mass_at_row[part.row]))
             stages.append(_wait(follower, allowance, part))
         masses.append(cursor.load.mass)
     return Move(stages, masses, allowance)

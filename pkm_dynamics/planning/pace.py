@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from pkm_dynamics.spatial.numeric import Array
 
@@ -19,6 +18,8 @@ class Pace:
     """
 
     def __init__(self, s: Array, x: Array, ramp: float) -> None:
+        from scipy.interpolate import PPoly  # SciPy is slow to import
+
         speed, steps = np.sqrt(x), np.diff(s)
         self.ramp = ramp if ramp >= _SHORTEST_RAMP else 0.0
         self.passing = np.r_[0.0, np.cumsum(2 * steps / (speed[1:] + speed[:-1]))]

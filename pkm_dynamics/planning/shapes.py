@@ -6,7 +6,6 @@ A shape is a `Curve` whose argument is the distance s along the straight lines b
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pkm_dynamics.planning.metric import Metric
 from pkm_dynamics.spatial.numeric import Array
@@ -65,6 +64,8 @@ def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Cu
 
     Of dense rows it takes no more as knots than it needs, since their rounding would be curvature.
     """
+    from scipy.interpolate import CubicSpline  # SciPy is slow to import
+
     if len(points) == 2:
         return blended_lines(metric, points, s, np.zeros(2))
     tolerance = max(SAME, rounding * float(np.linalg.norm(metric.weights)))
