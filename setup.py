@@ -63,7 +63,7 @@ setup(
             "wheel",
         ],
         "lint": ["ruff", "mypy", "types-PyYAML", "import-linter"],
-        "bench": ["pin", "mujoco"],
+        "bench": ["pin", "mujoco", "toppra"],
     },
     entry_points={
         "console_scripts": [

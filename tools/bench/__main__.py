@@ -1,10 +1,9 @@
-"""Print the table. Name `library` or `nodes` to run only that half."""
+"""Print the table. Name `library`, `planning` or `nodes` to run only that part."""
 
 import sys
-
-from tools.bench import library, nodes
+from importlib import import_module
 
 print("| Measure | Result | Target |\n| --- | --- | --- |")
-for half in sys.argv[1:] or ("library", "nodes"):
-    for row in {"library": library, "nodes": nodes}[half].rows():
+for part in sys.argv[1:] or ("library", "planning", "nodes"):
+    for row in import_module(f"tools.bench.{part}").rows():
         print("|", " | ".join(row), "|", flush=True)

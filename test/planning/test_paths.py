@@ -1,0 +1,164 @@
+"""The shape of a planned motion, and the paths that are refused."""
+
+import numpy as np
+import pytest
+from limited import gantry, with_limits
+from scipy.spatial.transform import Rotation
+
+import models
+import pkm_dynamics as pkm
+from pkm_dynamics.planning.corners import Corners
+from pkm_dynamics.planning.move import plan_move
+from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.solver.loading import load_core
+
+pytestmark = pytest.mark.filterwarnings("error::pkm_dynamics.PkmWarning")
+
+
+@pytest.fixture(scope="module")
+def slides(tmp_path_factory):
+    return gantry(tmp_path_factory.mktemp("gantry"), effort=20, velocity=2)
+
+
+def of(move, *names):
+    return np.column_stack([move.columns[name] for name in names])
+
+
+def test_a_blend_leaves_the_lines_only_near_its_corner(slides):
+    path = {"x": [0, 0.5, 0.5], "y": [0, 0, 0.5]}
+    stopping, rounding = slides.plan(path), slides.plan(path, blend=0.1)
+    x, y = of(stopping, "x", "y").T
+    assert np.minimum(abs(y), abs(x - 0.5)).max() < 1e-12
+    x, y = of(rounding, "x", "y").T
+    off_line = np.minimum(abs(y), abs(x - 0.5)) > 1e-12
+    assert 0.09 < np.hypot(x - 0.5, y)[off_line].max() <= 0.1
+    assert rounding.t[-1] < 0.9 * stopping.t[-1]
+    assert len(slides.plan(path | {"blend": [0, 0.1, 0]})) == len(rounding)
+
+
+@pytest.mark.parametrize("x", [[0, 0.1, 0.2, 0.3, 0.4], [0, 1, 0.3, 0.301, 0]])
+def test_blends_too_wide_for_their_lines_shrink(slides, x):
+    for y in ([0, 0.1, 0, 0.1, 0], [0] * 5):
+        move = slides.plan({"x": x, "y": y}, blend=5, rate=10_000)
+        points = of(move, "x", "y")
+        assert np.allclose(points[[0, -1]], [[x[0], 0], [x[-1], 0]], atol=1e-12)
+        assert np.abs(np.gradient(points, move.t, axis=0) - of(move, "vx", "vy")).max() < 1e-4
+        assert not slides.violations(slides.solve(move))
+
+
+def test_repeated_and_collinear_rows_change_nothing(slides):
+    plain = slides.plan({"x": [0, 1], "y": [0, 0.3]})
+    shares = np.array([0, 0, 1 / 3, 0.5, 0.5, 0.9, 1, 1])
+    crowded = slides.plan({"x": shares.round(6), "y": (0.3 * shares).round(6)})
+    assert np.allclose(of(crowded, "x", "y"), of(plain, "x", "y"), atol=1e-5)
+
+
+@pytest.mark.parametrize("curve", [False, True])
+def test_a_path_that_goes_nowhere_only_dwells(slides, curve):
+    assert len(slides.plan({"x": 0.2, "y": 0}, curve=curve)) == 1
+    move = slides.plan({"x": 0.2, "y": 0, "dwell": [0.25, 0.25]}, curve=curve)
+    assert move.t[-1] == 0.5
+    assert np.all(of(move, "x", "vx", "ax") == [0.2, 0, 0])
+
+
+@pytest.mark.parametrize(("rows", "decimals"), [(25, 15), (2000, 15), (2000, 4)])
+def test_a_circle_is_taken_at_the_speed_of_its_cap(slides, rows, decimals):
+    angle = np.linspace(0, 2 * np.pi, rows)
+    path = {"x": (0.2 * np.cos(angle)).round(decimals), "y": (0.2 * np.sin(angle)).round(decimals)}
+    move = slides.plan(path, curve=True, max_acceleration=5)
+    assert np.abs(np.hypot(*of(move, "x", "y").T) - 0.2).max() < 2e-4
+    assert np.hypot(*of(move, "ax", "ay").T).max() <= 5
+    assert np.median(np.hypot(*of(move, "vx", "vy").T)) == pytest.approx(np.sqrt(5 * 0.2), 0.03)
+
+
+def test_samples_of_a_curve_point_to_the_option(slides):
+    x = np.linspace(0, 1, 30)
+    with pytest.warns(pkm.PkmWarning, match="--curve"):
+        slides.plan({"x": x, "y": x**2})
+
+
+@pytest.mark.parametrize("name", ["delta", "stewart"])
+def test_an_old_trajectory_is_timed_anew(robots, name):
+    robot = robots(name)
+    old = robot.demo()
+    move = robot.plan(old, curve=True, rate=10_000)
+    assert move.t[-1] < old.t[-1]
+    assert not robot.violations(robot.solve(move))
+    apart = of(old, *"xyz")[::50, None] - of(move, *"xyz")
+    assert np.linalg.norm(apart, axis=2).min(axis=1).max() < 1e-3
+
+
+def test_a_pure_rotation_takes_the_shortest_turn(robots):
+    ends = Rotation.from_rotvec([[0.1, 0, -0.2], [0, 0.15, 0.3]])
+    names = ("qx", "qy", "qz", "qw")
+    quaternions = dict(zip(names, (ends.as_quat() * [[1], [-1]]).T, strict=True))
+    move = robots("stewart").plan({"x": 0, "y": 0, "z": 0.6, **quaternions}, scale=0.3)
+    whole = (ends[1] * ends[0].inv()).as_rotvec()
+    turned = (Rotation.from_quat(of(move, *names)) * ends[0].inv()).as_rotvec()
+    assert np.abs(np.cross(turned, whole)).max() < 1e-9
+    assert np.allclose(of(move, "wx", "wy", "wz").sum(axis=0) / 1000, whole, atol=1e-4)
+
+
+def test_a_lone_angle_takes_the_shortest_turn_in_either_form(tmp_path):
+    robot = pkm.load(with_limits(models.planar(yaw=np.pi), tmp_path, effort=60, velocity=3))
+    yaw = np.array([np.pi - 0.1, 0.1 - np.pi])
+    quaternion = {"qx": 0, "qy": 0, "qz": np.sin(yaw / 2), "qw": np.cos(yaw / 2)}
+    for turn in ({"yaw": yaw}, quaternion):
+        motion = robot.solve(robot.plan({"x": 0, "y": 0, **turn}, rate=10_000))
+        assert motion.platform_velocity[:, 5].sum() / 10_000 == pytest.approx(0.2, abs=1e-4)
+        assert not robot.violations(motion)
+
+
+@pytest.mark.parametrize("ramp", [0.0, 0.01])
+def test_the_curve_of_a_move_is_that_move(ramp):
+    corners = Corners(np.array([[0, 0, -1.1], [0.2, 0, -1.1], [0.2, 0.2, -1.2]]))
+    options = PlanOptions(blend=0.05, ramp=ramp, scale=0.2)
+    move = plan_move(load_core("delta"), corners, options=options)
+    t = np.linspace(0, move.duration, 1001)[1:-1]
+    error = np.abs(move.curve().at(t) - move.at(t)).max(axis=(0, 2))
+    assert np.all(error < 1e-3 * np.abs(move.at(t)).max(axis=(0, 2)))
+
+
+DOWN = {"x": 0, "y": 0, "z": [-1.1, -1.2, -1.3]}
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({"z": [-1.1, -1.2, -2.5], "x": [0, 0.1, 0]}, {}, "way to row 3: limb. cannot reach"),
+        ({"z": [-2.5, -1.2, -1.1]}, {}, "^row 1: limb. cannot reach"),
+        ({"z": [-1100, -1200, -1300]}, {}, r"row 1: .*z \[mm\]"),
+        ({"payload_mass": [0, 900, 0]}, {}, "^row 2: .* cannot hold"),
+        ({"payload_mass": [0, 0, 900]}, {}, "^row 3: .* cannot hold"),
+        ({}, {"scale": 1e-3}, "row 1: .* cannot hold"),
+        ({"yaw": [0, 0.2, 0]}, {}, "row 2: yaw is outside"),
+        ({"dwell": [0, -1, 0]}, {}, "row 2: dwell"),
+        ({"speed": [0, 1, 0]}, {}, "row 3: speed"),
+        ({"dwell": [0, 1e9, 0]}, {}, "samples"),
+        ({"qx": 0, "qy": 0, "qz": 0, "qw": [1, 1, 0]}, {}, "row 3: the quaternion"),
+        ({"x": [0, 0]}, {}, "shape"),
+        ({"dwel": 0}, {}, "Did you mean 'dwell'"),
+        ({}, {"scale": 1.5}, "scale"),
+        ({}, {"ramp": -1}, "ramp"),
+        ({}, {"blend": np.nan}, "blend"),
+        ({}, {"max_speed": 0}, "max_speed"),
+        ({}, {"rate": 0}, "rate"),
+    ],
+)
+def test_refusals(robots, change, options, message):
+    with pytest.raises(pkm.PkmError, match=message):
+        robots("delta").plan(DOWN | change, **options)
+
+
+def test_a_position_limit_on_the_way_is_refused(tmp_path):
+    robot = gantry(tmp_path, effort=20, lower=-1, upper=1)
+    with pytest.raises(pkm.InputError, match="way to row 3: along passes its position limit"):
+        robot.plan({"x": [0, 0.5, 1.2], "y": [0, 0.5, 0]})
+
+
+def test_a_robot_without_limits_needs_a_cap(tmp_path):
+    robot, path = gantry(tmp_path), {"x": [0, 1], "y": 0}
+    for ramp in (0, 0.01, 5):
+        with pytest.raises(pkm.InputError, match="no limits to plan against"):
+            robot.plan(path, ramp=ramp)
+    assert robot.plan(path, max_acceleration=4, ramp=0).t[-1] == pytest.approx(1, abs=2e-3)
