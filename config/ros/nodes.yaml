@@ -6,6 +6,15 @@
     trajectory_efforts: false
     stop_time: 0.5
     resume_wait: 4.0
+    plain_spline: false
+    path_scale: 0.1
+    path_blend: 0.0
+    path_curve: false
+    max_speed: 0.5
+    max_acceleration: 5.0
+    max_angular_speed: 1.5
+    max_angular_acceleration: 15.0
+    jog_timeout: 0.2
 /**/dynamics_node:
   ros__parameters:
     timeout: 0.1

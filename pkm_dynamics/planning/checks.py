@@ -47,6 +47,7 @@ class Situation:
     load: Load
     enforce_limits: bool
     plain_spline: bool = False  # through bare waypoints, which may overshoot them
+    stop_time: float = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def plan_waypoints(core: Core, waypoints: Trajectory, start: float, situation: S
     given = any(name in waypoints.columns for name in VELOCITY)
     if given or situation.plain_spline:
         curve = fit_curve(waypoints.t, x, (v, a) if given else None, present)
-        return _plan(core, curve, start, situation, situation.enforce_limits)
+        return plan_curve(core, curve, start, situation, situation.enforce_limits)
     speed = np.linalg.norm(velocity / coordinate_scale(core))
     braking = float(np.clip(1.5 * speed / _DECELERATION, *_BRAKING_TIMES))
     refusals, tried = [], np.zeros(0)
@@ -79,7 +80,7 @@ def plan_waypoints(core: Core, waypoints: Trajectory, start: float, situation: S
             continue
         tried = curve.t
         try:
-            return _plan(core, curve, start, situation, situation.enforce_limits)
+            return plan_curve(core, curve, start, situation, situation.enforce_limits)
         except PkmError as refusal:
             refusals.append(refusal)
         if not speed:
@@ -96,20 +97,23 @@ def _within_boxes(core: Core, t: Array, x: Array, present: Array, braking: float
     return fit_curve(t, x, None, present, Boxes(braking, scale))
 
 
-def plan_stop(core: Core, seconds: float, situation: Situation) -> Plan:
-    """Return the plan that slows down along the present path, for longer if the limits need it."""
-    now = situation.now
-    path = situation.timeline.until(now, now)
-    if not path.spans(now):
-        pose, _, _ = path.state_at(now)
-        return _plan(core, Curve.resting(pose), now, situation, limits=False)
+def plan_stop(core: Core, seconds: float, situation: Situation, start: float | None = None) -> Plan:
+    """Return the plan that slows down along the present path, for longer if the limits need it.
+
+    It does so from `start` on, or else at once.
+    """
+    start = situation.now if start is None else start
+    path = situation.timeline.until(start, start)
+    if not path.spans(start):
+        pose, _, _ = path.state_at(start)
+        return plan_curve(core, Curve.resting(pose), start, situation, limits=False)
     for factor in (1, 2, 4):
-        braking = _braking(path, now, factor * seconds)
+        braking = _braking(path, start, factor * seconds)
         try:
-            return _plan(core, braking, now, situation, situation.enforce_limits)
+            return plan_curve(core, braking, start, situation, situation.enforce_limits)
         except PkmError:
             continue
-    return _plan(core, braking, now, situation, limits=False)  # a stop is never refused
+    return plan_curve(core, braking, start, situation, limits=False)  # a stop is never refused
 
 
 def _braking(path: Timeline, now: float, duration: float) -> Curve:
@@ -122,7 +126,8 @@ def _braking(path: Timeline, now: float, duration: float) -> Curve:
     return Curve(u * duration, x, v * pace, a[:-1], a[1:])
 
 
-def _plan(core: Core, curve: Curve, start: float, situation: Situation, limits: bool) -> Plan:
+def plan_curve(core: Core, curve: Curve, start: float, situation: Situation, limits: bool) -> Plan:
+    """Return the plan in which `curve` takes over at `start`, once all of it is checked."""
     now = situation.now
     timeline = situation.timeline.then(now, start, curve)
     before = situation.timeline.until(now, start).spans(now)

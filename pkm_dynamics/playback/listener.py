@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
+from pkm_dynamics.planning.checks import Plan
 from pkm_dynamics.playback.planner import Approval, Reading
 
 
@@ -18,6 +19,9 @@ class Listener(Protocol):
 
     def crowded_out(self, reason: str) -> None:
         """A trajectory was refused unread. This can come as often as messages do."""
+
+    def steered(self, plan: Plan | None, obstacle: str) -> None:
+        """A target has led to a new short plan, or to a halt before an obstacle, or to both."""
 
     def abandoned(self, reason: str) -> None:
         """A sample could not be solved, so the robot stands at the last that could."""

@@ -1,6 +1,6 @@
 """What a player asks of its planner, which may take its time and live in another process.
 
-A trajectory takes two questions. The message itself is answered with a `Reading`, from which the
+A trajectory or a path takes two questions. The message is answered with a `Reading`, from which the
 player chooses a start. A `Request` is then answered with an `Approval`.
 """
 
@@ -19,11 +19,14 @@ class Reading:
 
     stamp: int  # when it wants to start, in nanoseconds; zero means at once
     points: int
-    duration: float
+    duration: float | None  # a path has none yet
+    warning: str = ""
 
     @property
     def planning_time(self) -> float:
         """A first guess of the seconds that its plan will take."""
+        if self.duration is None:
+            return 0.15 + 0.05 * min(self.points, 20)
         return 0.04 + 0.02 * self.duration + 2e-5 * self.points
 
 

@@ -1,21 +1,24 @@
-"""The player: a queue of trajectories, a timeline of checked ones, a clock and a stop."""
+"""The player: a backlog, a timeline of checked motions, a pilot, a clock and a stop."""
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.errors import PkmError
+from pkm_dynamics.errors import InputError, PkmError
 from pkm_dynamics.planning.checks import Plan, Situation, plan_stop
 from pkm_dynamics.planning.task_vectors import task_states
+from pkm_dynamics.playback.backlog import Backlog, Job
 from pkm_dynamics.playback.clock import PlayClock
 from pkm_dynamics.playback.listener import Listener
+from pkm_dynamics.playback.pilot import Pilot
 from pkm_dynamics.playback.planner import Approval, Planner, Reading, Refusal, Request
+from pkm_dynamics.playback.settings import Settings
+from pkm_dynamics.playback.targets import Target
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.results import State
@@ -23,31 +26,11 @@ from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Timeline
 
-_WAITING_ROOM = 8
 _OLDEST_STAMP = 2.0
 
 
-class Settings(NamedTuple):
-    """What stays fixed while a player runs."""
-
-    rate: float  # of `tick`, in Hz
-    stop_time: float
-    enforce_limits: bool
-
-
-@dataclass
-class _Job:
-    """One trajectory, from its arrival until it is accepted, refused or cancelled."""
-
-    message: Any
-    arrival: int
-    reading: Reading | None = None
-    request: Request | None = None
-    margin: float = 0.0  # the seconds allowed for the answer to `request`
-
-
 class Player:
-    """Holds a timeline, which a trajectory joins only once the planner has checked it.
+    """Holds a timeline, which a motion joins only once it is checked all the way to rest.
 
     `clock` returns nanoseconds. The owner calls `tick` for each sample, and `attend` often.
     """
@@ -63,12 +46,11 @@ class Player:
         self._core, self._planner, self._listener = core, planner, listener
         self._read_clock, self._settings = clock, settings
         self._play = PlayClock(longest_step=0.25 + 2 / settings.rate)
-        self._inbox: deque[_Job] = deque()
-        self._job: _Job | None = None  # the one that the planner works on
+        self._jobs, self._pilot = Backlog(listener), Pilot(core, settings)
         self._stopped = False
         self.started = False
         self.load = Load()  # with which new plans are checked
-        self.counts = {"received": 0, "accepted": 0, "refused": 0}
+        self.counts = self._jobs.counts
         home = State(stand_at(Cursor(core), None).row, core.layout.row)
         self.stand_at(home.position)
 
@@ -87,7 +69,7 @@ class Player:
     @property
     def backlog(self) -> int:
         """How many trajectories are yet to be accepted or refused."""
-        return len(self._inbox) + (self._job is not None)
+        return len(self._jobs)
 
     @property
     def seconds_left(self) -> float:
@@ -102,7 +84,8 @@ class Player:
 
     def stand_at(self, joints: Array) -> None:
         """Drop all motion and rest at `joints`. If they are refused, nothing changes."""
-        self._stream = Stream(stand_at(Cursor(self._core), joints))
+        self._cursor = stand_at(Cursor(self._core), joints)
+        self._stream = Stream(self._cursor)
         self._timeline = Timeline.resting(self._core.task_at(self._core.configuration_of(joints)))
         self.joints = joints
 
@@ -128,44 +111,70 @@ class Player:
         return nanoseconds, state
 
     def submit(self, message: Any) -> None:
-        """Queue a trajectory, in whatever form the planner reads."""
-        self.counts["received"] += 1
-        if len(self._inbox) == _WAITING_ROOM:
-            self._inbox.popleft()
-            self.counts["refused"] += 1
-            reason = f"{_WAITING_ROOM} newer ones arrived before it could be checked."
-            self._listener.crowded_out(reason)
-        self._inbox.append(_Job(message, self._advance()))
+        """Queue a trajectory or a path, in whatever form the planner reads."""
+        self._jobs.add(Job(message, self._advance()))
         self.attend()
 
     def turn_away(self, reason: str) -> None:
         """Count a trajectory that is not even fit to queue."""
-        self.counts["received"] += 1
-        self.counts["refused"] += 1
-        self._listener.refused(reason)
+        self._jobs.turn_away(reason)
+
+    def follow(self, target: Target) -> None:
+        """Let a pose or a twist replace every older command. If it is refused, nothing changes."""
+        if not self.started:
+            raise InputError("the robot is not ready yet.")
+        self._advance()
+        now = self._play.now
+        self._pilot.take(target, self._play.time_of(target.stamp) if target.stamp else now, now)
+        self._stopped = False
+        self._jobs.overtake()
+        self._steer()
 
     def attend(self) -> None:
-        """Move the conversation with the planner on: read, then plan, then commit."""
+        """Move the conversation with the planner on: read, then plan, then commit. Then steer."""
         answer = self._planner.answer() if self._planner.busy else None
-        if job := self._job:  # else a stop has cancelled what this answers
+        if job := self._jobs.current:  # else what this answers has been cancelled
             if isinstance(answer, Refusal):
-                self._refuse(answer.reason)
+                self._jobs.refuse(answer.reason)
             elif isinstance(answer, Reading):
                 job.reading, job.margin = answer, answer.planning_time
                 self._request(job)
             elif isinstance(answer, Approval):
                 self._commit(job, answer)
-        if self.started and self._inbox and not self._planner.busy:
-            self._job = self._inbox.popleft()
-            self._planner.ask(self._job.message)
+        if self.started and not self._planner.busy and (job := self._jobs.advance()):
+            self._planner.ask(job.message)
+        if self.started:
+            self._advance()
+            self._steer()
 
     def stop(self) -> Plan:
-        """Cancel the backlog, and brake along the path. If that raises, the motion goes on."""
-        self._cancel()
+        """End every command, and brake along the path. If that raises, the motion goes on."""
         self._advance()
+        self._cancel()
+        return self._brake()
+
+    def _brake(self) -> Plan:
         plan = plan_stop(self._core, self._settings.stop_time, self._situation())
         self._timeline = plan.timeline
         return plan
+
+    def _steer(self) -> None:
+        now, job = self._play.now, self._jobs.current
+        if not self._pilot.due(now) or (job and job.request):  # that builds on this timeline
+            return
+        step = self._pilot.steer(now, self._timeline.state_at(now), self._cursor, self.load)
+        if step is None:
+            return
+        plan = None
+        if step.curve and step.preview:
+            self._timeline = self._timeline.then(now, now, step.curve)
+            plan = Plan(self._timeline, now, step.preview)
+        elif not self._pilot.flying:  # the older motion is too fast to turn off from yet
+            self._pilot.flying = True
+            with suppress(PkmError):
+                plan = self._brake()
+        if plan or step.obstacle:
+            self._listener.steered(plan, step.obstacle)
 
     def _advance(self) -> int:
         """Bring the play clock up to date, and return the followed clock's reading."""
@@ -177,22 +186,26 @@ class Player:
     def _situation(self) -> Situation:
         now = self._play.now
         ahead = self._timeline.until(now, np.inf)
-        return Situation(ahead, now, self.joints, self.load, self._settings.enforce_limits)
+        settings = self._settings
+        choices = (settings.enforce_limits, settings.plain_spline, settings.stop_time)
+        return Situation(ahead, now, self.joints, self.load, *choices)
 
-    def _request(self, job: _Job) -> None:
+    def _request(self, job: Job) -> None:
         """Ask for a plan that starts after the job's margin, or at its stamp if that is later."""
         assert job.reading is not None
         self._advance()
         start = self._play.now + job.margin
         if stamp := job.reading.stamp:
             if (late := (job.arrival - stamp) / 1e9) > _OLDEST_STAMP:
-                self._refuse(f"its stamp lay {late:.6g} s in the past. A zero stamp means now.")
+                self._jobs.refuse(
+                    f"its stamp lay {late:.6g} s in the past. A zero stamp means now."
+                )
                 return
             start = max(start, self._play.time_of(stamp))
         job.request = Request(start, self._situation(), self.origin)
         self._planner.ask(job.request)
 
-    def _commit(self, job: _Job, approval: Approval) -> None:
+    def _commit(self, job: Job, approval: Approval) -> None:
         assert job.reading is not None and job.request is not None
         self._advance()
         now, request = self._play.now, job.request
@@ -202,15 +215,12 @@ class Player:
             job.margin = min(1.5 * max(job.margin, taken), 4 * job.margin + 1)
             self._request(job)
             return
-        self._timeline, self._job, self._stopped = approval.timeline, None, False
-        self.counts["accepted"] += 1
+        self._timeline, self._stopped = approval.timeline, False
+        self._pilot.release()
+        self._jobs.accept()
         self._listener.accepted(job.reading, approval, request.start - now)
 
-    def _refuse(self, reason: str) -> None:
-        self._job = None
-        self.counts["refused"] += 1
-        self._listener.refused(reason)
-
     def _cancel(self) -> None:
-        self._inbox.clear()
-        self._job, self._stopped = None, True
+        self._jobs.cancel()
+        self._pilot.stop(self._play.now)
+        self._stopped = True

@@ -1,23 +1,32 @@
-"""Plays platform trajectories as joint states."""
+"""Plays trajectories, paths and live targets as joint states."""
 
 from __future__ import annotations
 
 import sys
 import time
 
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint, MultiDOFJointTrajectory
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics import bounds
+from pkm_dynamics.planning.checks import Plan
 from pkm_dynamics.playback.planner import Approval, Reading
-from pkm_dynamics.playback.player import Player, Settings
+from pkm_dynamics.playback.player import Player
 from pkm_dynamics.ros import messages
-from pkm_dynamics.ros.node import LATCHED, STREAM, RobotNode, run
-from pkm_dynamics.ros.planner import Announcement, PlannerProcess
+from pkm_dynamics.ros.commands import read_target
+from pkm_dynamics.ros.ik_outputs import Outputs
+from pkm_dynamics.ros.ik_parameters import PathParameters, declare_settings
+from pkm_dynamics.ros.node import LATCHED, RobotNode, run
+from pkm_dynamics.ros.planner import PathMessage, PlannerProcess
+
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""Matches every publisher, and never replays old targets."""
 
 
 class IkNode(RobotNode):
@@ -25,39 +34,29 @@ class IkNode(RobotNode):
 
     def __init__(self) -> None:
         super().__init__("ik_node")
-        rate = self.number("rate", 250.0, "Joint states per second.", 0.1, 10_000)
-        stop_time = self.number(
-            "stop_time", 0.5, "Seconds that the stop service brakes for.", 0.01, 10
-        )
+        settings, self._paths = declare_settings(self), PathParameters(self)
         wait = self.number(
             "resume_wait", 4.0, "Longest wait on starting, in s, for a pose to resume from.", 0
         )
-        enforce = self.parameter("enforce_limits", True, "Refuse what breaks the URDF's limits.")
-        self._efforts = self.parameter(
+        efforts = self.parameter(
             "trajectory_efforts", False, "Put efforts into actuator_trajectory."
         )
-        self._planner = PlannerProcess(self.robot_file, self.geometry, self._efforts)
-        settings = Settings(rate, stop_time, enforce)
+        self._planner = PlannerProcess(self.robot_file, self.geometry, efforts)
         self._player = Player(self.core, self._planner, self, self._nanoseconds, settings)
         self._listening_until = time.monotonic() + wait
         self.conditioning(self._player.joints)  # builds its functions before the first joint state
 
-        names, head = self.robot.joint_names, messages.header(0, self.geometry)
-        self._state = JointState(name=names)  # reused, since building a message takes long
-        self._reference = JointTrajectory(
-            header=head, joint_names=names, points=[JointTrajectoryPoint()]
-        )
-        self._states = self.create_publisher(JointState, "joint_states", STREAM)
-        self._references = self.create_publisher(JointTrajectory, "joint_reference", STREAM)
-        self._actuators = self.create_publisher(JointTrajectory, "actuator_trajectory", 10)
-        self._path = self.create_publisher(Path, "planned_path", LATCHED)
+        self._outputs = Outputs(self, efforts)
         self.create_subscription(
-            MultiDOFJointTrajectory, "platform_trajectory", self._receive, 20, raw=True
+            MultiDOFJointTrajectory, "platform_trajectory", self._receive_trajectory, 20, raw=True
         )
+        self.create_subscription(Path, "platform_path", self._receive_path, 20, raw=True)
+        self.create_subscription(PoseStamped, "target_pose", self._follow, _NEWEST)
+        self.create_subscription(TwistStamped, "target_twist", self._follow, _NEWEST)
         self.create_subscription(Float64MultiArray, "active_load", self._set_load, LATCHED)
         self.create_subscription(JointState, "last_joint_states", self._resume, LATCHED)
         self.create_service(Trigger, "stop", self._stop)
-        self.create_timer(1 / rate, self._tick)
+        self.create_timer(1 / settings.rate, self._tick)
         self.create_timer(0.01, self._attend, clock=self.steady)
 
     def destroy_node(self) -> None:
@@ -74,12 +73,26 @@ class IkNode(RobotNode):
 
     def accepted(self, reading: Reading, approval: Approval, wait: float) -> None:
         """Publish the new plan."""
-        self.problem = ""
-        self._announce(approval.announcement)
+        self.problem = self.warning = ""
+        self._outputs.announce(approval.announcement)
+        if reading.warning:
+            self.warning = f"Trajectory smoothed: {reading.warning}"
+            self.get_logger().warning(self.warning)
+        self.report()
+        seconds = reading.duration or self._player.seconds_left - wait
         self.get_logger().info(
-            f"Accepted {reading.points} points over {reading.duration:.6g} s, "
+            f"Accepted {reading.points} points over {max(seconds, 0):.6g} s, "
             f"starting in {wait:.3f} s."
         )
+
+    def steered(self, plan: Plan | None, obstacle: str) -> None:
+        """Publish the new short plan, and say what is in the way."""
+        if plan:
+            self._outputs.stride(plan, self._player.origin)
+        if obstacle:
+            self.caution(f"Halting: short of {obstacle}.")
+        else:
+            self.warning = ""
 
     def refused(self, reason: str) -> None:
         """Log and report every refusal."""
@@ -102,29 +115,30 @@ class IkNode(RobotNode):
     def _nanoseconds(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
-    def _announce(self, announcement: Announcement) -> None:
-        self._actuators.publish(announcement.actuator_trajectory)
-        self._path.publish(announcement.path)
-        self.report()
-
     def _tick(self) -> None:
-        if (sample := self._player.tick()) is None:
-            return
-        nanoseconds, state = sample
-        message, point = self._state, self._reference.points[0]
-        message.header.stamp = self._reference.header.stamp = messages.stamp(nanoseconds)
-        message.position = point.positions = messages.doubles(state.position)
-        message.velocity = point.velocities = messages.doubles(state.velocity)
-        point.accelerations = messages.doubles(state.acceleration)
-        self._states.publish(message)
-        self._references.publish(self._reference)
+        if sample := self._player.tick():
+            self._outputs.sample(*sample)
 
-    def _receive(self, data: bytes) -> None:
+    def _receive_trajectory(self, data: bytes) -> None:
+        self._submit(data, data)
+
+    def _receive_path(self, data: bytes) -> None:
+        self._submit(data, PathMessage(data, self._paths.options))
+
+    def _submit(self, data: bytes, question: bytes | PathMessage) -> None:
         if len(data) > bounds.MESSAGE_BYTES:
             limit = bounds.MESSAGE_BYTES // 2**20
             self._player.turn_away(f"it is larger than the limit of {limit} MiB.")
         else:
-            self._player.submit(data)
+            self._player.submit(question)
+
+    def _follow(self, message: PoseStamped | TwistStamped) -> None:
+        before, self.problem = self.problem, ""
+        try:
+            self._player.follow(read_target(self.mechanism, message))
+        except pkm.PkmError as refusal:
+            self.problem = before
+            self.complain(f"Target refused: {refusal}")
 
     def _attend(self) -> None:
         """Start the player once the planner has loaded and no earlier pose is to be expected."""
@@ -143,7 +157,8 @@ class IkNode(RobotNode):
         except pkm.PkmError as refusal:
             self.complain(f"Cannot stop; the checked motion goes on: {refusal}")
             return Trigger.Response(success=False, message=self.problem)
-        self._announce(Announcement.of(self.mechanism, plan, self._player.origin, self._efforts))
+        self._outputs.plan(plan, self._player.origin)
+        self.report()
         response.success, response.message = True, f"At rest in {plan.preview.t[-1]:.2f} s."
         self.get_logger().info(f"Stopping. {response.message}")
         return response

@@ -103,12 +103,17 @@ def read_reference(message: JointTrajectory, wanted: Sequence[str], geometry: st
     return [pick(message.joint_names, getattr(message.points[0], f), wanted, f) for f in fields]
 
 
+def check_frame(mechanism: Mechanism, head: Header) -> None:
+    """Refuse a header that names any frame but the root link."""
+    frame, root = head.frame_id, mechanism.description.urdf.root
+    if frame.lstrip("/") not in ("", root):
+        raise pkm.InputError(f"it is in the frame '{frame[:80]}', but must be in '{root}'.")
+
+
 def read_waypoints(mechanism: Mechanism, message: MultiDOFJointTrajectory) -> pkm.Trajectory:
     """Return a message's points, with their times from its start."""
     points, platform = message.points, mechanism.description.platform
-    frame, root = message.header.frame_id, mechanism.description.urdf.root
-    if frame.lstrip("/") not in ("", root):
-        raise pkm.InputError(f"it is in the frame '{frame[:80]}', but must be in '{root}'.")
+    check_frame(mechanism, message.header)
     link = mechanism.description.platform_link or platform
     if list(message.joint_names) not in ([], [""], [platform], [link], ["platform"]):
         raise pkm.InputError(
@@ -200,7 +205,7 @@ def actuator_trajectory(
     }
     points = [
         JointTrajectoryPoint(
-            time_from_start=duration(t), **{f: values[i].tolist() for f, values in fields.items()}
+            time_from_start=duration(t), **{f: doubles(values[i]) for f, values in fields.items()}
         )
         for i, t in enumerate((preview.t - preview.t[0]).tolist())
     ]

@@ -54,6 +54,8 @@ class RobotNode(Node):
         self.driven = self.mechanism.driven
         self.problem = ""
         """What is wrong now, or was wrong with the last input. Empty if nothing."""
+        self.warning = ""
+        """What deserves a second look in the present motion. Empty if nothing."""
         self._quiet_until: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 50)
         self.steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -100,12 +102,20 @@ class RobotNode(Node):
 
     def complain(self, problem: str) -> None:
         """Log a problem with a stream of input. It stays on `diagnostics` until it is cleared."""
-        kind, now = problem.partition(":")[0], time.monotonic()
-        first, self.problem = not self.problem.startswith(kind), problem
+        before, self.problem = self.problem, problem
+        self._tell(problem, before, lambda: self.get_logger().error(problem))
+
+    def caution(self, warning: str) -> None:
+        """The same for a warning."""
+        before, self.warning = self.warning, warning
+        self._tell(warning, before, lambda: self.get_logger().warning(warning))
+
+    def _tell(self, text: str, before: str, log: Callable[[], object]) -> None:
+        kind, now = text.partition(":")[0], time.monotonic()
         if due := now >= self._quiet_until.get(kind, 0.0):  # each kind once in two seconds
             self._quiet_until[kind] = now + 2.0
-            self.get_logger().error(problem)
-        if first or due:
+            log()
+        if due or not before.startswith(kind):
             self.report()
 
     def report(self) -> None:
@@ -114,6 +124,8 @@ class RobotNode(Node):
         near = values.get("near_singularity")
         if self.problem:
             level, text = ERROR, self.problem
+        elif self.warning:
+            level, text = WARN, self.warning
         elif near:
             level, text = WARN, f"{state}, near a singularity: {near}"
         else:

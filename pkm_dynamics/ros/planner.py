@@ -1,4 +1,4 @@
-"""Read and check trajectories in a process of their own.
+"""Read and check trajectories and paths in a process of their own.
 
 Taking in a long message holds Python's interpreter lock for about a second. In another process,
 that cannot interrupt the joint states.
@@ -11,20 +11,37 @@ import os
 import subprocess
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message, serialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.planning.checks import Plan, plan_waypoints
+from pkm_dynamics.planning.checks import Plan, Situation, plan_waypoints
+from pkm_dynamics.planning.paths import plan_path
+from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.recordings import without_noise
 from pkm_dynamics.playback.planner import Answer, Approval, Reading, Refusal, Request
 from pkm_dynamics.ros import ONE_THREAD, messages
+from pkm_dynamics.ros.commands import read_path
 from pkm_dynamics.ros.node import geometry_of
+from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.loading import load_core
+
+_Planning = Callable[[float, Situation], Plan]
+
+
+class PathMessage(NamedTuple):
+    """A serialised `Path`, and how to plan it. A trajectory goes to the planner as bare bytes."""
+
+    data: bytes
+    options: PlanOptions
 
 
 class Announcement(NamedTuple):
@@ -49,7 +66,7 @@ class PlannerProcess:
         self._arguments = [robot_file, geometry, str(efforts)]
         self._start()
 
-    def ask(self, question: bytes | Request) -> None:
+    def ask(self, question: bytes | PathMessage | Request) -> None:
         """Send a question, when not `busy`."""
         self.busy = True
         with contextlib.suppress(OSError):  # a dead process is noticed by `answer`
@@ -98,7 +115,7 @@ def serve(descriptor: str, robot_file: str, geometry: str, efforts: str) -> None
     os.nice(5)
     warnings.simplefilter("ignore")  # the node has already shown them
     connection, core = Connection(int(descriptor)), load_core(robot_file)
-    waypoints: Any = None
+    planning: _Planning | None = None
     answer: Answer | None = None
     with contextlib.suppress(EOFError, OSError):
         while True:
@@ -108,15 +125,27 @@ def serve(descriptor: str, robot_file: str, geometry: str, efforts: str) -> None
                 if geometry_of(core.mechanism) != geometry:
                     raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
                 if isinstance(question, Request):
-                    plan = plan_waypoints(core, waypoints, question.start, question.situation)
+                    assert planning is not None
+                    plan = planning(question.start, question.situation)
                     told = Announcement.of(core.mechanism, plan, question.origin, efforts == "True")
                     answer = Approval(plan.timeline, told)
                 else:
-                    message = deserialize_message(question, MultiDOFJointTrajectory)
-                    waypoints = messages.read_waypoints(core.mechanism, message)
-                    stamp = messages.nanoseconds(message.header.stamp)
-                    answer = Reading(stamp, len(waypoints), waypoints.t[-1])
+                    answer, planning = _read(core, question)
             except pkm.PkmError as refusal:
                 answer = Refusal(str(refusal))
             except Exception as fault:  # whatever a message provokes, the robot plays on
                 answer = Refusal(f"it could not be processed ({type(fault).__name__}: {fault}).")
+
+
+def _read(core: Core, question: bytes | PathMessage) -> tuple[Reading, _Planning]:
+    """Return what a message says of itself, and the function that plans it."""
+    if isinstance(question, PathMessage):
+        path = deserialize_message(question.data, Path)
+        poses = read_path(core.mechanism, path)
+        reading = Reading(messages.nanoseconds(path.header.stamp), len(poses), None)
+        return reading, partial(plan_path, core, poses, question.options)
+    message = deserialize_message(question, MultiDOFJointTrajectory)
+    waypoints, warning = without_noise(messages.read_waypoints(core.mechanism, message))
+    stamp = messages.nanoseconds(message.header.stamp)
+    reading = Reading(stamp, len(waypoints), waypoints.t[-1], warning)
+    return reading, partial(plan_waypoints, core, waypoints)

@@ -1,9 +1,8 @@
 """The player against a stepped clock, with a planner that answers when the test lets it."""
 
-from collections import defaultdict
-
 import numpy as np
 import pytest
+from cockpit import Diary
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -11,7 +10,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 import pkm_dynamics as pkm
 from pkm_dynamics.planning.checks import plan_waypoints
 from pkm_dynamics.playback.planner import Approval, Reading, Refusal, Request
-from pkm_dynamics.playback.player import Player, Settings
+from pkm_dynamics.playback.player import Player
+from pkm_dynamics.playback.settings import Settings
 from pkm_dynamics.solver.loading import load_core
 
 STEP, STOP_TIME = 0.01, 0.3
@@ -46,16 +46,6 @@ class HeldPlanner:
         except pkm.PkmError as refusal:
             return Refusal(str(refusal))
         return Approval(plan.timeline, self.waypoints)
-
-
-class Diary:
-    """A listener that keeps the arguments of each kind of event."""
-
-    def __init__(self):
-        self.events = defaultdict(list)
-
-    def __getattr__(self, kind):
-        return lambda *arguments: self.events[kind].append(arguments)
 
 
 class Stage:

@@ -9,14 +9,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from rclpy.serialization import serialize_message
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import MultiDOFJointTrajectory
+from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros.messages import platform_trajectory
+from pkm_dynamics.ros.messages import header, platform_trajectory, pose_stamped
 from tools.bench.library import Row, mechanism_of, repeated_demo, target
-from tools.rig import Process, Rig
+from tools.rig import Process, Rig, seconds
 
 _SECONDS = 60
 
@@ -42,6 +43,36 @@ def resident_megabytes(processes: list[Process]) -> float:
 def longest_gap(stamps: np.ndarray) -> str:
     """Return the longest time between stamps in nanoseconds."""
     return f"{np.diff(stamps).max() / 1e6:.1f} ms"
+
+
+def following() -> Iterator[Row]:
+    """Yield the lag behind poses sent at 100 Hz, and what following costs a node at 1 kHz."""
+    home = pkm.load("irsbot2").home.platform_pose
+
+    def sway(t: np.ndarray | float) -> np.ndarray:
+        return 0.1 * (1 - np.cos(2 * np.asarray(t)))
+
+    with Rig() as rig:
+        received = rig.record(PoseStamped, "commanded_pose", raw=True)
+        rig.record(JointTrajectory, "actuator_trajectory", raw=True)
+        rig.start("ik_node", rate=1000.0, resume_wait=0)
+        rig.until(lambda: len(received) > 1000, "the node to start")
+        publisher, start = rig.publisher(PoseStamped, "target_pose"), time.time()
+
+        def send() -> None:
+            pose = home + np.eye(7)[0] * sway(time.time() - start)
+            publisher.publish(pose_stamped(header(0), pose))
+
+        rig.node.create_timer(0.01, send)
+        rig.spin(10.0)
+    poses = [deserialize_message(data, PoseStamped) for data in received]
+    t, x = np.array([(seconds(p) - start, p.pose.position.x) for p in poses]).T
+    t, x = t[t > 1], x[t > 1]
+    errors = [np.std(x - sway(t - lag / 1e3)) for lag in range(400)]
+    lag = int(np.argmin(errors))
+    label = "Lag of `commanded_pose` behind `target_pose` at 100 Hz and up to 0.2 m/s"
+    yield label, f"{lag} ms, with {1e3 * errors[lag]:.2f} mm RMS left", target(lag, 80)
+    yield "Joint states meanwhile, of 1000 a second", f"{len(t) / np.ptp(t):.0f}", ""
 
 
 def rows() -> Iterator[Row]:
@@ -81,3 +112,4 @@ def rows() -> Iterator[Row]:
     yield "Longest gap in `joint_states` while 10,000 points arrive", longest_gap(during), ""
     yield "Longest gap in the minute, for comparison", longest_gap(minute), ""
     yield "From sending those points to their acceptance", f"{(accepted - sent) / 1e9:.2f} s", ""
+    yield from following()

@@ -1,0 +1,245 @@
+"""Poses, twists and paths, on the player with a stepped clock."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pytest
+import yaml
+from cockpit import Cockpit
+from scipy.spatial.transform import Rotation
+
+import pkm_dynamics as pkm
+from checks import core_of, near
+from pkm_dynamics.planning.checks import plan_waypoints
+from pkm_dynamics.planning.paths import plan_path
+from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.playback.targets import PoseTarget, TwistTarget
+from pkm_dynamics.resources import share_directory
+from plans import waypoints
+
+KINDS = ["irsbot2", "delta", "stewart", "rps", "redundant", "rss", "ankle", "palletizer"]
+
+
+@pytest.fixture
+def cockpit(irsbot2):
+    return Cockpit(irsbot2)
+
+
+def test_one_pose_is_reached_on_a_straight_line_within_the_caps(cockpit):
+    cockpit.go(0.3, 0, 0.15)
+    near(cockpit.run(1.2), [0.3, 0, 0.15])
+    motion = cockpit.check()
+    x, _, z = (motion.platform_pose[:, :3] - cockpit.home[:3]).T
+    near(z, x / 2)
+    assert x.max() <= 0.3 + 1e-9
+    assert np.linalg.norm(motion.platform_velocity, axis=1).max() <= 0.5
+    assert cockpit.player.state == "idle"
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_every_kind_of_task_goes_to_a_pose_and_jogs(robots, name):
+    robot = robots(name)
+    demo, cockpit = robot.solve(robot.demo(rate=50)), Cockpit(robot)
+    farthest = np.argmax(np.abs(demo.position - robot.home.position).max(axis=1))
+    cockpit.player.follow(PoseTarget(0, demo.platform_pose[farthest] * [1, 1, 1, -1, -1, -1, -1]))
+    cockpit.run(3)
+    near(cockpit.states[-1].position, demo.position[farthest], 0, 1e-7)
+    assert not cockpit.obstacle
+
+    moving = np.argmax(np.abs(demo.velocity).max(axis=1))
+    twist = demo.platform_velocity[moving] * 0.02 / np.abs(demo.platform_velocity[moving]).max()
+    cockpit.player.follow(PoseTarget(0, demo.platform_pose[moving]))
+    cockpit.run(3)
+    cockpit.jog(twist, 0.3)
+    near(cockpit.states[-1].platform_velocity, twist, 0, 1e-3)
+    cockpit.check(hardest=15.0)
+
+
+@pytest.mark.parametrize(
+    ("rate", "jitter", "stamped"),
+    [(100, 0, False), (100, 0.5, False), (30, 0.3, False), (10, 0.2, False), (10, 0.3, True)],
+)
+def test_a_stream_is_followed_closely(cockpit, rate, jitter, stamped):
+    def x(t):
+        return 0.1 * (1 - np.cos(2 * t))
+
+    sent = np.arange(1, 4 * rate) / rate
+    delays = np.random.default_rng(0).uniform(0, jitter / rate, len(sent))
+    for t, delay in zip(sent, delays, strict=True):
+        cockpit.run(t + delay - cockpit.t)
+        cockpit.go(x(t), stamp=stamped * cockpit.stamp(t))
+    motion = cockpit.check()
+    errors = [np.std(motion.platform_pose[:, 0] - x(motion.t - lag / 1e3)) for lag in range(200)]
+    assert np.argmin(errors) < 80
+    assert min(errors) < 0.4 / rate**2 + 5e-4  # what its acceleration does in one period
+    near(cockpit.run(0.6), [x(sent[-1]), 0, 0])
+
+
+def test_a_step_in_a_stream_is_not_overshot(cockpit):
+    for x in [0.0] * 20 + [0.005] * 40 + [0.2] * 100:
+        cockpit.go(x)
+        assert cockpit.run(0.01)[0] <= x + 1e-6
+    near(cockpit.run(0.01), [0.2, 0, 0])
+
+
+def test_a_jog_brakes_when_messages_stop(cockpit):
+    cockpit.jog([0.1, 0, 0.05, 0, 0, 0], 1)
+    near(cockpit.states[-1].platform_velocity[:3], [0.1, 0, 0.05], 0, 1e-6)
+    cockpit.run(0.25)
+    assert not cockpit.states[-1].velocity.any()
+    cockpit.check()
+
+
+@pytest.mark.parametrize(
+    ("name", "twist", "obstacle"),
+    [
+        ("irsbot2", [0, 0, -0.4, 0, 0, 0], "singularity"),
+        ("irsbot2", [9, 0, 9, 0, 0, 0], "within a limb"),
+        ("five_bar", [0.3, 0, 0, 0, 0, 0], "input singularity"),
+        ("delta", [0, 0, 0.5, 0, 0, 0], "position limit"),
+        ("stewart", [0, 0, 0.2, 0, 0, 0], "position limit"),
+        ("stewart", [0, 0, 0, 0, 0, 1], "position limit"),
+    ],
+)
+def test_a_jog_halts_short_of_an_obstacle_and_backs_away(robots, name, twist, obstacle):
+    cockpit = Cockpit(robots(name))
+    cockpit.jog(twist, 4)
+    assert obstacle in cockpit.obstacle
+    assert not cockpit.states[-1].velocity.any()
+    halted = cockpit.states[-1].platform_pose
+    cockpit.jog(-np.array(twist), 0.6)
+    assert np.abs(cockpit.states[-1].platform_pose - halted).max() > 0.03
+    cockpit.check()
+
+
+def test_a_pose_out_of_reach_is_approached(cockpit):
+    cockpit.go(z=-2)
+    assert cockpit.run(3)[2] < -0.2
+    assert "singularity" in cockpit.obstacle
+    cockpit.go()
+    near(cockpit.run(3), 0)
+    cockpit.check()
+
+
+def test_a_part_of_a_pose_that_the_robot_cannot_set_is_named(cockpit):
+    cockpit.go(0.01, 0.2)
+    near(cockpit.run(0.5), [0.01, 0, 0])
+    assert "target's y" in cockpit.obstacle
+
+
+def test_a_heavy_load_slows_the_motion_down(cockpit):
+    cockpit.player.load = pkm.Load(mass=600.0)
+    cockpit.go(0.1, 0, 0.05)
+    near(cockpit.run(4), [0.1, 0, 0.05])
+    cockpit.check()
+
+
+@pytest.mark.parametrize(
+    ("target", "cause"),
+    [
+        (PoseTarget(0, np.r_[np.nan, 0, -1, 0, 0, 0, 1]), "not finite"),
+        (PoseTarget(0, np.r_[0.0, 0, -1, 0, 0, 0, 0]), "length 0"),
+        (PoseTarget(0, np.r_[100.0, 0, -900, 0, 0, 0, 1]), "millimetres"),
+        (TwistTarget(0, np.r_[np.inf, np.zeros(5)]), "finite"),
+        (TwistTarget(Cockpit.stamp(-1), np.ones(6)), "in the past"),
+        (TwistTarget(Cockpit.stamp(5), np.ones(6)), "in the future"),
+    ],
+)
+def test_a_bad_target_changes_nothing(cockpit, target, cause):
+    cockpit.go(0.1)
+    with pytest.raises(pkm.InputError, match=cause):
+        cockpit.player.follow(target)
+    near(cockpit.run(1), [0.1, 0, 0])
+
+
+def test_a_stopped_stream_must_pause_before_it_moves_the_robot_again(cockpit):
+    cockpit.jog([0.2, 0, 0, 0, 0, 0], 0.3)
+    cockpit.player.stop()
+    for _ in range(10):
+        with pytest.raises(pkm.InputError, match="stream was stopped"):
+            cockpit.go(0.3)
+        cockpit.run(0.05)
+    assert cockpit.player.state == "stopped"
+    cockpit.run(0.3)
+    cockpit.go(0.3)
+    near(cockpit.run(1), [0.3, 0, 0])
+
+
+def send_path(cockpit, *offsets, scale=0.1):
+    poses = cockpit.home + np.pad(offsets, ((0, 0), (0, 4)))
+    cockpit.player.submit(partial(plan_path, cockpit.core, poses, PlanOptions(scale=scale)))
+
+
+@pytest.mark.parametrize("name", ["irsbot2", "delta", "five_bar", "stewart"])
+@pytest.mark.parametrize("scale", [0.1, 1.0])
+def test_a_path_takes_over_from_a_jog(robots, name, scale):
+    cockpit = Cockpit(robots(name))
+    cockpit.jog([0.1, 0, 0, 0, 0, 0], 0.3)
+    send_path(cockpit, [0, 0, 0.05], [-0.05, 0, 0.05], scale=scale)
+    end = cockpit.run(3)
+    assert not cockpit.events["refused"]
+    near(end, [-0.05, 0, 0.05])
+    motion = cockpit.check(hardest=1000.0)
+    corner = cockpit.home[:3] + np.array([0, 0, 0.05])
+    assert np.abs(motion.platform_pose[:, :3] - corner).max(axis=1).min() < 2e-3
+
+
+def test_a_path_is_refused_with_its_row(cockpit):
+    send_path(cockpit, [0.1, 0, 0], [0, 0, -2])
+    send_path(cockpit, [0.1, 0, 0], [0, 0, 0], [0, 0.1, 0])
+    near(cockpit.run(0.2), 0)
+    (first,), (second,) = cockpit.events["refused"]
+    assert "row 2" in first
+    assert "row 3: the robot cannot set its y" in second
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_commands_of_any_kind_replace_each_other_with_no_jump(cockpit, seed):
+    random = np.random.default_rng(seed)
+    for kind in random.choice(["pose", "jog", "path", "trajectory", "stop"], 20):
+        x, z = random.uniform(-0.3, 0.3), random.uniform(0, 0.2)
+        if kind == "pose":
+            cockpit.go(x, 0, 5 * z - 0.5)
+        elif kind == "jog":
+            cockpit.jog([3 * x, 0, z - 0.1, 0, 0, 0], 0.3)
+        elif kind == "path":
+            send_path(cockpit, [x, 0, z])
+        elif kind == "trajectory":
+            cockpit.player.submit(partial(plan_waypoints, cockpit.core, waypoints((0.7, x, z))))
+        else:
+            cockpit.player.stop()
+            cockpit.run(0.25)
+        cockpit.run(random.uniform(0, 0.5))
+    cockpit.go(0.1)
+    near(cockpit.run(4), [0.1, 0, 0])
+    cockpit.check(hardest=250.0)
+
+
+def test_a_free_platform_spins_about_a_fixed_axis(robots):
+    cockpit, axis = Cockpit(robots("stewart")), np.array([0.1, -0.1, 0.3])
+    cockpit.jog([0, 0, 0, *axis], 1)
+    cockpit.run(0.5)
+    turn = Rotation.from_quat(cockpit.states[-1].platform_pose[3:]).as_rotvec()
+    near(np.cross(turn, axis), 0)
+    assert 1 < turn[2] / axis[2] < 1.25
+    cockpit.check()
+
+
+@pytest.mark.parametrize(("velocity", "effort"), [(0.4, 100), (20, 4)])
+def test_weak_drives_keep_their_limits_and_still_arrive(tmp_path, velocity, effort):
+    config = share_directory() / "config" / "five_bar.yaml"
+    urdf = core_of(pkm.load("five_bar")).mechanism.description.urdf.xml
+    urdf = re.sub(r'velocity="[^"]*"', f'velocity="{velocity}"', urdf)
+    (tmp_path / "weak.urdf").write_text(re.sub(r'effort="[^"]*"', f'effort="{effort}"', urdf))
+    fields = {**yaml.safe_load(config.read_text()), "urdf": "weak.urdf", "xacro_args": {}}
+    (tmp_path / "weak.yaml").write_text(yaml.safe_dump(fields))
+    cockpit, random = Cockpit(pkm.load(tmp_path / "weak.yaml")), np.random.default_rng(0)
+    for x, z in random.uniform(-0.4, 0.4, (8, 2)):
+        cockpit.go(x, 0, z)
+        cockpit.run(0.4)
+        cockpit.jog([z, 0, x, 0, 0, 0], 0.4)
+    cockpit.go(0.05)
+    near(cockpit.run(6), [0.05, 0, 0])
+    motion = cockpit.check()
+    assert max(np.abs(motion.velocity).max() / velocity, np.abs(motion.effort).max() / effort) > 0.8
