@@ -13,6 +13,7 @@ import pkm_dynamics as pkm
 from pkm_dynamics import bounds
 from pkm_dynamics.ros import messages
 from pkm_dynamics.ros.node import LATCHED, RobotNode, run
+from pkm_dynamics.trajectory.names import PAYLOAD
 from pkm_dynamics.trajectory.trajectory import ACCELERATION, VELOCITY
 
 _PATIENCE = 3.0
@@ -34,6 +35,8 @@ class TrajectoryNode(RobotNode):
         lead_in = self.number("lead_in", 1.0, "Seconds in which to reach the first point.", 0, 600)
         self._repeat = self.parameter("repeat", False, "Send it again whenever it has ended.")
         trajectory = pkm.Trajectory.from_csv(file, smooth=smooth) if file else self.robot.demo()
+        if PAYLOAD in trajectory.columns:
+            self.get_logger().warning(f"{file}: no message carries {PAYLOAD}, so it is not used.")
         t = lead_in + scale * trajectory.elapsed
         if len(t) > bounds.MESSAGE_POINTS or t[-1] > bounds.MESSAGE_SECONDS:
             raise pkm.InputError(

@@ -88,7 +88,9 @@ class Header:
 
     def _count_names(self, cells: list[str]) -> int:
         names = [found[0] for cell in cells if (found := parse_heading(cell[:300], self.wanted))]
-        names += [name for cell in cells if (name := exports.exported_name(cell)) in self.wanted]
+        names += [
+            name for name in map(exports.exported_name, cells) if name and name in self.wanted
+        ]
         if "t" not in self.wanted or "t" in names:
             return len(names)
         return len(names) + 1 if exports.stamp_columns(cells) else 0

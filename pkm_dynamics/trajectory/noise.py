@@ -174,7 +174,7 @@ def _describe(t: Array, values: Mapping[str, Array], noisy: Mapping[_Source, flo
 
 
 def _doubt(errors: Mapping[_Source, float], peaks: Mapping[int, float]) -> str:
-    shares = {source.name: 2 * error / peaks[source.level] for source, error in errors.items()}
+    shares = {source.name: error / peaks[source.level] for source, error in errors.items()}
     if not (names := [name for name, share in shares.items() if share > _PROMISED]):
         return ""
     return (
