@@ -26,7 +26,7 @@ _DRAWS = 4
 _SUSPECT = 1e-3  # an error, as a share of the peak, at which a join is looked for
 _MOST_JOINS = 300
 _CAUTION = 3.0  # from the usual error to the largest
-_CAUTION_WITH_JOINS = 5.0  # one may be misplaced, and the next one missed
+_CAUTION_WITH_JOINS = 7.0  # one may be misplaced, and the next one missed
 _CAUTION_WITH_PAUSES = 8.0  # they suggest joins that the noise hides
 
 
