@@ -160,7 +160,8 @@ class Header:
             known = [plain_unit(text) in UNITS[self.wanted[name]] for name, text in words.items()]
             comment = is_blank(lines[index])
             numbers = any(NUMBER.fullmatch(text) for text in words.values())
-            if any(known) and (all(known) if comment else not numbers):
+            dashes = set(given.values()) == {"-"} and len(given) > 1
+            if dashes or (any(known) and (all(known) if comment else not numbers)):
                 self.units.update(words)
                 self.start = index + 1
                 return
