@@ -37,6 +37,7 @@ def test_random_five_bars_keep_their_mode_and_invert(tmp_path, seed):
 
 
 @pytest.mark.parametrize("name", models.SHIPPED)
+@pytest.mark.filterwarnings("ignore:noise in")  # shuffled rates are no motion
 def test_shuffled_samples_give_the_same_joints(robots, name):
     robot = robots(name)
     demo = robot.demo(rate=200)
