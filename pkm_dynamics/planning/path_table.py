@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -13,7 +15,7 @@ from numpy.typing import ArrayLike
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.errors import InputError, suggest
+from pkm_dynamics.errors import InputError, suggest, warn
 from pkm_dynamics.planning.corners import SETTINGS, Corners, task_points
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.refusal import place
@@ -27,6 +29,7 @@ PathLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, ArrayLike] | Trajec
 _COLUMNS = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)} | SETTINGS
 _FAR = 20
 """A position this many robot sizes from home is taken for a wrong unit."""
+_MOST_HEADINGS = 100
 _DENSE = 64
 """From this many rows on, round numbers are taken for rounded ones."""
 
@@ -37,7 +40,9 @@ class PathTable:
     def __init__(self, path: PathLike) -> None:
         if isinstance(path, str | os.PathLike):
             self.source = os.fspath(path)
-            columns = read_table(Path(path), _COLUMNS).columns
+            table = read_table(Path(path), _COLUMNS)
+            columns = table.columns
+            self._warn_of_near_misses(table.unread)
         elif isinstance(path, Trajectory):
             self.source, columns = path.source, _checked(path.columns)
         elif isinstance(path, Mapping):
@@ -60,6 +65,15 @@ class PathTable:
                 row = int(np.argmax(far))
                 raise corners.far_away(row, name, self.pose[name][row])
         return corners
+
+    def _warn_of_near_misses(self, headings: tuple[str, ...]) -> None:
+        """An optional column that is misspelt would be left out of the plan unnoticed."""
+        for heading in headings[:_MOST_HEADINGS]:
+            word = re.split(r"[\[(]", heading[:100])[0].strip().casefold()
+            near = difflib.get_close_matches(word, SETTINGS, n=1, cutoff=0.7)
+            near += [name for name in SETTINGS if set(name.split("_")) & set(word.split("_"))]
+            if near:
+                warn(f"{self.source}: column '{word}' is ignored. Did you mean '{near[0]}'?")
 
     def _check_quaternions(self) -> None:
         given = [self.pose[name] for name in QUATERNION if name in self.pose]

@@ -27,6 +27,7 @@ class Table:
     columns: dict[str, Array]
     elapsed: Array  # t less its first value, subtracted before rounding to doubles
     lines: NDArray[np.int64]  # the number of each row's line in the file
+    unread: tuple[str, ...] = ()  # the other headings of a table without times
 
 
 def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
@@ -41,7 +42,8 @@ def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
     scales = header.scales()
     columns = {name: rows.values[name] * scale for name, scale in scales.items()}
     if "t" not in wanted:
-        return Table(columns, np.empty(0), rows.lines)
+        unread = (cell for i, cell in enumerate(header.cells) if i not in header.place.values())
+        return Table(columns, np.empty(0), rows.lines, tuple(unread))
     columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
     kept = np.flatnonzero(~stamps.repeated_rows(header, columns, elapsed))
     if (stuck := np.flatnonzero(np.diff(columns["t"][kept]) <= 0)).size:
