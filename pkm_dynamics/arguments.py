@@ -28,6 +28,14 @@ def finite(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> Array:
     return array
 
 
+def fill(view: Array, name: str, value: ArrayLike) -> None:
+    """Copy `value` into `view`, quickly. The compiled code that reads it must notice NaN."""
+    if type(value) is np.ndarray and value.dtype is view.dtype and value.shape == view.shape:
+        view[...] = value
+    else:
+        view[...] = finite(name, value, view.shape)
+
+
 def positive(name: str, value: float) -> float:
     """Return `value` if it is a finite number above zero."""
     if finite(name, value, ()) <= 0:

@@ -14,11 +14,11 @@ from pkm_dynamics.codegen.native import NativeEngine, usable_cores
 from pkm_dynamics.description import Demo
 from pkm_dynamics.dynamics.functions import Functions
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.dynamics.reactions import Reaction, ReactionSolver
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.export.c_code import export_c
 from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
+from pkm_dynamics.inspection.reactions import Reaction, ReactionSolver
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
 from pkm_dynamics.planning.demo import choose_demo, demo_motion
 from pkm_dynamics.planning.path_table import PathLike
@@ -155,28 +155,18 @@ class Robot:
         velocity: ArrayLike | None = None,
         *,
         start: ArrayLike | None = None,
-        slack: float = 1e-3,
+        slack: float = encoders.SLACK,
     ) -> encoders.Posture:
         """Return the platform and all joints for the actuators' values, and their velocities.
 
-        Redundant actuators may disagree by `slack`, in rad or m; the best fit is returned.
+        With a row of values for each sample, each is reached from the one before. Redundant
+        actuators may disagree by `slack`, in rad or m; the best fit is returned.
         """
-        shape = (len(self.actuator_names),)
-        values = finite("actuators", actuators, shape)
-        rates = np.zeros(shape) if velocity is None else finite("velocity", velocity, shape)
-        home = self.home.position
-        position = home if start is None else finite("start", start, home.shape)
-        self._mechanism.check_closed(position, "start")
-        configuration = self._core.configuration_of(position)
-        return encoders.forward_kinematics(
-            self._core, configuration, values, rates, positive("slack", slack)
-        )
+        return self._encoders.posture(actuators, velocity, start, slack)
 
     def conditioning(self, position: ArrayLike) -> Conditioning:
         """Return how near one set of joint values is to input and output singularities."""
-        values = finite("position", position, self.home.position.shape)
-        self._mechanism.check_closed(values, "position")
-        return self._core.conditioning(values)
+        return self._core.conditioning.checked(position)
 
     def terms(
         self,
@@ -205,11 +195,9 @@ class Robot:
         task = finite("goal", goal, self._core.home_task.shape)
         return self._plain(stand_at(cursor, start), task, algorithm == "nested")
 
-    def reactions(self, motion: Motion, index: int) -> dict[str, Reaction]:
-        """Return the reaction of each moving joint and each closure, at one sample of `motion`."""
-        state = motion[index]
-        values = (state.position, state.velocity, state.acceleration, state.effort)
-        return self._reactions(*values, motion.load_at(index).vector())
+    def reactions(self, motion: Motion, index: int | None = None) -> dict[str, Reaction]:
+        """Return the reaction of each moving joint and each closure, at one sample or at all."""
+        return self._reactions(motion, index)
 
     def inverse_dynamics(
         self,
@@ -220,9 +208,7 @@ class Robot:
         load: Load | None = None,
     ) -> Array:
         """Return the efforts for a state of all joints, which must be one of this robot."""
-        named = {"position": position, "velocity": velocity, "acceleration": acceleration}
-        state = [finite(name, value, self.home.position.shape) for name, value in named.items()]
-        return self._from_joints(state, load)
+        return self._from_joints((position, velocity, acceleration), load)
 
     def forward_dynamics(
         self,
@@ -233,7 +219,9 @@ class Robot:
         load: Load | None = None,
     ) -> Array:
         """Return the task acceleration V̇_t, for joint values, the task velocity V_t and efforts."""
-        return Simulator(self._plant(position, velocity, load, "position")).acceleration(effort)
+        position = self.home.position if position is None else position
+        velocity = self._task_rate(None) if velocity is None else velocity
+        return self._forward.acceleration(position, velocity, effort, load)
 
     def simulator(
         self,
@@ -243,7 +231,7 @@ class Robot:
         load: Load | None = None,
     ) -> Simulator:
         """Return a plant that stands at `start` with the task velocity `velocity`."""
-        return Simulator(self._plant(start, velocity, load, "start"))
+        return Simulator(self._plant(start, velocity, load))
 
     def simulate(
         self,
@@ -256,7 +244,7 @@ class Robot:
     ) -> Motion:
         """Return the motion under efforts given at the times `t`, and interpolated between them."""
         times = sample_times(t)
-        plant = self._plant(start, velocity, load, "start")
+        plant = self._plant(start, velocity, load)
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
         return self._core.motion(times, plant.replay(times, efforts), load or Load())
 
@@ -274,6 +262,10 @@ class Robot:
         return choose_demo(self._core)
 
     @cached_property
+    def _encoders(self) -> encoders.Encoders:
+        return encoders.Encoders(self._core)
+
+    @cached_property
     def _from_joints(self) -> EffortsFromJoints:
         return EffortsFromJoints(self._core)
 
@@ -287,7 +279,7 @@ class Robot:
 
     @cached_property
     def _reactions(self) -> ReactionSolver:
-        return ReactionSolver(self._core.natural.mechanism)
+        return ReactionSolver(self._core.natural)
 
     @cached_property
     def _forward(self) -> Equations:
@@ -304,6 +296,6 @@ class Robot:
         return np.zeros(shape) if velocity is None else finite("velocity", velocity, shape)
 
     def _plant(
-        self, position: ArrayLike | None, velocity: ArrayLike | None, load: Load | None, name: str
+        self, start: ArrayLike | None, velocity: ArrayLike | None, load: Load | None
     ) -> Plant:
-        return Plant(self._undriven(position, load, name), self._forward, self._task_rate(velocity))
+        return Plant(self._forward, self._undriven(start, load, "start"), self._task_rate(velocity))

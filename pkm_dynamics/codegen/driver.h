@@ -10,7 +10,7 @@ static void extract(double *to, const real *from, int count, int lane) {
 }
 
 /* `state` is laid out as `in`, followed by a row. The memory changes only on success. */
-EXPORT int step(double *state) {
+static int one_step(double *state) {
   real in[IN_SIZE], search[SEARCH_SIZE], out[OUT_SIZE];
   broadcast(in, state, SEARCH_AT);
   solve_sample(in, search, out);
@@ -22,6 +22,8 @@ EXPORT int step(double *state) {
   extract(state + IN_SIZE, out + MEMORY_SIZE, ROW_SIZE, 0);
   return 0;
 }
+
+EXPORT int step(double *state) { return one_step(state); }
 
 /* Lane l starts from the memory in `state` and solves samples first[l] to first[l + 1]. The last
    of these opens the next stretch too, and goes to seams[l] so that the caller can compare the two;
@@ -61,5 +63,31 @@ EXPORT void run(const double *state, const double *samples, const long long *fir
       }
     }
     memcpy(in, out, MEMORY_SIZE * sizeof(real));
+  }
+}
+
+/* Solves `count` samples one after the other, and returns how many succeeded. */
+EXPORT long long sequence(double *state, const double *samples, long long count, double *rows) {
+  for (long long k = 0; k < count; ++k) {
+    memcpy(state + SAMPLE_AT, samples + k * SAMPLE_SIZE, SAMPLE_SIZE * sizeof(double));
+    if (one_step(state)) return k;
+    memcpy(rows + k * ROW_SIZE, state + IN_SIZE, ROW_SIZE * sizeof(double));
+  }
+  return count;
+}
+
+/* Solves `count` samples that need no memory and cannot fail, a lane each. */
+EXPORT void map(const double *state, const double *samples, long long count, double *rows) {
+  real in[IN_SIZE], search[SEARCH_SIZE], out[OUT_SIZE];
+  broadcast(in, state, SEARCH_AT);
+  for (long long first = 0; first < count; first += LANES) {
+    const int used = count - first < LANES ? count - first : LANES;
+    for (int l = 0; l < LANES; ++l) {
+      const double *sample = samples + (first + l % used) * SAMPLE_SIZE;
+      for (int i = 0; i < SAMPLE_SIZE; ++i) in[SAMPLE_AT + i][l] = sample[i];
+    }
+    solve_sample(in, search, out);
+    for (int l = 0; l < used; ++l)
+      extract(rows + (first + l) * ROW_SIZE, out + MEMORY_SIZE, ROW_SIZE, l);
   }
 }

@@ -6,7 +6,7 @@ import ctypes
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,12 +40,24 @@ class NativeEngine:
         pointer = ctypes.c_void_p
         self._library.run.argtypes = [*[pointer] * 3, ctypes.c_int, *[pointer] * 4]
         self._library.run.restype = None
+        many: list[Any] = [pointer, pointer, ctypes.c_longlong, pointer]
+        self._library.sequence.argtypes = self._library.map.argtypes = many
+        self._library.sequence.restype, self._library.map.restype = ctypes.c_longlong, None
         # A single step is too short to be worth handing the interpreter to another thread.
         self._step = ctypes.PYFUNCTYPE(ctypes.c_int, pointer)(("step", self._library))
 
     def bind(self, state: Array) -> Callable[[], int]:
         """Return a function that solves the sample in `state` and returns the status."""
         return partial(self._step, state.ctypes.data_as(ctypes.c_void_p))
+
+    def sequence(self, state: Array, samples: Array, rows: Array) -> int:
+        """Solve samples one after the other, and return how many succeeded."""
+        addresses = (state.ctypes.data, samples.ctypes.data, len(samples), rows.ctypes.data)
+        return int(self._library.sequence(*addresses))
+
+    def map(self, state: Array, samples: Array, rows: Array) -> None:
+        """Solve samples that need no memory and cannot fail."""
+        self._library.map(state.ctypes.data, samples.ctypes.data, len(samples), rows.ctypes.data)
 
     def run(self, state: Array, samples: Array, rows: Array) -> Stretches:
         """Fill `rows`, at least LANES of them. One more sample than rows gives a last seam."""

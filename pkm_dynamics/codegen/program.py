@@ -1,4 +1,4 @@
-"""The two functions that solve a sample, and their C source."""
+"""The functions that do one job for one sample, and their C source."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from pathlib import Path
 import casadi as ca
 
 from pkm_dynamics.codegen.emit import emit
+
+NODES = 4
 
 
 @dataclass(frozen=True)
@@ -23,24 +25,39 @@ class Sizes:
 
 @dataclass(frozen=True)
 class Program:
-    """Both functions take memory, sample, settings and search as one vector.
+    """`begin` and `advance` take memory, sample, settings and search as one vector.
 
     `begin` returns a search. `advance` returns the next search, and then the memory and row that
     follow if that search has ended. A search or memory starts with its status: negative while
     busy, and zero on success.
+
+    With `node`, a search ends in NODES questions and then NODES answers. Before each `advance`,
+    `node` answers each question, given that and the settings. Its second output, for the first
+    question, completes the memory and row.
     """
 
     sizes: Sizes
     begin: ca.Function
     advance: ca.Function
+    node: ca.Function | None = None
+
+    @property
+    def node_sizes(self) -> dict[str, int]:
+        """The lengths of a question, an answer and the node's second output."""
+        if self.node is None:
+            return {}
+        question = self.node.nnz_in(0) - self.sizes.settings
+        return {"question": question, "answer": self.node.nnz_out(0), "tail": self.node.nnz_out(1)}
 
     def source(self, linkage: str = "") -> tuple[list[str], str]:
         """Return the chunks of C, and the text that joins them into `solve_sample`."""
-        parts = [emit(self.begin, "begin", linkage), emit(self.advance, "advance", linkage)]
-        sizes = {**asdict(self.sizes), "work": max(part.work for part in parts)}
+        functions = {"begin": self.begin, "advance": self.advance, "node": self.node}
+        parts = [emit(f, name, linkage) for name, f in functions.items() if f is not None]
+        sizes = {**asdict(self.sizes), **self.node_sizes, "work": max(part.work for part in parts)}
         defines = "".join(f"#define {name.upper()}_SIZE {size}\n" for name, size in sizes.items())
         chunks = [chunk for part in parts for chunk in part.chunks]
-        return chunks, defines + "".join(part.stages for part in parts) + template("step.h")
+        loop = template("blocks.h") + template("step.h" if self.node is None else "nodes.h")
+        return chunks, defines + "".join(part.stages for part in parts) + loop
 
 
 def template(name: str) -> str:

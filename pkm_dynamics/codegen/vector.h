@@ -72,3 +72,4 @@ INLINE real ATAN2(real y, real x) {
   angle = EITHER(x < 0.0, 3.141592653589793 - angle, angle);
   return EITHER(y < 0.0, -angle, angle);
 }
+INLINE real ASIN(real x) { return ATAN2(x, SQRT((1.0 - x) * (1.0 + x))); }

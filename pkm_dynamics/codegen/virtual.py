@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
-
-from pkm_dynamics.codegen.program import Program
 
 Array: TypeAlias = "np.ndarray[Any, Any]"
 
@@ -69,30 +67,3 @@ class Evaluator:
                 for stack, output in zip(stacks, self._outputs, strict=True):
                     stack[i] = output
         return [stack.transpose(0, 2, 1) for stack in stacks]
-
-
-class VirtualEngine:
-    """Runs a program where nothing can be compiled. It does what step.h and `step` do in C."""
-
-    def __init__(self, program: Program) -> None:
-        self._sizes = program.sizes
-        self._begin, self._advance = Evaluator(program.begin), Evaluator(program.advance)
-
-    def bind(self, state: Array) -> Callable[[], int]:
-        """Return a function that solves the sample in `state` and returns the status."""
-        sizes = self._sizes
-        inputs, row = state[: -sizes.row], state[-sizes.row :]
-        search = inputs[-sizes.search :]
-
-        def step() -> int:
-            search[:] = self._begin.vector(inputs)
-            while True:
-                following, out = self._advance.vectors(inputs)
-                search[:] = following
-                if not search[0] < 0:
-                    break
-            if out[0] == 0:
-                state[: sizes.memory], row[:] = out[: sizes.memory], out[sizes.memory :]
-            return int(out[0])
-
-        return step

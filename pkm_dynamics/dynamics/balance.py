@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import casadi as ca
 import numpy as np
 from casadi import SX
@@ -11,62 +13,82 @@ from pkm_dynamics.dynamics import joint_efforts, recursion
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, task_rates_of
+from pkm_dynamics.kinematics.cut_joints import CutJoint
 from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.spatial.numeric import frame_about
 from pkm_dynamics.spatial.symbolic import constant
-
-_NO_FORCE = constant(np.zeros(3))
-_FORCES = constant(np.eye(6)[:, 3:])
 
 
 class Balance:
-    """transfer @ (known + basis @ unknown) = needed, as expressions in the joints' position.
+    """The joints' `wrenches`, and the `conditions` that must vanish, both affine in `unknowns`.
 
-    The bracket holds a wrench (moment, force) at the point of each of `names`: the moving joints,
-    then the closures. `needed` holds one for each body. Moments are divided by the robot's size.
+    The unknowns are what closures, couplings, brakes and ties exert. Each of `names`, the moving
+    joints and then the closures, has a wrench (moment, force) at its point. A condition says that a
+    joint passes along its own axes only its drive, friction and couplings. Moments are divided by
+    the robot's size.
     """
 
-    def __init__(
-        self, mechanism: Mechanism, velocity: SX, acceleration: SX, effort: SX, load: SX
-    ) -> None:
+    def __init__(self, mechanism: Mechanism, state: dict[str, SX]) -> None:
         self._mechanism, tree, description = mechanism, mechanism.open_tree, mechanism.description
         embedding = Embedding(mechanism, configuration_of(mechanism, tree.position))
-        V_t, dV_t = task_rates_of(embedding, velocity, acceleration)
+        V_t, dV_t = task_rates_of(embedding, state["velocity"], state["acceleration"])
         rates, changes = embedding.rates(V_t), embedding.accelerations(V_t, dV_t)
         self._motion = TreeMotion(embedding.pose, rates, changes)
-        self._effort = dict(zip(description.drives, ca.vertsplit(effort), strict=True))
+        self._effort = dict(zip(description.drives, ca.vertsplit(state["effort"]), strict=True))
         self._scale = diagonal(np.repeat([1 / mechanism.length, 1.0], 3))
+        self.unknowns = SX(0, 1)
 
         self.names = [*tree.names, *(closure.name for closure in description.closures)]
         self.points = [tree.pose.origin[k] for k in tree.variables]
         self.points += [cut.point(tree.pose) for cut in tree.cuts]
-        self.transfer = self._transfer()
-        self.needed = self._needed(load)
-        known, bases = zip(*map(self._wrench, range(len(self.names))), strict=True)
-        self.known = ca.vertcat(*(self._scale @ wrench for wrench in known))
-        self.basis = ca.horzcat(ca.diagcat(*bases), *self._coupling_columns())
+        closures = [
+            self._closure(*named)
+            for named in zip(self.names[len(tree.names) :], tree.cuts, strict=True)
+        ]
+        joints = self._carried(self._needed(state["load"]), closures)
+        self.wrenches = ca.vertcat(*(joints[k] for k in tree.variables), *closures)
+        self.conditions = ca.vertcat(
+            *self._joint_conditions(joints), *self._ball_conditions(joints)
+        )
 
-    def _transfer(self) -> SX:
-        """Return the map from the joints' wrenches to their sum on each body, about its origin."""
-        tree = self._mechanism.open_tree
-        sides = [(tree.tree.joints[k].parent, k) for k in tree.variables]
-        sides += [(cut.k, cut.r) for cut in tree.cuts]
-        transfer = SX(6 * len(tree.names), 6 * len(sides))
-        for joint, (point, bodies) in enumerate(zip(self.points, sides, strict=True)):
-            for body, sign in zip(bodies, (-1, 1), strict=True):
-                if body != GROUND:
-                    shift = self._shift(point - tree.pose.origin[body])
-                    transfer[6 * body : 6 * body + 6, 6 * joint : 6 * joint + 6] += sign * shift
-        return transfer
+    def _unknown(self, count: int) -> SX:
+        new = SX.sym("unknown", count)
+        self.unknowns = ca.vertcat(self.unknowns, new)
+        return new
+
+    def _closure(self, name: str, cut: CutJoint) -> SX:
+        """Return a closure's wrench. Behind the first hinge of a ball, it passes whatever comes."""
+        m = self._mechanism
+        if any(name in pair.hinges.members for pair in m.linkage.pairs if pair.hinges):
+            return self._unknown(6)
+        basis = cut.wrenches(m.open_tree.pose).T
+        return basis @ self._unknown(basis.shape[1]) + self._tie(name)
+
+    def _tie(self, ball: str) -> SX:
+        """Return the wrench that keeps a rod from spinning, if one does at this ball."""
+        tie = self._mechanism.ties.get(ball)
+        return tie.wrenches(self._motion.pose).T * self._unknown(1) if tie else SX.zeros(6)
+
+    def _carried(self, needed: list[SX], closures: list[SX]) -> dict[int, SX]:
+        """Return each joint's wrench, by the backward recursion."""
+        tree, origin = self._mechanism.open_tree, self._mechanism.open_tree.pose.origin
+        wrenches = {GROUND: SX.zeros(6), **dict(enumerate(needed))}
+        for cut, wrench in zip(tree.cuts, closures, strict=True):
+            for body, sign in ((cut.k, 1), (cut.r, -1)):
+                arm = cut.point(tree.pose) - origin[body]
+                wrenches[body] = wrenches[body] + sign * self._shift(arm) @ wrench
+        for k, joint in reversed(list(enumerate(tree.tree.joints))):
+            shifted = self._shift(origin[k] - origin[joint.parent]) @ wrenches[k]
+            wrenches[joint.parent] = wrenches[joint.parent] + shifted
+        return wrenches
 
     def _shift(self, arm: SX) -> SX:
         """Return the map that takes a scaled wrench at the end of `arm` to its start."""
         lever = ca.skew(arm) / self._mechanism.length
         return ca.blockcat([[SX.eye(3), lever], [SX(3, 3), SX.eye(3)]])
 
-    def _needed(self, load: SX) -> SX:
+    def _needed(self, load: SX) -> list[SX]:
         """Return what each body's motion needs. The mechanism's tree tells that motion."""
         m, tree, pose = self._mechanism, self._mechanism.open_tree, self._motion.pose
         loaded = LoadSymbols.of(load, constant(m.platform.pose))
@@ -87,62 +109,37 @@ class Balance:
             arms = {body: pose.origin[body] - tree.pose.origin[k] for body in bodies}
             shifted = (self._shift(arm) @ self._scale @ wrenches[b] for b, arm in arms.items())
             needed.append(sum(shifted, SX.zeros(6)))
-        return ca.vertcat(*needed)
+        return needed
 
-    def _wrench(self, index: int) -> tuple[SX, SX]:
-        """Return the known part of one joint's wrench, and a scaled basis of the rest."""
-        m, tree, name = self._mechanism, self._mechanism.open_tree, self.names[index]
-        if name in m.joint_index:
-            return self._joint_wrench(name)
-        pair = next((pair for pair in m.linkage.pairs if pair.name == name), None)
-        if pair and pair.kind == "spherical":
-            return self._ball_wrench(name, self.points[index])
-        members = (member for p in m.linkage.pairs if p.hinges for member in p.hinges.members)
-        if index < len(tree.names) or name in members:  # held, or behind the first hinge of a ball
-            return SX.zeros(6), SX.eye(6)
-        return SX.zeros(6), tree.cuts[index - len(tree.names)].wrenches(tree.pose).T
+    def _joint_conditions(self, wrenches: dict[int, SX]) -> Iterator[SX]:
+        m, tree, motion = self._mechanism, self._mechanism.open_tree, self._motion
+        every = list(range(m.tree.size))
+        gears = (gear.jacobian(motion.pose, every) / gear.unit for gear in m.gears)
+        coupled = sum((G * m.length * self._unknown(1) for G in gears), SX.zeros(1, m.tree.size))
+        for name, index in m.joint_index.items():
+            joint, k, v = (
+                m.description.urdf.joints[name],
+                tree.index[name],
+                m.tree.variables[index][0],
+            )
+            along = (
+                self._effort.get(name, 0)
+                + coupled[v]
+                - joint_efforts.friction(joint, motion.rates[v])
+                - joint_efforts.spring(joint, tree.position[tree.names.index(name)])
+                - joint_efforts.rotor_inertia(m.description, name) * motion.accelerations[v]
+            )
+            screw = tree.pose.screws(tree.pose.origin[k], [k])
+            passed = ca.dot(screw, diagonal(np.repeat([m.length, 1.0], 3)) @ wrenches[k])
+            yield (passed - along) * m.units[v] / m.length
 
-    def _joint_wrench(self, name: str) -> tuple[SX, SX]:
+    def _ball_conditions(self, wrenches: dict[int, SX]) -> Iterator[SX]:
+        """About its centre, a ball passes only its friction and what keeps a rod from spinning."""
         m, tree = self._mechanism, self._mechanism.open_tree
-        joint, k = m.description.urdf.joints[name], tree.index[name]
-        variable = m.tree.variables[m.joint_index[name]]
-        along = (
-            self._effort.get(name, 0)
-            - joint_efforts.friction(joint, self._motion.rates[variable])
-            - joint_efforts.spring(joint, tree.position[tree.names.index(name)])
-            - joint_efforts.rotor_inertia(m.description, name)
-            * self._motion.accelerations[variable]
-        )
-        across = tree.pose.direction(k, frame_about(tree.tree.joints[k].axis)[:, :2])
-        blocks = (SX.eye(3), across) if joint.kind == "prismatic" else (across, SX.eye(3))
-        return self._screw(name) * along, ca.diagcat(*blocks)
-
-    def _ball_wrench(self, name: str, point: SX) -> tuple[SX, SX]:
-        """A ball passes forces at its centre, its friction, and what keeps a rod from spinning."""
-        m, pose = self._mechanism, self._motion.pose
-        moment, basis = _NO_FORCE, _FORCES
-        for gimbal in (gimbal for gimbal in m.gimbals if gimbal.joints[0] == name):
-            w, dw = gimbal.relative_motion(self._motion)
-            moment = -joint_efforts.ball_friction(m.description, gimbal, w)
-            moment -= joint_efforts.ball_inertia(m.description, gimbal) * dw
-            basis = self._shift(pose.point(gimbal.k, gimbal.centre) - point) @ basis
-        if name in m.ties:
-            basis = ca.horzcat(basis, m.ties[name].wrenches(pose).T)
-        return ca.vertcat(moment, _NO_FORCE), basis
-
-    def _screw(self, name: str) -> SX:
-        tree = self._mechanism.open_tree
-        return tree.pose.screws(tree.pose.origin[tree.index[name]], [tree.index[name]])
-
-    def _coupling_columns(self) -> list[SX]:
-        """Each coupling and each brake exerts one unknown effort, along its joints."""
-        m, columns = self._mechanism, []
-        for gear in m.gears:
-            column = SX(6 * len(self.names), 1)
-            for k in gear.polynomials:
-                name = m.tree.joints[k].name
-                slope = gear.jacobian(self._motion.pose, m.tree.variables[k]) / gear.unit
-                first = 6 * self.names.index(name)
-                column[first : first + 6] = self._scale @ self._screw(name) * slope * m.length
-            columns.append(column)
-        return columns
+        for gimbal in m.gimbals:
+            name, (w, dw) = str(gimbal.joints[0]), gimbal.relative_motion(self._motion)
+            own = joint_efforts.ball_friction(m.description, gimbal, w)
+            own += joint_efforts.ball_inertia(m.description, gimbal) * dw
+            k, centre = tree.index[name], self._motion.pose.point(gimbal.k, gimbal.centre)
+            passed = self._shift(tree.pose.origin[k] - centre) @ wrenches[k] - self._tie(name)
+            yield passed[:3] + own / m.length

@@ -13,9 +13,11 @@ STICTION_SPEED = 1e-6
 """Below this speed, in rad/s or m/s, Coulomb friction falls linearly to zero."""
 
 
-def friction(joint: Joint, rate: SX) -> SX:
-    """Return the effort that overcomes viscous and Coulomb friction."""
-    return joint.damping * rate + joint.friction * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
+def friction(joint: Joint, rate: SX, coulomb: SX | None = None) -> SX:
+    """Return the effort that overcomes viscous friction, and Coulomb friction if none is given."""
+    if coulomb is None:
+        coulomb = joint.friction * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
+    return joint.damping * rate + coulomb
 
 
 def spring(joint: Joint, value: SX) -> SX:

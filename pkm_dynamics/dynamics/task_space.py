@@ -20,9 +20,15 @@ from pkm_dynamics.spatial.symbolic import constant
 
 
 class TaskSpace:
-    """The dynamics at one configuration, with one load."""
+    """The dynamics at one configuration, with one load.
 
-    def __init__(self, embedding: Embedding, load: SX) -> None:
+    `coulomb` prescribes the Coulomb friction of some variables, as for a joint that sticks.
+    """
+
+    def __init__(
+        self, embedding: Embedding, load: SX, coulomb: dict[int, SX] | None = None
+    ) -> None:
+        self._coulomb = coulomb or {}
         self.embedding, self.mechanism = embedding, embedding.mechanism
         self.load = LoadSymbols.of(load, constant(self.mechanism.platform.pose))
         self.HF = embedding.task_jacobians[0]
@@ -54,7 +60,7 @@ class TaskSpace:
             _add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w))
         forces = recursion.joint_forces(motion, wrenches)
         for joint, v, _ in self._joints():
-            forces[v] += joint_efforts.friction(joint, rates[v])
+            forces[v] += joint_efforts.friction(joint, rates[v], self._coulomb.get(v))
         return forces
 
     def tree_forces(self, rates: SX, accelerations: SX) -> SX:

@@ -7,6 +7,7 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.kinematics.linear import LeastSquares, diagonal
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -78,6 +79,23 @@ def configuration_of(mechanism: Mechanism, position: SX) -> SX:
     for tie in mechanism.ties.values():
         configuration[tree.carried_places(tie.kept_spin)] = tie.spin(pose)
     return ca.substitute(configuration, open_tree.position, position)
+
+
+def misfit(mechanism: Mechanism, position: SX) -> SX:
+    """Return the scaled norm by which joint values leave loops open or move held joints."""
+    tree = mechanism.open_tree
+    gaps = diagonal(1 / tree.constraints.row_units(tree.length)) @ tree.residual()
+    strayed = diagonal(mechanism.standing / tree.units) @ (position - constant(mechanism.home))
+    # The last term is zero, but hands on a NaN in a joint that nothing else looks at.
+    gaps = ca.vertcat(ca.substitute(gaps, tree.position, position), strayed, 1e-300 * position)
+    return ca.norm_2(gaps)
+
+
+def is_settled(embedding: Embedding, position: SX) -> SX:
+    """Return whether the joints that gave `embedding` need no Newton step, and are regular."""
+    m = embedding.mechanism
+    closed = misfit(m, position) <= 1e-9 + 10 * m.gap
+    return closed * (embedding.margin() >= 100 * SINGULAR)
 
 
 def _displacement(mechanism: Mechanism, link: str, point: Array) -> tuple[SX, SX]:

@@ -54,7 +54,7 @@ class Search(NamedTuple):
 
 def begin(mechanism: Mechanism, anchor: SX, margin: SX, guess: SX, goal: SX) -> Search:
     """Start from the predicted step `guess`, unless it is too long to be believed."""
-    believed = _longest(mechanism, guess) <= _trust(margin)
+    believed = longest(mechanism, guess) <= trust(margin)
     predicted = mechanism.tree.advance(anchor, ca.if_else(believed, guess, 0))
     trial = towards(mechanism, predicted, goal, 1.0)
     return Search(SX(Status.BUSY.value), anchor, margin, trial, SX(1), SX(0), SX(0), SX(0))
@@ -84,15 +84,15 @@ def advance(
     mechanism, tree = embedding.mechanism, embedding.mechanism.tree
     change, inner, error, residual = iterate(embedding, nested, tolerance)
     improved, margin = tree.advance(search.trial, change), embedding.margin()
-    moved = _longest(mechanism, tree.difference(improved, search.anchor))
-    trust = _trust(ca.fmin(margin, search.margin))
+    moved = longest(mechanism, tree.difference(improved, search.anchor))
+    allowed = trust(ca.fmin(margin, search.margin))
     # A comparison with NaN is false, so a failed evaluation is never on course.
-    on_course = (error < ca.inf) * (moved <= trust) * (search.steps <= _STEPS_PER_STRIDE)
+    on_course = (error < ca.inf) * (moved <= allowed) * (search.steps <= _STEPS_PER_STRIDE)
     last = search.stride >= 1
     accepted = on_course * (error <= ca.if_else(last, tolerance, 1e-3 * margin))
     arrived, restart = accepted * last, ca.logic_or(accepted, ca.logic_not(on_course))
 
-    room = ca.if_else(error < ca.inf, 0.7 * trust / (moved + 1e-30), 0)
+    room = ca.if_else(error < ca.inf, 0.7 * allowed / (moved + 1e-30), 0)
     longer = search.stride / (1 - search.stride + 1e-30) * ca.fmin(room, 2)
     shorter = search.stride * ca.fmax(0.05, ca.fmin(room, 0.5))
     stride = ca.if_else(restart, ca.fmin(ca.if_else(accepted, longer, shorter), 1), search.stride)
@@ -130,9 +130,11 @@ def first_that_holds(*cases: tuple[SX, Status | SX], otherwise: Status) -> SX:
     return status
 
 
-def _trust(margin: SX) -> SX:
+def trust(margin: SX) -> SX:
+    """Return the scaled step within which a solution is in the same assembly mode."""
     return ca.fmin(TRUST * margin, _LONGEST_STRIDE)
 
 
-def _longest(mechanism: Mechanism, step: SX) -> SX:
+def longest(mechanism: Mechanism, step: SX) -> SX:
+    """Return the largest scaled entry of a step."""
     return ca.mmax(ca.fabs(diagonal(1 / mechanism.units) @ step))

@@ -61,8 +61,9 @@ class Tree:
         self._first_carried = len(zero)
         self.zero = np.array([*zero, *carried], dtype=float)
 
-    def carried_places(self, numbers: Sequence[int]) -> list[int]:
-        """Return where some of the carried numbers lie in a configuration."""
+    def carried_places(self, numbers: Sequence[int] | None = None) -> list[int]:
+        """Return where some of the carried numbers, or all, lie in a configuration."""
+        numbers = range(len(self.carried)) if numbers is None else numbers
         return [self._first_carried + number for number in numbers]
 
     def path(self, body: int) -> list[int]:

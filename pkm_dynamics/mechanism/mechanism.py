@@ -21,6 +21,9 @@ from pkm_dynamics.mechanism.mobility import Mobility
 from pkm_dynamics.mechanism.platform import PlatformChain
 from pkm_dynamics.spatial.numeric import Array
 
+CLOSED = 2e-3
+"""Joint values with no larger scaled gap are taken for a pose of the robot."""
+
 
 @dataclass(frozen=True, eq=False)
 class Limb:
@@ -167,6 +170,11 @@ class Mechanism:
         hinges = {name for gimbal in self.gimbals for name in gimbal.joints}
         return np.array([name in hinges for name in self.open_tree.names])
 
+    @cached_property
+    def standing(self) -> Array:
+        """For each of the model's moving joints, whether it is held or braked."""
+        return ~(self.own_variable | self.in_ball) | np.isin(self.open_tree.names, self.braked)
+
     @property
     def outside(self) -> tuple[str, ...]:
         """The joints that are rigid because they are no part of the mechanism."""
@@ -233,9 +241,8 @@ class Mechanism:
 
     def check_closed(self, position: Array, name: str) -> None:
         """Raise unless the URDF joint values `position` are a pose of this robot, to 0.2%."""
-        standing = ~(self.own_variable | self.in_ball) | np.isin(self.open_tree.names, self.braked)
-        strayed = ((position - self.home) / self.open_tree.units)[standing]
-        if np.abs(np.r_[self.open_tree.gaps(position), strayed]).max(initial=0) > 2e-3:
+        strayed = ((position - self.home) / self.open_tree.units)[self.standing]
+        if np.abs(np.r_[self.open_tree.gaps(position), strayed]).max(initial=0) > CLOSED:
             raise InputError(
                 f"The joint values of '{name}' leave a loop open, or move a held joint."
             )

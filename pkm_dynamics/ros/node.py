@@ -23,7 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.spinner import Spinner
-from pkm_dynamics.solver.core import digest
+from pkm_dynamics.solver.job import digest
 from pkm_dynamics.solver.loading import load_core
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR

@@ -6,6 +6,7 @@ limbs and a free platform are tied by A z = 0, and the motion is sought in the n
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import casadi as ca
@@ -19,8 +20,6 @@ from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.forward import WholeRobot
 from pkm_dynamics.embedding.joints import (
     configuration_of,
-    joint_position,
-    joint_rates,
     with_hinge_angles,
 )
 from pkm_dynamics.errors import PoseError
@@ -28,9 +27,8 @@ from pkm_dynamics.kinematics.linear import LeastSquares, diagonal
 from pkm_dynamics.kinematics.open_tree import twist_units
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.simulation.task_chart import bounded
-from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.kernel import platform_state
+from pkm_dynamics.simulation.acceleration import bounded
+from pkm_dynamics.solver.kernel import result_row
 from pkm_dynamics.solver.layout import Layout
 from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.spatial.numeric import Array
@@ -39,6 +37,8 @@ _SINGULAR = 1e-3
 """Nearer than this to a singularity of the mechanism itself, its way on is not decided."""
 _SLIP = 0.02
 """A step that leaves the rates further off the constraints, as a share, has crossed one."""
+_RUNAWAY = 1000.0
+"""No robot is this fast, in rad/s or its own sizes a second."""
 
 
 class FreeEquations:
@@ -74,14 +74,8 @@ class FreeEquations:
 
         changes = SX.sym("accelerations", tree.size)
         motion = TreeMotion(embedding.pose, rates, changes)
-        velocity, acceleration = joint_rates(m, motion)
         row = Layout(m).row.join(
-            position=joint_position(m, configuration),
-            velocity=velocity,
-            acceleration=acceleration,
-            effort=effort,
-            iterations=0,
-            **platform_state(embedding, motion),
+            **result_row(embedding, configuration, motion), effort=effort, iterations=0
         )
         self.row = Evaluator.of(
             [configuration, rates, changes, effort], [row, with_hinge_angles(m, configuration)]
@@ -101,26 +95,63 @@ def _task_rates(m: Mechanism) -> Evaluator:
 
 
 class FreeChart:
-    """Has the methods of `TaskChart`, and shares its cursor for the load."""
+    """Integrates with error control, also where friction or damping make the equations stiff."""
 
-    def __init__(self, equations: FreeEquations, cursor: Cursor) -> None:
-        self._equations, self._cursor = equations, cursor
-        self._size = equations.mechanism.tree.zero.size
+    def __init__(self, equations: FreeEquations, load: Array) -> None:
+        self._equations, self._load = equations, load
+        self._size, self._parts = (
+            equations.mechanism.tree.zero.size,
+            Layout(equations.mechanism).row,
+        )
 
-    def state(self, row: Array) -> Array:
-        """Return the y of the row that the cursor has just solved."""
-        core, tree = self._cursor.core, self._equations.mechanism.tree
-        parts, limbs = core.layout.row, core.mechanism.separation.tree.size
-        rates = np.zeros(tree.size)
-        rates[:limbs] = self._cursor.memory[core.layout.memory["rate"]][:limbs]
-        rates[limbs:] = row[parts["platform_velocity"]]
-        return np.r_[self._equations.configuration_of.vector(row[parts["position"]]), rates]
+    def state(self, row: Array, rates: Array) -> Array:
+        """Return the y of a row of results, given the solver's rates that go with it."""
+        limbs = self._equations.mechanism.separation.tree.size
+        configuration = self._equations.configuration_of.vector(row[self._parts["position"]])
+        return np.r_[configuration, rates[:limbs], row[self._parts["platform_velocity"]]]
 
-    def slope(self, t: float, y: Array, effort: Array) -> Array:
+    def at_rest(self, y: Array, row: Array) -> tuple[Array, Array]:
+        """Return a state and its row, with the robot standing."""
+        still, effort = np.zeros(len(y) - self._size), row[self._parts["effort"]]
+        configuration = y[: self._size]
+        return np.r_[configuration, still], self._equations.row.vector(
+            configuration, still, still, effort
+        )
+
+    def integrate(
+        self, y: Array, origin: float, span: Array, effort: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Return the state at the end of `span`, and a row for each of its times but the first."""
+        from scipy.integrate import solve_ivp
+
+        run = solve_ivp(
+            lambda time, y: self._slope(origin + time, y, effort(time)),
+            span[[0, -1]],
+            y,
+            "LSODA",
+            span[1:],
+            max_step=np.diff(span).min(),
+            rtol=1e-10,
+            atol=1e-12,
+        )
+        if not run.success:
+            at = place("", origin + span[len(run.t)])
+            raise PoseError(f"{at}the integration failed ({run.message}).", "no convergence")
+        rows, hinges = [], self._equations.mechanism.tree.carried_places()
+        for time, found in zip(span[1:], run.y.T, strict=True):
+            found[hinges] = y[hinges]
+            y, row = self._settle(origin + time, found, effort(time))
+            rows.append(row)
+        return y, np.array(rows)
+
+    def _slope(self, t: float, y: Array, effort: Array) -> Array:
         """Return ẏ."""
         configuration, rates = np.split(y, [self._size])
-        T, inverse, N = self._tangent(t, configuration)[:3]
-        *vectors, M = self._equations.terms(configuration, rates, effort, self._cursor.load_vector)
+        if not np.abs(rates / self._equations.mechanism.units).max() < _RUNAWAY:
+            message = f"the motion diverges: a joint moves at over {_RUNAWAY:g} rad/s."
+            raise PoseError(place("", t) + message, "no convergence", t)
+        T, inverse, N, _ = self._tangent(t, configuration)
+        *vectors, M = self._equations.terms(configuration, rates, effort, self._load)
         flow, drift, c, driving = (vector.ravel() for vector in vectors)
         closing = inverse @ c
         try:
@@ -129,7 +160,7 @@ class FreeChart:
             free = np.full(N.shape[1], np.inf)
         return np.r_[flow, T @ (closing + N @ bounded(free, t)) + drift]
 
-    def settle(self, t: float, y: Array, effort: Array) -> tuple[Array, Array]:
+    def _settle(self, t: float, y: Array, effort: Array) -> tuple[Array, Array]:
         """Return the nearest state that meets the constraints, and its row of results."""
         equations, (configuration, rates) = self._equations, np.split(y, [self._size])
         for _ in range(10):
@@ -141,7 +172,7 @@ class FreeChart:
         units = equations.mechanism.units
         if np.abs((allowed - rates) / units).max() > _SLIP * np.abs(rates / units).max() + 1e-6:
             raise self._singular(t, configuration)
-        _, changes = np.split(self.slope(t, np.r_[configuration, allowed], effort), [self._size])
+        _, changes = np.split(self._slope(t, np.r_[configuration, allowed], effort), [self._size])
         row, configuration = equations.row.vectors(configuration, allowed, changes, effort)
         return np.r_[configuration, allowed], row
 
@@ -167,6 +198,6 @@ class FreeChart:
             return PoseError(place("", t) + message, "loop singularity", t, limb.name)
         message = (
             f"{', '.join(limb.name for limb in limbs)} reach a pose from which the robot can go "
-            "on in more than one way, or move too fast to be followed."
+            "on in more than one way."
         )
         return PoseError(place("", t) + message, "loop singularity", t)

@@ -1,175 +1,196 @@
-"""A robot's state, and the integrators that move it."""
+"""A robot's state, and the way it is moved on in time."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkm_dynamics.arguments import finite, positive
-from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.dynamics.functions import Functions
+from pkm_dynamics.arguments import fill, finite, positive
+from pkm_dynamics.codegen.program import NODES
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.progress import progress
+from pkm_dynamics.simulation.acceleration import TaskAcceleration
+from pkm_dynamics.simulation.collocation import INSTANT, TIMES, Collocation
 from pkm_dynamics.simulation.free_chart import FreeChart, FreeEquations
-from pkm_dynamics.simulation.task_chart import TaskChart
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.options import Options
-from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.job import Engine, Workspace
 from pkm_dynamics.solver.results import State
-from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
-_LONGEST_STEP = 2e-3
-_LEAVE, _RETURN = 0.3, 0.5
-"""Shares of the margin at home at which the task coordinates are left, and taken up again."""
-
-Chart = TaskChart | FreeChart
-Job = Callable[[Chart, Array], tuple[Array, Array]]  # from a state to a later one, and rows
+_LONGEST_STEP, _REPLAY_STEP = 2e-3, 1e-3
+_STEP_TOLERANCE, _REPLAY_TOLERANCE = 1e-6, 1e-9
+"""The change of the rates, in rad/s and as a share, at which a step counts as converged."""
+_HALVINGS = 4
+_BLOCK = 4096
 
 
 class Equations:
-    """What all plants of one robot share."""
+    """What all plants of one robot share. Each part is built when it is first needed."""
 
     def __init__(self, core: Core) -> None:
-        self._core = core
-        self.task = Evaluator(Functions(core.mechanism).forward_dynamics)
-        self.home_margin = stand_at(Cursor(core, Options(driven=False)), None).margin
+        self.core, self.collocation = core, Collocation(core.mechanism)
+
+    @cached_property
+    def engine(self) -> Engine:
+        """The time step in task coordinates."""
+        return self.core.compiler.engine("step", self.collocation.blocks, self.collocation.program)
+
+    @cached_property
+    def acceleration(self) -> TaskAcceleration:
+        """The forward dynamics at one state."""
+        return TaskAcceleration(self.core)
 
     @cached_property
     def free(self) -> FreeEquations:
-        """Built when a plant first comes near a singularity."""
-        return FreeEquations(self._core.mechanism)
+        """The dynamics without task coordinates."""
+        return FreeEquations(self.core.mechanism)
 
 
 class Plant:
-    """Moves in task coordinates, and in all variables where those are nearly singular."""
+    """Takes compiled steps in task coordinates. Where one fails, the free chart takes over."""
 
-    def __init__(self, cursor: Cursor, equations: Equations, velocity: Array) -> None:
-        self.cursor, self._equations, self._layout = cursor, equations, cursor.core.layout
-        self._task = TaskChart(cursor, equations.task)
-        self._chart: Chart = self._task
-        self._y = np.r_[cursor.goal, velocity]
-        self._no_effort = np.zeros(len(cursor.core.mechanism.driven))
-        self.time = 0.0
+    def __init__(self, equations: Equations, cursor: Cursor, velocity: Array) -> None:
+        self._equations, self._mechanism = equations, equations.core.mechanism
+        self.space = space = Workspace(equations.engine, equations.collocation.blocks)
+        space.set_load(cursor.load)
+        self._memory = {name: space.memory[part] for name, part in space.blocks.memory.items()}
+        self._efforts = space.given["efforts"].reshape(NODES, -1)
+        self._parts, self.time = space.blocks.row, 0.0
+        self._set_accuracy(_STEP_TOLERANCE, smooth=False)
+        # The solver's row tells the start, even where the compiled step cannot go.
+        cursor.given["velocity"][:] = velocity
+        cursor.step()
+        space.row[:] = cursor.row
+        self._free: Array | None = None  # the free chart's state, while that is in use
+        if not self._enter(cursor.configuration, velocity):
+            self._free = self._free_chart.state(
+                space.row, cursor.memory[cursor.blocks.memory["rate"]]
+            )
 
     def acceleration(self, effort: ArrayLike) -> Array:
         """Return the task acceleration V̇_t that `effort` causes now."""
-        u = finite("effort", effort, self._no_effort.shape)
-        y = self._y if self._chart is self._task else self._in_task_coordinates()
-        self._task.least_margin = 0.0
-        return self._task.acceleration(self.time, y, u)
+        joints = self.space.row[self._parts["position"]]
+        velocity = self._memory["velocity"] if self._free is None else self._task_state()[1]
+        return self._equations.acceleration(joints, velocity, effort, self.space.load)
 
     def advance(self, dt: float, effort: ArrayLike) -> State:
         """Hold `effort` for `dt` seconds. After a `PoseError` the plant stands at rest."""
-        u = finite("effort", effort, self._no_effort.shape)
-        steps = int(np.ceil(positive("dt", dt) / _LONGEST_STEP - 1e-9)) or 1
-        try:
-            for _ in range(steps):
-                row = self._run(partial(_runge_kutta, self.time, dt / steps, u))
-                self.time += dt / steps
-        except PoseError:
-            self._y[-self._rate_count() :] = 0.0
-            raise
-        return State(row, self._layout.row)
+        space, efforts = self.space, self._efforts
+        if not (isinstance(dt, float) and 0 < dt < math.inf):
+            dt = positive("dt", dt)
+        fill(efforts[0], "effort", effort)
+        efforts[1:] = efforts[0]
+        steps = math.ceil(dt / _LONGEST_STEP - 1e-9) or 1
+        for _ in range(steps):
+            self._step(dt / steps, _HALVINGS)
+        return State(space.row.copy(), self._parts)
 
     def replay(self, t: Array, efforts: Array) -> Array:
-        """Return a row for each time, with error control and the efforts interpolated."""
+        """Return a row for each time, with the efforts interpolated between them."""
         from scipy.interpolate import PchipInterpolator
 
-        rows = np.empty((len(t), self._layout.row.size))
-        self.time = origin = t[0]
-        rows[0] = self._run(lambda chart, y: chart.settle(origin, y, efforts[0]))
+        rows = np.empty((len(t), self._parts.size))
+        self.time, self._efforts[:] = float(t[0]), efforts[0]
+        self._step(INSTANT, 0)
+        rows[0] = self.space.row
         if len(t) == 1:
             return rows
-        t = t - origin
-        effort = PchipInterpolator(t, efforts)
-        # No step may skip a sample, so the run is split wherever the spacing changes much.
-        octave = np.round(np.log2(np.diff(t) / np.median(np.diff(t))))
-        edges = {0, len(t) - 1, *(np.flatnonzero(np.diff(octave)) + 1), *range(0, len(t), 200)}
-        with progress("simulating", len(t)) as done:
-            for first, last in pairwise(sorted(edges)):
-                job = partial(self._with_error_control, origin, t[first : last + 1], effort)
-                rows[first + 1 : last + 1] = self._run(job)
-                self.time = origin + t[last]
-                done(last - first)
-        return rows
-
-    def _with_error_control(
-        self, origin: float, span: Array, effort: Callable[[float], Array], chart: Chart, y: Array
-    ) -> tuple[Array, Array]:
-        from scipy.integrate import solve_ivp
-
-        memory = self.cursor.memory.copy()
-        run = solve_ivp(
-            lambda time, y: chart.slope(origin + time, y, effort(time)),
-            span[[0, -1]],
-            y,
-            "LSODA",
-            span[1:],
-            max_step=np.diff(span).min(),
-            rtol=1e-10,
-            atol=1e-12,
+        self._set_accuracy(_REPLAY_TOLERANCE, smooth=True)
+        elapsed = t - t[0]
+        effort = PchipInterpolator(elapsed, efforts)
+        # Each interval is cut into equal steps, so that none skips a sample.
+        ends = np.r_[0, np.cumsum(np.ceil(np.diff(elapsed) / _REPLAY_STEP - 1e-3).clip(1))].astype(
+            int
         )
-        if not run.success:
-            at = place("", origin + span[len(run.t)])
-            raise PoseError(f"{at}the integration failed ({run.message}).", "no convergence")
-        self.cursor.memory[:] = memory
-        rows = []
-        for time, found in zip(span[1:], run.y.T, strict=True):
-            y, row = chart.settle(origin + time, found, effort(time))
-            rows.append(row)
-        return y, np.array(rows)
-
-    def _run(self, job: Job) -> Array:
-        """Do a job in task coordinates if they are regular throughout, and else without them."""
-        home_margin = self._equations.home_margin
-        if self._chart is not self._task:
-            y = self._in_task_coordinates()
-            if self.cursor.step() == 0 and self.cursor.margin > _RETURN * home_margin:
-                self._chart, self._y = self._task, y
-        if self._chart is self._task:
-            memory = self.cursor.memory.copy()
-            try:
-                self._task.least_margin = _LEAVE * home_margin
-                self._y, rows = job(self._task, self._y)
-                return rows
-            except PoseError:
-                self.cursor.memory[:], self._task.least_margin = memory, 0.0
-            _, row = self._task.settle(self.time, self._y, self._no_effort)
-            free = FreeChart(self._equations.free, self.cursor)
-            self._chart, self._y = free, free.state(row)
-        self._y, rows = job(self._chart, self._y)
+        with progress("simulating", int(ends[-1])) as done:
+            for first in range(0, ends[-1], _BLOCK):
+                steps = np.arange(first, min(first + _BLOCK, ends[-1]) + 1)
+                found = self._replay_steps(t[0], np.interp(steps, ends, elapsed), effort)
+                wanted = slice(*np.searchsorted(ends, steps[[0, -1]], "right"))
+                rows[wanted] = found[ends[wanted] - first - 1]
+                done(len(found))
         return rows
 
-    def _in_task_coordinates(self) -> Array:
-        """Put the cursor where the free chart's state is, and return that state as a task's."""
-        core, equations = self.cursor.core, self._equations.free
-        size = equations.mechanism.tree.zero.size
-        joints, _, _, velocity = equations.whole.results.vectors(*np.split(self._y, [size]))
-        configuration = core.configuration_of(joints)
-        self.cursor.place(configuration, core.task_at(configuration))
-        return np.r_[self.cursor.goal, equations.task_rates.vector(configuration, velocity)]
+    def _replay_steps(self, origin: float, edges: Array, effort: Callable[[Array], Array]) -> Array:
+        """Return the row at the end of each step between `edges`."""
+        space, h = self.space, np.diff(edges)
+        nodes = effort(edges[:-1, None] + h[:, None] * TIMES).reshape(len(h), -1)
+        samples, rows = np.column_stack([h, nodes]), np.empty((len(h), self._parts.size))
+        done, patience = 0, 1
+        while done < len(h):
+            if self._in_task_coordinates():
+                gained = space.engine.sequence(space.vector, samples[done:], rows[done:])
+                done, patience = done + gained, 1 if gained > 1 else patience
+            if done < len(h):
+                alike = np.cumprod(np.abs(np.log2(h[done : done + patience] / h[done])) <= 1).sum()
+                span = edges[done : done + alike + 1]
+                rows[done : done + alike] = self._freely(origin, span, effort)
+                done, patience = done + alike, min(2 * patience, 64)
+        return rows
 
-    def _rate_count(self) -> int:
-        if self._chart is self._task:
-            return self.cursor.core.mechanism.mobility.freedoms
-        return self._equations.free.mechanism.tree.size
+    def _step(self, h: float, halvings: int) -> None:
+        """Take one step under the efforts that are set."""
+        space = self.space
+        if self._free is None or self._in_task_coordinates():
+            space.sample[0] = h
+            if not space.step():
+                self.time += h
+                return
+        effort = finite("effort", self._efforts[0])
+        if halvings and self._free is None:
+            self._step(h / 2, halvings - 1)
+            self._step(h / 2, halvings - 1)
+        else:
+            self._freely(self.time, np.array([0.0, h]), lambda _: effort)
+            self.time += h
 
+    def _freely(self, origin: float, span: Array, effort: Callable[[Array], Array]) -> Array:
+        """Move through `span` in the free chart, and return the rows after its first time."""
+        chart = self._free_chart
+        if self._free is None:
+            self._free = chart.state(self.space.row, self._memory["rate"])
+        try:
+            self._free, rows = chart.integrate(self._free, origin, span, effort)
+        except PoseError:
+            self._free, self.space.row[:] = chart.at_rest(self._free, self.space.row)
+            raise
+        self.space.row[:] = rows[-1]
+        return rows
 
-def _runge_kutta(t: float, h: float, u: Array, chart: Chart, y: Array) -> tuple[Array, Array]:
-    k1 = chart.slope(t, y, u)
-    k2 = chart.slope(t + h / 2, y + h / 2 * k1, u)
-    k3 = chart.slope(t + h / 2, y + h / 2 * k2, u)
-    k4 = chart.slope(t + h, y + h * k3, u)
-    end = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-    # The slope at the end gives a third-order step too, and the difference estimates the error.
-    if isinstance(chart, TaskChart) and not chart.is_small(
-        h / 6 * (k4 - chart.slope(t + h, end, u))
-    ):
-        raise PoseError("the task coordinates bend too sharply for a fixed step.")
-    return chart.settle(t + h, end, u)
+    def _in_task_coordinates(self) -> bool:
+        """Leave the free chart if the task coordinates are regular here."""
+        if self._free is not None and self._enter(*self._task_state()):
+            self._free = None
+        return self._free is None
+
+    def _task_state(self) -> tuple[Array, Array]:
+        row = self.space.row
+        configuration = self._equations.core.configuration_of(row[self._parts["position"]])
+        velocity = row[self._parts["platform_velocity"]]
+        return configuration, self._equations.free.task_rates.vector(configuration, velocity)
+
+    def _enter(self, configuration: Array, velocity: Array) -> bool:
+        """Set the compiled step's memory to a state, and return whether it can go on from there."""
+        space, tree = self.space, self._mechanism.tree
+        space.memory[:] = 0.0
+        self._memory["configuration"][:], self._memory["velocity"][:] = configuration, velocity
+        self._memory["carried"][:] = configuration[tree.carried_places()]
+        settings = space.settings.copy()
+        self._set_accuracy(_REPLAY_TOLERANCE, smooth=False)
+        space.sample[0] = INSTANT
+        entered = not space.step()
+        space.settings[:] = settings
+        return entered
+
+    def _set_accuracy(self, tolerance: float, smooth: bool) -> None:
+        for name, value in (("tolerance", tolerance), ("smooth", smooth)):
+            self.space.settings[self.space.blocks.settings[name]] = value
+
+    @cached_property
+    def _free_chart(self) -> FreeChart:
+        return FreeChart(self._equations.free, self.space.load_vector)

@@ -14,7 +14,7 @@ class Simulator(Loaded):
     """A plant that is given efforts and moves. Make one with `Robot.simulator`."""
 
     def __init__(self, plant: Plant) -> None:
-        self._plant, self._cursor = plant, plant.cursor
+        self._plant, self._cursor = plant, plant.space
 
     @property
     def time(self) -> float:
@@ -30,7 +30,7 @@ class Simulator(Loaded):
         return self._plant.acceleration(effort)
 
     def advance(self, dt: float, effort: ArrayLike) -> State:
-        """Hold `effort` for `dt` seconds, in Runge-Kutta steps of at most 2 ms.
+        """Hold `effort` for `dt` seconds, in steps of at most 2 ms.
 
         After a `PoseError` the simulator stands, at rest, at the last pose that it reached.
         """

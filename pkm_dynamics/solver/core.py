@@ -2,37 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
-from dataclasses import fields, is_dataclass
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 
-import casadi as ca
-import numpy as np
 from casadi import SX
 
-from pkm_dynamics.codegen.cache import CompilerError
-from pkm_dynamics.codegen.native import NativeEngine
 from pkm_dynamics.codegen.program import Program
-from pkm_dynamics.codegen.virtual import Evaluator, VirtualEngine
+from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.embedding import coordinates
 from pkm_dynamics.embedding.forward import WholeRobot
-from pkm_dynamics.embedding.joints import (
-    configuration_of,
-)
-from pkm_dynamics.errors import warn
-from pkm_dynamics.kinematics.tree import Tree
+from pkm_dynamics.embedding.joints import configuration_of
 from pkm_dynamics.mechanism.analysis import in_natural_angles
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
+from pkm_dynamics.solver.job import Compiler, Engine
 from pkm_dynamics.solver.kernel import build_program
 from pkm_dynamics.solver.layout import Layout
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
-
-_EQUATIONS = ("spatial", "codegen", "kinematics", "mechanism", "embedding", "dynamics", "solver")
-"""The folders whose code decides what is compiled."""
 
 
 class Core:
@@ -41,6 +28,7 @@ class Core:
     def __init__(self, mechanism: Mechanism) -> None:
         self.mechanism = mechanism
         self.layout = Layout(mechanism)
+        self.compiler = Compiler(mechanism)
 
     @cached_property
     def program(self) -> Program:
@@ -48,22 +36,9 @@ class Core:
         return build_program(self.mechanism, self.layout)
 
     @cached_property
-    def engine(self) -> NativeEngine | VirtualEngine:
+    def engine(self) -> Engine:
         """The compiled program, or else the virtual machine."""
-        m, description = self.mechanism, self.mechanism.description
-        joints = [
-            (joint.name, joint.damping, joint.friction, joint.armature, joint.stiffness, joint.rest)
-            for joint in description.urdf.moving
-        ]
-        geometry = (m.tree, m.limbs, m.platform, m.virtual, m.gimbals, m.home, m.length)
-        physics = (m.masses, joints, description.gravity, description.drives, m.braked)
-        facts = (geometry, physics, m.closure_tolerance)
-        try:
-            identity = _source_digest() + digest(facts, 13)
-            return NativeEngine(identity, self.layout.sizes, lambda: self.program)
-        except CompilerError as cause:
-            _say_once(f"Running without compiled code, which is much slower: {cause}.")
-            return VirtualEngine(self.program)
+        return self.compiler.engine("solve", self.layout, lambda: self.program)
 
     @cached_property
     def natural(self) -> Core:
@@ -79,7 +54,7 @@ class Core:
     @cached_property
     def conditioning(self) -> ConditionMeasure:
         """From closed joint values, which it does not check, to their condition numbers."""
-        return ConditionMeasure(self.mechanism)
+        return ConditionMeasure(self.mechanism, self.compiler)
 
     def motion(self, t: Array, rows: Array, load: Load) -> Motion:
         """Return result rows as a motion."""
@@ -118,38 +93,3 @@ class Core:
     def home_task(self) -> Array:
         """The task coordinates at home."""
         return self.task_at(self.mechanism.tree.zero)
-
-
-def digest(facts: object, decimals: int) -> bytes:
-    """Return a hash of nested model data, with numbers rounded so that their last bits are out."""
-
-    def plain(value: object) -> object:
-        if isinstance(value, Tree):
-            return plain(value.joints)
-        if is_dataclass(value):
-            return [plain(getattr(value, field.name)) for field in fields(value)]
-        if isinstance(value, dict):
-            return plain(list(value.items()))
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        if isinstance(value, np.ndarray | float):
-            return (np.round(value, decimals) + 0.0).tolist()
-        return value
-
-    return hashlib.sha256(repr(plain(facts)).encode()).digest()
-
-
-@cache
-def _source_digest() -> bytes:
-    """Return a hash of all that turns a mechanism into C."""
-    package, total = Path(__file__).parents[1], hashlib.sha256(ca.__version__.encode())
-    for folder in _EQUATIONS:
-        for path in sorted((package / folder).iterdir()):
-            if path.suffix in (".py", ".h"):
-                total.update(path.read_bytes())
-    return total.digest()
-
-
-@cache
-def _say_once(message: str) -> None:
-    warn(message)

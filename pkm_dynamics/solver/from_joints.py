@@ -2,66 +2,110 @@
 
 from __future__ import annotations
 
-import threading
+from collections.abc import Sequence
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 from casadi import SX
+from numpy.typing import ArrayLike
 
+from pkm_dynamics.arguments import fill, finite
+from pkm_dynamics.codegen.program import Program
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.embedding.coordinates import task_position
+from pkm_dynamics.dynamics.loads import LOAD_SIZE, Load, effort_weights
+from pkm_dynamics.dynamics.task_space import TaskSpace
 from pkm_dynamics.embedding.embedding import Embedding
-from pkm_dynamics.embedding.joints import configuration_of, task_rates_of
+from pkm_dynamics.embedding.joints import configuration_of, is_settled, task_rates_of
+from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import InputError
+from pkm_dynamics.kinematics.linear import LeastSquares
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.job import PerThread, plain_blocks, plain_program
+from pkm_dynamics.solver.kernel import is_finite
+from pkm_dynamics.solver.layout import Block
+from pkm_dynamics.solver.options import Options
 from pkm_dynamics.solver.refusal import explain
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.symbolic import constant
 
 _LEVELS = ("position", "velocity", "acceleration")
 
 
 class EffortsFromJoints:
-    """Fits the task's state to the joints, solves it, and compares the joints."""
+    """Fits the task's state to the joints, and compares the joints that follow from that.
+
+    A state that is exact and regular takes one evaluation. Any other is solved anew.
+    """
 
     def __init__(self, core: Core) -> None:
-        self._cursor, self._lock = Cursor(core), threading.Lock()
-        m, tree = core.mechanism, core.mechanism.open_tree
-        velocity, acceleration = (SX.sym(name, len(m.home)) for name in _LEVELS[1:])
-        configuration = configuration_of(m, tree.position)
-        task = task_position(m, configuration)
-        rates = task_rates_of(Embedding(m, configuration), velocity, acceleration)
-        sample = ca.vertcat(0, task, *rates)
-        self._read = Evaluator.of(
-            [tree.position, velocity, acceleration], [configuration, task, sample]
+        self._core, m = core, core.mechanism
+        self._slack = 1e-5 + 10 * m.closure_tolerance
+        sample, row = (
+            Block(**dict.fromkeys(_LEVELS, len(m.home))),
+            Block(effort=len(m.driven), sure=1),
+        )
+        self._blocks = plain_blocks(sample, row, Block(load=LOAD_SIZE))
+        self._own = PerThread(
+            core.compiler.engine("joints", self._blocks, self._program), self._blocks
         )
 
-    def __call__(self, state: list[Array], load: Load | None) -> Array:
+    def __call__(self, state: Sequence[ArrayLike], load: Load | None) -> Array:
         """Return the efforts for joint positions, velocities and accelerations."""
-        with self._lock:
-            self._cursor.set_load(load)
-            return self._solve(self._cursor, state)
+        space = self._own.space
+        for (name, view), value in zip(space.given.items(), state, strict=True):
+            fill(view, name, value)
+        space.set_load(load)
+        space.step()
+        if space.row[-1]:
+            return space.row[:-1].copy()
+        return self._solved([finite(name, view) for name, view in space.given.items()], load)
 
-    def _solve(self, cursor: Cursor, state: list[Array]) -> Array:
-        configuration, task, sample = self._read.vectors(*state)
-        cursor.place(configuration, task)
-        cursor.sample[:] = sample
-        mechanism, parts = cursor.core.mechanism, cursor.core.layout.row
+    def _program(self) -> Program:
+        m = self._core.mechanism
+        inputs, _, sample, settings, _ = self._blocks.symbols()
+        embedding = Embedding(m, configuration_of(m, sample["position"]))
+        V_t, dV_t = task_rates_of(embedding, sample["velocity"], sample["acceleration"])
+        rates, changes = embedding.rates(V_t), embedding.accelerations(V_t, dV_t)
+        weights = constant(effort_weights(m, None))
+        efforts = TaskSpace(embedding, settings["load"]).efforts(rates, changes, weights)
+        sure = is_settled(embedding, sample["position"]) * is_finite(ca.vertcat(inputs, efforts))
+        sure *= LeastSquares(embedding.scaled_ik_jacobian()).sensitivity() < SINGULAR**-2
+        variable = {name: m.tree.variables[k][0] for name, k in m.joint_index.items()}
+        compared = np.flatnonzero(~m.in_ball).tolist()
+        names = [m.open_tree.names[i] for i in compared]
+        for level, values in (("velocity", rates), ("acceleration", changes)):
+            found = ca.vertcat(*(values[variable[n]] if n in variable else 0 for n in names))
+            allowed = self._slack * (1 + ca.mmax(ca.fabs(found)))
+            sure *= ca.mmax(ca.fabs(found - sample[level][compared])) <= allowed
+        return plain_program(self._blocks, inputs, ca.vertcat(efforts, sure))
+
+    @cached_property
+    def _task_rates(self) -> Evaluator:
+        m = self._core.mechanism
+        position, *rates = (SX.sym(name, len(m.home)) for name in _LEVELS)
+        embedding = Embedding(m, configuration_of(m, position))
+        return Evaluator.of([position, *rates], task_rates_of(embedding, *rates))
+
+    def _solved(self, state: list[Array], load: Load | None) -> Array:
+        core, mechanism = self._core, self._core.mechanism
+        cursor, configuration = Cursor(core, Options(load)), core.configuration_of(state[0])
+        cursor.place(configuration, core.task_at(configuration))
+        rates = np.nan_to_num(self._task_rates.vectors(*state), posinf=np.inf, neginf=-np.inf)
+        cursor.given["velocity"][:], cursor.given["acceleration"][:] = rates
         if status := cursor.step():
             mechanism.check_closed(state[0], "position")
             raise explain(cursor, status)
-        found = cursor.row[: parts["acceleration"].stop].reshape(3, -1)
-        # A ball's hinges may say anything of a rod's spin, and say nothing at gimbal lock.
-        found = np.where(mechanism.in_ball & (np.arange(3) > 0)[:, None], state, found)
-        sizes = 1.0 + np.abs(found[:, ~mechanism.in_ball]).max(axis=1, keepdims=True)
-        excess = np.abs(found - state) - (1e-5 + 10 * mechanism.closure_tolerance) * sizes
-        if excess.max() > 0:
-            level = int(np.argmax(excess.max(axis=1) > 0))
-            joint = int(np.argmax(excess[level]))
-            raise InputError(
-                f"This is no state of this robot: the {_LEVELS[level]} of "
-                f"{mechanism.open_tree.names[joint]} is {state[level][joint]:.6g}, where the "
-                f"loops need {found[level, joint]:.6g}."
-            )
-        return cursor.row[parts["effort"]].copy()
+        for level, given in zip(_LEVELS, state, strict=True):
+            # A ball's hinges may say anything of a rod's spin, and say nothing at gimbal lock.
+            found = cursor.row[core.layout.row[level]]
+            errors = np.abs(found - given) * (~mechanism.in_ball | (level == "position"))
+            size = 1 + np.abs(found[~mechanism.in_ball]).max()
+            if errors[joint := int(np.argmax(errors))] > self._slack * size:
+                raise InputError(
+                    f"This is no state of this robot: the {level} of "
+                    f"{mechanism.open_tree.names[joint]} is {given[joint]:.6g}, where the "
+                    f"loops need {found[joint]:.6g}."
+                )
+        return cursor.row[core.layout.row["effort"]].copy()

@@ -25,17 +25,13 @@ from pkm_dynamics.spatial.symbolic import constant, quaternion_from_matrix
 
 def build_program(mechanism: Mechanism, layout: Layout) -> Program:
     """Return the functions that solve one sample."""
-    inputs = SX.sym("in", layout.state["row"].start)
-    memory, sample, settings, search = (
-        getattr(layout, name).split(inputs[layout.state[name]])
-        for name in ("memory", "sample", "settings", "search")
-    )
+    inputs, memory, sample, settings, search = layout.symbols()
     # A third-order prediction is so near that one Newton step reaches the tolerance at 1 kHz.
     dt = ca.if_else(sample["time"] > memory["time"], sample["time"] - memory["time"], 0)
     guess = dt * (memory["rate"] + dt / 2 * (memory["acceleration"] + dt / 3 * memory["jerk"]))
     goal = sample["position"]
     start = tracking.begin(mechanism, memory["configuration"], memory["margin"], guess, goal)
-    readable = _finite(ca.vertcat(*sample.values(), start.trial))
+    readable = is_finite(ca.vertcat(*sample.values(), start.trial))
     start = start._replace(status=ca.if_else(readable, start.status, Status.NOT_FINITE.value))
 
     embedding = Embedding(mechanism, search["trial"])
@@ -48,20 +44,16 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
         rates, accelerations, settings["weights"]
     )
     motion = TreeMotion(embedding.pose, rates, accelerations)
-    joint_velocities, joint_accelerations = joint_rates(mechanism, motion)
     row = layout.row.join(
-        position=joint_position(mechanism, found.anchor, embedding.pose),
-        velocity=joint_velocities,
-        acceleration=joint_accelerations,
+        **result_row(embedding, found.anchor, motion),
         effort=ca.if_else(settings["driven"], efforts, 0),
         iterations=found.iterations,
-        **platform_state(embedding, motion),
     )
     side, controllable = _output_side(embedding, memory["side"])
     status = first_that_holds(
         (ca.ne(found.status, Status.OK.value), found.status),
         (settings["driven"] * ca.logic_not(controllable), Status.OUTPUT_SINGULAR),
-        (_finite(row), Status.OK),
+        (is_finite(row), Status.OK),
         otherwise=Status.NOT_FINITE,
     )
     remembered = layout.memory.join(
@@ -79,7 +71,18 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
     return Program(layout.sizes, begin, function("advance", [inputs], stages))
 
 
-def platform_state(embedding: Embedding, motion: TreeMotion) -> dict[str, SX]:
+def result_row(embedding: Embedding, configuration: SX, motion: TreeMotion) -> dict[str, SX]:
+    """Return the joints and the platform. `configuration` is the embedding's, but for its error."""
+    velocity, acceleration = joint_rates(embedding.mechanism, motion)
+    return {
+        "position": joint_position(embedding.mechanism, configuration, embedding.pose),
+        "velocity": velocity,
+        "acceleration": acceleration,
+        **_platform_state(embedding, motion),
+    }
+
+
+def _platform_state(embedding: Embedding, motion: TreeMotion) -> dict[str, SX]:
     """Return the parts of a row that describe the platform."""
     body, point = embedding.mechanism.platform_body, embedding.point
     rotation = embedding.rotation @ constant(embedding.mechanism.platform.pose[:3, :3])
@@ -100,5 +103,6 @@ def _output_side(embedding: Embedding, before: SX) -> tuple[SX, SX]:
     return side, (LeastSquares(J).sensitivity() < SINGULAR**-2) * (side * before >= 0)
 
 
-def _finite(values: SX) -> SX:
+def is_finite(values: SX) -> SX:
+    """Return whether all values are numbers, and far from overflow."""
     return ca.sumsqr(values) < ca.inf

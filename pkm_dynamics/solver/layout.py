@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
+
 import casadi as ca
 from casadi import SX
 
@@ -21,32 +23,51 @@ class Block(dict[str, slice]):
             self.size += size
 
     def split(self, vector: SX) -> dict[str, SX]:
-        """Return the named parts of a vector."""
-        return {name: vector[part] for name, part in self.items()}
+        """Return the named parts of a vector, or the named rows of a matrix."""
+        return {name: vector[part, :] for name, part in self.items()}
 
     def join(self, **parts: SX | float) -> SX:
         """Return the vector with these parts."""
         return ca.vertcat(*(parts[name] for name in self))
 
 
-class Layout:
-    """The blocks of one robot's state vector."""
+class Blocks:
+    """The blocks of a job's state vector. `codegen/program.py` tells what each is for."""
+
+    def __init__(
+        self, memory: Block, sample: Block, settings: Block, search: Block, row: Block
+    ) -> None:
+        self.memory, self.sample, self.settings = memory, sample, settings
+        self.search, self.row = search, row
+        self.sizes = Sizes(memory.size, sample.size, settings.size, search.size, row.size)
+        self.state = Block(**asdict(self.sizes))
+
+    def symbols(self) -> tuple[SX, dict[str, SX], dict[str, SX], dict[str, SX], dict[str, SX]]:
+        """Return a program's input, and the parts of its memory, sample, settings and search."""
+        inputs = SX.sym("in", self.state["row"].start)
+        memory, sample, settings, search = (
+            getattr(self, name).split(inputs[self.state[name]])
+            for name in ("memory", "sample", "settings", "search")
+        )
+        return inputs, memory, sample, settings, search
+
+
+class Layout(Blocks):
+    """The blocks of the job that solves a platform's motion."""
 
     def __init__(self, mechanism: Mechanism) -> None:
         q, v = mechanism.tree.zero.size, mechanism.tree.size
         joints, drives = len(mechanism.home), len(mechanism.description.drives)
         task, freedoms = len(mechanism.task_coordinates), len(mechanism.task_variables)
-        self.memory = Block(
+        memory = Block(
             status=1, configuration=q, margin=1, side=1, time=1, rate=v, acceleration=v, jerk=v
         )
-        self.sample = Block(time=1, position=task, velocity=freedoms, acceleration=freedoms)
-        self.settings = Block(
-            tolerance=1, nested=1, budget=1, driven=1, load=LOAD_SIZE, weights=drives
-        )
-        self.search = Block(
+        sample = Block(time=1, position=task, velocity=freedoms, acceleration=freedoms)
+        settings = Block(tolerance=1, nested=1, budget=1, driven=1, load=LOAD_SIZE, weights=drives)
+        search = Block(
             status=1, anchor=q, margin=1, trial=q, stride=1, steps=1, iterations=1, evaluations=1
         )
-        self.row = Block(
+        row = Block(
             position=joints,
             velocity=joints,
             acceleration=joints,
@@ -56,6 +77,4 @@ class Layout:
             platform_acceleration=6,
             iterations=1,
         )
-        names = ("memory", "sample", "settings", "search", "row")
-        self.sizes = Sizes(*(getattr(self, name).size for name in names))
-        self.state = Block(**{name: getattr(self, name).size for name in names})
+        super().__init__(memory, sample, settings, search, row)

@@ -11,6 +11,7 @@ from pkm_dynamics.arguments import finite
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.job import Workspace
 from pkm_dynamics.solver.refusal import explain
 from pkm_dynamics.solver.results import State
 from pkm_dynamics.spatial.numeric import Array
@@ -34,7 +35,7 @@ def stand_at(cursor: Cursor, position: ArrayLike | None, name: str = "start") ->
 class Loaded:
     """Something that runs on a cursor, with a load that may change between its steps."""
 
-    _cursor: Cursor
+    _cursor: Workspace
 
     @property
     def load(self) -> Load:
@@ -51,6 +52,8 @@ class Stream(Loaded):
 
     A stream belongs to one thread. A refused sample leaves it where it was.
     """
+
+    _cursor: Cursor
 
     def __init__(self, cursor: Cursor) -> None:
         self._cursor, self._step, self._row = cursor, cursor.step, cursor.row

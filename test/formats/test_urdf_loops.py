@@ -113,8 +113,7 @@ def test_hold(tmp_path):
     keys = {"hold": {"left_shoulder": 0.1}}
     description = read_description(five_bar(tmp_path, MOTORS, actuators=None, **keys))
     assert (description.hold, list(description.drives)) == (keys["hold"], ["right_shoulder"])
-    with pytest.raises(pkm.ModelError, match="'left_shoulder' is an actuator"):
-        read_description(five_bar(tmp_path, "", **keys))
+    assert "left_shoulder" in read_description(five_bar(tmp_path, "", **keys)).drives
 
 
 def test_a_loop_file_names_joints_and_retypes_them(tmp_path, expected):

@@ -33,4 +33,4 @@ def test_a_crank_rocker_makes_full_turns(tmp_path, platform):
     near(robot.simulate(t, np.full((61, 1), 2.0)).position[:, 0], expected, 1e-7)
     plant = robot.simulator()
     stepped = [plant.advance(0.01, [2.0]).position[0] for _ in t[1:]]
-    near(stepped, expected[1:], 1e-4)
+    near(stepped, expected[1:], 1e-6)

@@ -5,6 +5,7 @@ import pinocchio as pin
 import pytest
 
 import linkages
+import pkm_dynamics as pkm
 from checks import LOAD, loaded_model, mechanism_of, near
 
 
@@ -55,3 +56,15 @@ def test_which_reactions_are_indeterminate(robots):
     assert reactions["right_wrist"].force_indeterminate.tolist() == [False, True, False]
     assert reactions["right_wrist"].moment_indeterminate.tolist() == [True, False, True]
     near(abs(reactions["left_shoulder"].moment[1]), abs(motion.effort[3, 0]), 1e-9)
+
+
+def test_a_whole_motion_at_once_with_a_payload_picked_up(robots):
+    robot = robots("five_bar")
+    demo = robot.demo(rate=200)
+    masses = np.where(demo.t < 0.4, 0.0, 3.0)
+    motion = robot.solve(pkm.Trajectory(demo.t, **demo.columns, payload_mass=masses))
+    whole = robot.reactions(motion)
+    near(np.abs(whole["left_shoulder"].moment[:, 1]), np.abs(motion.effort[:, 0]), 1e-9)
+    for name, one in robot.reactions(motion, -30).items():
+        near(whole[name].force[-30], one.force, 1e-12)
+        assert (whole[name].force_indeterminate == one.force_indeterminate).all()

@@ -1,0 +1,72 @@
+"""Forward dynamics in task space, at one state."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pkm_dynamics.arguments import fill, finite
+from pkm_dynamics.codegen.program import Program
+from pkm_dynamics.dynamics.loads import LOAD_SIZE, Load
+from pkm_dynamics.dynamics.task_space import TaskSpace
+from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import configuration_of, is_settled
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.job import PerThread, plain_blocks, plain_program
+from pkm_dynamics.solver.layout import Block
+from pkm_dynamics.solver.options import Options
+from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.spatial.numeric import Array
+
+_UNBOUNDED = 1e15
+
+
+class TaskAcceleration:
+    """V̇_t = M_t⁻¹ (J_IKᵀ u - bias). Joint values that are not exactly closed are closed first."""
+
+    def __init__(self, core: Core) -> None:
+        self._core, m, freedoms = core, core.mechanism, core.mechanism.mobility.freedoms
+        sample = Block(position=len(m.home), velocity=freedoms, effort=len(m.driven))
+        self._blocks = plain_blocks(
+            sample, Block(acceleration=freedoms, sure=1), Block(load=LOAD_SIZE)
+        )
+        engine = core.compiler.engine("acceleration", self._blocks, self._program)
+        self._own = PerThread(engine, self._blocks)
+
+    def __call__(
+        self, position: ArrayLike, velocity: ArrayLike, effort: ArrayLike, load: Load | None
+    ) -> Array:
+        """Return V̇_t for joint values, V_t and efforts."""
+        space = self._own.space
+        fill(space.given["position"], "position", position)
+        fill(space.given["velocity"], "velocity", velocity)
+        fill(space.given["effort"], "effort", effort)
+        space.set_load(load)
+        space.step()
+        if space.row[-1]:
+            return space.row[:-1].copy()
+        closed, *_ = (finite(name, view) for name, view in space.given.items())
+        cursor = stand_at(Cursor(self._core, Options(driven=False)), closed, "position")
+        space.given["position"][:] = cursor.joints
+        space.step()
+        return bounded(space.row[:-1].copy(), None)
+
+    def _program(self) -> Program:
+        m = self._core.mechanism
+        inputs, _, sample, settings, _ = self._blocks.symbols()
+        embedding = Embedding(m, configuration_of(m, sample["position"]))
+        dynamics = TaskSpace(embedding, settings["load"])
+        found = dynamics.acceleration(sample["velocity"], sample["effort"])
+        sure = is_settled(embedding, sample["position"]) * (ca.norm_2(found) < _UNBOUNDED)
+        return plain_program(self._blocks, inputs, ca.vertcat(found, sure))
+
+
+def bounded(acceleration: Array, t: float | None) -> Array:
+    """Return `acceleration`, unless a lack of mass has made it infinite."""
+    if not np.abs(acceleration).max() < _UNBOUNDED:
+        raise InputError(f"{place('', t)}the acceleration is unbounded. Has the URDF masses?")
+    return acceleration
