@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from rcl_interfaces.msg import SetParametersResult
 
 import pkm_dynamics as pkm
 from pkm_dynamics.planning.plan_options import PlanOptions
@@ -42,8 +41,7 @@ class PathParameters:
 
     def __init__(self, node: RobotNode) -> None:
         self.options = PlanOptions()
-        self._change({n: node.parameter(n, *entry, fixed=False) for n, entry in _PATH.items()})
-        node.add_on_set_parameters_callback(self._set_parameters)
+        node.changing(_PATH, self._change)
 
     def _change(self, values: dict[str, Any]) -> None:
         options = self.options
@@ -57,10 +55,3 @@ class PathParameters:
             except pkm.InputError as cause:
                 raise pkm.InputError(f"Parameter '{name}': {cause}") from None
         self.options = options
-
-    def _set_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        try:
-            self._change({p.name: p.value for p in parameters if p.name in _PATH})
-        except pkm.PkmError as refusal:
-            return SetParametersResult(successful=False, reason=str(refusal))
-        return SetParametersResult(successful=True)

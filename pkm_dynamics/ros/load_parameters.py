@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
-from rcl_interfaces.msg import SetParametersResult
 from rclpy.qos import qos_profile_sensor_data
 
 import pkm_dynamics as pkm
@@ -31,10 +30,7 @@ class LoadParameters:
 
     def __init__(self, node: RobotNode, mass_scale: float = 1.0) -> None:
         self._node, self.load, self.problem = node, pkm.Load(mass_scale=mass_scale), ""
-        self._change(
-            {n: node.parameter(n, *entry, fixed=False) for n, entry in _PARAMETERS.items()}
-        )
-        node.add_on_set_parameters_callback(self._set_parameters)
+        node.changing(_PARAMETERS, self._change)
         node.create_subscription(WrenchStamped, "wrench", self._set_wrench, qos_profile_sensor_data)
 
     def _change(self, values: dict[str, Any]) -> None:
@@ -49,13 +45,6 @@ class LoadParameters:
                 field = name.removeprefix("payload_")
                 changes[field] = array.reshape(3, 3) if array.size == 9 else array
         self.load = replace(self.load, **changes)
-
-    def _set_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        try:
-            self._change({p.name: p.value for p in parameters if p.name in _PARAMETERS})
-        except pkm.PkmError as refusal:
-            return SetParametersResult(successful=False, reason=str(refusal))
-        return SetParametersResult(successful=True)
 
     def _set_wrench(self, message: WrenchStamped) -> None:
         root, parts = self._node.robot.root_link, (message.wrench.force, message.wrench.torque)

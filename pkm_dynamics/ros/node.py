@@ -13,7 +13,7 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
@@ -85,6 +85,24 @@ class RobotNode(Node):
                 f"Parameter '{name}' must lie between {low:g} and {high:g}, not {value}."
             )
         return value
+
+    def changing(
+        self, table: dict[str, tuple[Any, str]], change: Callable[[dict[str, Any]], None]
+    ) -> None:
+        """Declare parameters that can change, from their defaults and descriptions.
+
+        `change` gets their values, now and whenever some are set. It raises to refuse them.
+        """
+
+        def on_set(parameters: list[Any]) -> SetParametersResult:
+            try:
+                change({p.name: p.value for p in parameters if p.name in table})
+            except pkm.PkmError as refusal:
+                return SetParametersResult(successful=False, reason=str(refusal))
+            return SetParametersResult(successful=True)
+
+        change({name: self.parameter(name, *entry, fixed=False) for name, entry in table.items()})
+        self.add_on_set_parameters_callback(on_set)
 
     def status(self) -> tuple[str, dict[str, object]]:
         """Return the node's state in a word, and more values for `diagnostics`."""
