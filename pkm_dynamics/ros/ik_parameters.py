@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-
 import pkm_dynamics as pkm
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.strides import Caps
