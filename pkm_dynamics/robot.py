@@ -15,7 +15,10 @@ from pkm_dynamics.description import Demo
 from pkm_dynamics.dynamics.functions import Functions
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
+from pkm_dynamics.export import FORMATS
 from pkm_dynamics.export.c_code import export_c
+from pkm_dynamics.export.mjcf.writer import export_mjcf
+from pkm_dynamics.export.ros2_control import export_ros2_control
 from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.reactions import Reaction, ReactionSolver
@@ -248,9 +251,19 @@ class Robot:
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
         return self._core.motion(times, plant.replay(times, efforts), load or Load())
 
-    def export(self, folder: str | os.PathLike[str]) -> tuple[Path, Path]:
-        """Write the solver as C99 into `folder`, and return the header and the source file."""
-        return export_c(stand_at(Cursor(self._core), None), Path(folder), self.name)
+    def export(self, folder: str | os.PathLike[str], *, format: str = "c") -> tuple[Path, ...]:
+        """Write the robot for another program into `folder`, and return the files.
+
+        "c" is the solver as C99: a header and a source file. "mjcf" is a model for MuJoCo.
+        "ros2_control" is a URDF with mock hardware, the controllers and a launch file.
+        """
+        if format == "c":
+            return export_c(stand_at(Cursor(self._core), None), Path(folder), self.name)
+        if format == "mjcf":
+            return export_mjcf(self._mechanism, self.home.effort, Path(folder))
+        if format == "ros2_control":
+            return export_ros2_control(self._mechanism, Path(folder))
+        raise InputError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
 
     @cached_property
     def functions(self) -> Functions:

@@ -33,9 +33,16 @@ def test_own_robot_page(tmp_path):
 
 def test_c_example(tmp_path):
     main(["export", "irsbot2", "-o", str(tmp_path)])
-    (tmp_path / "main.c").write_text(blocks("control.md", "c")[0])
+    (tmp_path / "main.c").write_text(blocks("export.md", "c")[0])
     subprocess.run(["cc", "main.c", "pkm_irsbot2.c", "-lm"], cwd=tmp_path, check=True)
     assert subprocess.run([tmp_path / "a.out"]).returncode == 0
+
+
+def test_mujoco_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(blocks("export.md", "python")[0], names)
+    assert names["miss"] < 0.25e-3
 
 
 def test_publisher_to_copy(rig, irsbot2):

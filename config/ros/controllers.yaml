@@ -1,6 +1,6 @@
-# An example for ros2_control with the IRSBot-2. It has not been run. Activate one of the two
-# controllers; docs/control.md gives the remappings. The gains are placeholders: tune your own.
-controller_manager:
+# ros2_control for an IRSBot-2 whose drives take efforts. It has not been run, and the gains are
+# placeholders. It fits the launch file of `pkm export --format ros2_control`: see docs/export.md.
+/**/controller_manager:
   ros__parameters:
     update_rate: 1000
     joint_state_broadcaster:
@@ -10,12 +10,12 @@ controller_manager:
     torque_controller:
       type: forward_command_controller/ForwardCommandController
 
-joint_state_broadcaster:
+/**/joint_state_broadcaster:
   ros__parameters:
     use_local_topics: true  # keeps the encoders off joint_states, which ik_node or fk_node fills
 
 # Takes actuator_trajectory. On Humble, or with position commands, keep trajectory_efforts false.
-trajectory_controller:
+/**/trajectory_controller:
   ros__parameters:
     joints: [limb1_joint1, limb2_joint1]
     command_interfaces: [effort]
@@ -25,7 +25,7 @@ trajectory_controller:
       limb2_joint1: {p: 5000.0, d: 250.0, i: 0.0}
 
 # Takes effort_commands, in the order of the robot file's actuators. It has no feedback.
-torque_controller:
+/**/torque_controller:
   ros__parameters:
     joints: [limb1_joint1, limb2_joint1]
     interface_name: effort

@@ -48,7 +48,7 @@ def make_displayable(robot: Element, urdf: Urdf, folder: Path) -> None:
         shapes = link.findall("visual/geometry/*")
         if bare or (shapes and all(shape in lost for shape in shapes)):
             unseen.append(link)
-    _draw_sticks(unseen, urdf)
+    draw_sticks(unseen, urdf)
 
 
 def _mend_shape(part: Element) -> bool:
@@ -150,7 +150,7 @@ def _address(address: str, folder: Path, packages: Packages) -> str | None:
     return Path(os.path.abspath(found)).as_uri() if found else None
 
 
-def _draw_sticks(links: list[Element], urdf: Urdf) -> None:
+def draw_sticks(links: list[Element], urdf: Urdf) -> None:
     """Draw each link as rods from its origin to its joints or, with none, through its mass."""
     ends: dict[str, list[Array]] = {}
     for joint in urdf.joints.values():

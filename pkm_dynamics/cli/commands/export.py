@@ -1,4 +1,4 @@
-"""`pkm export`: the solver, for use outside Python."""
+"""`pkm export`: the robot, for other programs."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import pkm_dynamics as pkm
+from pkm_dynamics.export import FORMATS
 
-SUMMARY = "Write the solver as C99, for real-time controllers."
+SUMMARY = "Write the solver as C99, or the robot for MuJoCo or ros2_control."
 
 
 def declare(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
+    parser.add_argument("--format", choices=FORMATS, default="c", help="what to write (default: c)")
 
 
 def run(arguments: Namespace) -> None:
-    """Write the C files and name them."""
-    print(*pkm.load(arguments.robot).export(arguments.output), sep="\n")
+    """Write the files and name them."""
+    print(*pkm.load(arguments.robot).export(arguments.output, format=arguments.format), sep="\n")

@@ -14,6 +14,9 @@ from pkm_dynamics.formats.mjcf.compiled import Compiled, pose_of
 from pkm_dynamics.formats.mjcf.joints import tendon_joints
 from pkm_dynamics.spatial.numeric import Array, frame_about, unit
 
+NO_SPIN = "pkm_no_spin_"
+"""Begins the name of an equality by which our export keeps a rod from spinning."""
+
 
 @dataclass(frozen=True, eq=False)
 class Tie:

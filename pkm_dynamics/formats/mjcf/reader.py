@@ -14,7 +14,7 @@ from pkm_dynamics.errors import warn
 from pkm_dynamics.formats.drawing import WORLD, Axis, Drawing, placed
 from pkm_dynamics.formats.mjcf.bases import fixed_bases, joints_of
 from pkm_dynamics.formats.mjcf.compiled import Compiled, compile_mjcf, pose_of
-from pkm_dynamics.formats.mjcf.equalities import Tie, add_tie, read_coupling, read_tie
+from pkm_dynamics.formats.mjcf.equalities import NO_SPIN, Tie, add_tie, read_coupling, read_tie
 from pkm_dynamics.formats.mjcf.joints import SCALAR, drives, traits
 from pkm_dynamics.formats.mjcf.omissions import warn_of_omissions
 from pkm_dynamics.formats.mjcf.visuals import add_geoms
@@ -73,6 +73,8 @@ def _read_equalities(drawing: Drawing, m: Compiled) -> list[Tie]:
     for index, name in enumerate(m.eq_name):
         if switched_off or not m.eq_active0[index]:
             drawing.notes.append(f"Equality '{name}' is not active, and is left out.")
+        elif name.startswith(NO_SPIN):
+            continue  # the analysis finds the rod again, and keeps it from spinning
         elif (tie := read_tie(m, index)) is None:
             drawing.couplings.append(read_coupling(m, index, str(drawing.path)))
         elif tie.kind == "fixed" and any(m.body_mocapid[body] >= 0 for body in tie.bodies):

@@ -1,0 +1,1 @@
+"""Write a robot as MJCF, without MuJoCo."""

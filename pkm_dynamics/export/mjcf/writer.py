@@ -1,0 +1,154 @@
+"""Write the MJCF model, and a robot file that reads it back."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+import yaml
+
+from pkm_dynamics.description import Description
+from pkm_dynamics.errors import warn
+from pkm_dynamics.export.folder import script_file, write_files, xml_file
+from pkm_dynamics.export.mjcf.bodies import PLATFORM, Body, BodyTree, Tie
+from pkm_dynamics.export.mjcf.chains import Freedom
+from pkm_dynamics.export.mjcf.couplings import add_couplings
+from pkm_dynamics.export.mjcf.geoms import Geoms, placement
+from pkm_dynamics.export.mjcf.rods import tie_rods
+from pkm_dynamics.export.mjcf.settings import add_settings
+from pkm_dynamics.formats.drawing import listed, placed
+from pkm_dynamics.formats.elements import spelt
+from pkm_dynamics.formats.robot_file import FORMAT
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.spatial.numeric import Array
+
+_TRACE = 1e-6
+"""The share of the robot's mass that a body gets if it has none, since MuJoCo needs some."""
+
+
+def export_mjcf(mechanism: Mechanism, holding: Array, folder: Path) -> tuple[Path, ...]:
+    """Write the model, its robot file and its meshes. The efforts `holding` keep it at home."""
+    writer = _Writer(mechanism)
+    files = {
+        "robot.xml": xml_file(writer.model(holding)),
+        "robot.yaml": script_file(_robot_file(mechanism, "robot.xml")),
+        **writer.geoms.files,
+    }
+    return write_files(folder, files, mechanism.description.source)
+
+
+class _Writer:
+    def __init__(self, mechanism: Mechanism) -> None:
+        self._mechanism, self._description = mechanism, mechanism.description
+        self._tree = BodyTree(mechanism.linkage)
+        self._mass = sum(inertia.mass for inertia in mechanism.masses.values())
+        self._altered: list[str] = []
+        self.geoms = Geoms(mechanism.description)
+
+    def model(self, holding: Array) -> Element:
+        """Return the <mujoco> element."""
+        top = Element("mujoco", model=self._description.name)
+        add_settings(top, self._mechanism)
+        top.append(self.geoms.asset)
+        world, linkage = SubElement(top, "worldbody"), self._mechanism.linkage
+        tendon, equality = SubElement(top, "tendon"), SubElement(top, "equality")
+        equality.extend(map(_tie, self._tree.ties))
+        add_couplings(equality, tendon, linkage, self._tree.names)
+        tie_rods(equality, tendon, self._tree, linkage)
+        self._fill(world, self._tree.world)
+        SubElement(top, "actuator").extend(_motors(self._description, holding))
+        # Its qpos is by default the pose as drawn.
+        SubElement(SubElement(top, "keyframe"), "key", name="home", ctrl=spelt(holding))
+        top[:] = [section for section in top if len(section) or section.attrib]
+        if self._altered:
+            warn(
+                f"{self._description.source}: MuJoCo takes no missing or impossible inertia, so "
+                f"that of {listed(self._altered)} is raised. It will move otherwise there."
+            )
+        return top
+
+    def _fill(self, element: Element, body: Body) -> None:
+        poses, to_body = self._mechanism.linkage.poses, np.linalg.inv(body.pose)
+        element.extend([_joint(freedom, body) for freedom in body.freedoms])
+        for link in body.links:
+            self.geoms.add(element, link, to_body @ poses[link])
+        if body is self._tree.platform:
+            pose = to_body @ poses[self._description.platform]
+            SubElement(element, "site", {"name": PLATFORM, **placement(pose)})
+        for name, point in body.sites.items():
+            SubElement(element, "site", name=name, pos=spelt(body.local(point)), group="3")
+        for child in body.children:
+            inner = SubElement(
+                element, "body", {"name": child.name, **placement(to_body @ child.pose)}
+            )
+            inner.append(self._inertial(child))
+            self._fill(inner, child)
+
+    def _inertial(self, body: Body) -> Element:
+        inertia = body.inertia.moved(np.linalg.inv(body.pose))
+        stated, axes = np.linalg.eigh(inertia.tensor)
+        axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+        trace = _TRACE * self._mass or 1.0  # kg
+        least = 1e-4 * trace if inertia.mass > 1e-4 * trace else trace
+        mass = max(inertia.mass, least)
+        moments = np.maximum(stated, least * self._mechanism.length**2)
+        # The two smaller moments of a real body add up to the largest at least.
+        moments[:2] += max(moments[2] * (1 + 1e-12) - moments[:2].sum(), 0.0) / 2
+        if body.inertia.fault() or not self._mass:
+            self._altered.append(body.name)
+        frame = placed(inertia.centre if inertia.mass > 0 else np.zeros(3), axes)
+        return Element("inertial", placement(frame), mass=spelt(mass), diaginertia=spelt(moments))
+
+
+def _motors(description: Description, holding: Array) -> list[Element]:
+    """An effort limit that cannot even hold the robot is a placeholder, and so is any as low."""
+    limits = np.array([description.urdf.joints[name].max_effort for name in description.drives])
+    placeholder = limits[limits <= np.abs(holding)].max(initial=-np.inf)
+    motors, unlimited = [], []
+    for name, limit in zip(description.drives, limits, strict=True):
+        motors.append(Element("motor", name=name, joint=name))
+        if limit <= placeholder:
+            unlimited.append(name)
+        elif np.isfinite(limit):
+            motors[-1].set("ctrlrange", spelt([-limit, limit]))
+    if unlimited:
+        warn(
+            f"{description.source}: the effort limits of {listed(unlimited)} are left out, "
+            "since the robot would fall at home."
+        )
+    return motors
+
+
+def _joint(freedom: Freedom, body: Body) -> Element:
+    joint = Element("joint", name=freedom.name, type=freedom.kind)
+    joint.set("pos", spelt(body.local(freedom.point)))
+    if freedom.kind != "ball":
+        joint.set("axis", spelt(body.pose[:3, :3].T @ freedom.axis))
+    joint.attrib.update({key: spelt(value) for key, value in freedom.traits.items()})
+    return joint
+
+
+def _tie(tie: Tie) -> Element:
+    """MuJoCo closes it as drawn. A connect's anchor is in the first body, a weld's in the other."""
+    first, second = tie.bodies
+    anchor = spelt((first if tie.kind == "connect" else second).local(tie.point))
+    return Element(tie.kind, name=tie.name, body1=first.name, body2=second.name, anchor=anchor)
+
+
+def _robot_file(mechanism: Mechanism, model: str) -> str:
+    """Return what MJCF cannot say."""
+    description, drives = mechanism.description, mechanism.description.drives
+    fields = {
+        "format": FORMAT,
+        "model": model,
+        "platform": PLATFORM,
+        "task": list(mechanism.platform.task),
+        "actuators": list(drives),
+        "hold": {name: float(value) for name, value in description.hold.items() if name in drives},
+        "drives": {name: {"weight": d.weight} for name, d in drives.items() if d.weight != 1},
+        "demo": description.demo and asdict(description.demo),
+    }
+    stated = {key: value for key, value in fields.items() if value}
+    return yaml.safe_dump(stated, allow_unicode=True, sort_keys=False, default_flow_style=None)

@@ -1,0 +1,79 @@
+"""Write what ros2_control needs to run a robot on mock hardware, beside our nodes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from string import Template
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+import yaml
+
+from pkm_dynamics.description import Joint
+from pkm_dynamics.export.folder import script_file, write_files, xml_file
+from pkm_dynamics.formats.elements import spelt
+from pkm_dynamics.formats.xml_text import parse_xml
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.resources import find_robot, shipped_robots
+
+
+def export_ros2_control(mechanism: Mechanism, folder: Path) -> tuple[Path, ...]:
+    """Write the URDF with its hardware, the controllers' configuration and a launch file."""
+    source = mechanism.description.source
+    # ROS reads more words as numbers or flags than PyYAML does, so every name is quoted.
+    joints = yaml.safe_dump(
+        list(mechanism.description.drives),
+        default_style='"',
+        default_flow_style=True,
+        allow_unicode=True,
+        width=np.inf,
+    )
+    files = {
+        "robot.urdf": xml_file(_urdf(mechanism)),
+        "controllers.yaml": _filled("controllers.yaml", joints=joints.strip()),
+        "robot.launch.py": _filled("robot.launch.py", robot=ascii(_address(source))),
+    }
+    return write_files(folder, files, source)
+
+
+def _filled(name: str, **values: str) -> bytes:
+    template = Template(Path(__file__).with_name(f"{name}.in").read_text(encoding="utf-8"))
+    return script_file(template.substitute(values))
+
+
+def _address(source: Path) -> str:
+    """Return what finds the robot from any folder: a shipped robot's name, or else a whole path."""
+    is_shipped = source.stem in shipped_robots() and find_robot(source.stem).samefile(source)
+    return source.stem if is_shipped else str(source.resolve())
+
+
+def _urdf(mechanism: Mechanism) -> Element:
+    """The model's own hardware is left out: it may be real, and would claim the same joints."""
+    description = mechanism.description
+    robot = parse_xml(description.urdf.xml, description.source)
+    robot[:] = [part for part in robot if part.tag != "ros2_control"]
+    system = SubElement(robot, "ros2_control", name="actuators", type="system")
+    # Without `calculate_dynamics`, which refuses efforts and mistakes joint10 for joint1.
+    SubElement(SubElement(system, "hardware"), "plugin").text = "mock_components/GenericSystem"
+    for name, home in zip(description.drives, mechanism.home[mechanism.driven], strict=True):
+        _add_actuator(system, description.urdf.joints[name], home)
+    return robot
+
+
+def _add_actuator(system: Element, joint: Joint, home: float) -> None:
+    element = SubElement(system, "joint", name=joint.name)
+    if joint.mimic:
+        element.set("mimic", "false")  # or it may have no commands
+    bounds = {
+        "position": min(-joint.lower, joint.upper),
+        "velocity": joint.max_velocity,
+        "effort": joint.max_effort,
+    }
+    for quantity, bound in bounds.items():
+        command = SubElement(element, "command_interface", name=quantity)
+        if bound == np.inf:  # the URDF has a zero there, which would be enforced
+            SubElement(command, "limits", enable="false")
+    for quantity in bounds:
+        state = SubElement(element, "state_interface", name=quantity)
+        start = home if quantity == "position" else 0.0
+        SubElement(state, "param", name="initial_value").text = spelt(start)
