@@ -6,6 +6,8 @@
     trajectory_efforts: false
     stop_time: 0.5
     resume_wait: 4.0
+    max_deviation: 0.1
+    encoder_timeout: 0.25
     plain_spline: false
     path_scale: 0.1
     path_blend: 0.0

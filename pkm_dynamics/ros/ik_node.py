@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import sys
-import time
 
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -18,15 +15,12 @@ from pkm_dynamics import bounds
 from pkm_dynamics.planning.checks import Plan
 from pkm_dynamics.playback.planner import Approval, Reading
 from pkm_dynamics.playback.player import Player
-from pkm_dynamics.ros import messages
 from pkm_dynamics.ros.commands import read_target
 from pkm_dynamics.ros.ik_outputs import Outputs
 from pkm_dynamics.ros.ik_parameters import PathParameters, declare_settings
-from pkm_dynamics.ros.node import LATCHED, RobotNode, run
+from pkm_dynamics.ros.ik_start import declare_start
+from pkm_dynamics.ros.node import LATCHED, NEWEST, RobotNode, run
 from pkm_dynamics.ros.planner import PathMessage, PlannerProcess
-
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""Matches every publisher, and never replays old targets."""
 
 
 class IkNode(RobotNode):
@@ -35,15 +29,12 @@ class IkNode(RobotNode):
     def __init__(self) -> None:
         super().__init__("ik_node")
         settings, self._paths = declare_settings(self), PathParameters(self)
-        wait = self.number(
-            "resume_wait", 4.0, "Longest wait on starting, in s, for a pose to resume from.", 0
-        )
         efforts = self.parameter(
             "trajectory_efforts", False, "Put efforts into actuator_trajectory."
         )
         self._planner = PlannerProcess(self.robot_file, self.geometry, efforts)
         self._player = Player(self.core, self._planner, self, self._nanoseconds, settings)
-        self._listening_until = time.monotonic() + wait
+        self._start, self._fault = declare_start(self, self._player), ""
         self.conditioning(self._player.joints)  # builds its functions before the first joint state
 
         self._outputs = Outputs(self, efforts)
@@ -51,11 +42,11 @@ class IkNode(RobotNode):
             MultiDOFJointTrajectory, "platform_trajectory", self._receive_trajectory, 20, raw=True
         )
         self.create_subscription(Path, "platform_path", self._receive_path, 20, raw=True)
-        self.create_subscription(PoseStamped, "target_pose", self._follow, _NEWEST)
-        self.create_subscription(TwistStamped, "target_twist", self._follow, _NEWEST)
+        self.create_subscription(PoseStamped, "target_pose", self._follow, NEWEST)
+        self.create_subscription(TwistStamped, "target_twist", self._follow, NEWEST)
         self.create_subscription(Float64MultiArray, "active_load", self._set_load, LATCHED)
-        self.create_subscription(JointState, "last_joint_states", self._resume, LATCHED)
         self.create_service(Trigger, "stop", self._stop)
+        self.create_service(Trigger, "take_pose", self._take_pose)
         self.create_timer(1 / settings.rate, self._tick)
         self.create_timer(0.01, self._attend, clock=self.steady)
 
@@ -129,12 +120,16 @@ class IkNode(RobotNode):
         if len(data) > bounds.MESSAGE_BYTES:
             limit = bounds.MESSAGE_BYTES // 2**20
             self._player.turn_away(f"it is larger than the limit of {limit} MiB.")
+        elif self._fault:
+            self._player.turn_away(self._fault)
         else:
             self._player.submit(question)
 
     def _follow(self, message: PoseStamped | TwistStamped) -> None:
         before, self.problem = self.problem, ""
         try:
+            if self._fault:
+                raise pkm.InputError(self._fault)
             self._player.follow(read_target(self.mechanism, message))
         except pkm.PkmError as refusal:
             self.problem = before
@@ -142,10 +137,16 @@ class IkNode(RobotNode):
 
     def _attend(self) -> None:
         """Start the player once the planner has loaded and no earlier pose is to be expected."""
+        before, self._fault = self._fault, self._start.fault()
+        if self._fault and not before and self._player.started:
+            moving, plan = self._player.seconds_left, self._player.stop()
+            if moving:
+                self._outputs.plan(plan, self._player.origin)
+            self.complain(f"Stopped: {self._fault}")
         self._player.attend()
         if self._player.started or self._planner.busy:
             return
-        if time.monotonic() > self._listening_until:
+        if self._start.place():
             self._player.start()
             self.get_logger().info(f"{self.robot.name} is ready.")
             self.report()
@@ -164,25 +165,21 @@ class IkNode(RobotNode):
         return response
 
     def _set_load(self, message: Float64MultiArray) -> None:
-        # Discovery can take seconds. Once dynamics_node is heard, its last pose is close behind.
-        self._listening_until = min(self._listening_until, time.monotonic() + 0.5)
         try:
             self._player.load = pkm.Load.from_vector(message.data)
         except pkm.PkmError as refusal:
             self.complain(f"Load ignored: {refusal}")
 
-    def _resume(self, message: JointState) -> None:
-        """Start where an earlier ik_node left the robot, so that a restart is no jump to home."""
-        if self._player.started:
-            return
+    def _take_pose(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
-            if message.header.frame_id != self.geometry:
-                raise pkm.InputError("it is that of a different robot.")
-            names = self.robot.joint_names
-            self._player.stand_at(messages.pick(message.name, message.position, names, "position"))
-            self.get_logger().info("Resuming from the last pose that dynamics_node saw.")
+            if self._player.state not in ("idle", "stopped"):
+                raise pkm.InputError(f"the robot is {self._player.state}, not at rest.")
+            self._start.take_pose()
         except pkm.PkmError as refusal:
-            self.get_logger().warning(f"Starting at home, not at the last pose: {refusal}")
+            return Trigger.Response(success=False, message=f"Pose not taken: {refusal}")
+        self._player.stop()
+        self.problem = ""
+        return Trigger.Response(success=True, message="Going on from where the machine stands.")
 
 
 def main() -> int:
