@@ -25,6 +25,7 @@ setup(
         PACKAGE: ["py.typed"],
         f"{PACKAGE}.codegen": ["*.h"],
         f"{PACKAGE}.export": ["*.in"],
+        f"{PACKAGE}.trajectory": ["*.c"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
@@ -63,7 +64,7 @@ setup(
             "wheel",
         ],
         "lint": ["ruff", "mypy", "types-PyYAML", "import-linter"],
-        "bench": ["pin", "mujoco", "toppra"],
+        "bench": ["pin", "mujoco", "toppra", "cmeel-eigen", "cmeel-urdfdom-headers"],
     },
     entry_points={
         "console_scripts": [
