@@ -12,7 +12,7 @@ from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.results import Motion, platform_columns
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.columns import orientation
+from pkm_dynamics.trajectory.columns import given_orientation
 from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
 
 # Wide enough for numbers rounded to four decimals.
@@ -45,19 +45,15 @@ def _errors(
     for name in POSITION:
         if name in given and name not in task:
             yield name, np.abs(given[name] - actual[name]), _METRES + slack * mechanism.length
-    twists = (motion.platform_velocity, motion.platform_acceleration)
-    for name, rates in RATES.items():
-        if name in task and (name in POSITION or mechanism.platform.rotates_freely):
-            continue
-        for rate, twist in zip(rates, twists, strict=True):
-            if rate in given:
-                allowed = 1e-4 + _SHARE_OF_RATES * np.abs(twist).max()
-                yield rate, np.abs(given[rate] - actual[rate]), allowed
+    free = mechanism.platform.rotates_freely
+    dependent = [name for name in RATES if name not in task or (name in ANGLES and not free)]
+    for order, twist in enumerate((motion.platform_velocity, motion.platform_acceleration)):
+        if rates := [RATES[name][order] for name in dependent if RATES[name][order] in given]:
+            allowed = 1e-4 + _SHARE_OF_RATES * np.abs(twist).max()
+            yield from ((rate, np.abs(given[rate] - actual[rate]), allowed) for rate in rates)
     found = motion.platform_pose[:, 3:]
-    if not mechanism.platform.rotates_freely and (wanted := orientation(given)) is not None:
-        between = numeric.quaternion_product(wanted, numeric.conjugate(found))
-        angle = 2 * np.arctan2(np.linalg.norm(between[:, :3], axis=1), np.abs(between[:, 3]))
-        yield "the orientation", angle, _RADIANS + slack
+    if not free and (wanted := given_orientation(given)) is not None:
+        yield "the orientation", _angle_between(wanted, found), _RADIANS + slack
     names = [name for name in ANGLES if name in given]
     if names and ("qw" in given or (len(names) < 3 and set(names) - set(task))):
         rpy = numeric.rpy_from_matrix(numeric.matrix_from_quaternion(found))
@@ -68,3 +64,10 @@ def _errors(
         ]
         defined = np.abs(np.cos(rpy[:, 1])) > 1e-6
         yield " or ".join(names), np.minimum(*errors) * defined, _RADIANS + slack
+
+
+def _angle_between(quaternions: Array, unit: Array) -> Array:
+    """Return the angles, to about 1e-7 rad, from `unit` quaternions to those of any length."""
+    lengths = np.sqrt(np.einsum("ni,ni->n", quaternions, quaternions))
+    cosines = np.abs(np.einsum("ni,ni->n", quaternions, unit)) / lengths
+    return np.asarray(2 * np.arccos(np.minimum(cosines, 1.0)))

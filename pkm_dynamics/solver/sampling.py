@@ -9,6 +9,7 @@ import numpy as np
 from pkm_dynamics.errors import InputError, PoseError, warn
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.task_angles import angles_of, match_angular_rates
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.columns import (
     angular_rates,
@@ -57,42 +58,17 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
         if q is None:
             values = np.column_stack([columns[name] for name in angles])
         else:
-            poses = np.column_stack([np.zeros((len(t), 3)), q])
-            values = core.task_of_pose.map(poses)[0][:, first:, 0]
-        position[:, first:] = np.unwrap(values, axis=0)
-        velocity[:, first:], acceleration[:, first:] = derivatives(t, position[:, first:])
-        _match_angular_rates(core, trajectory, samples, solve)
+            values = angles_of(core, q)
+        position[:, first:] = values = _unwrapped(values)
+        velocity[:, first:], acceleration[:, first:] = derivatives(t, values)
+        match_angular_rates(core, columns, samples, solve)
     return samples
 
 
-def _match_angular_rates(
-    core: Core, trajectory: Trajectory, samples: Array, solve: Callable[[Array], Array]
-) -> None:
-    """Set the rates of one or two task angles so that the platform has the ω and ω̇ given.
-
-    ω is linear in those rates, but through angles that only the limbs decide. So the map is
-    measured: by solving once as things stand, and once more for each rate.
-    """
-    task, columns = core.mechanism.platform.task, trajectory.columns
-    angles = [i for i, name in enumerate(task) if name in ANGLES]
-    for order, level in enumerate(_LEVELS):
-        axes = [i for i, name in enumerate(ANGLES) if RATES[name][order] in columns]
-        if not axes:
-            continue
-        rates = core.layout.sample[level].start + np.array(angles)
-        results = core.layout.row[f"platform_{level}"].start + 3 + np.array(axes)
-        base, gains = solve(samples)[:, results], []
-        for rate in rates:
-            nudged = samples.copy()
-            nudged[:, rate] += 1.0
-            gains.append(solve(nudged)[:, results] - base)
-        wanted = np.column_stack([columns[RATES[ANGLES[i]][order]] for i in axes]) - base
-        U, sigma, Vt = np.linalg.svd(np.stack(gains, axis=-1), full_matrices=False)
-        told = sigma > 0.05  # a component that says next to nothing of a rate leaves it as it is
-        shares = np.einsum("nij,ni->nj", U, wanted) * told / np.where(told, sigma, 1.0)
-        samples[:, rates] += np.einsum("nji,nj->ni", Vt, shares)
-        if level == "velocity":
-            samples[:, rates + len(task)] = derivatives(samples[:, 0], samples[:, rates])[0]
+def _unwrapped(angles: Array) -> Array:
+    """Return what `np.unwrap` does along the first axis, in a fraction of its time."""
+    turns = np.rint(np.diff(angles, axis=0, prepend=angles[:1]) / (2 * np.pi))
+    return angles - 2 * np.pi * np.cumsum(turns, axis=0) if turns.any() else angles
 
 
 def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:

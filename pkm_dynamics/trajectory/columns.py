@@ -19,11 +19,21 @@ def has_orientation(columns: Mapping[str, Array]) -> bool:
 
 def orientation(columns: Mapping[str, Array]) -> Array | None:
     """Return unit quaternions without sign flips, if the columns give a whole orientation."""
-    if "qw" in columns:
-        return numeric.continuous(numeric.unit(np.column_stack([columns[n] for n in QUATERNION])))
+    if (q := given_orientation(columns)) is None:
+        return None
+    scale = 1 / np.sqrt(np.einsum("ni,ni->n", q, q))
+    flips = np.einsum("ni,ni->n", q[1:], q[:-1]) < 0
+    if flips.any():
+        scale[1:] *= np.cumprod(np.where(flips, -1.0, 1.0))
+    return np.asarray(q * scale[:, None])
+
+
+def given_orientation(columns: Mapping[str, Array]) -> Array | None:
+    """Return quaternions of either sign and about unit length, if the columns give them."""
+    if "qw" in columns:  # NumPy is far quicker along whole columns than along rows of four
+        return np.array([columns[name] for name in QUATERNION]).T
     if all(name in columns for name in ANGLES):
-        angles = np.column_stack([columns[name] for name in ANGLES])
-        return numeric.continuous(numeric.quaternion_from_rpy(angles))
+        return numeric.quaternion_from_rpy(np.array([columns[name] for name in ANGLES]).T)
     return None
 
 
