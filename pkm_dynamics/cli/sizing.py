@@ -11,7 +11,7 @@ from pkm_dynamics.mechanism.mechanism import Mechanism
 def sizing_report(mechanism: Mechanism, motion: pkm.Motion) -> str:
     """Return each actuator's peak and RMS effort, peak speed and power, and the conditioning."""
     heading = f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s"
-    table = _aligned(_drive_rows(mechanism, motion))
+    table = aligned(_drive_rows(mechanism, motion))
     return "\n".join([heading, *table, _worst_conditioning(motion)])
 
 
@@ -40,11 +40,11 @@ def _drive_rows(mechanism: Mechanism, motion: pkm.Motion) -> list[list[str]]:
     return rows
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def aligned(rows: list[list[str]]) -> list[str]:
     """Return lines with the labels set left and the numbers right."""
     label_width, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  ".join([label.ljust(label_width), *map(str.rjust, cells, widths)])
+        "  ".join([label.ljust(label_width), *map(str.rjust, cells, widths)]).rstrip()
         for label, *cells in rows
     ]
 

@@ -115,20 +115,26 @@ class Motion(_Rows):
         self, path: str | os.PathLike[str], *, platform: bool = False, conditioning: bool = False
     ) -> None:
         """Write t, the joints and the efforts, and on request the platform and the conditioning."""
-        columns = {"t": self.t}
-        for i, name in enumerate(self.joint_names):
-            for quantity in ("position", "velocity", "acceleration"):
-                columns[f"{name}.{quantity}"] = getattr(self, quantity)[:, i]
-        columns.update(
-            {f"{n}.effort": self.effort[:, i] for i, n in enumerate(self.actuator_names)}
-        )
-        if platform:
-            columns.update(platform_columns(self))
-        if conditioning:
-            names = (f"{limb}.input_condition" for limb in self.limb_names)
-            columns.update(zip(names, self.conditioning.input.T, strict=True))
-            columns["output_condition"] = self.conditioning.output
-        write_table(path, columns)
+        write_table(path, motion_columns(self, platform=platform, conditioning=conditioning))
+
+
+def motion_columns(
+    motion: Motion, *, platform: bool = False, conditioning: bool = False
+) -> dict[str, Array]:
+    """Return the columns of a result file."""
+    columns = {"t": motion.t}
+    for i, name in enumerate(motion.joint_names):
+        for quantity in ("position", "velocity", "acceleration"):
+            columns[f"{name}.{quantity}"] = getattr(motion, quantity)[:, i]
+    for i, name in enumerate(motion.actuator_names):
+        columns[f"{name}.effort"] = motion.effort[:, i]
+    if platform:
+        columns.update(platform_columns(motion))
+    if conditioning:
+        names = (f"{limb}.input_condition" for limb in motion.limb_names)
+        columns.update(zip(names, motion.conditioning.input.T, strict=True))
+        columns["output_condition"] = motion.conditioning.output
+    return columns
 
 
 def platform_columns(motion: Motion) -> dict[str, Array]:

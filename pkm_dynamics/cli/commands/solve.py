@@ -7,9 +7,12 @@ from pathlib import Path
 
 import pkm_dynamics as pkm
 from pkm_dynamics.cli import load_options, motion_files, plots
+from pkm_dynamics.cli.bearings import bearing_report, reaction_columns
 from pkm_dynamics.cli.sizing import sizing_report
 from pkm_dynamics.solver.loading import load_core
 from pkm_dynamics.solver.options import ALGORITHMS, TOLERANCE
+from pkm_dynamics.solver.results import motion_columns
+from pkm_dynamics.trajectory.writing import write_table
 
 SUMMARY = "Find joint motion and efforts for a platform motion."
 
@@ -27,6 +30,7 @@ def declare(parser: ArgumentParser) -> None:
     )
     add("--tolerance", type=float, default=TOLERANCE, help="of the joint values (default 1e-10)")
     add("--conditioning", action="store_true", help="also write the condition numbers")
+    add("--reactions", action="store_true", help="also write each joint's force and moment")
     motion_files.declare(parser)
     load_options.declare(parser)
 
@@ -39,8 +43,13 @@ def run(arguments: Namespace) -> None:
         robot = pkm.Robot(core)
         options = {"algorithm": arguments.algorithm, "tolerance": arguments.tolerance}
         motion = robot.solve(trajectory, load=load_options.read(arguments), **options)
-        motion.to_csv(table, conditioning=arguments.conditioning)
+        columns = motion_columns(motion, conditioning=arguments.conditioning)
         report = sizing_report(core.mechanism, motion)
+        if arguments.reactions:
+            reactions = robot.reactions(motion)
+            columns.update(reaction_columns(reactions))
+            report += f"\n\n{bearing_report(reactions)}"
+        write_table(table, columns)
         if picture:
             plots.plot_motion(core.mechanism, motion, picture)
     motion_files.conclude(robot, motion, report)
