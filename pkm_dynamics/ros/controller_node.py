@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,10 @@ from trajectory_msgs.msg import JointTrajectory
 import pkm_dynamics as pkm
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.ros import messages
+from pkm_dynamics.ros.drive_limits import DriveLimits
+from pkm_dynamics.ros.inflow import Inflow, best_effort
 from pkm_dynamics.ros.node import RobotNode, run
+from pkm_dynamics.ros.references import actuator_levels, far_limits
 from pkm_dynamics.spatial.numeric import Array
 
 _STALE = 0.1
@@ -31,17 +35,19 @@ class ControllerNode(RobotNode):
         to_task = np.linalg.pinv(terms.ik_jacobian)
         inertia = np.diag(to_task.T @ terms.mass_matrix @ to_task)
         self._kp, self._kd = inertia * bandwidth**2, 2 * inertia * bandwidth
+        self._limits, self._far_limits = DriveLimits(self.mechanism), far_limits(self)
         self._reference: tuple[int, list[Array]] | None = None
         self._feedforward: Array | None = None if self._use_feedforward else np.zeros(len(inertia))
         self._efforts = self.create_publisher(Float64MultiArray, "applied_efforts", 1)
         self._errors = self.create_publisher(JointState, "tracking_error", 100)
-        self.create_subscription(JointTrajectory, "joint_reference", self._guarded(self._refer), 1)
+        newest = best_effort(1)
         self.create_subscription(
-            JointState, "measured_joint_states", self._guarded(self._control), 1
+            JointTrajectory, "joint_reference", self._guarded(self._refer), newest
         )
+        Inflow(self, JointState, "measured_joint_states", self._guarded(self._control), 1)
         if self._use_feedforward:
             self.create_subscription(
-                Float64MultiArray, "effort_commands", self._guarded(self._feed), 1
+                Float64MultiArray, "effort_commands", self._guarded(self._feed), newest
             )
 
     def status(self) -> tuple[str, dict[str, object]]:
@@ -49,24 +55,26 @@ class ControllerNode(RobotNode):
         ready = self._reference is not None and self._feedforward is not None
         return "running" if ready else "waiting", {"feedforward": self._use_feedforward}
 
-    def _guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
-        def guarded(message: Any) -> None:
+    def _guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
+        def guarded(message: Any, *more: Any) -> None:
             try:
-                callback(message)
+                callback(message, *more)
             except pkm.PkmError as refusal:
                 self.complain(f"Message ignored: {refusal}")
 
         return guarded
 
     def _refer(self, message: JointTrajectory) -> None:
-        state = messages.read_reference(message, self.robot.actuator_names, self.geometry)
+        state = actuator_levels(self, message)
+        if self._far_limits:
+            self._far_limits.check(state)
         self._reference = (messages.nanoseconds(message.header.stamp), state)
 
     def _feed(self, message: Float64MultiArray) -> None:
         self._feedforward = finite("effort_commands", message.data, (len(self.driven),))
 
-    def _control(self, message: JointState) -> None:
-        if self._reference is None or self._feedforward is None:
+    def _control(self, message: JointState, expiry: float) -> None:
+        if self._reference is None or self._feedforward is None or time.monotonic() > expiry:
             return
         names = self.robot.actuator_names
         stamp, (x, v, a) = self._reference
@@ -78,11 +86,16 @@ class ControllerNode(RobotNode):
         error = x - messages.pick(message.name, message.position, names, "position")
         rate = v - messages.pick(message.name, message.velocity, names, "velocity")
         effort = finite("the effort", self._kp * error + self._kd * rate + self._feedforward)
+        effort, warning = self._limits.bounded(effort)
         self._efforts.publish(Float64MultiArray(data=effort.tolist()))
         self._errors.publish(
             messages.joint_state(message.header.stamp, names, position=error, velocity=rate)
         )
         self.problem = ""
+        if warning:
+            self.caution(warning)
+        else:
+            self.warning = ""
 
 
 def main() -> int:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+import time
+from contextlib import suppress
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -12,9 +14,14 @@ from visualization_msgs.msg import MarkerArray
 
 import pkm_dynamics as pkm
 from pkm_dynamics.ros import messages
+from pkm_dynamics.ros.drive_limits import DriveLimits
+from pkm_dynamics.ros.inflow import Inflow
+from pkm_dynamics.ros.load_memory import LoadMemory
 from pkm_dynamics.ros.load_parameters import LoadParameters
 from pkm_dynamics.ros.markers import effort_markers
 from pkm_dynamics.ros.node import LATCHED, STREAM, RobotNode, run
+from pkm_dynamics.ros.references import References
+from pkm_dynamics.ros.watchdog import Watchdog
 from pkm_dynamics.spatial.numeric import Array
 
 
@@ -23,7 +30,7 @@ class DynamicsNode(RobotNode):
 
     def __init__(self) -> None:
         super().__init__("dynamics_node")
-        self._timeout = self.number(
+        timeout = self.number(
             "timeout", 0.1, "Seconds without a joint state before on_timeout applies.", 0.002
         )
         self._on_timeout = self.parameter(
@@ -34,74 +41,101 @@ class DynamicsNode(RobotNode):
                 f"Parameter 'on_timeout' is hold or zero, not '{self._on_timeout}'."
             )
         self._loads = LoadParameters(self)
+        self._references, self._limits = References(self), DriveLimits(self.mechanism)
         self._announced: pkm.Load | None = None
         self._position: Array | None = None
+        self._held: Array | None = None
         self._remembered: Array | None = None
         self._effort, self._largest = np.zeros(len(self.driven)), 1e-9
-        self._heard, self._timed_out, self._published = 0, False, 0
-        self._holding(self.robot.home.position)  # builds the functions before they are needed
-        self.conditioning(self.robot.home.position)
+        self._counts = {"published": 0, "skipped": 0, "clipped": 0}
+        self._build_functions()
 
         self._efforts = Float64MultiArray()
         self._torques = self.create_publisher(JointState, "feedforward_torques", STREAM)
-        self._commands = self.create_publisher(Float64MultiArray, "effort_commands", 10)
+        # With a history of one, a lost command is never sent again ahead of a newer one.
+        self._commands = self.create_publisher(Float64MultiArray, "effort_commands", 1)
         self._markers = self.create_publisher(MarkerArray, "effort_markers", 1)
         self._active_load = self.create_publisher(Float64MultiArray, "active_load", LATCHED)
         self._last_states = self.create_publisher(JointState, "last_joint_states", LATCHED)
-        self.create_subscription(JointTrajectory, "joint_reference", self._solve, STREAM)
-        self.create_timer(min(self._timeout / 2, 0.05), self._watch)
+        self._memory = LoadMemory(self, self._loads)
+        self._watchdog = Watchdog(self, timeout, self._time_out)
+        Inflow(self, JointTrajectory, "joint_reference", self._solve, STREAM)
         self.create_timer(0.05, self._show, clock=self.steady)
+        self.get_logger().info(f"Starting with a payload of {self._loads.load.mass:g} kg.")
 
     def status(self) -> tuple[str, dict[str, object]]:
         """Return waiting, running or timed out."""
+        values: dict[str, object] = {**self._counts, "payload_mass": self._loads.load.mass}
         if self._position is None:
-            return "waiting", {"published": 0}
-        state = "timed out" if self._timed_out else "running"
-        return state, {"published": self._published, **self.conditioning(self._position)}
+            return "waiting", values
+        state = "timed out" if self._watchdog.expired else "running"
+        return state, {**values, **self.conditioning(self._position)}
 
-    def _solve(self, message: JointTrajectory) -> None:
+    def _build_functions(self) -> None:
+        """Compile all that a message can need, including what explains a refusal."""
+        home = self.robot.home.position
+        self._holding(home)
+        self.conditioning(home)
+        with suppress(pkm.PkmError):
+            self._holding(home + 1e-4)
+
+    def _solve(self, message: JointTrajectory, expiry: float) -> None:
+        if message.header.frame_id == self.geometry and self._memory.is_pending():
+            return
         try:
-            state = messages.read_reference(message, self.robot.joint_names, self.geometry)
+            state = self._references.state(message, self._position)
             effort = self.robot.inverse_dynamics(*state, load=self._loads.load)
         except pkm.PkmError as refusal:
             self.complain(f"No torque: {refusal}")
             return
+        self._position = state[0]
+        current = time.monotonic() <= expiry
+        self._watchdog.hear(current)
+        if current:
+            self._held, self.problem = self._position, self._loads.problem
+            self._command(effort)
+        else:
+            self._counts["skipped"] += 1
         self._torques.publish(
             messages.joint_state(message.header.stamp, self.robot.actuator_names, effort=effort)
         )
-        self._command(effort)
-        self._position, self._heard = state[0], self.get_clock().now().nanoseconds
-        self._timed_out, self.problem = False, self._loads.problem
-        self._published += 1
+        self._counts["published"] += 1
 
     def _command(self, effort: Array) -> None:
-        self._effort = effort
-        self._efforts.data = messages.doubles(effort)
+        self._effort, warning = self._limits.bounded(effort)
+        self._efforts.data = messages.doubles(self._effort)
         self._commands.publish(self._efforts)
+        if warning:
+            self._counts["clipped"] += 1
+            self.caution(warning)
+        else:
+            self.warning = ""
 
     def _holding(self, position: Array) -> Array:
         still = np.zeros_like(position)
         return self.robot.inverse_dynamics(position, still, still, load=self._loads.load)
 
-    def _watch(self) -> None:
+    def _time_out(self, silent: bool) -> None:
         """A forward controller keeps its last command, so never leave it a moving robot's."""
-        now = self.get_clock().now().nanoseconds
-        self._heard = min(self._heard, now)  # the clock may have jumped back
-        if self._position is None or now - self._heard <= self._timeout * 1e9:
-            return
-        hold = self._on_timeout == "hold"
-        self._command(self._holding(self._position) if hold else np.zeros(len(self.driven)))
-        if not self._timed_out:
-            self._timed_out = True
-            sent = "the holding torque of the last pose" if hold else "zero"
-            self.complain(
-                self.problem or f"Joint states have stopped. effort_commands gets {sent}."
-            )
+        if silent:  # not while a backlog passes, which would replay it
+            self._held = self._position
+        if self._held is None:
+            sent = "nothing yet"
+        elif self._on_timeout == "hold":
+            sent = "the holding torque of the last pose"
+            self._command(self._holding(self._held))
+        else:
+            sent = "zero"
+            self._command(np.zeros(len(self.driven)))
+        if self.problem == self._loads.problem:  # a refusal says more
+            cause = "have stopped" if silent else "arrive late"
+            self.complain(f"Joint states {cause}. effort_commands gets {sent}.")
 
     def _show(self) -> None:
         if self._loads.load is not self._announced:
             self._announced = self._loads.load
             self._active_load.publish(Float64MultiArray(data=self._announced.vector().tolist()))
+            self._memory.note()
         if self._position is None:
             return
         if self._remembered is None or not np.array_equal(self._position, self._remembered):

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 import pkm_dynamics as pkm
 from pkm_dynamics.ros import messages
+from pkm_dynamics.ros.inflow import best_effort
 from pkm_dynamics.ros.node import RobotNode, run
+from pkm_dynamics.ros.references import far_limits
 
 
 class FkNode(RobotNode):
@@ -23,16 +25,23 @@ class FkNode(RobotNode):
             "slack", 1e-3, "How far redundant actuators may disagree, in rad or m.", 1e-9
         )
         self._position, self._published = self.robot.home.position, 0
-        self.robot.forward_kinematics(self._position[self.driven])  # builds its functions
+        self._limits = far_limits(self)
+        self._build_functions()
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self._poses = self.create_publisher(PoseStamped, "platform_pose", 10)
-        newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self.create_subscription(JointState, "actuator_states", self._solve, newest)
+        self.create_subscription(JointState, "actuator_states", self._solve, best_effort(1))
 
     def status(self) -> tuple[str, dict[str, object]]:
         """Return waiting or running."""
         values = {"published": self._published, **self.conditioning(self._position)}
         return "running" if self._published else "waiting", values
+
+    def _build_functions(self) -> None:
+        """Compile all that a reading can need, including what explains a refusal."""
+        self.conditioning(self._position)
+        self.robot.forward_kinematics(self._position[self.driven])
+        with suppress(pkm.PkmError):
+            self.robot.forward_kinematics(self._position[self.driven] + 1e3)
 
     def _solve(self, message: JointState) -> None:
         fields = ["position", "velocity"] if message.velocity else ["position"]
@@ -41,6 +50,8 @@ class FkNode(RobotNode):
                 messages.pick(message.name, getattr(message, f), self.robot.actuator_names, f)
                 for f in fields
             ]
+            if self._limits:
+                self._limits.check(readings)
             posture = self.robot.forward_kinematics(
                 *readings, start=self._position, slack=self._slack
             )

@@ -19,6 +19,7 @@ from pkm_dynamics.ros.commands import read_target
 from pkm_dynamics.ros.ik_outputs import Outputs
 from pkm_dynamics.ros.ik_parameters import PathParameters, declare_settings
 from pkm_dynamics.ros.ik_start import declare_start
+from pkm_dynamics.ros.load_memory import keep_load_notes
 from pkm_dynamics.ros.node import LATCHED, NEWEST, RobotNode, run
 from pkm_dynamics.ros.planner import PathMessage, PlannerProcess
 
@@ -45,6 +46,7 @@ class IkNode(RobotNode):
         self.create_subscription(PoseStamped, "target_pose", self._follow, NEWEST)
         self.create_subscription(TwistStamped, "target_twist", self._follow, NEWEST)
         self.create_subscription(Float64MultiArray, "active_load", self._set_load, LATCHED)
+        keep_load_notes(self)
         self.create_service(Trigger, "stop", self._stop)
         self.create_service(Trigger, "take_pose", self._take_pose)
         self.create_timer(1 / settings.rate, self._tick)

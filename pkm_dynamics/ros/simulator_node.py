@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import sys
+from collections import deque
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -11,9 +13,15 @@ from std_msgs.msg import Float64MultiArray
 import pkm_dynamics as pkm
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.ros import messages
+from pkm_dynamics.ros.drive_limits import DriveLimits
 from pkm_dynamics.ros.load_parameters import LoadParameters
 from pkm_dynamics.ros.node import RobotNode, run
 from pkm_dynamics.spatial.numeric import Array
+
+_SWINGS, _SWING_TIME = 6, 1.0
+"""So many swings of an effort from limit to limit, within that time, are an unstable loop."""
+_SHOWN_FOR = 5.0
+"""The simulated seconds for which a fault stays on `diagnostics`."""
 
 
 class SimulatorNode(RobotNode):
@@ -26,6 +34,10 @@ class SimulatorNode(RobotNode):
         self._loads = LoadParameters(self, scale)
         self._plant = self.robot.simulator(load=self._loads.load)
         self._plant.acceleration(self.robot.home.effort)  # refuses a robot without masses
+        self.robot.simulator().advance(1e-3, self.robot.home.effort)  # compiles the step
+        self._limits, self._faults, self._faulty_until = DriveLimits(self.mechanism), 0, -math.inf
+        self._sides = np.zeros(len(self.driven))
+        self._swings = deque([-math.inf], _SWINGS)
         self._position = self.robot.home.position
         self.conditioning(self._position)
         self._effort: Array | None = None
@@ -37,7 +49,8 @@ class SimulatorNode(RobotNode):
 
     def status(self) -> tuple[str, dict[str, object]]:
         """Return braked or running."""
-        return "braked" if self._effort is None else "running", self.conditioning(self._position)
+        values = {"faults": self._faults, **self.conditioning(self._position)}
+        return "braked" if self._effort is None else "running", values
 
     def _apply(self, message: Float64MultiArray) -> None:
         try:
@@ -50,20 +63,47 @@ class SimulatorNode(RobotNode):
         # Time that this process has missed, or that the clock has jumped, is left out.
         dt, self._last = min((now - self._last).nanoseconds / 1e9, self._longest_step), now
         if self._effort is not None and dt > 0:
-            self._plant.load = self._loads.load
-            try:
-                state = self._plant.advance(dt, self._effort)
-                self._position = state.position
-                self._velocity = state.velocity
-                self.problem = self._loads.problem
-            except pkm.PkmError as refusal:
-                self._plant = self.robot.simulator(start=self._position)
-                self._effort, self._velocity = None, np.zeros_like(self._velocity)
-                self.complain(f"The plant has braked until the next effort: {refusal}")
+            self._advance(dt, self._effort)
         effort = np.zeros_like(self._position)
         effort[self.driven] = 0.0 if self._effort is None else self._effort
         arrays = {"position": self._position, "velocity": self._velocity, "effort": effort}
         self._states.publish(messages.joint_state(now.to_msg(), self.robot.joint_names, **arrays))
+
+    def _advance(self, dt: float, effort: Array) -> None:
+        self._plant.load = self._loads.load
+        try:
+            state = self._plant.advance(dt, effort)
+        except pkm.PkmError as refusal:
+            self._effort, self._velocity = None, np.zeros_like(self._velocity)
+            self._fault(f"The plant has braked until the next effort: {refusal}")
+            return
+        self._position, self._velocity = state.position, state.velocity
+        if cause := self._instability(effort) or self._runaway():
+            self._fault(f"The plant diverges: {cause}")
+        elif self._plant.time > self._faulty_until:
+            self.problem = self._loads.problem
+
+    def _instability(self, effort: Array) -> str:
+        """Bounded efforts turn an unstable loop into a rattle, which may stay within range."""
+        sides = np.sign(effort) * (np.abs(effort) >= self._limits.effort)
+        if (sides * self._sides < 0).any():
+            self._swings.append(self._plant.time)
+        self._sides = np.where(sides, sides, self._sides)
+        if self._plant.time - self._swings[0] < _SWING_TIME:
+            return "its efforts swing from limit to limit. Is the controller unstable?"
+        return ""
+
+    def _runaway(self) -> str:
+        try:
+            self._limits.check([self._position[self.driven], self._velocity[self.driven]])
+        except pkm.InputError as cause:
+            return str(cause)
+        return ""
+
+    def _fault(self, problem: str) -> None:
+        self._faults += self._plant.time > self._faulty_until
+        self._faulty_until = self._plant.time + _SHOWN_FOR
+        self.complain(problem)
 
 
 def main() -> int:

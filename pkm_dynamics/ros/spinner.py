@@ -16,6 +16,8 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
+from pkm_dynamics.ros.inflow import Inflow
+
 _PERIOD = 0.02
 
 
@@ -54,7 +56,9 @@ class Spinner:
         for index, subscription in enumerate(subscriptions):
             if not waits.is_ready("subscription", index):
                 continue
-            if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+            if isinstance(subscription.callback, Inflow):
+                subscription.callback.drain(subscription)
+            elif taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
                 message, _ = taken
                 subscription.callback(message)
         if time.monotonic() >= self._due:

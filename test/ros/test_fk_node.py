@@ -26,6 +26,9 @@ def test_fk_node_closes_the_robot_from_its_encoders(rig, robots):
         rig.until(sent, "an answer")
 
     reading([np.nan, 0.0, 0.0], lambda: "Reading ignored" in process.log)
+    for wild in ([2 * np.pi, 0.0, 0.0], [0.0, 0.0, -1.5]):
+        cause = f"is {max(wild, key=abs):.6g} rad, far out of range"
+        reading(wild, lambda cause=cause: cause in rig.status("fk_node").get("message", ""))
     assert not states
     reading([0.1, 0.3, -0.2], lambda: states and poses)
     model = standard(robot)

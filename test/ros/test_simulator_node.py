@@ -8,6 +8,8 @@ pytest.importorskip("rclpy")
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+import models
+import pkm_dynamics as pkm
 from checks import driven, near
 
 
@@ -25,3 +27,26 @@ def test_the_plant_holds_still_on_the_holding_torque_and_falls_without(rig, irsb
     rig.until(lambda: "has braked" in process.log, "the plant to reach its edge")
     assert np.abs(np.array(states[-1].position)[driven(irsbot2)]).max() > 0.1
     assert np.isfinite([[*s.position, *s.velocity] for s in states]).all()
+
+
+def test_coulomb_friction_holds(rig, tmp_path):
+    file = models.five_bar(extra='<dynamics friction="2"/>').write(tmp_path)
+    states, holding = rig.record(JointState, "measured_joint_states"), pkm.load(file).home.effort
+    rig.start("simulator_node", robot=str(file))
+    publisher = rig.publisher(Float64MultiArray, "applied_efforts")
+    publisher.publish(Float64MultiArray(data=(holding + 1).tolist()))
+    rig.until(lambda: sum(any(s.effort) for s in states) > 500, "a second under half the friction")
+    near(states[-1].position, states[0].position, floor=1e-4)
+    publisher.publish(Float64MultiArray(data=(holding + 20).tolist()))
+    rig.until(lambda: np.abs(states[-1].velocity).max() > 0.1, "the plant to break away")
+
+
+def test_an_unstable_controller_is_bounded_and_the_plant_says_so(rig):
+    efforts = rig.record(Float64MultiArray, "applied_efforts")
+    plant = rig.start("simulator_node")
+    controller = rig.start("controller_node", bandwidth=2000, feedforward=False)
+    rig.start("ik_node", resume_wait=0)
+    rig.until(lambda: "diverges" in rig.status("simulator_node").get("message", ""), "a report")
+    rig.until(lambda: "diverges" in plant.log and "Effort clipped" in controller.log, "the logs")
+    rig.spin(0.2)
+    assert np.abs([message.data for message in efforts]).max() == 5000
