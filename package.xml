@@ -10,12 +10,15 @@
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
+  <!-- For the C compiler and its headers: rosdep has no plain key for gcc. -->
+  <exec_depend>g++-static</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -18,7 +18,7 @@ def nodes(launch: Launch) -> list[Any]:
     return [
         *launch.player(),
         launch.node("simulator_node", "mass_scale"),
-        launch.node("controller_node", "feedforward"),
+        launch.node("controller_node", "feedforward", "enforce_limits"),
         *launch.viewer("measured_joint_states"),
     ]
 

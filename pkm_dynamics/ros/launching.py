@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from pkm_dynamics.errors import InputError
 from pkm_dynamics.formats.robot_file import read_description
 from pkm_dynamics.resources import find_robot, share_directory
 from pkm_dynamics.ros import ONE_THREAD
+from pkm_dynamics.ros.parameter_file import ParameterFile
 
 _COMMON = {
     "robot": ("irsbot2", "A robot file, or irsbot2, irsbot2_compact, delta, stewart or five_bar."),
@@ -21,67 +25,106 @@ _COMMON = {
     "use_sim_time": ("false", "Follow /clock."),
     "params": ("", "A parameter file that overrides config/ros/nodes.yaml."),
 }
+DRIVING = {
+    "rate": ("", "Joint states per second. Empty keeps the parameter file's value."),
+    "enforce_limits": ("", "Refuse what breaks the URDF's limits. Empty keeps the file's value."),
+}
 PLAYING = {
     "demo": ("true", "Start trajectory_node, which repeats a motion."),
     "file": ("", "A trajectory CSV file to play in place of the robot's demo motion."),
     "time_scale": ("", "How many times slower to play it. Empty keeps the parameter file's value."),
-    "rate": ("", "Joint states per second. Empty keeps the parameter file's value."),
-    "enforce_limits": ("", "Refuse what breaks the URDF's limits. Empty keeps the file's value."),
+    **DRIVING,
 }
-_NUMBERS, _FLAGS = ("rate", "time_scale", "mass_scale"), ("enforce_limits", "feedforward")
+_NUMBERS = ("rate", "time_scale", "mass_scale")
+_FLAGS = ("enforce_limits", "feedforward", "use_sim_time")
+_ESSENTIAL = ("ik_node", "fk_node", "dynamics_node")
+"""The rest has nothing to do without these, so their refusal to start ends the launch."""
+
+
+class _Default(TextSubstitution):
+    """An argument's default. It notes that it was used, so that a parameter file can beat it."""
+
+    used = False
+
+    def perform(self, context: Any) -> str:
+        self.used = True
+        return str(super().perform(context))
 
 
 class Launch:
     """The values of a launch file's arguments, and the nodes that they ask for."""
 
-    def __init__(self, values: dict[str, str]) -> None:
-        self._values = values
+    def __init__(self, values: dict[str, str], defaulted: set[str], outer_namespace: str) -> None:
+        self._values, self._defaulted = values, defaulted
         self._description = read_description(find_robot(values["robot"]))
         self._config = share_directory() / "config" / "ros"
+        own = values["namespace"]
+        self._namespace = own if own.startswith("/") else f"{outer_namespace}/{own}"
+        self._files = [ParameterFile(self._config / "nodes.yaml")]
+        if values["params"]:
+            self._files.append(ParameterFile(Path(values["params"]).expanduser()))
 
     def flag(self, name: str) -> bool:
         """Return an argument that is true or false."""
         if (text := self._values[name].lower()) not in ("true", "false", "1", "0"):
-            raise ValueError(f"The argument '{name}' is true or false, not '{text}'.")
+            raise InputError(f"The argument '{name}' is true or false, not '{text}'.")
         return text in ("true", "1")
 
-    def node(self, executable: str, *arguments: str) -> Node:
+    def node(
+        self, executable: str, *arguments: str, remap: dict[str, str] | None = None, **fixed: Any
+    ) -> Node:
         """Return one of our nodes. Each of the launch `arguments` that is set is a parameter."""
-        values = {name: self._parameter(name) for name in arguments if self._values[name]}
-        values["robot"] = _text(str(self._description.source.resolve()))
-        files = [str(self._config / "nodes.yaml"), *filter(None, [self._values["params"]])]
-        # Without ik_node the rest has nothing to do, so its refusal to start ends the launch.
-        ending = {"on_exit": _shut_down_if_refused} if executable in ("ik_node", "fk_node") else {}
+        fixed["robot"] = str(self._description.source.resolve())
+        values = {**self._parameters(executable, *arguments), **fixed}
+        ending = {"on_exit": _shut_down_if_refused} if executable in _ESSENTIAL else {}
         return self._node(
-            "pkm_dynamics", executable, [*files, values], {}, additional_env=ONE_THREAD, **ending
+            "pkm_dynamics", executable, values, remap or {}, additional_env=ONE_THREAD, **ending
         )
 
     def player(self) -> list[Node]:
         """Return the nodes that play trajectories and find their efforts."""
         demo = [self.node("trajectory_node", "file", "time_scale")] if self.flag("demo") else []
-        return [self.node("ik_node", "rate", "enforce_limits"), self.node("dynamics_node"), *demo]
+        ik = self.node("ik_node", "rate", "enforce_limits")
+        return [ik, self.node("dynamics_node", "enforce_limits"), *demo]
 
     def viewer(self, joint_states: str = "joint_states") -> list[Node]:
         """Return robot_state_publisher and, if it is asked for, RViz."""
         urdf, own_tf = self._description.urdf, {"/tf": "tf", "/tf_static": "tf_static"}
-        parameters = [{"robot_description": _text(urdf.xml), "publish_frequency": 60.0}]
         name, remap = "robot_state_publisher", {**own_tf, "joint_states": joint_states}
-        nodes = [self._node(name, name, parameters, remap)]
+        values = {
+            "publish_frequency": 60.0,
+            **self._parameters(name),
+            "robot_description": urdf.xml,
+        }
+        nodes = [self._node(name, name, values, remap)]
         if self.flag("rviz"):
             arguments = ["-d", str(self._config / "robot.rviz"), "-f", urdf.root]
-            nodes.append(self._node("rviz2", "rviz2", [], own_tf, arguments=arguments))
+            values = self._parameters("rviz2")
+            nodes.append(self._node("rviz2", "rviz2", values, own_tf, arguments=arguments))
         return nodes
+
+    def _parameters(self, node: str, *arguments: str) -> dict[str, Any]:
+        """Return the arguments' defaults, overridden by the files, and those by given arguments."""
+        stated = {n: self._parameter(n) for n in (*arguments, "use_sim_time") if self._values[n]}
+        values = dict(stated)
+        for file in self._files:
+            values.update(file.values(self._namespace, node))
+        return values | {n: value for n, value in stated.items() if n not in self._defaulted}
 
     def _parameter(self, name: str) -> Any:
         if name in _FLAGS:
             return self.flag(name)
-        return float(self._values[name]) if name in _NUMBERS else _text(self._values[name])
+        text = self._values[name]
+        try:
+            return float(text) if name in _NUMBERS else text
+        except ValueError:
+            raise InputError(f"The argument '{name}' is a number, not '{text}'.") from None
 
     def _node(
         self,
         package: str,
         executable: str,
-        parameters: list[Any],
+        values: dict[str, Any],
         remap: dict[str, str],
         **more: Any,
     ) -> Node:
@@ -89,15 +132,16 @@ class Launch:
             package=package,
             executable=executable,
             namespace=self._values["namespace"] or None,
-            parameters=[*parameters, {"use_sim_time": self.flag("use_sim_time")}],
+            parameters=[{name: _verbatim(value) for name, value in values.items()}],
             remappings=list(remap.items()),
             output="screen",
             **more,
         )
 
 
-def _text(value: str) -> ParameterValue:
-    return ParameterValue(value, value_type=str)
+def _verbatim(value: Any) -> Any:
+    """launch_ros reads text as YAML unless it is told the type."""
+    return ParameterValue(value, value_type=str) if isinstance(value, str) else value
 
 
 def _shut_down_if_refused(event: Any, _: Any) -> Shutdown | None:
@@ -109,11 +153,16 @@ def describe(
 ) -> LaunchDescription:
     """Return a launch description. `arguments` adds names, each with default and description."""
     arguments = {**_COMMON, **arguments}
+    defaults = {name: _Default(text=text) for name, (text, _) in arguments.items()}
     declared = [
-        DeclareLaunchArgument(n, default_value=v, description=d) for n, (v, d) in arguments.items()
+        DeclareLaunchArgument(name, default_value=defaults[name], description=description)
+        for name, (_, description) in arguments.items()
     ]
 
     def start(context: Any) -> list[Node]:
-        return nodes(Launch({name: context.launch_configurations[name] for name in arguments}))
+        known = context.launch_configurations
+        values = {name: known[name] for name in arguments}
+        defaulted = {name for name, default in defaults.items() if default.used}
+        return nodes(Launch(values, defaulted, known.get("ros_namespace", "")))
 
     return LaunchDescription([*declared, OpaqueFunction(function=start)])

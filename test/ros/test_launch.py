@@ -4,15 +4,18 @@ import importlib.util
 import runpy
 import shutil
 
+import numpy as np
 import pytest
 
-from checks import ROOT
+from checks import ROOT, driven, near
 
 if importlib.util.find_spec("launch_ros") is None:
     pytest.skip("launch_ros is not installed", allow_module_level=True)
 
 from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 from sensor_msgs.msg import JointState
 
 PLAYER = ["ik_node", "dynamics_node", "trajectory_node"]
@@ -26,6 +29,7 @@ VIEWER = ["robot_state_publisher", "rviz2"]
         ("irsbot2", {"demo": "false", "rviz": "false", "robot": "delta"}, PLAYER[:2] + VIEWER[:1]),
         ("simulation", {"namespace": "a"}, [*PLAYER, "simulator_node", "controller_node", *VIEWER]),
         ("encoders", {"use_sim_time": "true"}, ["fk_node", *VIEWER]),
+        ("machine", {}, [*PLAYER[:2], "fk_node", *VIEWER]),
     ],
 )
 def test_arguments_choose_the_nodes(file, arguments, expected):
@@ -38,19 +42,66 @@ def test_arguments_choose_the_nodes(file, arguments, expected):
     assert [node.node_executable for node in start.execute(context)] == expected
 
 
-@pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
-def test_the_robot_moves_and_ctrl_c_ends_everything(rig):
+@pytest.fixture
+def launch(rig):
+    if not shutil.which("ros2"):
+        pytest.skip("the ros2 command is not installed")
     from ament_index_python import get_packages_with_prefixes
 
     if not {"pkm_dynamics", "robot_state_publisher"} <= set(get_packages_with_prefixes()):
         pytest.skip("source a workspace with pkm_dynamics and robot_state_publisher")
+    command = ["ros2", "launch", "pkm_dynamics"]
+    return lambda name, *more: rig.run([*command, f"{name}.launch.py", "rviz:=false", *more])
+
+
+def test_the_robot_moves_and_ctrl_c_ends_everything(rig, launch):
     states, torques = (
         rig.record(JointState, f"/cell/{t}") for t in ("joint_states", "feedforward_torques")
     )
-    command = ["ros2", "launch", "pkm_dynamics", "irsbot2.launch.py"]
-    process = rig.run(
-        [*command, "rviz:=false", "namespace:=cell", "rate:=100", "enforce_limits:=false"]
-    )
+    process = launch("irsbot2", "namespace:=cell", "rate:=100", "enforce_limits:=false")
     rig.until(lambda: torques and states and any(states[-1].velocity), "the robot to move")
     assert process.stop() == 0
     assert process.log.count("finished cleanly") >= 3
+
+
+def test_arguments_beat_the_file_and_the_file_beats_defaults(rig, launch, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "ik_node: {ros__parameters: {rate: 50, stop_time: 0.7}}\n"
+        "/**/dynamics_node: {ros__parameters: {payload_centre: [0, 0, 1e-1]}}\n"
+        "/**: {ros__parameters: {bandwidth: 20, feedforward: false}}"
+    )
+    launch(
+        "simulation", "namespace:=cell", "demo:=false", "rate:=100", f"params:={tmp_path}/p.yaml"
+    )
+    for node, expected in {
+        "ik_node": {"rate": 100, "stop_time": 0.7},
+        "dynamics_node": {"payload_centre": [0, 0, 0.1]},
+        "controller_node": {"bandwidth": 20, "feedforward": False},
+        "simulator_node": {"mass_scale": 1.1},
+    }.items():
+        request = GetParameters.Request(names=list(expected))
+        found = rig.call(GetParameters, f"/cell/{node}/get_parameters", request).values
+        assert list(map(parameter_value_to_python, found)) == list(expected.values())
+
+
+def test_a_missing_parameter_file_starts_nothing(launch):
+    process = launch("encoders", "params:=absent.yaml")
+    assert process.popen.wait(60) == 1
+    assert "Cannot read the parameter file absent.yaml" in process.log
+    assert "process started" not in process.log
+
+
+@pytest.mark.parametrize(
+    ("file", "topic"), [("encoders", "joint_states"), ("machine", "commanded_joint_states")]
+)
+def test_a_machine_is_shown_where_it_stands(rig, launch, irsbot2, file, topic):
+    shown, other = rig.record(JointState, "joint_states"), rig.record(JointState, topic)
+    process = launch(file)
+    reading = JointState(name=irsbot2.actuator_names, position=[0.3, -0.2])
+    publisher = rig.publisher(JointState, "actuator_states")
+    rig.node.create_timer(0.01, lambda: publisher.publish(reading))
+    rig.until(lambda: shown and other, "joint states")
+    for state in (shown[0], other[0]):
+        near(np.array(state.position)[driven(irsbot2)], reading.position)
+    assert rig.node.count_publishers("joint_states") == 1
+    assert process.stop() == 0
