@@ -1,6 +1,8 @@
 /* The entry points that Python calls. */
 #define EXPORT __attribute__((visibility("default")))
 
+EXPORT int lanes(void) { return LANES; }
+
 static void broadcast(real *to, const double *from, int count) {
   for (int i = 0; i < count; ++i) to[i] = K(from[i]);
 }

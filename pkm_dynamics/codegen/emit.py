@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import groupby
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -51,51 +54,93 @@ class Emitted:
     work: int  # length of `work`, which must last from one stage to the next
 
 
-def emit(function: ca.Function, name: str, linkage: str = "") -> Emitted:
-    """Return C for a function of one dense input."""
-    bodies: list[tuple[int, list[str]]] = []  # each chunk's stage and lines
-    register: dict[int, str | int] = {}  # a ready expression, or the number of a computed value
-    home: dict[int, int] = {}  # the chunk that computes each value
-    slots: dict[int, int] = {}  # the place in `work` of each value that later chunks use
-    stage = 0
+class _Step(NamedTuple):
+    """One line of C. Its operands are ready expressions, or the numbers of earlier steps."""
 
-    def use(index: int) -> str:
-        value = register[index]
-        if isinstance(value, str):
-            return value
-        if home[value] == len(bodies) - 1:
-            return f"v{value}"
-        if value not in slots:
-            slots[value] = len(slots)
-            lines = bodies[home[value]][1]
-            lines[place[value]] += f" work[{slots[value]}] = v{value};"
-        return f"work[{slots[value]}]"
+    form: str
+    operands: tuple[str | int, ...]
+    stage: int
+    output: int | None = None
 
-    place: dict[int, int] = {}
-    left = [function.nnz_out(i) for i in range(function.n_out())]
+
+def _steps(function: ca.Function) -> dict[int, _Step]:
+    """Return what the outputs need, in CasADi's order."""
+    steps: dict[int, _Step] = {}
+    register: dict[int, str | int] = {}
+    stage, left = 0, [function.nnz_out(i) for i in range(function.n_out())]
     for k in range(function.n_instructions()):
         operation = function.instruction_id(k)
         sources, target = function.instruction_input(k), function.instruction_output(k)
         if operation == ca.OP_CONST:
             register[target[0]] = _literal(function.instruction_constant(k))
-            continue
-        if operation == ca.OP_INPUT:
+        elif operation == ca.OP_INPUT:
             register[target[0]] = f"in[{sources[1]}]"
-            continue
-        if not bodies or bodies[-1][0] != stage or len(bodies[-1][1]) >= _CHUNK:
-            bodies.append((stage, []))
-        lines = bodies[-1][1]
-        if operation == ca.OP_OUTPUT:
+        elif operation == ca.OP_OUTPUT:
             if target[0] != stage:
                 raise NotImplementedError("CasADi did not order the work by outputs.")
-            lines.append(f"out[{target[1]}] = {use(sources[0])};")
+            steps[k] = _Step("{0}", (register[sources[0]],), stage, target[1])
             left[stage] -= 1
             stage += not left[stage]
-            continue
-        expression = _OPERATIONS[operation].format(*map(use, sources))
-        register[target[0]], home[k], place[k] = k, len(bodies) - 1, len(lines)
-        lines.append(f"const real v{k} = {expression};")
+        else:
+            step = _Step(_OPERATIONS[operation], tuple(register[i] for i in sources), stage)
+            steps[k], register[target[0]] = _as_choice(step, steps), k
+    needed: set[str | int] = set()
+    for k, step in reversed(steps.items()):
+        if step.output is not None or k in needed:
+            needed.update((k, *step.operands))
+    return {k: step for k, step in steps.items() if k in needed}
 
+
+def _as_choice(step: _Step, steps: dict[int, _Step]) -> _Step:
+    """CasADi writes `c ? x : y` as the sum of two masked terms. Return that as one step."""
+    terms = [steps[k] for k in step.operands if isinstance(k, int)]
+    masked = [term.operands for term in terms if term.form == _OPERATIONS[ca.OP_IF_ELSE_ZERO]]
+    if step.form == _OPERATIONS[ca.OP_ADD] and len(masked) == 2:
+        for (condition, x), (opposite, y) in (masked, masked[::-1]):
+            negation = steps[opposite][:2] if isinstance(opposite, int) else None
+            if negation == (_OPERATIONS[ca.OP_NOT], (condition,)):
+                return step._replace(
+                    form="EITHER({0} != 0.0, {1}, {2})", operands=(condition, x, y)
+                )
+    return step
+
+
+def _bodies(steps: dict[int, _Step]) -> tuple[list[tuple[int, list[str]]], int]:
+    """Return each chunk's stage and lines, and how many values pass between chunks at once."""
+    stages: list[int] = []
+    home: dict[int, int] = {}  # the chunk of each step
+    last_use: dict[int, int] = {}
+    for stage, own in groupby(steps, key=lambda k: steps[k].stage):
+        for count, k in enumerate(own):
+            stages += [stage] * (count % _CHUNK == 0)
+            home[k] = len(stages) - 1
+            last_use.update({used: home[k] for used in steps[k].operands if isinstance(used, int)})
+
+    bodies: list[tuple[int, list[str]]] = [(stage, []) for stage in stages]
+    slots: dict[int, int] = {}
+    taken: list[tuple[int, int]] = []  # a heap of each slot's last use, and the slot
+    for k, step in steps.items():
+        operands = (
+            used
+            if isinstance(used, str)
+            else f"v{used}"
+            if home[used] == home[k]
+            else f"work[{slots[used]}]"
+            for used in step.operands
+        )
+        target = f"const real v{k}" if step.output is None else f"out[{step.output}]"
+        line = f"{target} = {step.form.format(*operands)};"
+        if last_use.get(k, 0) > home[k]:
+            slots[k] = heappop(taken)[1] if taken and taken[0][0] < home[k] else len(taken)
+            heappush(taken, (last_use[k], slots[k]))
+            line += f" work[{slots[k]}] = v{k};"
+        bodies[home[k]][1].append(line)
+    return bodies, len(taken)
+
+
+def emit(function: ca.Function, name: str, linkage: str = "") -> Emitted:
+    """Return C for a function of one dense input."""
+    bodies, work = _bodies(_steps(function))
     parameters = "(const real *RESTRICT in, real *RESTRICT out, real *RESTRICT work)"
     heads = [f"{linkage}void {name}_part{n}{parameters}" for n in range(len(bodies))]
     chunks = [
@@ -108,7 +153,7 @@ def emit(function: ca.Function, name: str, linkage: str = "") -> Emitted:
             f"  {name}_part{n}(in, out, work);\n" for n, b in enumerate(bodies) if b[0] == i
         )
         stages += f"static void {name}_{i}{parameters} {{\n{calls}}}\n"
-    return Emitted(chunks, stages, max(len(slots), 1))
+    return Emitted(chunks, stages, max(work, 1))
 
 
 def _literal(value: float) -> str:

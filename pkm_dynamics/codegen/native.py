@@ -1,4 +1,4 @@
-"""Run a program as compiled code, four stretches of a trajectory at a time."""
+"""Run a program as compiled code, several stretches of a trajectory at a time."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from pkm_dynamics.codegen.cache import load_library
 from pkm_dynamics.codegen.program import Program, Sizes, template
 from pkm_dynamics.codegen.virtual import Array
 
-LANES = 4
+STRETCHES = 8
+"""A block is cut into so many whatever the lanes, so that the result does not depend on those."""
 
 
 class Stretches(NamedTuple):
@@ -32,11 +33,17 @@ def usable_cores() -> int:
 
 
 class NativeEngine:
-    """A compiled program. Calls release the interpreter lock and share no state."""
+    """A compiled program. Calls release the interpreter lock and share no state.
 
-    def __init__(self, identity: bytes, sizes: Sizes, program: Callable[[], Program]) -> None:
+    A `wide` one has eight lanes where the processor has AVX-512, which slows a single sample.
+    """
+
+    def __init__(
+        self, identity: bytes, sizes: Sizes, program: Callable[[], Program], wide: bool
+    ) -> None:
         self._sizes = sizes
-        self._library = load_library(identity, lambda: _sources(program()))
+        self._library = load_library(identity, lambda: _sources(program(), wide))
+        self._lanes: int = self._library.lanes()
         pointer = ctypes.c_void_p
         self._library.run.argtypes = [*[pointer] * 3, ctypes.c_int, *[pointer] * 4]
         self._library.run.restype = None
@@ -60,20 +67,24 @@ class NativeEngine:
         self._library.map(state.ctypes.data, samples.ctypes.data, len(samples), rows.ctypes.data)
 
     def run(self, state: Array, samples: Array, rows: Array) -> Stretches:
-        """Fill `rows`, at least LANES of them. One more sample than rows gives a last seam."""
-        first = np.arange(LANES + 1, dtype=np.int64) * len(rows) // LANES
-        seams, memories = np.zeros((LANES, self._sizes.row)), np.zeros((LANES, self._sizes.memory))
-        solved = np.zeros(LANES, dtype=np.int64)
-        inputs = [array.ctypes.data for array in (state, samples, first)]
-        outputs = [array.ctypes.data for array in (rows, seams, memories, solved)]
-        self._library.run(*inputs, len(samples) > len(rows), *outputs)
+        """Fill `rows`, at least STRETCHES of them. One more sample than rows gives a last seam."""
+        first = np.arange(STRETCHES + 1, dtype=np.int64) * len(rows) // STRETCHES
+        seams = np.zeros((STRETCHES, self._sizes.row))
+        memories = np.zeros((STRETCHES, self._sizes.memory))
+        solved = np.zeros(STRETCHES, dtype=np.int64)
+        for lane in range(0, STRETCHES, self._lanes):
+            inputs = [array.ctypes.data for array in (state, samples, first[lane:])]
+            outputs = [array[lane:].ctypes.data for array in (seams, memories, solved)]
+            open_end = len(samples) > int(first[lane + self._lanes])
+            self._library.run(*inputs, open_end, rows.ctypes.data, *outputs)
         return Stretches(first, solved, seams, memories)
 
 
-def _sources(program: Program) -> list[str]:
+def _sources(program: Program, wide: bool) -> list[str]:
     """Return one file for each core to compile."""
     chunks, joining = program.source()
     files = min(usable_cores(), 8)
-    sources = [template("vector.h") + "".join(chunks[n::files]) for n in range(files)]
+    head = f"#define WIDE {wide:d}\n" + template("vector.h")
+    sources = [head + "".join(chunks[n::files]) for n in range(files)]
     sources[-1] += joining + template("driver.h")
     return sources

@@ -13,6 +13,7 @@ typedef double real;
 #define K(x) (x)
 #define TRUTH(c) ((c) ? 1.0 : 0.0)
 #define ONLY_IF(c, x) ((c) ? (x) : 0.0)
+#define EITHER(c, x, y) ((c) ? (x) : (y))
 #define FMIN fmin
 #define FMAX fmax
 #define FABS fabs

@@ -1,20 +1,31 @@
-/* The operations of the generated code, on four samples at once (GCC and Clang vectors). */
+/* The operations of the generated code, on LANES samples at once (GCC and Clang vectors). */
 #include <math.h>
 
+#if WIDE && defined(__AVX512DQ__)
+#define LANES 8
+#else
 #define LANES 4
+#endif
 typedef double real __attribute__((vector_size(8 * LANES)));
 typedef long long bits __attribute__((vector_size(8 * LANES)));
 #define LANE(x, l) ((x)[l])
 #define RESTRICT restrict
 #define INLINE static inline __attribute__((always_inline))
 
+#if LANES == 8
+#define K(x) ((real){x, x, x, x, x, x, x, x})
+#else
 #define K(x) ((real){x, x, x, x})
+#endif
 #define ONLY_IF(c, x) ((real)((bits)(c) & (bits)(x)))
 #define TRUTH(c) ONLY_IF(c, K(1.0))
 #define EITHER(c, x, y) ((real)(((bits)(c) & (bits)(x)) | (~(bits)(c) & (bits)(y))))
 #define FABS(x) ((real)(~(bits)K(-0.0) & (bits)(x)))
 
-#ifdef __AVX__
+#if LANES == 8 && !defined(__clang__)
+#define FMIN(x, y) __builtin_ia32_minpd512_mask(x, y, K(0.0), -1, 4)
+#define FMAX(x, y) __builtin_ia32_maxpd512_mask(x, y, K(0.0), -1, 4)
+#elif LANES == 4 && defined(__AVX__)
 #define FMIN __builtin_ia32_minpd256
 #define FMAX __builtin_ia32_maxpd256
 #else
@@ -22,10 +33,15 @@ typedef long long bits __attribute__((vector_size(8 * LANES)));
 #define FMAX(x, y) EITHER((x) > (y), x, y)
 #endif
 
-#if defined(__AVX__) && !defined(__clang__)
+#if LANES == 8 && !defined(__clang__)
+#define SQRT(x) __builtin_ia32_sqrtpd512_mask(x, K(0.0), -1, 4)
+#elif defined(__AVX__) && !defined(__clang__)
 #define SQRT __builtin_ia32_sqrtpd256
 #else
-INLINE real SQRT(real x) { return (real){sqrt(x[0]), sqrt(x[1]), sqrt(x[2]), sqrt(x[3])}; }
+INLINE real SQRT(real x) {
+  for (int l = 0; l < LANES; ++l) x[l] = sqrt(x[l]);
+  return x;
+}
 #endif
 
 /* Adding 1.5 * 2^52 pushes the fraction out of a double. */

@@ -38,7 +38,7 @@ class Core:
     @cached_property
     def engine(self) -> Engine:
         """The compiled program, or else the virtual machine."""
-        return self.compiler.engine("solve", self.layout, lambda: self.program)
+        return self.compiler.engine("solve", self.layout, lambda: self.program, wide=True)
 
     @cached_property
     def natural(self) -> Core:

@@ -40,7 +40,9 @@ class Encoders:
     def __init__(self, core: Core) -> None:
         self._core, m = core, core.mechanism
         self._blocks = blocks = encoder_blocks(m)
-        engine = core.compiler.engine("encoders", blocks, lambda: encoder_program(m, blocks))
+        engine = core.compiler.engine(
+            "encoders", blocks, lambda: encoder_program(m, blocks), wide=True
+        )
         self._own = PerThread(engine, blocks)
         self._start, self._parts = blocks.memory["position"], [blocks.row[n] for n in _POSTURE]
 

@@ -48,11 +48,13 @@ class Compiler:
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = mechanism
 
-    def engine(self, job: str, blocks: Blocks, build: Callable[[], Program]) -> Engine:
-        """Return the compiled program, or else the virtual machine."""
+    def engine(
+        self, job: str, blocks: Blocks, build: Callable[[], Program], wide: bool = False
+    ) -> Engine:
+        """Return the compiled program, or else the virtual machine. `wide` favours batches."""
         build = cache(build)
         try:
-            return NativeEngine(job.encode() + self._identity, blocks.sizes, build)
+            return NativeEngine(job.encode() + self._identity, blocks.sizes, build, wide)
         except CompilerError as cause:
             _say_once(f"Running without compiled code, which is much slower: {cause}.")
             return VirtualEngine(build())

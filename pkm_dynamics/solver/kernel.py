@@ -15,6 +15,7 @@ from pkm_dynamics.embedding.joints import (
     joint_rates,
     with_hinge_angles,
 )
+from pkm_dynamics.embedding.prediction import Past, predict, remember
 from pkm_dynamics.embedding.tracking import SINGULAR, Search, Status, first_that_holds
 from pkm_dynamics.kinematics.linear import LeastSquares, determinant
 from pkm_dynamics.kinematics.tree import TreeMotion
@@ -26,9 +27,10 @@ from pkm_dynamics.spatial.symbolic import constant, quaternion_from_matrix
 def build_program(mechanism: Mechanism, layout: Layout) -> Program:
     """Return the functions that solve one sample."""
     inputs, memory, sample, settings, search = layout.symbols()
-    # A third-order prediction is so near that one Newton step reaches the tolerance at 1 kHz.
-    dt = ca.if_else(sample["time"] > memory["time"], sample["time"] - memory["time"], 0)
-    guess = dt * (memory["rate"] + dt / 2 * (memory["acceleration"] + dt / 3 * memory["jerk"]))
+    since = sample["time"] - memory["time"]
+    dt = ca.fmax(ca.if_else(since > 0, since, 0), 0)  # fmax keeps the mask out of every product
+    past = Past(*(memory[name] for name in Past._fields))
+    guess = predict(past, dt)
     goal = sample["position"]
     start = tracking.begin(mechanism, memory["configuration"], memory["margin"], guess, goal)
     readable = is_finite(ca.vertcat(*sample.values(), start.trial))
@@ -62,9 +64,7 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
         margin=found.margin,
         side=side,
         time=sample["time"],
-        rate=rates,
-        acceleration=accelerations,
-        jerk=(accelerations - memory["acceleration"]) * ca.if_else(dt > 0, 1 / dt, 0),
+        **remember(past, dt, rates, accelerations)._asdict(),
     )
     stages = [layout.search.join(**found._asdict()), ca.vertcat(remembered, row)]
     begin = function("begin", [inputs], [layout.search.join(**start._asdict())])

@@ -9,6 +9,7 @@ from casadi import SX
 
 from pkm_dynamics.codegen.program import Sizes
 from pkm_dynamics.dynamics.loads import LOAD_SIZE
+from pkm_dynamics.embedding.prediction import ORDER
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
 
@@ -60,7 +61,15 @@ class Layout(Blocks):
         joints, drives = len(mechanism.home), len(mechanism.description.drives)
         task, freedoms = len(mechanism.task_coordinates), len(mechanism.task_variables)
         memory = Block(
-            status=1, configuration=q, margin=1, side=1, time=1, rate=v, acceleration=v, jerk=v
+            status=1,
+            configuration=q,
+            margin=1,
+            side=1,
+            time=1,
+            rate=v,
+            differences=ORDER * v,
+            step=1,
+            even=1,
         )
         sample = Block(time=1, position=task, velocity=freedoms, acceleration=freedoms)
         settings = Block(tolerance=1, nested=1, budget=1, driven=1, load=LOAD_SIZE, weights=drives)

@@ -19,7 +19,7 @@ from pkm_dynamics.progress import progress
 from pkm_dynamics.solver.job import Workspace
 from pkm_dynamics.spatial.numeric import Array
 
-_BLOCK = 8192
+_BLOCK = 16384
 _SMALLEST_BLOCK = 32
 
 
