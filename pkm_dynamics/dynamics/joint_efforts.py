@@ -34,10 +34,13 @@ def rotor_inertia(description: Description, name: str) -> float:
 
 def ball_friction(description: Description, gimbal: Gimbal, w: SX) -> SX:
     """Return the moment that overcomes a ball's friction, which is the same about every axis."""
-    speed = ca.sqrt(ca.fmax(ca.sumsqr(w), STICTION_SPEED**2))
-    return (
-        _mean(description, gimbal, "damping") + _mean(description, gimbal, "friction") / speed
-    ) * w
+    viscous, coulomb = (_mean(description, gimbal, name) for name in ("damping", "friction"))
+    return viscous * w + coulomb * ball_direction(w)
+
+
+def ball_direction(w: SX) -> SX:
+    """Return the axis about which a ball turns. It shrinks to zero below `STICTION_SPEED`."""
+    return w / ca.sqrt(ca.fmax(ca.sumsqr(w), STICTION_SPEED**2))
 
 
 def ball_inertia(description: Description, gimbal: Gimbal) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import casadi as ca
 from casadi import SX
@@ -14,8 +15,16 @@ from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
 
+class InertiaSymbols(NamedTuple):
+    """An `Inertia` whose parts are expressions."""
+
+    mass: SX
+    centre: SX
+    tensor: SX
+
+
 def body_wrench(
-    motion: TreeMotion, body: int, inertia: Inertia | LoadSymbols, gravity: SX
+    motion: TreeMotion, body: int, inertia: Inertia | InertiaSymbols | LoadSymbols, gravity: SX
 ) -> tuple[SX, SX]:
     """Return the moment about the body's origin, and the force, that its motion needs."""
     pose = motion.pose

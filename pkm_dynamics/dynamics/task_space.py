@@ -44,7 +44,7 @@ class TaskSpace:
         wrenches[body] += recursion.load_wrench(motion, body, point, load, gravity)
         for gimbal in m.gimbals:
             _, dw = gimbal.relative_motion(motion)
-            _add_couple(wrenches, gimbal, joint_efforts.ball_inertia(m.description, gimbal) * dw)
+            add_couple(wrenches, gimbal, joint_efforts.ball_inertia(m.description, gimbal) * dw)
         forces = recursion.joint_forces(motion, wrenches)
         for joint, v, value in self._joints():
             forces[v] += joint_efforts.rotor_inertia(m.description, joint.name) * accelerations[v]
@@ -57,7 +57,7 @@ class TaskSpace:
         wrenches = {k: SX.zeros(6) for k in range(GROUND, len(m.tree.joints))}
         for gimbal in m.gimbals:
             w, _ = gimbal.relative_motion(motion)
-            _add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w))
+            add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w))
         forces = recursion.joint_forces(motion, wrenches)
         for joint, v, _ in self._joints():
             forces[v] += joint_efforts.friction(joint, rates[v], self._coulomb.get(v))
@@ -72,15 +72,16 @@ class TaskSpace:
         return self.HF.T @ self.tree_forces(rates, accelerations)
 
     def efforts(self, rates: SX, accelerations: SX, weights: SX) -> SX:
-        """Return u = J_IK⁻ᵀ (…); with spare actuators, the u with the least Σ w u².
+        """Return u = J_IK⁻ᵀ (…); with spare actuators, the u with the least Σ w u²."""
+        return self.efforts_against(self.tree_forces(rates, accelerations), weights)
+
+    def efforts_against(self, tree_forces: SX, weights: SX) -> SX:
+        """Return the efforts that do the work of any forces along the tree's variables.
 
         A braked actuator's effort is the virtual work that is left when it is released.
         """
-        m, u = self.mechanism, SX.zeros(weights.shape[0])
-        J, forces = (
-            self.embedding.ik_jacobian()[m.working, :],
-            self.tree_forces(rates, accelerations),
-        )
+        m, u, forces = self.mechanism, SX.zeros(weights.shape[0]), SX(tree_forces)
+        J = self.embedding.ik_jacobian()[m.working, :]
         spare = J.shape[0] > J.shape[1]
         scale = ca.diag(1 / ca.sqrt(weights[m.working])) if spare else SX.eye(J.shape[0])
         u[m.working] = scale @ LeastSquares(scale @ J).least_norm(self.HF.T @ forces)
@@ -126,7 +127,7 @@ class TaskSpace:
                 yield joint, m.tree.variables[k][0], home + configuration[m.tree.coordinates[k]]
 
 
-def _add_couple(wrenches: dict[int, SX], gimbal: Gimbal, moment: SX) -> None:
+def add_couple(wrenches: dict[int, SX], gimbal: Gimbal, moment: SX) -> None:
     """Add what the bodies on both sides of a ball need to turn it with `moment`."""
     couple = ca.vertcat(moment, 0, 0, 0)
     wrenches[gimbal.r], wrenches[gimbal.k] = (
