@@ -1,4 +1,4 @@
-"""Write the files of an export, and lose none that is the user's own."""
+"""Write the files of an export or a fit, and lose none that is the user's own."""
 
 from __future__ import annotations
 
@@ -14,24 +14,27 @@ MARK = "Written by pkm export."
 """Begins each file. Only a file that has it is replaced, so removing it protects an edited one."""
 
 
-def xml_file(top: Element) -> bytes:
+def xml_file(top: Element, mark: str = MARK) -> bytes:
     """Return the content of an XML file."""
     indent(top)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n<!-- {MARK} -->\n{write_xml(top)}\n'.encode()
+    return f'<?xml version="1.0" encoding="utf-8"?>\n<!-- {mark} -->\n{write_xml(top)}\n'.encode()
 
 
-def script_file(text: str) -> bytes:
+def script_file(text: str, mark: str = MARK) -> bytes:
     """Return the content of a YAML or Python file."""
-    return f"# {MARK}\n{text}".encode()
+    return f"# {mark}\n{text}".encode()
 
 
-def write_files(folder: Path, contents: dict[str, bytes], source: Path) -> tuple[Path, ...]:
-    """Write all files or none, and return their paths. `source` is the robot file."""
+def write_files(
+    folder: Path, contents: dict[str, bytes], *sources: Path, mark: str = MARK
+) -> tuple[Path, ...]:
+    """Write all files or none, and return their paths. `sources` are the robot's own files."""
     files = {folder / name: content for name, content in contents.items()}
     try:
         for path in filter(Path.is_file, files):
-            if path.samefile(source) or not _is_marked(path):
-                raise InputError(f"{path}: the export would replace this. Name another folder.")
+            is_source = any(source.exists() and path.samefile(source) for source in sources)
+            if is_source or not _is_marked(path, mark):
+                raise InputError(f"{path}: the output would replace this. Name another folder.")
         for path in files:
             path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as cause:
@@ -42,6 +45,6 @@ def write_files(folder: Path, contents: dict[str, bytes], source: Path) -> tuple
     return tuple(files)
 
 
-def _is_marked(path: Path) -> bool:
+def _is_marked(path: Path, mark: str) -> bool:
     with path.open("rb") as file:
-        return MARK.encode() in file.read(100)
+        return mark.encode() in file.read(100)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from xml.etree.ElementTree import Element, SubElement
 
@@ -54,7 +55,17 @@ def add_joint(
 
 
 def add_marker(robot: Element, link: str, pose: Array, name: str) -> str:
-    """Fix a massless link at `pose` in `link`. Return its name, which is `name` if that is free."""
+    """Fix a massless link at `pose` in `link`. Return its name, which is `name` if that is free.
+
+    A URDF that we wrote has the marker already, and gets no second one.
+    """
+    for joint in robot.findall("joint[@type='fixed']"):
+        child = attribute(joint, "child", "link")
+        named = child.startswith(name) and joint.get("name") == f"{child}_mount"
+        if named and re.fullmatch(r"(_\d+)?", child.removeprefix(name)):
+            there = np.allclose(read_pose(joint.find("origin"), child), pose, rtol=0, atol=1e-12)
+            if there and attribute(joint, "parent", "link") == link:
+                return child
     marker = unused_name(robot, name)
     SubElement(robot, "link", name=marker)
     add_joint(robot, unused_name(robot, f"{marker}_mount"), "fixed", link, marker, pose)

@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pkm_dynamics.description import COORDINATES, Demo, Description, Drive, Model, Urdf
+from pkm_dynamics.description import COORDINATES, Demo, Description, Drive, Model
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.elements import add_marker
 from pkm_dynamics.formats.floating_base import floating_stack
 from pkm_dynamics.formats.loop_file import is_loop_file
 from pkm_dynamics.formats.models import read_model
+from pkm_dynamics.formats.robot_joints import listed_couplings, with_traits
 from pkm_dynamics.formats.robot_loops import with_loops
 from pkm_dynamics.formats.urdf import updated
 from pkm_dynamics.formats.xml_text import parse_xml
@@ -34,6 +35,8 @@ _KEYS = (
     "hold",
     "loops",
     "loops_from",
+    "couplings",
+    "joints",
     "home",
     "gravity",
     "drives",
@@ -57,6 +60,8 @@ def read_description(path: Path) -> Description:
     model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
     urdf = model.urdf
     moving = [joint.name for joint in urdf.moving]
+    if "couplings" in fields:
+        model = replace(model, couplings=listed_couplings(fields["couplings"], moving))
 
     if fields:
         platform = link = fields["platform"].name(urdf.links, "link")
@@ -77,7 +82,7 @@ def read_description(path: Path) -> Description:
     gravity = np.array([0, 0, -9.81]) if model.gravity is None else model.gravity
     return Description(
         source=path,
-        urdf=_without_restated_rotors(urdf, drives),
+        urdf=with_traits(urdf, drives, _entries(fields, "joints", moving)),
         platform=platform,
         task=fields["task"].names(COORDINATES, "coordinate") if "task" in fields else None,
         drives={name: _drive(drives[name]) if name in drives else Drive() for name in actuators},
@@ -91,6 +96,7 @@ def read_description(path: Path) -> Description:
         hold=hold,
         starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,
+        model_file=model_path,
     )
 
 
@@ -150,13 +156,6 @@ def _actuators(
     if not stated:
         raise ModelError(f"{path}: the file lacks 'actuators'.")
     return stated
-
-
-def _without_restated_rotors(urdf: Urdf, drives: dict[str, Field]) -> Urdf:
-    """Drop the model's rotors where `drives` gives one, so that none counts twice."""
-    restated = [name for name, drive in drives.items() if "rotor_inertia" in drive.mapping()]
-    joints = {name: replace(urdf.joints[name], armature=0.0) for name in restated}
-    return replace(urdf, joints={**urdf.joints, **joints})
 
 
 def _drive(field: Field) -> Drive:

@@ -22,7 +22,7 @@ from pkm_dynamics.formats.xml_text import write_xml
 from pkm_dynamics.spatial.numeric import Array, transform
 
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
-_ACCELERATION_LIMITS = ("acceleration", "deceleration", "drake:acceleration")
+ACCELERATION_LIMITS = ("acceleration", "deceleration", "drake:acceleration")
 
 
 def urdf_from(robot: Element, path: Path) -> Urdf:
@@ -116,7 +116,7 @@ def _joint(element: Element, where: str) -> Joint:
 def _max_acceleration(joint: Element, where: str) -> float:
     """Return the lower of the limits for speeding up and for slowing down."""
     try:
-        limits = [float(attribute(joint, "limit", name, "0")) for name in _ACCELERATION_LIMITS]
+        limits = [float(attribute(joint, "limit", name, "0")) for name in ACCELERATION_LIMITS]
     except ValueError:
         raise ModelError(f"{where}: an acceleration limit must be a number.") from None
     return min((limit for limit in limits if limit > 0), default=np.inf)

@@ -60,6 +60,15 @@ def read_urdf_model(robot: Element, path: Path) -> Model:
     )
 
 
+def drop_loop_tags(robot: Element) -> None:
+    """Remove the tags that state loops, in every convention."""
+    tags = {tag for readers in _CONVENTIONS for tag in readers} - {"joint"}
+    robot[:] = [part for part in robot if part.tag not in tags]
+    for gazebo in robot.findall("gazebo"):
+        for joint in gazebo.findall("joint[child]"):
+            gazebo.remove(joint)
+
+
 def _few(loops: list[Element], path: Path) -> list[Element]:
     if len(loops) > bounds.LOOPS:
         raise ModelError(

@@ -8,7 +8,7 @@ import pkm_dynamics as pkm
 def test_the_users_model_is_not_replaced(files):
     file, urdf = files
     before = {path: path.read_bytes() for path in file.parent.iterdir()}
-    with pytest.raises(pkm.InputError, match=f"{urdf.name}: the export would replace"):
+    with pytest.raises(pkm.InputError, match=f"{urdf.name}: the output would replace"):
         pkm.load(file).export(file.parent, format="ros2_control")
     assert {path: path.read_bytes() for path in file.parent.iterdir()} == before
 
