@@ -86,7 +86,7 @@ def _platform(description: Description) -> dict[str, Any]:
 
 
 def _loop(closure: Closure, urdf: Urdf) -> dict[str, Any]:
-    name = unused(closure.name, [joint.name for joint in urdf.moving])
+    name = unused(closure.name, urdf.joints)
     loop: dict[str, Any] = {"name": name, "type": closure.kind, "frames": closure.frames}
     if closure.kind == "universal" or not np.array_equal(*closure.axes):
         loop["axes"] = closure.axes

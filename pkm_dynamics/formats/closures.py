@@ -25,13 +25,12 @@ def listed_closures(loops: Field, urdf: Urdf, robot: Element) -> list[Closure]:
         raise loops.error(f"{len(loops.items())} loops; the limit is {bounds.LOOPS}.")
     closures: list[Closure] = []
     at_zero = urdf.poses_at_zero
-    fixed = set(urdf.joints) - {joint.name for joint in urdf.moving}
     for loop in loops.items():
         fields = loop.mapping(_KEYS, ("type", "frames"))
         kind = fields["type"].name(CLOSURE_TYPES, "loop type")
         frames = [frame.name(urdf.links, "link") for frame in fields["frames"].items(2)]
-        taken = {part.name for part in urdf.moving} | {other.name for other in closures}
-        name = fields["name"].text() if "name" in fields else unused(frames[0], taken | fixed)
+        taken = {*urdf.joints, *(other.name for other in closures)}
+        name = fields["name"].text() if "name" in fields else unused(frames[0], taken)
         if name in taken:
             raise loop.error(f"another joint or loop is already called '{name}'.")
         if kind == "universal" and "axes" not in fields:

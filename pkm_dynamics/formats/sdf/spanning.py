@@ -98,7 +98,8 @@ def _close(drawing: Drawing, joint: SdfJoint, near: str, far: str, kind: str | N
         half = drawing.new_name(f"{joint.name}_half")
         drawing.add_link(half, joint.pose)
         drawing.join(near, half, _axes_from(joint, near))
-        drawing.close(joint.name, "fixed", [(half, joint.pose), (far, joint.pose)])
+        weld = drawing.new_name(f"{joint.name}_weld")  # the joint keeps its own name
+        drawing.close(weld, "fixed", [(half, joint.pose), (far, joint.pose)])
         return
     on_parent = on_child = joint.pose
     if kind in ("revolute", "universal"):
