@@ -19,13 +19,8 @@ def has_orientation(columns: Mapping[str, Array]) -> bool:
 
 def orientation(columns: Mapping[str, Array]) -> Array | None:
     """Return unit quaternions without sign flips, if the columns give a whole orientation."""
-    if (q := given_orientation(columns)) is None:
-        return None
-    scale = 1 / np.sqrt(np.einsum("ni,ni->n", q, q))
-    flips = np.einsum("ni,ni->n", q[1:], q[:-1]) < 0
-    if flips.any():
-        scale[1:] *= np.cumprod(np.where(flips, -1.0, 1.0))
-    return np.asarray(q * scale[:, None])
+    q = given_orientation(columns)
+    return None if q is None else numeric.continuous(numeric.unit(q))
 
 
 def given_orientation(columns: Mapping[str, Array]) -> Array | None:

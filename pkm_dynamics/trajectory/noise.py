@@ -90,7 +90,7 @@ def _unwrapped(columns: Mapping[str, Array]) -> dict[str, Array]:
         if name in values and np.ptp(values[name]) > np.pi:
             values[name] = np.unwrap(values[name])
     if "qw" in values:
-        quaternions = continuous(unit(np.column_stack([values[name] for name in QUATERNION])))
+        quaternions = continuous(unit(np.array([values[name] for name in QUATERNION]).T))
         values.update(zip(QUATERNION, np.ascontiguousarray(quaternions.T), strict=True))
     return values
 
