@@ -1,6 +1,6 @@
 """The paper's "standard MBS formulation" on Pinocchio: one tree, all constraints in one system.
 
-It shares no mathematics with the package. The tests check against it, and the benchmark times it.
+It shares no mathematics with the package. The tests and the benchmark check against it.
 """
 
 from __future__ import annotations
@@ -26,6 +26,11 @@ _CUTOFF = 1e-8
 
 def pinocchio_model(urdf: str) -> Any:
     """Return the URDF's tree, with one coordinate for every joint."""
+    return pin.buildModelFromXML(plain_urdf(urdf))
+
+
+def plain_urdf(urdf: str) -> str:
+    """Return the URDF without shapes, mimics and continuous joints."""
     root = ElementTree.fromstring(urdf)
     for parent in root.findall("link"):
         for child in [c for c in parent if c.tag != "inertial"]:
@@ -36,7 +41,7 @@ def pinocchio_model(urdf: str) -> Any:
         joint.set("type", "revolute")
         if joint.find("limit") is None:
             ElementTree.SubElement(joint, "limit", effort="1", velocity="1")
-    return pin.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
+    return ElementTree.tostring(root, encoding="unicode")
 
 
 class StandardModel:
@@ -55,9 +60,9 @@ class StandardModel:
         self._working = [i for i in self.free if i not in map(self._index, mechanism.braked)]
         self.home = self.from_ours(mechanism.home)
         self.platform = model.getFrameId(description.platform, pin.BODY)
-        self._closures = [self._closure(closure) for closure in description.closures]
+        self.closures = [self._closure(closure) for closure in description.closures]
         poses = description.urdf.poses(mechanism.home)
-        self._closures += [self._spin(rod, poses) for rod in mechanism.linkage.rods]
+        self.closures += [self._spin(rod, poses) for rod in mechanism.linkage.rods]
         self._couplings = [
             {self._index(name): Polynomial(p) for name, p in coupling.polynomials.items()}
             for coupling in mechanism.open_tree.couplings
@@ -102,7 +107,7 @@ class StandardModel:
     def constraints(self, drift: bool = False) -> Rows:
         """Return the rows of all closures and couplings at the state last placed."""
         model, data, g, G, bias = self.model, self.data, [], [], []
-        for a, b, locked, on_a, on_b, sums in self._closures:
+        for a, b, locked, on_a, on_b, sums in self.closures:
             Ma, Mb = data.oMf[a], data.oMf[b]
             Ja, Jb = (pin.getFrameJacobian(model, data, frame, _WORLD) for frame in (a, b))
             d, Ra = Mb.translation - Ma.translation, Ma.rotation

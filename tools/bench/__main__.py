@@ -1,9 +1,19 @@
-"""Print the table. Name `library`, `planning`, `nodes` or `network` to run only that part."""
+"""Print the benchmark's table."""
 
-import sys
+from argparse import ArgumentParser
 from importlib import import_module
 
+USUAL = ("peer", "solve", "jobs", "files", "scaling", "loading", "planning", "nodes", "network")
+ON_REQUEST = ("largest",)
+
+parser = ArgumentParser(prog="python -m tools.bench", description=__doc__)
+choices = f"{', '.join(USUAL)} (the default), or {', '.join(ON_REQUEST)}"
+parser.add_argument("parts", nargs="*", default=USUAL, metavar="PART", help=choices)
+parts = parser.parse_args().parts
+if unknown := set(parts) - {*USUAL, *ON_REQUEST}:
+    parser.error(f"no part {', '.join(sorted(unknown))}. The parts are {choices}.")
+
 print("| Measure | Result | Target |\n| --- | --- | --- |")
-for part in sys.argv[1:] or ("library", "planning", "nodes", "network"):
+for part in parts:
     for row in import_module(f"tools.bench.{part}").rows():
         print("|", " | ".join(row), "|", flush=True)
