@@ -81,9 +81,14 @@ class CutJoint:
         return self._rows(u, [(w, u)])
 
     def jacobian(self, pose: TreePose, variables: Sequence[int]) -> SX:
-        """Return G = B J_λ."""
-        screws = pose.screws(self.point(pose), variables)
-        return self.wrenches(pose) @ screws @ self._signs(pose, variables)
+        """Return G = B J_λ. Only the columns of the joint's own cycle take any work."""
+        cycle, B = self.variables(pose.tree), self.wrenches(pose)
+        columns = [n for n, variable in enumerate(variables) if variable in cycle]
+        own = [variables[n] for n in columns]
+        G = SX.zeros(B.shape[0], len(variables))
+        if own:
+            G[:, columns] = B @ pose.screws(self.point(pose), own) @ self._signs(pose, own)
+        return G
 
     def jacobian_rate(self, motion: TreeMotion, variables: Sequence[int], columns: SX) -> SX:
         """Return Ġ times `columns`, with Ġ = Ḃ J_λ + B J̇_λ."""

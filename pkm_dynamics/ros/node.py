@@ -50,6 +50,7 @@ class RobotNode(Node):
         self.robot_file = self.parameter(
             "robot", "irsbot2", "A robot file, or a shipped robot's name."
         )
+        self.get_logger().info(f"Loading {self.robot_file}. The first time, that compiles it.")
         self.core = load_core(self.robot_file)
         self.robot, self.mechanism = pkm.Robot(self.core), self.core.mechanism
         self.geometry = geometry_of(self.mechanism)

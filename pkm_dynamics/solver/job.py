@@ -22,6 +22,7 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.kinematics.tree import Tree
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.layout import Block, Blocks
 from pkm_dynamics.spatial.numeric import Array
 
@@ -54,7 +55,8 @@ class Compiler:
         """Return the compiled program, or else the virtual machine. `wide` favours batches."""
         build = cache(build)
         try:
-            return NativeEngine(job.encode() + self._identity, blocks.sizes, build, wide)
+            with stage(f"compiling {job}, once for this robot"):
+                return NativeEngine(job.encode() + self._identity, blocks.sizes, build, wide)
         except CompilerError as cause:
             _say_once(f"Running without compiled code, which is much slower: {cause}.")
             return VirtualEngine(build())

@@ -9,13 +9,16 @@ from pkm_dynamics.formats.robot_file import read_description
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.mechanism.doubts import doubts
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.progress import stage
 from pkm_dynamics.resources import find_robot
 from pkm_dynamics.solver.core import Core
 
 
 def load_mechanism(robot: str | os.PathLike[str]) -> Mechanism:
     """Return the mechanism of a shipped robot or a robot file. Nothing is compiled."""
-    return analyse(read_description(find_robot(robot)))
+    description = read_description(find_robot(robot))
+    with stage(f"analysing {len(description.urdf.moving)} joints"):
+        return analyse(description)
 
 
 def load_core(robot: str | os.PathLike[str]) -> Core:

@@ -1,10 +1,16 @@
 """The cache of compiled code, and life without a compiler."""
 
+import fcntl
 import os
+import platform
+import pty
 import re
+import struct
 import subprocess
 import sys
+import termios
 
+import numpy as np
 import pytest
 
 import models
@@ -52,6 +58,30 @@ def test_a_cache_is_used_and_a_corrupt_one_is_rebuilt(tmp_path):
         library.write_bytes(damaged)
         assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path)) == (True, "")
         assert library.read_bytes() != damaged
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
+def test_the_result_does_not_depend_on_the_lanes(tmp_path, monkeypatch, irsbot2):
+    monkeypatch.setenv("PKM_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("CC", "cc -mno-avx512f")
+    narrow, move = pkm.load("irsbot2"), irsbot2.demo(20_000)
+    assert narrow.compiled
+    ours, theirs = narrow.solve(move), irsbot2.solve(move)
+    assert np.abs(ours.position - theirs.position).max() < 1e-13
+    assert np.abs(ours.effort - theirs.effort).max() < 1e-13 * np.abs(ours.effort).max()
+
+
+def test_a_slow_load_says_what_it_is_doing(tmp_path):
+    (tmp_path / "slow.sh").write_text("sleep 0.5; exit 1")
+    environment = {**os.environ, "CC": f"sh {tmp_path}/slow.sh", "PKM_CACHE_DIR": str(tmp_path)}
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    command = [sys.executable, "-c", "import pkm_dynamics; pkm_dynamics.load('five_bar')"]
+    subprocess.run(command, env=environment, stderr=theirs, check=True)
+    shown = os.read(ours, 4096)
+    os.close(ours)
+    os.close(theirs)
+    assert b"compiling solve" in shown
 
 
 def test_a_cache_that_cannot_be_written_is_bypassed(tmp_path):
