@@ -13,6 +13,7 @@ NODES = (
 )
 MESSAGES = ("sensor", "trajectory", "visualization", "diagnostic", "nav")
 MJCF = ["mujoco>=3.3.5"]
+BAGS = ["rosbags>=0.11"]
 
 setup(
     name=PACKAGE,
@@ -52,8 +53,10 @@ setup(
             *(f"ros-jazzy-{name}-msgs" for name in MESSAGES),
         ],
         "mjcf": MJCF,
+        "bags": BAGS,
         "test": [
             *MJCF,
+            *BAGS,
             "pytest",
             "pytest-xdist",
             "hypothesis",

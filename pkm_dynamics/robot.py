@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +45,10 @@ from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.columns import has_orientation
 from pkm_dynamics.trajectory.names import PAYLOAD
 from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
+
+if TYPE_CHECKING:
+    from pkm_dynamics.fitting.dynamics.log import LogLike
+    from pkm_dynamics.fitting.dynamics.result import Identification
 
 
 def load(robot: str | os.PathLike[str]) -> Robot:
@@ -250,6 +255,17 @@ class Robot:
         plant = self._plant(start, velocity, load)
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
         return self._core.motion(times, plant.replay(times, efforts), load or Load())
+
+    def identify(
+        self, log: LogLike, *, topic: str | None = None, payload_only: bool = False
+    ) -> Identification:
+        """Fit masses, rotors and friction, or just a payload, to a log of the actuators.
+
+        `log` is a table, a ROS 2 bag, or a dict with `t`, `JOINT.position` and `JOINT.effort`.
+        """
+        from pkm_dynamics.fitting.dynamics.identify import identify  # SciPy is slow to import
+
+        return identify(self._core, log, topic, payload_only)
 
     def export(self, folder: str | os.PathLike[str], *, format: str = "c") -> tuple[Path, ...]:
         """Write the robot for another program into `folder`, and return the files.

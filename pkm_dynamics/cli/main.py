@@ -10,9 +10,19 @@ import warnings
 from collections.abc import Sequence
 
 import pkm_dynamics as pkm
-from pkm_dynamics.cli.commands import check, demo, export, init, plan, simulate, solve, workspace
+from pkm_dynamics.cli.commands import (
+    check,
+    demo,
+    export,
+    identify,
+    init,
+    plan,
+    simulate,
+    solve,
+    workspace,
+)
 
-_COMMANDS = (init, solve, plan, simulate, check, demo, export, workspace)
+_COMMANDS = (init, solve, plan, simulate, check, demo, export, workspace, identify)
 _ROBOT = ("ROBOT", "a robot file, or the name of a shipped robot")
 
 

@@ -38,8 +38,8 @@ def _no_inertia(m: Mechanism) -> Iterator[str]:
         )
 
 
-def _unbalanced(m: Mechanism) -> Iterator[str]:
-    """Nothing keeps a real rod from spinning, so its weight may turn it."""
+def idle_spins(m: Mechanism) -> list[tuple[tuple[str, ...], Array, Array]]:
+    """Return the links of each part that is free to spin, a point of its axis, and that axis."""
     urdf, poses = m.description.urdf, m.linkage.poses
     spins = [(rod.parts, rod.frame[:3, 3], rod.frame[:3, 2]) for rod in m.linkage.rods]
     for joint in (urdf.joints[name] for name in m.mobility.idle):
@@ -47,8 +47,13 @@ def _unbalanced(m: Mechanism) -> Iterator[str]:
             body, pose = m.open_tree.body[joint.child], poses[joint.child]
             parts = tuple(link for link in urdf.links if m.open_tree.body[link] == body)
             spins.append((parts, pose[:3, 3], pose[:3, :3] @ joint.axis))
-    links = []
-    for parts, point, axis in spins:
+    return spins
+
+
+def _unbalanced(m: Mechanism) -> Iterator[str]:
+    """Nothing keeps a real rod from spinning, so its weight may turn it."""
+    urdf, poses, links = m.description.urdf, m.linkage.poses, []
+    for parts, point, axis in idle_spins(m):
         inertia = combined([urdf.links[part].moved(poses[part]) for part in parts])
         offset = np.linalg.norm(np.cross(inertia.centre - point, axis))
         if inertia.mass and offset > _OFF_AXIS * m.length:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from array import array
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -18,6 +19,9 @@ from pkm_dynamics.trajectory.header import Header
 
 _LARGEST = 1e100
 _BLOCK = 4096
+_MISSING = re.compile(
+    r"[\s\"']*([+-]?(nan|inf(inity)?)|#?n/?a|null|none|-|)[\s\"']*", re.IGNORECASE
+)
 
 
 class Rows(NamedTuple):
@@ -52,15 +56,23 @@ def read_plain(header: Header, lines: list[str]) -> Rows | None:
     return Rows(values, np.arange(header.start, end) + 1, stamps)
 
 
-def read_carefully(header: Header, lines: list[str]) -> Rows:
-    """Return the rows of any dialect, or refuse them with the line and column at fault."""
+def read_carefully(header: Header, lines: list[str], with_gaps: bool = False) -> Rows:
+    """Return the rows of any dialect, or refuse them with the line and column at fault.
+
+    `with_gaps`, an empty cell or a "nan" is read as NaN, and a row with no time is left out.
+    """
     values = {name: array("d") for name in header.place}
     numbers, stamps, reader = array("q"), [], _CellReader(header)
     measured = [header.place[name] for name in header.units if name != "t"]
     for number, cells in _rows(header, lines):
         if header.exported and not any(cells[column].strip() for column in measured):
             continue  # a message of another topic
+        if with_gaps and _MISSING.fullmatch(cells[header.place["t"]]):
+            continue
         for name, column in header.place.items():
+            if with_gaps and _MISSING.fullmatch(cells[column]):
+                values[name].append(np.nan)
+                continue
             read = reader.time if name == "t" else reader.number
             text = read(cells[column], number, column)
             if not abs(value := float(text)) < _LARGEST:

@@ -54,13 +54,24 @@ def smooth(t: Array, values: Array, order: int) -> Fit:
     return Fit(fitted + values[0], (_CAUTION_WITH_PAUSES if pauses else _CAUTION) * error)
 
 
-def _fit(spline: Spline) -> tuple[Array, Array, Array]:
-    """Return the fitted values, their wanted derivative, and that derivative's usual error."""
-    samples, order = spline.samples, spline.samples.order
+def smooth_curve(t: Array, values: Array) -> BSpline:
+    """Return the fit as a function of time, with no joins and no estimate of its error."""
+    samples = Samples(t, values, 2)
+    spline = Spline(samples, min(_REFINEMENT * _fewest_intervals(samples), samples.most_intervals))
+    return BSpline(spline.knots + t[0], spline.solve(_adapted_penalty(spline)) + values[0], DEGREE)
+
+
+def _adapted_penalty(spline: Spline) -> Array:
     penalty = spline.likeliest(np.ones(spline.pieces))
     for _ in range(_ADAPTATIONS):
         activity = gaussian_filter1d((spline.bends @ spline.solve(penalty)) ** 2, _REACH)
         penalty = spline.likeliest(1 / (activity / (activity.max() or 1.0) + _CALMEST))
+    return penalty
+
+
+def _fit(spline: Spline) -> tuple[Array, Array, Array]:
+    """Return the fitted values, their wanted derivative, and that derivative's usual error."""
+    samples, order, penalty = spline.samples, spline.samples.order, _adapted_penalty(spline)
     coefficients = spline.solve(penalty)
     fitted = spline.basis @ coefficients
     # Fitting the fit again, with its residuals' signs drawn anew, shows both bias and scatter.

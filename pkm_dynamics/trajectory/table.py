@@ -57,6 +57,22 @@ def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
     return Table(columns, elapsed[kept], rows.lines[kept])
 
 
+def read_recording(path: Path, wanted: Mapping[str, str]) -> Table:
+    """Return the rows as a logger left them: in any order, and with NaN where a value is missing.
+
+    A last line that no line end closes may have been cut short, and is left out.
+    """
+    lines = _read_lines(path)
+    header = Header(path, wanted, lines)
+    if len(lines) > header.start + 1 and any(lines[header.start : -1]):
+        lines[-1] = ""
+    rows = read_plain(header, lines) or read_carefully(header, lines, with_gaps=True)
+    scales = header.scales()
+    columns = {name: rows.values[name] * scale for name, scale in scales.items()}
+    columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
+    return Table(columns, elapsed, rows.lines)
+
+
 def _read_lines(path: Path) -> list[str]:
     text = read_text(path, bounds.TABLE_BYTES, InputError)
     if (count := text.count("\n")) > bounds.SAMPLES + WITHIN:

@@ -51,7 +51,7 @@ UNITS: dict[str, dict[str, float]] = {
     "angular acceleration": _per_time(_ANGLE, 2),
     "mass": {"kg": 1.0, "g": 1e-3, "lb": 0.45359237},
     "force": {"n": 1.0, "kn": 1e3},
-    "torque": {"nm": 1.0, "knm": 1e3, "ncm": 1e-2, "nmm": 1e-3},
+    "torque": {"nm": 1.0, "knm": 1e3, "ncm": 1e-2, "nmm": 1e-3, "mnm": 1e-3},
 }
 """For each quantity, the SI value of each unit in the spelling of `plain_unit`."""
 

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pkm_dynamics.description import Inertia, combined
+from pkm_dynamics.mechanism.doubts import idle_spins
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, skew
 
@@ -16,6 +18,8 @@ QUANTITIES = ("mass", "mx", "my", "mz", "ixx", "iyy", "izz", "ixy", "ixz", "iyz"
 """The mass, and its first and second moments about a frame's origin."""
 ROWS, COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
 """Where the last six lie in the tensor."""
+_OFF_AXIS = 0.005
+"""A part that is free to spin keeps its centre this near to its axis, as a share of the size."""
 
 
 def as_numbers(inertia: Inertia) -> Array:
@@ -54,6 +58,8 @@ class Body:
     frame: Array  # at home, in the root frame
     drawn: Array
     typical: Array  # a solid body like the drawn one, or a guess if none is drawn
+    leash: Array  # maps the places that its centre may take into the unit ball
+    radius: float  # its mass lies no further from the frame's origin, in the mean square
 
     @property
     def scales(self) -> Array:
@@ -63,10 +69,29 @@ class Body:
         products = radii[list(ROWS[3:])] * radii[list(COLUMNS[3:])]
         return np.r_[mass, mass * radii / 2, self.typical[4:7], mass * products / 2]
 
+    def conditions(self, numbers: Array) -> Array:
+        """Return a matrix, linear in the numbers, that is positive if this body can have them."""
+        J, mass, pull = pseudo_inertia(numbers), numbers[0], self.leash @ numbers[1:4, None]
+        near = np.block([[mass * np.eye(3), pull], [pull.T, mass]])
+        return np.asarray(block_diag(J, near, mass * self.radius**2 - np.trace(J[:3, :3])))
+
+    def is_possible(self, numbers: Array) -> bool:
+        """Return whether it can have these numbers, if only just, as a thin rod has."""
+        least = np.linalg.eigvalsh(self.conditions(numbers))[0]
+        return bool(least >= -1e-14 * abs(numbers[0]) and not as_inertia(numbers).fault())
+
+
+def payload_body(m: Mechanism, usual_mass: float) -> Body:
+    """Return a body on the platform, in the platform's frame, that is drawn without any mass."""
+    typical = as_numbers(_solid_ball(usual_mass, 0.3 * m.length))
+    frame, leash = m.linkage.poses[m.description.platform], np.eye(3) / m.length
+    return Body(m.platform_body, ("payload",), frame, np.zeros(10), typical, leash, m.length)
+
 
 def moving_bodies(m: Mechanism, usual_mass: float) -> Iterator[Body]:
     """Yield the bodies, but for massless crosses. One without mass may have `usual_mass`."""
     urdf, poses, crosses = m.description.urdf, m.linkage.poses, _crosses_of_balls(m)
+    spins = idle_spins(m)
     for index, inertia in m.masses.items():
         links = [link for link in urdf.links if m.body[link] == index]
         links.sort(key=lambda link: (m.open_tree.body[link] in crosses, -urdf.links[link].mass))
@@ -84,17 +109,23 @@ def moving_bodies(m: Mechanism, usual_mass: float) -> Iterator[Body]:
         frame[:3, 3] = inertia.centre if inertia.mass > 0 else points.mean(axis=0)
         drawn = as_numbers(inertia.moved(np.linalg.inv(frame)))
         joints = (points - frame[:3, 3]) @ frame[:3, :3]
-        yield Body(index, tuple(links), frame, drawn, _typical(drawn, joints, usual_mass, m.length))
+        span = float(np.linalg.norm(np.ptp(joints, axis=0)))
+        typical = _typical(drawn, joints, span, usual_mass, m.length)
+        is_bar = span > 0.1 * m.length and index != m.platform_body
+        reach = 0.9 * span if is_bar else m.length
+        leash = np.eye(3) / reach
+        for axis in (axis for parts, _, axis in spins if links[0] in parts):
+            leash = leash + skew(axis @ frame[:3, :3]) / (_OFF_AXIS * m.length)
+        radius = max(reach, 1.5 * np.sqrt(typical[4:7].sum() / 2 / typical[0]))
+        yield Body(index, tuple(links), frame, drawn, typical, leash, radius)
 
 
-def solid_ball(mass: float, radius: float) -> Inertia:
-    """Return a ball about the origin."""
+def _solid_ball(mass: float, radius: float) -> Inertia:
     return Inertia(mass, np.zeros(3), 0.4 * mass * radius**2 * np.eye(3))
 
 
-def _typical(drawn: Array, joints: Array, usual_mass: float, length: float) -> Array:
+def _typical(drawn: Array, joints: Array, span: float, usual_mass: float, length: float) -> Array:
     """Return the drawn body, or else one that reaches its joints, with some thickness all round."""
-    span = float(np.linalg.norm(np.ptp(joints, axis=0)))
     if drawn[0] > 0:
         mass, radius = max(drawn[0], 0.02 * usual_mass), 0.1 * max(span, 0.3 * length)
         spreads, axes = np.linalg.eigh(pseudo_inertia(drawn)[:3, :3] / drawn[0])
@@ -103,7 +134,7 @@ def _typical(drawn: Array, joints: Array, usual_mass: float, length: float) -> A
         mass, radius = usual_mass, 0.2 * span if span > 0.1 * length else 0.5 * length
         spread = joints.T @ joints / len(joints) / 2
     shape = Inertia(mass, np.zeros(3), mass * (np.trace(spread) * np.eye(3) - spread))
-    padded = combined([shape, Inertia(0.0, np.zeros(3), solid_ball(mass, radius).tensor)])
+    padded = combined([shape, Inertia(0.0, np.zeros(3), _solid_ball(mass, radius).tensor)])
     return as_numbers(padded)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pkm_dynamics.dynamics.joint_efforts import rotor_inertia
-from pkm_dynamics.fitting.dynamics.bodies import QUANTITIES, moving_bodies
+from pkm_dynamics.fitting.dynamics.bodies import QUANTITIES, moving_bodies, payload_body
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
@@ -30,13 +30,20 @@ class Parameters:
     """Ten numbers for each of `bodies`, and then those of the joints, which are never negative.
 
     A rotor's inertia is as its joint feels it. Where the model has no masses, the robot is taken
-    to weigh `usual_mass` a body.
+    to weigh `usual_mass` a body. With `payload_only`, there is just a body on the platform.
     """
 
-    def __init__(self, mechanism: Mechanism, usual_mass: float = 1.0) -> None:
+    def __init__(
+        self, mechanism: Mechanism, usual_mass: float = 1.0, payload_only: bool = False
+    ) -> None:
         self.mechanism = m = mechanism
         masses = [body.mass for body in m.masses.values() if body.mass > 0]
-        self.bodies = tuple(moving_bodies(m, float(np.median(masses or [usual_mass]))))
+        self.payload_only = payload_only
+        self.bodies = (
+            (payload_body(m, usual_mass),)
+            if payload_only
+            else tuple(moving_bodies(m, float(np.median(masses or [usual_mass]))))
+        )
         self._mass = sum(body.typical[0] for body in self.bodies) / max(len(m.working), 1)
         self.balls: dict[str, Gimbal] = {str(gimbal.joints[0]): gimbal for gimbal in m.gimbals}
         entries = [
@@ -45,7 +52,7 @@ class Parameters:
             for entry in zip(QUANTITIES, body.drawn, body.scales, strict=True)
         ]
         for name in (*m.joint_index, *self.balls):
-            entries += [] if name in m.braked else self._of_joint(name)
+            entries += [] if payload_only or name in m.braked else self._of_joint(name)
         self.entries = tuple(entries)
         self.names = tuple(f"{entry.owner}: {entry.quantity}" for entry in entries)
         self.drawn = np.array([entry.drawn for entry in entries])

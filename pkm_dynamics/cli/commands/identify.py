@@ -1,0 +1,29 @@
+"""`pkm identify`: from a log of the actuators to a robot with the machine's masses and friction."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pkm_dynamics.solver.loading import load_core
+
+SUMMARY = "Fit masses, rotors and friction to a log of the actuators' positions and efforts."
+
+
+def declare(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("log", type=Path, metavar="LOG", help="t, JOINT.position and JOINT.effort; or a ROS 2 bag")
+    add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the fitted robot")
+    add("--topic", help="the bag's JointState topic, if it has several")
+    add("--payload-only", action="store_true", help="find just the load on the platform")
+
+
+def run(arguments: Namespace) -> None:
+    """Write the fitted robot, and print the report."""
+    from pkm_dynamics.fitting.dynamics.identify import identify  # SciPy is slow to import
+
+    core = load_core(arguments.robot)
+    found = identify(core, arguments.log, arguments.topic, arguments.payload_only)
+    files = found.save(arguments.output)
+    print(found, "", *files, sep="\n")
