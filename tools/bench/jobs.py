@@ -86,7 +86,7 @@ def rows() -> Iterator[Row]:
     def from_near(reading: Array, start: Array) -> object:
         return robot.forward_kinematics(reading, start=start)
 
-    jobs = [
+    jobs: list[tuple[str, Job, float]] = [
         ("`forward_kinematics`, from a near start", call_job(from_near, readings[1:], q), 8),
         ("`forward_kinematics`, a row", (partial(robot.forward_kinematics, readings), len(q)), 1),
         ("`inverse_dynamics`", call_job(robot.inverse_dynamics, q, v, a), 3),
