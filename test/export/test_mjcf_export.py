@@ -35,8 +35,8 @@ def follows(robot, folder):
     near(d.efc_pos[: d.ne], 0)
     assert tuple(m.actuator(i).name for i in range(m.nu)) == robot.actuator_names
     motion = robot.solve(robot.demo(rate=10_000))
-    middles = (np.arange(round(0.3 / m.opt.timestep)) + 0.5) * m.opt.timestep
-    for efforts in np.column_stack([np.interp(middles, motion.t, e) for e in motion.effort.T]):
+    starts = np.arange(round(0.3 / m.opt.timestep)) * m.opt.timestep
+    for efforts in np.column_stack([np.interp(starts, motion.t, e) for e in motion.effort.T]):
         d.ctrl = efforts
         mujoco.mj_step(m, d)
     mujoco.mj_forward(m, d)

@@ -9,9 +9,9 @@ import numpy as np
 from pkm_dynamics.formats.elements import spelt
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
-_STEP = 5e-5  # s
-# MuJoCo's constraints are soft. These are the hardest that it allows at this step.
-_HARD = {"solref": spelt([2 * _STEP, 1]), "solimp": "0.9999 0.9999 0.001"}
+_STEP = 1e-5  # s; an effort that is held over a step lags, and open loop magnifies that
+_TIME_CONSTANT = 1e-4  # s; MuJoCo's constraints are soft
+_HARD = {"solref": spelt([_TIME_CONSTANT, 1]), "solimp": "0.9999 0.9999 0.001"}
 _NO_GAP = 3e-8
 """Up to this scaled closure error, hard loops do not bind."""
 
@@ -38,5 +38,5 @@ def _loop_stiffness(gap: float) -> dict[str, str]:
     """
     if gap <= _NO_GAP:
         return _HARD
-    time_constant = np.clip(100 * gap, 4 * _STEP, 5e-3)
+    time_constant = np.clip(100 * gap, 2 * _TIME_CONSTANT, 5e-3)
     return {"solref": spelt([time_constant, 1]), "solimp": "0.9 0.9 0.001"}
