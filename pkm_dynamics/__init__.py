@@ -3,6 +3,7 @@
 The names here are the public interface. The submodules are internal.
 """
 
+from pkm_dynamics import startup  # noqa: F401
 from pkm_dynamics.drafting.draft import init
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, ModelError, PkmError, PkmWarning, PoseError

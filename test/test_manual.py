@@ -49,6 +49,9 @@ def test_publisher_to_copy(rig, irsbot2):
     from topics import Player, platform
 
     player = Player(rig)
-    assert rig.run([sys.executable, "-c", blocks("ros.md", "python")[0]]).popen.wait(120) == 0
+    example = rig.run([sys.executable, "-c", blocks("ros.md", "python")[0]])
+    rig.until(lambda: example.popen.poll() is not None, "the example")
+    assert example.popen.returncode == 0
+    assert "finished" in example.log
     rig.await_status("ik_node", accepted=1)
     near(platform(irsbot2, player.rest()), [0, 0, -0.9])

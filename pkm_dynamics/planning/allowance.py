@@ -54,7 +54,25 @@ class Allowance:
             Limit(_PLATFORM, "acceleration", options.max_acceleration or np.inf, "m/s²"),
         ]
         self.values = np.array([limit.value for limit in self.limits])
-        self._source = mechanism.description.source
+        self._source, self._options = mechanism.description.source, options
+        self._is_effort = np.array([j.quantity == "effort" for j in self.limits[JOINTS]], bool)
+        self._full = self.values[JOINTS] / options.scale
+
+    def provide_for(self, steady: Array) -> None:
+        """In a node, raise the effort limits to rows of steady efforts and a share of the rest."""
+        if not self._options.in_node:
+            return
+        needed = np.minimum(np.abs(steady).max(axis=0), self._full)
+        raised = needed + self._options.scale * (self._full - needed)
+        for i in np.flatnonzero(self._is_effort & (raised > self.values[JOINTS])):
+            self.values[i] = raised[i]
+            self.limits[i] = self.limits[i]._replace(value=raised[i])
+
+    def spare(self, steady: Array) -> Array:
+        """Return how far below each of these steady values a motion may go."""
+        if self._options.in_node:
+            return self._options.scale * (self._full + steady)
+        return self.values[JOINTS] + steady
 
     def linear(self, rows: Array, level: str) -> Array:
         """Return the "velocity" or "acceleration" of the platform's origin."""
@@ -70,10 +88,11 @@ class Allowance:
 
     def nothing_binds(self, place: str) -> InputError:
         """Return the refusal of a move that could be as fast as one likes."""
+        caps = ", or cap the platform (--max-speed and --max-acceleration)"
         return InputError(
             f"{place}there are no limits to plan against: nothing in {self._source} bounds this "
-            "move. Give the actuators limits on velocity and effort in the model, or cap the "
-            "platform (--max-speed and --max-acceleration)."
+            "move. Give the actuators limits on velocity and effort in the model"
+            f"{'' if self._options.in_node else caps}."
         )
 
 

@@ -28,7 +28,8 @@ from pkm_dynamics.trajectory.curve import Curve, Timeline
 from pkm_dynamics.trajectory.trajectory import VELOCITY, Trajectory
 from pkm_dynamics.trajectory.waypoints import Boxes, fit_curve
 
-_CHECK_PERIOD, _CONTROLLER_PERIOD, _PIECE = 1e-3, 1e-2, 50_000
+CONTROLLER_PERIOD = 1e-2
+_CHECK_PERIOD, _PIECE = 1e-3, 50_000
 _INSTANT = 1e-4
 """A step in acceleration is written for a controller as two points this far apart."""
 _JUMP_SPEED = 300.0
@@ -150,7 +151,8 @@ def plan_curve(core: Core, curve: Curve, start: float, situation: Situation, lim
             _check(core, core.motion(t[new], rows[new], situation.load), limits)
 
     cursor.memory[:] = standing
-    preview = core.motion(*solve(cursor, _controller_times(spans)), situation.load)
+    times = start + np.round(_controller_times(spans) - start, 6)  # just those that it will state
+    preview = core.motion(*solve(cursor, times), situation.load)
     return Plan(timeline, start, preview)
 
 
@@ -162,7 +164,7 @@ def _grid(spans: list[tuple[float, float]], period: float) -> Array:
 def _controller_times(spans: list[tuple[float, float]]) -> Array:
     """Return the times of a controller's points. The last lies just after the motion, at rest."""
     after_edges = np.ravel(spans) + _INSTANT
-    times = np.unique(np.r_[_grid(spans, _CONTROLLER_PERIOD), after_edges])
+    times = np.unique(np.r_[_grid(spans, CONTROLLER_PERIOD), after_edges])
     times = times[np.r_[True, np.diff(times) > 1e-5]]
     times[-1] = max(times[-1], after_edges[-1])
     return times

@@ -11,7 +11,7 @@ import numpy as np
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, PoseError
 from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.refusal import place, unit_advice
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.columns import orientation
 from pkm_dynamics.trajectory.trajectory import POSITION
@@ -62,7 +62,7 @@ class Corners:
         """Return the refusal of a length that is likely in another unit."""
         return PoseError(
             f"{self.place(row)}{name} = {value:.6g} m is far out of reach. "
-            f"If this is in millimetres, say so in the header: '{name} [mm]'.",
+            + unit_advice(self.source, name),
             "unreachable",
         )
 

@@ -89,7 +89,7 @@ class Demands:
 
         # However far a share is cut, some room is left beside the steady effort.
         rooms = (
-            np.maximum(allowed + steady, 0.02 * (allowance.values[JOINTS] + steady))
+            np.clip(allowed + steady, 0.02 * allowance.spare(steady), allowance.spare(steady))
             for steady in (self._steady, -self._steady)
         )
         every = (self._inertia, self._bend, self._drag, *rooms)
@@ -138,6 +138,7 @@ def check_held(
     follower: Follower, allowance: Allowance, values: Array, at_rows: Array, task: str
 ) -> None:
     """Refuse a path on which the joints' limited quantities leave no room, however slow it is."""
+    allowance.provide_for(values)
     over = np.abs(values) > allowance.values[JOINTS] * (1 - MARGIN)
     over[:, allowance.is_velocity] = False
     if over.any():

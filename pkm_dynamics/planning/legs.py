@@ -78,7 +78,7 @@ def stops_and_legs(metric: Metric, corners: Corners, options: PlanOptions) -> It
     else:
         corner = shapes.true_corners(metric, points, s, stop)
         stop |= corner & (blend < shapes.SAME)
-    _check_count(corners, stop if options.curve else corner, halts)
+    _check_count(corners, options, stop if options.curve else corner, halts)
     slight = stop[1:-1] & (shapes.turn_cosines(metric, points) > _SLIGHT) & ~halts[rows[1:-1]]
     if slight.sum() > _MANY:
         warn(
@@ -107,11 +107,12 @@ def stops_and_legs(metric: Metric, corners: Corners, options: PlanOptions) -> It
         before = i
 
 
-def _check_count(corners: Corners, *kinds: Array) -> None:
+def _check_count(corners: Corners, options: PlanOptions, *kinds: Array) -> None:
     if (count := max(kind.sum() for kind in kinds)) > bounds.PATH_CORNERS:
+        remedy = "set path_curve" if options.in_node else "plan with --curve"
         raise InputError(
             f"{place(corners.source, None)}the path has {count} corners or stops; the limit is "
-            f"{bounds.PATH_CORNERS}. If the rows are samples of a curve, plan with --curve."
+            f"{bounds.PATH_CORNERS}. If the rows are samples of a curve, {remedy}."
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pkm_dynamics.arguments import finite, positive
 from pkm_dynamics.errors import InputError
@@ -21,6 +22,7 @@ class PlanOptions:
     scale: float = 1.0
     max_speed: float | None = None
     max_acceleration: float | None = None
+    in_node: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if finite("blend", self.blend, ()) < 0:
@@ -32,3 +34,9 @@ class PlanOptions:
         for name in ("max_speed", "max_acceleration"):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
+
+
+class NodeOptions(PlanOptions):
+    """For ik_node: `scale` takes only the effort that holding leaves, and no advice is a flag."""
+
+    in_node = True

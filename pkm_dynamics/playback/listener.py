@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from pkm_dynamics.planning.checks import Plan
 from pkm_dynamics.playback.planner import Approval, Reading
 
 
+class Ticket(NamedTuple):
+    """Names a trajectory or path by its number of arrival and its own stamp, in nanoseconds."""
+
+    number: int
+    stamp: int
+
+
 class Listener(Protocol):
     """Each method is called once the player's state and counts show the event."""
+
+    def reported(self, ticket: Ticket, state: str, reason: str) -> None:
+        """A trajectory is accepted, or has ended: refused, finished, replaced or stopped."""
 
     def accepted(self, reading: Reading, approval: Approval, wait: float) -> None:
         """A trajectory has joined the timeline, and starts in `wait` seconds."""

@@ -13,7 +13,7 @@ from pkm_dynamics.planning.steering import Steering, Step
 from pkm_dynamics.planning.strides import Course
 from pkm_dynamics.planning.task_vectors import nearest, normalised
 from pkm_dynamics.playback.settings import Settings
-from pkm_dynamics.playback.targets import PoseTarget, Target, Trail, TwistTarget
+from pkm_dynamics.playback.targets import PoseTarget, Target, Trail, TwistTarget, is_idle
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.spatial.numeric import Array
@@ -35,7 +35,8 @@ class Pilot:
         self._target: Target | None = None
         self._trail = Trail()
         self._heard = self._next = self._stopped = -np.inf
-        self._held = False  # a stream that was stopped has not paused since
+        self._held: set[type] = set()  # the streams that were stopped and have not paused since
+        self._urged = -np.inf  # by any target that asks for motion, refused or not
         self._settled: Array | None = None  # the wish that the planned motion already fulfils
         self._halting = False  # that motion ends short, and may get further once it is at rest
         self.flying = False  # the planned motion is one of ours, or a way to rest
@@ -48,10 +49,15 @@ class Pilot:
             raise InputError(f"its stamp lies {when}. A zero stamp means now.")
         if sent < self._stopped:
             raise InputError("it was sent before the stop.")
-        at_rest = isinstance(target, TwistTarget) and not target.twist.any()
-        self._held &= now - self._heard <= self._timeout and not at_rest
-        self._heard = now
-        if self._held:
+        if is_idle(target):
+            self._held.discard(TwistTarget)
+            if not isinstance(self._target, TwistTarget):
+                return
+        else:
+            if now - self._urged > self._timeout:
+                self._held.clear()
+            self._urged = now
+        if type(target) in self._held:
             raise InputError(f"its stream was stopped. Pause it for {self._timeout:g} s to go on.")
         if isinstance(target, PoseTarget):
             task, latest = self._core.task_of_pose.vector(target.pose), self._trail.latest
@@ -60,7 +66,13 @@ class Pilot:
             )
         else:
             self._trail = Trail()
-        self._target = target
+        self._target, self._heard = target, now
+
+    def overhear(self, target: Target, now: float) -> None:
+        """Note a target that was refused, lest its stream take over once the cause is gone."""
+        self._urged = now
+        if self._target is None:
+            self._held.add(type(target))
 
     def release(self) -> None:
         """Forget the target, since another command has taken over."""
@@ -71,7 +83,7 @@ class Pilot:
     def stop(self, now: float) -> None:
         """Forget the target, and take no more of its stream."""
         self.release()
-        self._stopped, self._held, self.flying = now, True, True
+        self._stopped, self._held, self.flying = now, {PoseTarget, TwistTarget}, True
 
     def due(self, now: float) -> bool:
         """Return whether to call `steer`."""

@@ -45,6 +45,7 @@ class Approval:
 
     timeline: Timeline
     announcement: Any = None
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ Answer = Reading | Approval | Refusal
 class Planner(Protocol):
     """Has one question open at a time. No method waits for the work to be done."""
 
-    busy: bool
+    @property
+    def busy(self) -> bool:
+        """Whether there is an answer to wait for."""
 
     def ask(self, question: Any) -> None:
         """Take a message or a `Request`, when not `busy`."""

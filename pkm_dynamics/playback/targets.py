@@ -36,6 +36,11 @@ class TwistTarget(NamedTuple):
 Target = PoseTarget | TwistTarget
 
 
+def is_idle(target: Target) -> bool:
+    """Return whether this is what a joystick sends when it is let go."""
+    return isinstance(target, TwistTarget) and not target.twist.any()
+
+
 class _Heard(NamedTuple):
     sent: float
     arrived: float

@@ -16,8 +16,6 @@ _LATENCY = 0.1
 """A reading may match any command of the last so many seconds."""
 _LONGEST_STEP = 0.05
 """A longer step of our own clock is a stall or a jump, and no silence of the encoders."""
-_MARGIN, _FARTHEST = 0.5, 1e6
-"""How far a reading may lie beyond a limit, or from zero, in rad or robot sizes."""
 
 
 class Watch:
@@ -30,9 +28,6 @@ class Watch:
         self._actuators = [mechanism.description.urdf.moving[i] for i in self._driven]
         units = mechanism.open_tree.units[self._driven]
         self._allowed, self._endless = deviation * units, is_endless(mechanism)
-        lower, upper = np.array([(joint.lower, joint.upper) for joint in self._actuators]).T
-        self._lowest = np.maximum(lower - _MARGIN * units, -_FARTHEST * units)
-        self._highest = np.minimum(upper + _MARGIN * units, _FARTHEST * units)
         self._commands: deque[tuple[float, Array]] = deque()
         self._readings: deque[tuple[float, Array]] = deque()
         self._now, self._clock, self._deviation = 0.0, 0.0, ""
@@ -55,12 +50,6 @@ class Watch:
 
     def read(self, reading: Array) -> None:
         """Take the actuators' measured positions, or refuse them."""
-        for i in np.flatnonzero((reading < self._lowest) | (reading > self._highest)):
-            joint = self._actuators[i]
-            raise InputError(
-                f"{joint.name} reads {reading[i]:.6g} {joint.unit('position')}, far outside its "
-                f"range of {joint.lower:.6g} to {joint.upper:.6g}. Check the encoder's unit."
-            )
         joints = self._robot.forward_kinematics(reading, start=self._joints).position
         # An endless joint is commanded in the turn that its encoder counts.
         turns = np.round((reading - joints[self._driven]) / (2 * np.pi)) * self._endless

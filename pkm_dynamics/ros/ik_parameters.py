@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import pkm_dynamics as pkm
-from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.plan_options import NodeOptions
 from pkm_dynamics.planning.strides import Caps
 from pkm_dynamics.playback.settings import Settings
 from pkm_dynamics.ros.node import RobotNode
@@ -39,7 +39,7 @@ class PathParameters:
     """Keeps `options` up to date. A path takes those that hold when it arrives."""
 
     def __init__(self, node: RobotNode) -> None:
-        self.options = PlanOptions()
+        self.options = NodeOptions()
         node.changing(_PATH, self._change)
 
     def _change(self, values: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ import pkm_dynamics as pkm
 from pkm_dynamics.playback.player import Player
 from pkm_dynamics.playback.watch import Watch
 from pkm_dynamics.ros import messages
+from pkm_dynamics.ros.drive_limits import DriveLimits
 from pkm_dynamics.ros.node import LATCHED, NEWEST, RobotNode
 
 
@@ -56,7 +57,8 @@ class FromHome:
 class FromEncoders:
     """Starts where `actuator_states` say, and goes on comparing them with the commands."""
 
-    def __init__(self, node: RobotNode, player: Player, watch: Watch) -> None:
+    def __init__(self, node: RobotNode, player: Player, watch: Watch, limits: bool) -> None:
+        self._limits = DriveLimits(node.mechanism) if limits else None
         self._node, self._player, self._watch = node, player, watch
         node.create_subscription(JointState, "actuator_states", self._read, NEWEST)
 
@@ -67,15 +69,16 @@ class FromEncoders:
         except pkm.PkmError as refusal:
             self._node.caution(f"Waiting for the machine: {refusal}")
             return False
-        self._node.warning = ""
+        self._node.problem = self._node.warning = ""
         return True
 
     def fault(self) -> str:
         """Return why the machine must not be moved now, if so. Call this often."""
         self._watch.advance(self._node.get_clock().now().nanoseconds / 1e9)
         if self._player.started:
-            self._watch.command(self._player.joints)
-        return self._watch.fault
+            self._watch.command(self._player.deck.joints)
+            return self._watch.fault
+        return self._watch.fault or "the robot is not ready yet."
 
     def take_pose(self) -> None:
         """Put the player where the machine stands, or say why not."""
@@ -86,7 +89,10 @@ class FromEncoders:
         node = self._node
         try:
             names = node.robot.actuator_names
-            self._watch.read(messages.pick(message.name, message.position, names, "position"))
+            reading = messages.pick(message.name, message.position, names, "position")
+            if self._limits:
+                self._limits.check([reading])
+            self._watch.read(reading)
         except pkm.PkmError as refusal:
             node.complain(f"Reading ignored: {refusal}")
         else:
@@ -94,7 +100,7 @@ class FromEncoders:
                 node.problem = ""
 
 
-def declare_start(node: RobotNode, player: Player) -> FromHome | FromEncoders:
+def declare_start(node: RobotNode, player: Player, limits: bool) -> FromHome | FromEncoders:
     """Declare `start_from` and the parameters that go with it, and return the chosen way."""
     way = node.parameter("start_from", "home", "home, or encoders for the topic actuator_states.")
     wait = node.number(
@@ -109,5 +115,6 @@ def declare_start(node: RobotNode, player: Player) -> FromHome | FromEncoders:
     if way == "home":
         return FromHome(node, player, wait)
     if way == "encoders":
-        return FromEncoders(node, player, Watch(node.robot, node.mechanism, deviation, timeout))
+        watch = Watch(node.robot, node.mechanism, deviation, timeout)
+        return FromEncoders(node, player, watch, limits)
     raise pkm.InputError(f"Parameter 'start_from' must be home or encoders, not {way!r}.")

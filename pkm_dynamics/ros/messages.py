@@ -15,7 +15,6 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 from trajectory_msgs.msg import (
     JointTrajectory,
-    JointTrajectoryPoint,
     MultiDOFJointTrajectory,
     MultiDOFJointTrajectoryPoint,
 )
@@ -190,27 +189,6 @@ def planned_path(mechanism: Mechanism, preview: pkm.Motion) -> Path:
     head, poses = header(0, mechanism.description.urdf.root), preview.platform_pose
     kept = np.linspace(0, len(poses) - 1, min(len(poses), 500)).astype(int)
     return Path(header=head, poses=[pose_stamped(head, pose) for pose in poses[kept]])
-
-
-def actuator_trajectory(
-    mechanism: Mechanism, preview: pkm.Motion, start_nanoseconds: int, efforts: bool
-) -> JointTrajectory:
-    """Return the actuators' part of a plan, as joint_trajectory_controller takes it."""
-    driven = mechanism.driven
-    fields = {
-        "positions": preview.position[:, driven],
-        "velocities": preview.velocity[:, driven],
-        "accelerations": preview.acceleration[:, driven],
-        **({"effort": preview.effort} if efforts else {}),
-    }
-    points = [
-        JointTrajectoryPoint(
-            time_from_start=duration(t), **{f: doubles(values[i]) for f, values in fields.items()}
-        )
-        for i, t in enumerate((preview.t - preview.t[0]).tolist())
-    ]
-    head = header(max(start_nanoseconds + round(preview.t[0] * 1e9), 0))
-    return JointTrajectory(header=head, joint_names=preview.actuator_names, points=points)
 
 
 def _filled(message: Any, attributes: list[str], values: list[float]) -> Any:

@@ -8,13 +8,17 @@ import sys
 import time
 import uuid
 import warnings
+from array import array
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import ParameterException
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -22,6 +26,7 @@ from rclpy.signals import SignalHandlerOptions
 
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.ros.arguments import with_uniform_arrays
 from pkm_dynamics.ros.spinner import Spinner
 from pkm_dynamics.solver.job import digest
 from pkm_dynamics.solver.loading import load_core
@@ -72,6 +77,8 @@ class RobotNode(Node):
         value = self.declare_parameter(name, default, descriptor).value
         if isinstance(default, float) and type(value) is int:
             value = float(value)
+        if isinstance(default, list) and isinstance(value, (list, array)):
+            value = [float(item) if type(item) is int else item for item in value]
         if not isinstance(default, list) and type(value) is not type(default):
             raise pkm.InputError(
                 f"Parameter '{name}' must be a {type(default).__name__}, not {value!r}."
@@ -110,6 +117,10 @@ class RobotNode(Node):
     def status(self) -> tuple[str, dict[str, object]]:
         """Return the node's state in a word, and more values for `diagnostics`."""
         raise NotImplementedError
+
+    def wind_down(self) -> bool:
+        """Return whether the node may end. Once it is interrupted, it spins until it may."""
+        return True
 
     def conditioning(self, position: Any) -> dict[str, object]:
         """Return the values that tell how near `position` is to a singularity, and to which."""
@@ -164,6 +175,15 @@ class RobotNode(Node):
         self._diagnostics.publish(message)
 
 
+def _init_ros() -> None:
+    with TemporaryDirectory() as folder:
+        arguments = with_uniform_arrays(sys.argv, Path(folder))
+        try:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as cause:
+            raise pkm.InputError(f"ROS cannot start with these arguments: {cause}") from None
+
+
 def run(make: Callable[[], RobotNode]) -> int:
     """Spin a node until it is interrupted, and return the exit status."""
     node: RobotNode | None = None
@@ -180,16 +200,19 @@ def run(make: Callable[[], RobotNode]) -> int:
     try:
         for number in signals:
             signal.signal(number, interrupt)
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        _init_ros()
         node = make()
         spinner = Spinner(node)
-        while not interrupted:
+        while not (interrupted and node.wind_down()):
             spinner.spin_once()
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
-    except pkm.PkmError as refusal:
+    except (pkm.PkmError, ParameterException) as refusal:
         print(f"error: {refusal}", file=sys.stderr)
         return 1
+    except Exception:
+        if node is not None or not interrupted:  # compiled code turns Ctrl-C into other errors
+            raise
     finally:
         for number in signals:
             signal.signal(number, signal.SIG_IGN)

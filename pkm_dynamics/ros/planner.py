@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import contextlib
 import os
-import subprocess
-import sys
+import time
 import warnings
 from collections.abc import Callable
-from functools import partial
-from multiprocessing import Pipe
+from functools import cached_property, partial
 from multiprocessing.connection import Connection
+from threading import Lock, Thread
 from typing import NamedTuple
 
 from nav_msgs.msg import Path
@@ -22,18 +21,19 @@ from rclpy.serialization import deserialize_message, serialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.planning.checks import Plan, Situation, plan_waypoints
 from pkm_dynamics.planning.paths import plan_path
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.recordings import without_noise
+from pkm_dynamics.playback.knots import Knots
 from pkm_dynamics.playback.planner import Answer, Approval, Reading, Refusal, Request
-from pkm_dynamics.ros import ONE_THREAD, messages
+from pkm_dynamics.ros import messages
 from pkm_dynamics.ros.commands import read_path
 from pkm_dynamics.ros.node import geometry_of
 from pkm_dynamics.solver.core import Core
 from pkm_dynamics.solver.loading import load_core
 
+HEARTBEAT = "alive"
 _Planning = Callable[[float, Situation], Plan]
 
 
@@ -45,67 +45,43 @@ class PathMessage(NamedTuple):
 
 
 class Announcement(NamedTuple):
-    """The messages that tell of a plan, serialised and ready to publish."""
+    """What is published of a plan: the actuators' motion, and a serialised `Path`."""
 
-    actuator_trajectory: bytes
+    knots: Knots
     path: bytes
 
-    @classmethod
-    def of(cls, mechanism: Mechanism, plan: Plan, origin: int, efforts: bool) -> Announcement:
-        """Return the messages for `plan`, whose time zero is the ROS time `origin`."""
-        start = origin + round(plan.start * 1e9)
-        actuators = messages.actuator_trajectory(mechanism, plan.preview, start, efforts)
-        path = messages.planned_path(mechanism, plan.preview)
-        return cls(serialize_message(actuators), serialize_message(path))
 
-
-class PlannerProcess:
-    """The node's end: a player's `Planner`, which reads serialised messages."""
+class _Desk:
+    """Answers questions. It keeps the message that was read last."""
 
     def __init__(self, robot_file: str, geometry: str, efforts: bool) -> None:
-        self._arguments = [robot_file, geometry, str(efforts)]
-        self._start()
+        self._robot_file, self._geometry, self._efforts = robot_file, geometry, efforts
+        self._planning: _Planning | None = None
 
-    def ask(self, question: bytes | PathMessage | Request) -> None:
-        """Send a question, when not `busy`."""
-        self.busy = True
-        with contextlib.suppress(OSError):  # a dead process is noticed by `answer`
-            self._connection.send(question)
+    @cached_property
+    def core(self) -> Core:
+        core = load_core(self._robot_file)
+        if geometry_of(core.mechanism) != self._geometry:
+            raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
+        return core
 
-    def answer(self) -> Answer | None:
-        """Return the answer if it has come. A process that has died is replaced."""
+    def answer(self, question: bytes | PathMessage | Request) -> Answer:
         try:
-            if not self._connection.poll():
-                return None
-            answer: Answer | None = self._connection.recv()
-        except (EOFError, OSError):
-            self.close()
-            self._start()
-            return Refusal("the planning process ended unexpectedly, and was restarted.")
-        self.busy = False
-        return answer
+            if isinstance(question, Request):
+                return self._approve(question)
+            reading, self._planning = _read(self.core, question)
+            return reading
+        except pkm.PkmError as refusal:
+            return Refusal(str(refusal))
+        except Exception as fault:  # whatever a message provokes, the robot plays on
+            return Refusal(f"it could not be processed ({type(fault).__name__}: {fault}).")
 
-    def close(self) -> None:
-        """End the process."""
-        self._connection.close()
-        self._process.kill()
-        self._process.wait()
-
-    def _start(self) -> None:
-        self._connection, theirs = Pipe()
-        code = (
-            f"import sys; sys.path[:] = {sys.path!r}; "
-            f"from {__name__} import serve; serve(*sys.argv[1:])"
-        )
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", code, str(theirs.fileno()), *self._arguments],
-            pass_fds=[theirs.fileno()],
-            stdin=subprocess.DEVNULL,
-            env={**os.environ, **ONE_THREAD},
-            start_new_session=True,  # Ctrl-C goes to the node, which ends this process
-        )
-        theirs.close()
-        self.busy = True  # until it has loaded the robot
+    def _approve(self, request: Request) -> Approval:
+        assert self._planning is not None
+        plan, mechanism = self._planning(request.start, request.situation), self.core.mechanism
+        knots = Knots.of(mechanism, plan).thinned(self._efforts)
+        path = serialize_message(messages.planned_path(mechanism, plan.preview))
+        return Approval(plan.timeline, Announcement(knots, path))
 
 
 def serve(descriptor: str, robot_file: str, geometry: str, efforts: str) -> None:
@@ -114,27 +90,26 @@ def serve(descriptor: str, robot_file: str, geometry: str, efforts: str) -> None
 
     os.nice(5)
     warnings.simplefilter("ignore")  # the node has already shown them
-    connection, core = Connection(int(descriptor)), load_core(robot_file)
-    planning: _Planning | None = None
-    answer: Answer | None = None
+    connection, turn = Connection(int(descriptor)), Lock()
+
+    def say(word: object) -> None:
+        with turn:
+            connection.send(word)
+
+    def beat() -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                say(HEARTBEAT)
+                time.sleep(0.5)
+
+    Thread(target=beat, daemon=True).start()
+    desk = _Desk(robot_file, geometry, efforts == "True")
+    with contextlib.suppress(pkm.PkmError):  # each question will be refused with it
+        _ = desk.core
     with contextlib.suppress(EOFError, OSError):
+        say(None)
         while True:
-            connection.send(answer)
-            question = connection.recv()
-            try:
-                if geometry_of(core.mechanism) != geometry:
-                    raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
-                if isinstance(question, Request):
-                    assert planning is not None
-                    plan = planning(question.start, question.situation)
-                    told = Announcement.of(core.mechanism, plan, question.origin, efforts == "True")
-                    answer = Approval(plan.timeline, told)
-                else:
-                    answer, planning = _read(core, question)
-            except pkm.PkmError as refusal:
-                answer = Refusal(str(refusal))
-            except Exception as fault:  # whatever a message provokes, the robot plays on
-                answer = Refusal(f"it could not be processed ({type(fault).__name__}: {fault}).")
+            say(desk.answer(connection.recv()))
 
 
 def _read(core: Core, question: bytes | PathMessage) -> tuple[Reading, _Planning]:

@@ -8,6 +8,7 @@ callbacks do. So timers and subscriptions get one lasting wait set, used the way
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
@@ -21,13 +22,24 @@ from pkm_dynamics.ros.inflow import Inflow
 _PERIOD = 0.02
 
 
+class Dated:
+    """A callback that also takes when its message was sent, in seconds on the sender's clock."""
+
+    def __init__(self, callback: Callable[[Any, float], None]) -> None:
+        self._callback = callback
+
+    def __call__(self, message: Any, info: Any = None) -> None:
+        """Pass zero if the middleware does not say."""
+        self._callback(message, info["source_timestamp"] / 1e9 if info else 0.0)
+
+
 class _ServiceExecutor(SingleThreadedExecutor):
     def can_execute(self, entity: Any) -> bool:
         return not isinstance(entity, (Subscription, Timer)) and super().can_execute(entity)
 
 
 class Spinner:
-    """All callbacks run in the thread that calls `spin_once`. They take the message alone."""
+    """All callbacks run in the thread that calls `spin_once`. Most take the message alone."""
 
     def __init__(self, node: Node) -> None:
         self._node, self._executor = node, _ServiceExecutor(context=node.context)
@@ -59,8 +71,11 @@ class Spinner:
             if isinstance(subscription.callback, Inflow):
                 subscription.callback.drain(subscription)
             elif taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
-                message, _ = taken
-                subscription.callback(message)
+                message, info = taken
+                if isinstance(subscription.callback, Dated):
+                    subscription.callback(message, info)
+                else:
+                    subscription.callback(message)
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _PERIOD
             self._executor.spin_once(timeout_sec=0)

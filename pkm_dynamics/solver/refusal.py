@@ -13,6 +13,13 @@ from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, rpy_from_matrix, unit
 
 
+def unit_advice(source: str, name: str, angle: bool = False) -> str:
+    """Return what to do about a value that may be in another unit. Only a file has a header."""
+    unit, symbol, ours = ("degrees", "deg", "radians") if angle else ("millimetres", "mm", "metres")
+    remedy = f"say so in the header: '{name} [{symbol}]'" if source else f"give it in {ours}"
+    return f"If {name} is in {unit}, {remedy}."
+
+
 def place(source: str, time: float | None) -> str:
     """Return the opening of a message: the file and the time, where there are any."""
     parts = [part for part in (source, "" if time is None else f"t = {time:.13g} s") if part]

@@ -8,7 +8,7 @@ import numpy as np
 
 from pkm_dynamics.errors import InputError, PoseError, warn
 from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.refusal import place, unit_advice
 from pkm_dynamics.solver.task_angles import angles_of, match_angular_rates
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.columns import (
@@ -79,7 +79,7 @@ def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:
         raise PoseError(
             f"{place(trajectory.source, trajectory.t[index])}{name} = {values[index]:.6g} m is "
             f"far out of reach of every limb: the robot measures {core.mechanism.length:.2g} m. "
-            f"If this is in millimetres, say so in the header: '{name} [mm]'.",
+            + unit_advice(trajectory.source, name),
             "unreachable",
             float(trajectory.t[index]),
         )
@@ -111,7 +111,7 @@ def unit_hint(core: Core, trajectory: Trajectory) -> str:
     m = core.mechanism
     for name, values in trajectory.columns.items():
         if name in POSITION and np.abs(values - m.platform.home[name]).max() > 3 * m.length:
-            return f" If {name} is in millimetres, say so in the header: '{name} [mm]'."
+            return " " + unit_advice(trajectory.source, name)
         if name in ANGLES and np.abs(values - m.platform.home[name]).max() > 1.5:
-            return f" If {name} is in degrees, say so in the header: '{name} [deg]'."
+            return " " + unit_advice(trajectory.source, name, angle=True)
     return ""

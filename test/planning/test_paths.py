@@ -127,7 +127,7 @@ DOWN = {"x": 0, "y": 0, "z": [-1.1, -1.2, -1.3]}
     [
         ({"z": [-1.1, -1.2, -2.5], "x": [0, 0.1, 0]}, {}, "way to row 3: limb. cannot reach"),
         ({"z": [-2.5, -1.2, -1.1]}, {}, "^row 1: limb. cannot reach"),
-        ({"z": [-1100, -1200, -1300]}, {}, r"row 1: .*z \[mm\]"),
+        ({"z": [-1100, -1200, -1300]}, {}, "row 1: .*z is in millimetres, give it in metres"),
         ({"payload_mass": [0, 900, 0]}, {}, "^row 2: .* cannot hold"),
         ({"payload_mass": [0, 0, 900]}, {}, "^row 3: .* cannot hold"),
         ({}, {"scale": 1e-3}, "row 1: .* cannot hold"),

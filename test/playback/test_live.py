@@ -13,7 +13,7 @@ import pkm_dynamics as pkm
 from checks import core_of, near
 from pkm_dynamics.planning.checks import plan_waypoints
 from pkm_dynamics.planning.paths import plan_path
-from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.plan_options import NodeOptions, PlanOptions
 from pkm_dynamics.playback.targets import PoseTarget, TwistTarget
 from pkm_dynamics.resources import share_directory
 from plans import waypoints
@@ -214,6 +214,63 @@ def test_commands_of_any_kind_replace_each_other_with_no_jump(cockpit, seed):
     cockpit.go(0.1)
     near(cockpit.run(4), [0.1, 0, 0])
     cockpit.check(hardest=250.0)
+
+
+def test_an_idle_joystick_does_not_release_a_stopped_stream_of_poses(cockpit):
+    cockpit.go(0.1)
+    cockpit.player.stop()
+    for _ in range(8):
+        cockpit.jog(np.zeros(6), 0.05)
+        with pytest.raises(pkm.InputError, match="stream was stopped"):
+            cockpit.go(0.1)
+    assert cockpit.player.state == "stopped"
+
+
+def test_a_refused_stream_does_not_take_over_when_the_cause_is_gone(cockpit):
+    for _ in range(8):
+        with pytest.raises(pkm.InputError, match="no encoders"):
+            cockpit.player.follow(TwistTarget(0, np.ones(6)), "no encoders")
+        cockpit.run(0.05)
+    with pytest.raises(pkm.InputError, match="stream was stopped"):
+        cockpit.jog(np.ones(6), 0.05)
+
+
+def test_a_path_in_a_node_scales_the_effort_that_holding_leaves(cockpit, irsbot2):
+    limit = cockpit.core.mechanism.description.urdf.moving[cockpit.core.mechanism.driven[0]]
+    goal = cockpit.home + np.r_[0.1, np.zeros(6)]
+    cockpit.player.load = load = pkm.Load(mass=400.0)
+    for options in (PlanOptions(scale=0.1), NodeOptions(scale=0.1)):
+        cockpit.player.submit(partial(plan_path, cockpit.core, goal[None], options))
+    near(cockpit.run(2), [0.1, 0, 0])
+    [(refusal,)] = cockpit.events["refused"]
+    assert "cannot hold the robot" in refusal
+    x, _, z = cockpit.all("platform_pose")[:, :3].T
+    vx, ax = (cockpit.all(f"platform_{level}")[:, 0] for level in ("velocity", "acceleration"))
+    held, moved = (
+        irsbot2.solve(
+            pkm.Trajectory(np.arange(len(x)), x=x, z=z, vx=k * vx, ax=k * ax, vz=0, az=0), load=load
+        ).effort
+        for k in (0, 1)
+    )
+    assert np.abs(held).max() > 0.1 * limit.max_effort
+    share = np.abs(moved - held) / (limit.max_effort - np.sign(moved - held) * held)
+    assert 0.09 < share.max() < 0.103
+
+
+def test_a_node_refuses_a_path_with_no_limits_and_names_no_flag(tmp_path):
+    config = share_directory() / "config" / "five_bar.yaml"
+    urdf = core_of(pkm.load("five_bar")).mechanism.description.urdf.xml
+    urdf = re.sub(r"<limit [^>]*>", "", urdf).replace('"revolute"', '"continuous"')
+    (tmp_path / "free.urdf").write_text(urdf)
+    fields = {**yaml.safe_load(config.read_text()), "urdf": "free.urdf", "xacro_args": {}}
+    (tmp_path / "free.yaml").write_text(yaml.safe_dump(fields))
+    cockpit = Cockpit(pkm.load(tmp_path / "free.yaml"))
+    goal = cockpit.home + np.r_[0.02, np.zeros(6)]
+    cockpit.player.submit(partial(plan_path, cockpit.core, goal[None], NodeOptions()))
+    cockpit.run(0.05)
+    [(refusal,)] = cockpit.events["refused"]
+    assert "no limits to plan against" in refusal
+    assert "--max" not in refusal
 
 
 def test_a_free_platform_spins_about_a_fixed_axis(robots):

@@ -1,5 +1,7 @@
 """The player against a stepped clock, with a planner that answers when the test lets it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cockpit import Diary
@@ -12,6 +14,7 @@ from pkm_dynamics.planning.checks import plan_waypoints
 from pkm_dynamics.playback.planner import Approval, Reading, Refusal, Request
 from pkm_dynamics.playback.player import Player
 from pkm_dynamics.playback.settings import Settings
+from pkm_dynamics.playback.targets import TwistTarget
 from pkm_dynamics.solver.loading import load_core
 
 STEP, STOP_TIME = 0.01, 0.3
@@ -63,12 +66,19 @@ class Stage:
     def send(self, x, z=0.0, seconds=1.0, stamp_in=None):
         stamp = 0 if stamp_in is None else self.nanoseconds + round(stamp_in * 1e9)
         goal = pkm.Trajectory([seconds], x=self.home[0] + x, z=self.home[1] + z)
-        self.player.submit((stamp, goal))
+        self.player.submit((stamp, goal), stamp)
 
     def answer(self, times=1):
         for _ in range(times):
             self.planner.released = True
             self.player.attend()
+
+    def stories(self):
+        """Return the states that were reported of each number."""
+        told = {}
+        for ticket, state, _ in self.events["reported"]:
+            told.setdefault(ticket.number, []).append(state)
+        return told
 
     def sample(self):
         nanoseconds, state = self.player.tick()
@@ -123,7 +133,11 @@ def test_a_stamp_sets_the_start(stage):
 
 @pytest.mark.parametrize(
     ("message", "cause"),
-    [({"x": 0.1, "stamp_in": -3}, "3 s in the past"), ({"x": 0, "z": -1}, "cannot reach")],
+    [
+        ({"x": 0.1, "stamp_in": -3}, "3 s in the past"),
+        ({"x": 0.1, "stamp_in": 3600}, "3600 s in the future"),
+        ({"x": 0, "z": -1}, "cannot reach"),
+    ],
 )
 def test_a_refusal_leaves_the_motion_alone(stage, message, cause):
     stage.send(0.1)
@@ -172,6 +186,65 @@ def test_a_new_load_counts_for_the_next_plan(stage):
     stage.answer(2)
     [(reason,)] = stage.events["refused"]
     assert "effort limit" in reason
+
+
+@pytest.mark.parametrize(("mass", "story"), [(1.0, "accepted"), (1e5, "refused")])
+def test_a_plan_is_checked_again_if_the_load_has_changed(stage, mass, story):
+    stage.send(0.1)
+    stage.answer()
+    stage.player.load = pkm.Load(mass=mass)
+    stage.answer()
+    assert stage.player.state == "checking"
+    stage.answer()
+    assert stage.stories() == {1: [story]}
+
+
+@pytest.mark.parametrize("field", ["force", "centre"])
+def test_a_load_that_never_stands_still_is_told_of(stage, field):
+    stage.send(0.1)
+    for step in range(4):
+        stage.player.load = replace(stage.player.load, **{field: [0, 0, 0.1 * step]})
+        stage.answer()
+    if field == "force":
+        [(_, approval, _)] = stage.events["accepted"]
+        assert "wrench has changed" in approval.warning
+    else:
+        assert "payload kept changing" in stage.events["refused"][0][0]
+
+
+def test_each_trajectory_is_told_its_ending(stage):
+    for x, stamp_in in [(0.1, None), (0.0, 2.0), (0.05, 2.5), (0.0, 9.0), (0.1, 8.0)]:
+        stage.send(x, stamp_in=stamp_in)
+        stage.answer(2)
+    stage.run(2.4)
+    assert stage.stories()[2] == ["accepted"]
+    stage.run(1.2)
+    stage.send(0.0)
+    stage.player.stop()
+    stage.send(0.0)
+    stage.answer(3)
+    stage.send(0.0)
+    stage.player.follow(TwistTarget(0, np.array([0.01, 0, 0, 0, 0, 0])))
+    assert [" ".join(story) for _, story in sorted(stage.stories().items())] == [
+        "accepted finished",
+        "accepted replaced",
+        "accepted finished",
+        "accepted replaced",
+        "accepted stopped",
+        "stopped",
+        "accepted replaced",
+        "replaced",
+    ]
+
+
+def test_an_idle_joystick_cancels_nothing(stage):
+    stage.send(0.1)
+    for _ in range(30):
+        stage.player.follow(TwistTarget(0, np.zeros(6)))
+        stage.answer()
+        stage.run(0.05)
+    assert stage.run(0.5) == resting(0.1)
+    assert stage.stories() == {1: ["accepted", "finished"]}
 
 
 def test_it_stands_only_where_the_loops_close(stage, irsbot2):
@@ -228,6 +301,10 @@ class AnyOrder(RuleBasedStateMachine):
         self.braking_left = self.player.seconds_left
         assert self.braking_left <= 4 * STOP_TIME + 1e-9
 
+    @rule()
+    def idle_joystick(self):
+        self.player.follow(TwistTarget(0, np.zeros(6)))
+
     @rule(seconds=st.sampled_from([-20.0, -0.001, 50.0]))
     def jump_the_clock(self, seconds):
         self.stage.nanoseconds += round(seconds * 1e9)
@@ -250,6 +327,13 @@ class AnyOrder(RuleBasedStateMachine):
         assert self.sent == accepted + refused + self.cancelled + self.player.backlog
 
     @invariant()
+    def no_story_has_two_endings(self):
+        for story in self.stage.stories().values():
+            played = story[0] == "accepted"
+            endings = ("finished", "replaced", "stopped") if played else ("refused", "stopped")
+            assert story[played:] in [[], *([ending] for ending in endings)]
+
+    @invariant()
     def idle_means_at_the_last_accepted_goal(self):
         if self.player.state == "idle" and self.stage.events["accepted"]:
             _, approval, _ = self.stage.events["accepted"][-1]
@@ -259,6 +343,11 @@ class AnyOrder(RuleBasedStateMachine):
     def teardown(self):
         self.stage.answer(30)
         assert self.player.backlog == 0
+        self.player.stop()
+        self.no_story_has_two_endings()
+        stories = self.stage.stories()
+        assert sorted(stories) == list(range(1, self.sent + 1))
+        assert all(story[-1] != "accepted" for story in stories.values())
 
 
 def test_events_in_any_order(core):

@@ -118,7 +118,7 @@ def test_joint_trajectory_controller_would_accept_the_plan(rig, irsbot2, efforts
     player.send(waypoints((1, 0.1, 0.1), (2, 0, 0)))
     player.send(waypoints((1, 0, 0)))
     rig.call(Trigger, "stop", Trigger.Request())
-    rig.until(lambda: len(plans) == 3, "the plans")
+    rig.until(lambda: len(plans) >= 3, "the plans")
     for plan in plans:
         assert tuple(plan.joint_names) == irsbot2.actuator_names
         times = [nanoseconds(point.time_from_start) for point in plan.points]

@@ -34,7 +34,7 @@ def test_it_starts_from_the_encoders_and_stops_when_they_disagree(rig, irsbot2):
     message = JointState(name=irsbot2.actuator_names, position=[1e9, 45.0])
     encoders = rig.node.create_publisher(JointState, "actuator_states", qos_profile_sensor_data)
     timer = rig.node.create_timer(0.01, lambda: encoders.publish(message))
-    says("far outside")
+    says("out of range")
     assert not states
     message.position = reading(0.2)
     rig.until(lambda: states, "joint states")
