@@ -18,7 +18,6 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.export import FORMATS
 from pkm_dynamics.export.c_code import export_c
-from pkm_dynamics.export.mjcf.writer import export_mjcf
 from pkm_dynamics.export.ros2_control import export_ros2_control
 from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
@@ -276,6 +275,8 @@ class Robot:
         if format == "c":
             return export_c(stand_at(Cursor(self._core), None), Path(folder), self.name)
         if format == "mjcf":
+            from pkm_dynamics.export.mjcf.writer import export_mjcf
+
             return export_mjcf(self._mechanism, self.home.effort, Path(folder))
         if format == "ros2_control":
             return export_ros2_control(self._mechanism, Path(folder))

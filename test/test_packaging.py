@@ -51,6 +51,16 @@ def pip_install(what, prefix):
     assert list(prefix.glob("**/bin/pkm"))
 
 
+def test_scipy_is_left_to_the_jobs_that_need_it():
+    script = """
+import sys, pkm_dynamics as pkm, pkm_dynamics.cli.main
+robot = pkm.load("irsbot2")
+robot.solve(robot.demo())
+print(*sys.modules)
+"""
+    assert {"scipy", "matplotlib"}.isdisjoint(run(sys.executable, "-c", script).split())
+
+
 def test_wheel_from_the_source_archive(source, tmp_path):
     pytest.importorskip("build")
     run(sys.executable, "-m", "build", "--no-isolation", cwd=source)

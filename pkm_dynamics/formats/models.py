@@ -2,23 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
-from xml.etree.ElementTree import Element
 
 from pkm_dynamics.description import Model
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.formats.mjcf.reader import read_mjcf
-from pkm_dynamics.formats.sdf.reader import read_sdf
 from pkm_dynamics.formats.urdf_model import read_urdf_model
 from pkm_dynamics.formats.xml_source import read_xml
-
-# Top element: the reader, which gets that element, with xacro expanded, the path, and `named`.
-_READERS: dict[str, Callable[[Element, Path, Collection[str]], Model]] = {
-    "robot": lambda top, path, _: read_urdf_model(top, path),
-    "sdf": read_sdf,
-    "mujoco": read_mjcf,
-}
 
 
 def read_model(
@@ -26,7 +16,16 @@ def read_model(
 ) -> Model:
     """Return all that a model file states. Joints that are `named` keep their variable."""
     top = read_xml(path, xacro_arguments or {})
-    if top.tag not in _READERS:
-        known = " or ".join(f"<{tag}>" for tag in _READERS)
-        raise ModelError(f"{path}: not a URDF: its top element is <{top.tag}>, not {known}.")
-    return _READERS[top.tag](top, path, named)
+    if top.tag == "robot":
+        return read_urdf_model(top, path)
+    # The other readers need SciPy, which is slow to import.
+    if top.tag == "sdf":
+        from pkm_dynamics.formats.sdf.reader import read_sdf
+
+        return read_sdf(top, path, named)
+    if top.tag == "mujoco":
+        from pkm_dynamics.formats.mjcf.reader import read_mjcf
+
+        return read_mjcf(top, path, named)
+    known = "<robot> or <sdf> or <mujoco>"
+    raise ModelError(f"{path}: not a URDF: its top element is <{top.tag}>, not {known}.")
