@@ -13,6 +13,12 @@ from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.names import RATES
 
 
+def are_smooth(rates: Array, share: float) -> bool:
+    """Return whether no row has room for noise of `share` of its peak. This is the quick test."""
+    roughness = np.abs(np.diff(rates, 4)).max(axis=1)
+    return bool(np.all(roughness <= share * np.abs(rates).max(axis=1)))
+
+
 def are_computed(t: Array, columns: Mapping[str, Array]) -> bool:
     """Return whether the given rates come from a formula, and so hold no noise.
 

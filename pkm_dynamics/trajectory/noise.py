@@ -12,7 +12,7 @@ import numpy as np
 
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.spatial.numeric import Array, continuous, unit
-from pkm_dynamics.trajectory.given_rates import are_computed
+from pkm_dynamics.trajectory.given_rates import are_computed, are_smooth
 from pkm_dynamics.trajectory.names import POSITION, QUATERNION, RATES
 from pkm_dynamics.trajectory.roughness import (
     FEWEST,
@@ -129,10 +129,13 @@ def _peaks(t: Array, values: Mapping[str, Array]) -> dict[int, float]:
 
 def _noisy(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, float]:
     """Return the peak noise of each source that adds more than `share` to a peak."""
-    if not any(source.order for source in _sources(values)) and are_computed(t, values):
-        return {}
+    sources = _sources(values)
+    if not any(source.order for source in sources):
+        rates = [values[source.name] for source in sources]
+        if not rates or are_smooth(np.array(rates), share) or are_computed(t, values):
+            return {}
     peaks, found = _peaks(t, values), {}
-    for source in _sources(values):
+    for source in sources:
         harmless = share * peaks[source.level] / source.metres
         size, harm = noise_in(t, values[source.name], source.order, harmless)
         if harm > harmless and not _is_meant(t, values[source.name], size, source):
