@@ -17,8 +17,9 @@ from pkm_dynamics.arguments import finite
 from pkm_dynamics.ros import messages
 from pkm_dynamics.ros.drive_limits import DriveLimits
 from pkm_dynamics.ros.inflow import Inflow, best_effort
-from pkm_dynamics.ros.node import RobotNode, run
+from pkm_dynamics.ros.node import RobotNode
 from pkm_dynamics.ros.references import actuator_levels, far_limits
+from pkm_dynamics.ros.running import run
 from pkm_dynamics.spatial.numeric import Array
 
 _STALE = 0.1

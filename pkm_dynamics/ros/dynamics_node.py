@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from contextlib import suppress
@@ -19,10 +20,13 @@ from pkm_dynamics.ros.inflow import Inflow
 from pkm_dynamics.ros.load_memory import LoadMemory
 from pkm_dynamics.ros.load_parameters import LoadParameters
 from pkm_dynamics.ros.markers import effort_markers
-from pkm_dynamics.ros.node import LATCHED, STREAM, RobotNode, run
+from pkm_dynamics.ros.node import LATCHED, STREAM, RobotNode
 from pkm_dynamics.ros.references import References
+from pkm_dynamics.ros.running import run
 from pkm_dynamics.ros.watchdog import Watchdog
 from pkm_dynamics.spatial.numeric import Array
+
+_LINGERING = 4.0  # s; `ros2 launch` waits for five
 
 
 class DynamicsNode(RobotNode):
@@ -48,6 +52,7 @@ class DynamicsNode(RobotNode):
         self._remembered: Array | None = None
         self._effort, self._largest = np.zeros(len(self.driven)), 1e-9
         self._counts = {"published": 0, "skipped": 0, "clipped": 0}
+        self._moving, self._ending = False, math.inf
         self._build_functions()
 
         self._efforts = Float64MultiArray()
@@ -71,6 +76,15 @@ class DynamicsNode(RobotNode):
         state = "timed out" if self._watchdog.expired else "running"
         return state, {**values, **self.conditioning(self._position)}
 
+    def wind_down(self) -> bool:
+        """Serve ik_node while it brakes, and leave the controller no moving robot's torque."""
+        self._ending = min(self._ending, time.monotonic() + _LINGERING)
+        if self._moving and not self._watchdog.expired:
+            if time.monotonic() < self._ending:
+                return False
+            self._time_out(silent=True)
+        return True
+
     def _build_functions(self) -> None:
         """Compile all that a message can need, including what explains a refusal."""
         home = self.robot.home.position
@@ -88,7 +102,7 @@ class DynamicsNode(RobotNode):
         except pkm.PkmError as refusal:
             self.complain(f"No torque: {refusal}")
             return
-        self._position = state[0]
+        self._position, self._moving = state[0], bool(state[1].any())
         current = time.monotonic() <= expiry
         self._watchdog.hear(current)
         if current:

@@ -12,8 +12,9 @@ from std_msgs.msg import Header
 import pkm_dynamics as pkm
 from pkm_dynamics.ros import messages
 from pkm_dynamics.ros.inflow import best_effort
-from pkm_dynamics.ros.node import RobotNode, run
+from pkm_dynamics.ros.node import RobotNode
 from pkm_dynamics.ros.references import far_limits
+from pkm_dynamics.ros.running import run
 
 
 class FkNode(RobotNode):

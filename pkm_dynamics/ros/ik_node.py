@@ -17,8 +17,9 @@ from pkm_dynamics.ros.ik_parameters import declare_settings
 from pkm_dynamics.ros.ik_start import declare_start
 from pkm_dynamics.ros.ik_stops import Stops
 from pkm_dynamics.ros.load_memory import keep_load_notes
-from pkm_dynamics.ros.node import LATCHED, RobotNode, run
+from pkm_dynamics.ros.node import LATCHED, RobotNode
 from pkm_dynamics.ros.planner_process import PlannerProcess
+from pkm_dynamics.ros.running import run
 
 
 class IkNode(RobotNode):

@@ -45,6 +45,19 @@ def test_payload_and_wrench_change_at_run_time(rig, irsbot2):
     assert {m.header.frame_id for m in markers[-1].markers} == {"limb1_body1", "limb2_body1"}
 
 
+def test_feedforward_lasts_until_an_interrupted_motion_is_at_rest(rig, irsbot2):
+    commands, player = rig.record(Float64MultiArray, "effort_commands"), Player(rig)
+    player.send(waypoints((2, 0.3, 0.3)))
+    rig.until(lambda: abs(player.states[-1].velocity[0]) > 0.1, "motion")
+    for node in (player.dynamics, player.ik):
+        node.popen.send_signal(signal.SIGINT)
+    rig.until(lambda: (player.dynamics.popen.poll(), player.ik.popen.poll()) == (0, 0), "the end")
+    rig.spin(0.2)
+    model = standard(irsbot2)
+    q = model.from_ours(player.states[-1].position)
+    near(commands[-1].data, model.efforts(q, 0 * q, 0 * q))
+
+
 @pytest.mark.parametrize("policy", ["hold", "zero"])
 def test_what_is_commanded_when_joint_states_stop(rig, irsbot2, policy):
     commands = rig.record(Float64MultiArray, "effort_commands")
