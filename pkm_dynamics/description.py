@@ -215,6 +215,7 @@ class Description:
     hold: dict[str, float] = field(default_factory=dict)  # joints that are locked at these values
     platform_link: str | None = None  # the link that carries `platform`, if that is a tool frame
     starts_within_limits: bool = False  # whether joints that nobody has placed may be moved there
+    calibrated: bool = False  # whether its geometry was measured, and so need not be regular
     model_file: Path | None = None  # the file that `urdf` was read from
 
     @property

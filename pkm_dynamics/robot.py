@@ -48,6 +48,8 @@ from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
 if TYPE_CHECKING:
     from pkm_dynamics.fitting.dynamics.log import LogLike
     from pkm_dynamics.fitting.dynamics.result import Identification
+    from pkm_dynamics.fitting.geometry.poses import PosesLike
+    from pkm_dynamics.fitting.geometry.result import Calibration
 
 
 def load(robot: str | os.PathLike[str]) -> Robot:
@@ -254,6 +256,17 @@ class Robot:
         plant = self._plant(start, velocity, load)
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
         return self._core.motion(times, plant.replay(times, efforts), load or Load())
+
+    def calibrate(
+        self, poses: PosesLike, *, device_frame: bool = False, tool: bool = False
+    ) -> Calibration:
+        """Fit joint positions and encoder zeros to a table, or a dict, of measured poses.
+
+        The options also find the frame that the poses are given in, and the measured point.
+        """
+        from pkm_dynamics.fitting.geometry.calibration import calibrate  # SciPy is slow to import
+
+        return calibrate(self._mechanism, poses, device_frame, tool)
 
     def identify(
         self, log: LogLike, *, topic: str | None = None, payload_only: bool = False

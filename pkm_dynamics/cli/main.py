@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import pkm_dynamics as pkm
 from pkm_dynamics.cli.commands import (
+    calibrate,
     check,
     demo,
     export,
@@ -22,7 +23,7 @@ from pkm_dynamics.cli.commands import (
     workspace,
 )
 
-_COMMANDS = (init, solve, plan, simulate, check, demo, export, workspace, identify)
+_COMMANDS = (init, solve, plan, simulate, check, demo, export, workspace, calibrate, identify)
 _ROBOT = ("ROBOT", "a robot file, or the name of a shipped robot")
 
 

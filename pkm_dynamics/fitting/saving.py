@@ -61,6 +61,7 @@ def _entries(description: Description, stated: Urdf) -> dict[str, Any]:
     entries = {
         "format": FORMAT,
         "model": "robot.urdf",
+        "calibrated": description.calibrated,
         **_platform(description),
         "task": description.task,
         "actuators": list(description.drives),

@@ -41,6 +41,7 @@ _KEYS = (
     "gravity",
     "drives",
     "demo",
+    "calibrated",
 )
 _MODEL_SUFFIXES = (".urdf", ".xacro", ".xml", ".sdf", ".mjcf", ".world")
 _PLATFORM_NAMES = r"(moving_)?platform|(end_?)?effector|tool0?|tcp|ee|foot"
@@ -96,6 +97,7 @@ def read_description(path: Path) -> Description:
         hold=hold,
         starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,
+        calibrated="calibrated" in fields and fields["calibrated"].flag(),
         model_file=model_path,
     )
 

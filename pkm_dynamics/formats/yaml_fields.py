@@ -102,6 +102,12 @@ class Field:
             raise self.error(f"{self.label} names '{repeated[0]}' twice.")
         return names
 
+    def flag(self) -> bool:
+        """Return true or false."""
+        if (text := self.text().lower()) not in ("true", "false"):
+            raise self.error(f"{self.label} must be true or false, not '{self.text()}'.")
+        return text == "true"
+
     def number(self) -> float:
         """Return a finite number."""
         try:

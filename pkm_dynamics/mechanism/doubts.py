@@ -23,7 +23,8 @@ _OFF_AXIS = 0.02
 
 def doubts(m: Mechanism) -> list[str]:
     """Return one sentence for each kind of doubt, with the links or joints concerned."""
-    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), _uneven(m), _nearly_square(m))
+    of_drawing = () if m.description.calibrated else (_uneven(m), _nearly_square(m))
+    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), *of_drawing)
     return [*m.doubts, *(doubt for kind in found for doubt in kind)]
 
 

@@ -1,0 +1,29 @@
+"""`pkm calibrate`: from measured poses to the robot's true geometry."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pkm_dynamics.solver.loading import load_core
+
+SUMMARY = "Fit joint positions and encoder zeros to measured poses."
+
+
+def declare(parser: ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("input", type=Path, metavar="POSES.csv", help="JOINT.position, x y z, and any orientation")
+    add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the fitted robot")
+    add("--device-frame", action="store_true", help="also find the frame that poses are given in")
+    add("--tool", action="store_true", help="also find the measured point on the platform")
+
+
+def run(arguments: Namespace) -> None:
+    """Write the fitted robot, and print the report."""
+    from pkm_dynamics.fitting.geometry.calibration import calibrate  # SciPy is slow to import
+
+    mechanism = load_core(arguments.robot).mechanism
+    found = calibrate(mechanism, arguments.input, arguments.device_frame, arguments.tool)
+    files = found.save(arguments.output)
+    print(found, "", *files, sep="\n")

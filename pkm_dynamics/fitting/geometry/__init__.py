@@ -1,0 +1,1 @@
+"""Fit joint positions and encoder zeros to measured poses."""

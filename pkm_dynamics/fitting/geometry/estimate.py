@@ -1,0 +1,131 @@
+"""Gauss-Newton steps along the mobile geometries, drawn towards the robot as drawn.
+
+The fit minimises Σ w |misfit / noise|² + |unknowns / widths|². The noise of each kind of misfit,
+and the widths, are estimated with it, by MacKay's evidence rule. What the poses do not determine
+is left to the second sum, and so stays as drawn.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pkm_dynamics.fitting.geometry.problem import Misfit, Problem
+from pkm_dynamics.spatial.numeric import Array
+
+_FINEST = 1e-7
+"""No noise, and no error of the drawing, is taken for less than this."""
+_OUTLYING = 7.0
+"""An outlier's misfit is so many times the median."""
+_LONGEST_STEP = 0.1
+_MOST_STEPS = 25
+
+
+class NoFitError(Exception):
+    """The steps found no mobile geometry."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The unknowns, with the misfit that they leave."""
+
+    unknowns: Array
+    misfit: Misfit
+    noise: Array  # of each column of the misfit
+    spread: float  # how far a joint is typically out of place
+
+
+def first_estimate(problem: Problem, start: Array) -> Estimate:
+    """Return the robot as drawn, solved from the configurations `start`."""
+    unknowns = np.zeros(problem.size)
+    misfit = problem.misfit(unknowns, start)
+    noise = _typical(problem, misfit.values[misfit.solved.reached])
+    return Estimate(unknowns, misfit, noise, max(float(noise.max()), 1e-3))
+
+
+def refined(problem: Problem, estimate: Estimate, used: Array, robust: bool = False) -> Estimate:
+    """Return the fit to the rows `used`. If it is `robust`, outliers among them weigh little."""
+    for _ in range(_MOST_STEPS):
+        rows = used & estimate.misfit.solved.reached
+        if rows.sum() < used.sum() / 2:
+            raise NoFitError
+        step, estimate = _step(problem, estimate, rows, robust)
+        change = np.abs(estimate.misfit.slopes[rows] @ step / estimate.noise).max()
+        unknowns = _advanced(problem, estimate.unknowns, step)
+        misfit = problem.misfit(unknowns, estimate.misfit.solved.configurations)
+        estimate = replace(estimate, unknowns=unknowns, misfit=misfit)
+        if change < (0.3 if robust else 0.1):
+            break
+    return estimate
+
+
+def outliers(problem: Problem, estimate: Estimate) -> Array:
+    """Return for each row whether it is out of reach, or fits far worse than most."""
+    values, reached = estimate.misfit.values, estimate.misfit.solved.reached
+    sizes = _sizes(problem, values)
+    usual = np.maximum(np.median(sizes[reached], axis=0), 3 * _FINEST)
+    return ~reached | (sizes > _OUTLYING * usual).any(axis=1)
+
+
+def factored(slopes: Array, directions: Array, widths: Array) -> tuple[Array, Array]:
+    """Return Q and R of the least-squares problem, with the rows of the whitened `slopes` first."""
+    matrix = np.vstack([np.concatenate(slopes) @ directions, directions / widths[:, None]])
+    Q, R = np.linalg.qr(matrix)
+    return Q, R
+
+
+def _advanced(problem: Problem, unknowns: Array, step: Array) -> Array:
+    """Return the mobile geometry at the end of a step, or of as much of it as leads to one."""
+    step = step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+    for share in (1, 1 / 3, 1 / 10):
+        moved = unknowns + share * step
+        if (parameters := problem.mobile.nearest(moved[problem.parameters])) is not None:
+            moved[problem.parameters] = parameters
+            return moved
+    raise NoFitError
+
+
+def _step(
+    problem: Problem, estimate: Estimate, rows: Array, robust: bool
+) -> tuple[Array, Estimate]:
+    """Return the best step for the linear misfit, and the estimate with new noise and spread."""
+    unknowns, noise, spread = estimate.unknowns, estimate.noise, estimate.spread
+    values, slopes = estimate.misfit.values[rows], estimate.misfit.slopes[rows]
+    directions, left, own = problem.directions(unknowns), values, problem.parameters
+    for _ in range(5):
+        weights = _weights(problem, left) if robust else np.ones(len(left))
+        scales, widths = np.sqrt(weights)[:, None] / noise, problem.widths(spread)
+        Q, R = factored(slopes * scales[..., None], directions, widths)
+        pull = Q.T @ np.r_[(values * scales).ravel(), unknowns / widths]
+        step = -directions @ solve_triangular(R, pull)
+        left = values + slopes @ step
+        leverage = np.sum(Q[: values.size] ** 2, axis=1).reshape(values.shape)
+        spare = _by_kind(problem, weights @ (1 - leverage))
+        noise = np.sqrt(_by_kind(problem, weights @ left**2) / np.maximum(spare, 0.1))
+        noise = np.maximum(noise, _FINEST)
+        frames = directions[own.stop :].sum()
+        determined = max(leverage.sum() - frames, 1.0)
+        spread *= np.linalg.norm(((unknowns + step) / widths)[own]) / np.sqrt(determined)
+        spread = max(spread, 10 * _FINEST)
+    return step, replace(estimate, noise=noise, spread=float(spread))
+
+
+def _by_kind(problem: Problem, values: Array) -> Array:
+    """Return for each column the sum over all columns of its kind."""
+    return values @ (problem.kinds[:, None] == problem.kinds)
+
+
+def _sizes(problem: Problem, values: Array) -> Array:
+    return np.sqrt(_by_kind(problem, values**2))
+
+
+def _typical(problem: Problem, values: Array) -> Array:
+    return np.maximum(np.median(_sizes(problem, values), axis=0), _FINEST)
+
+
+def _weights(problem: Problem, values: Array) -> Array:
+    """Return Geman and McClure's weight of each row, by the kind of misfit that is worst in it."""
+    worst = (_sizes(problem, values) / _typical(problem, values)).max(axis=1)
+    return 1 / (1 + (worst / 4) ** 2) ** 2

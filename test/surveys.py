@@ -1,0 +1,138 @@
+"""Machines that differ from their drawing, and their poses as Pinocchio finds them."""
+
+import warnings
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+import pkm_dynamics as pkm
+from pkm_dynamics.formats.urdf import urdf_from
+from pkm_dynamics.mechanism.analysis import analyse
+from pkm_dynamics.solver.loading import load_mechanism
+from tools.standard_mbs import StandardModel
+
+
+def hexapod_errors(random):
+    """Every joint centre on base and platform is out of place, and every leg has another length."""
+    names = [f"leg{i}_{part}" for i in range(1, 7) for part in ("foot_1", "slide")]
+    names += ["platform_mount", *(f"leg{i}_head_b_mount" for i in range(2, 7))]
+    return {name: random.normal(0, 1e-3, 3) for name in names}
+
+
+def delta_errors(random):
+    """Each hip, elbow and wrist is out of place, and each pair of rods has another length."""
+    shifts = {}
+    for limb in ("limb1", "limb2", "limb3"):
+        hip, elbow, wrist = random.normal(0, 1e-3, (3, 3))
+        rod = [0, 0, random.normal(0, 1e-3)]
+        shifts |= {f"{limb}_hip": hip, f"{limb}_elbow1_1": elbow, f"{limb}_elbow2_1": elbow}
+        first = "limb1_wrist1_1" if limb == "limb1" else f"{limb}_wrist1_a_mount"
+        shifts |= {first: rod, f"{limb}_wrist2_a_mount": rod}
+        if limb != "limb1":
+            shifts[f"{limb}_side_mount"] = wrist
+    return shifts
+
+
+def irsbot2_errors(random):
+    """Each parallelogram is out of place, and has another length."""
+    shifts = {}
+    for limb in ("limb1", "limb2"):
+        length = [0, 0, random.normal(0, 1e-3)]
+        shifts[f"{limb}_bracket_mount"] = random.normal(0, 1e-3, 3) * [1, 0, 1]
+        shifts |= {f"{limb}_joint2": length, f"{limb}_joint7_a_mount": length}
+    return shifts
+
+
+def shifted(*names, along=(1, 1, 1)):
+    return lambda random: {name: random.normal(0, 1e-3, 3) * along for name in names}
+
+
+class Survey:
+    """A robot whose joints' origins are shifted by `errors`, and whose encoders are off.
+
+    Its actuators go as far as `reach` from home, in rad or robot sizes.
+    """
+
+    def __init__(self, robot, errors, reach, seed=0, zeros=1e-3, tilts=None):
+        self.random, self.reach = np.random.default_rng(seed), reach
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pkm.PkmWarning)
+            self.drawn = drawn = load_mechanism(robot)
+            top = ElementTree.fromstring(drawn.description.urdf.xml)
+            for name, shift in errors(self.random).items():
+                origin = top.find(f"joint[@name='{name}']/origin")
+                xyz = np.array(origin.get("xyz", "0 0 0").split(), float) + shift
+                origin.set("xyz", " ".join(map(repr, xyz.tolist())))
+            for name, rpy in (tilts or {}).items():
+                top.find(f"joint[@name='{name}']/origin").set("rpy", rpy)
+            urdf = urdf_from(top, drawn.description.source)
+        home = dict(zip(drawn.open_tree.names, drawn.home, strict=True))
+        self.true = analyse(replace(drawn.description, urdf=urdf, home=home))
+        self.zeros = self.random.normal(0, zeros, len(drawn.driven))
+        self.zeros[np.isin(list(drawn.description.drives), drawn.braked)] = 0
+
+    def poses(self, count):
+        """Return readings, and the platform's homogeneous poses at them."""
+        m = self.true
+        units = m.open_tree.units[m.driven] * ~np.isin(list(m.description.drives), m.braked)
+        ways = self.random.uniform(-1, 1, (count, len(units))) * units * self.reach
+        values, poses = forward(m, m.home[m.driven] + ways)
+        return values - self.zeros, poses
+
+    def table(self, count=80, noise=2e-5, turns=True, device=None, tool=None):
+        """Return the columns of measured poses."""
+        readings, poses = self.poses(count)
+        poses = poses if device is None else np.linalg.inv(device) @ poses
+        poses = poses if tool is None else poses @ tool
+        names = [f"{name}.position" for name in self.true.description.drives]
+        columns = dict(zip(names, readings.T, strict=True))
+        points = poses[:, :3, 3] + self.random.normal(0, noise, (count, 3))
+        columns |= dict(zip("xyz", points.T, strict=True))
+        if turns:
+            shake = Rotation.from_rotvec(self.random.normal(0, 5 * noise, (count, 3)))
+            quaternions = (shake * Rotation.from_matrix(poses[:, :3, :3])).as_quat()
+            columns |= dict(zip(("qx", "qy", "qz", "qw"), quaternions.T, strict=True))
+        return columns
+
+    def error_left(self, fitted, device=None, found=None, tool=None, count=15):
+        """Return the RMS error of position at new poses, as a share of the drawn robot's."""
+        readings, true = self.poses(count)
+        tool = np.eye(4) if tool is None else tool
+        seen = np.eye(4) if device is None else device @ np.linalg.inv(found)
+        before = forward(self.drawn, readings)[1] @ tool - true @ tool
+        after = seen @ forward(fitted, readings)[1] - true @ tool
+        return np.linalg.norm(after[:, :3, 3]) / np.linalg.norm(before[:, :3, 3])
+
+
+def forward(mechanism, values):
+    """Return the actuators' values nearest to `values` that close the loops, and the poses."""
+    model = StandardModel(mechanism, (*mechanism.outside, *mechanism.mobility.idle), 1e-7)
+    free = [
+        i for i in model.free if i not in model.driven or model.driven.index(i) in mechanism.working
+    ]
+    reached, poses = [], []
+    for goal in values:
+        q = model.home.copy()
+        for _ in range(60):
+            model.place(q)
+            g, G, _ = model.constraints()
+            U, sigma, Vt = np.linalg.svd(G[:, free])
+            rank = len(free) - mechanism.mobility.freedoms
+            step, motions = np.zeros(len(q)), np.zeros((len(q), len(free) - rank))
+            step[free], motions[free] = (
+                -Vt[:rank].T @ ((U.T @ g)[:rank] / sigma[:rank]),
+                Vt[rank:].T,
+            )
+            way = goal - (q + step)[model.driven]
+            step += motions @ np.linalg.lstsq(motions[model.driven], way, rcond=None)[0]
+            q += step / max(1, np.abs(step).max() / 0.2)
+            if np.abs(step).max() < 1e-11:
+                break
+        else:
+            raise RuntimeError("These readings are out of reach.")
+        assert np.abs(g).max() < max(1e-10, 100 * mechanism.gap * (mechanism.gap > 1e-11))
+        reached.append(q[model.driven])
+        poses.append(model.data.oMf[model.platform].homogeneous.copy())
+    return np.array(reached), np.array(poses)
