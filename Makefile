@@ -13,13 +13,16 @@ PYTEST = pytest --numprocesses=logical --maxprocesses=4 $(PYTEST_ARGS)
 # A sourced ROS installation must not mix with the wheels.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-oldest lint bench tracking clean
+.PHONY: demo test test-oldest lint bench tracking circle clean
 
 demo: .venv/with-ros
 	$(BIN)/python -m tools.demo $(ROBOT) out
 
 tracking: .venv/with-ros
 	$(BIN)/python -m tools.tracking $(ROBOT)
+
+circle: .venv/with-ros .venv/with-bags
+	$(BIN)/python -m tools.circle $(ROBOT) out
 
 bench: .venv/with-ros .venv/with-bench
 	$(BIN)/python -m tools.bench

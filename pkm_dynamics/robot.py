@@ -19,6 +19,7 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.export import FORMATS
 from pkm_dynamics.export.c_code import export_c
 from pkm_dynamics.export.ros2_control import export_ros2_control
+from pkm_dynamics.fitting.excitation.options import DURATION, SCALE, ExciteOptions
 from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.reactions import Reaction, ReactionSolver
@@ -267,6 +268,19 @@ class Robot:
         from pkm_dynamics.fitting.geometry.calibration import calibrate  # SciPy is slow to import
 
         return calibrate(self._mechanism, poses, device_frame, tool)
+
+    def excite(
+        self,
+        *,
+        duration: float = DURATION,
+        scale: float = SCALE,
+        rate: float = RATE,
+        load: Load | None = None,
+    ) -> Trajectory:
+        """Return a motion to log for `identify`, which goes `scale` of the way to each limit."""
+        from pkm_dynamics.fitting.excitation.excitation import Excitation  # SciPy is slow to import
+
+        return Excitation(self._core, load, ExciteOptions(duration, scale, rate)).trajectory()
 
     def identify(
         self, log: LogLike, *, topic: str | None = None, payload_only: bool = False

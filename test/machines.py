@@ -54,7 +54,16 @@ class Machine:
         """Return a multi-sine of the actuators. `preload` strains a redundant robot."""
         t = np.arange(0, seconds, 0.002) if t is None else t
         grid = np.arange(-3, _SOLVED_RATE * seconds + 4) / _SOLVED_RATE
-        states = zip(*self._states(grid, seed), strict=True)
+        return self._run(grid, self._states(grid, seed), t, preload)
+
+    def follow(self, motion, stride=10):
+        """Return the run along a solved motion of the drawn robot."""
+        levels = (x[::stride] for x in (motion.position, motion.velocity, motion.acceleration))
+        states = (map(self.model.from_ours, state) for state in zip(*levels, strict=True))
+        return self._run(motion.t[::stride], states, motion.t, 0.0)
+
+    def _run(self, grid, states, t, preload):
+        states = zip(*(self._with_dynamics(*state) for state in states), strict=True)
         q, v, a, rigid, to_efforts = (make_interp_spline(grid, np.array(x), k=5)(t) for x in states)
         direction = np.clip(v / 1e-6, -1, 1)
         forces = rigid + self.rotor * a + self.viscous * v + self.coulomb * direction
@@ -84,11 +93,15 @@ class Machine:
                 q, v, a = model.solve(
                     q, lambda q, _, goal=goal: (q[leading] - goal, selection, 0), rate, change
                 )
-            model.place(q)
-            free = null_space(model.constraints()[1][:, model.free], model.cutoff)
-            motions = np.eye(len(q))[:, model.free] @ free
-            rigid = pin.rnea(model.model, model.data, q, v, a).copy()
-            yield q, v, a, rigid, np.linalg.pinv(motions[model.driven].T) @ motions.T
+            yield q, v, a
+
+    def _with_dynamics(self, q, v, a):
+        model = self.model
+        model.place(q)
+        free = null_space(model.constraints()[1][:, model.free], model.cutoff)
+        motions = np.eye(len(q))[:, model.free] @ free
+        rigid = pin.rnea(model.model, model.data, q, v, a).copy()
+        return q, v, a, rigid, np.linalg.pinv(motions[model.driven].T) @ motions.T
 
     def log(self, run, noise=0.05, bits=19, seed=0):
         """Return the columns that encoders and noisy sensors give. A slide's turn is its size."""

@@ -14,6 +14,7 @@ from pkm_dynamics.cli.commands import (
     calibrate,
     check,
     demo,
+    excite,
     export,
     identify,
     init,
@@ -23,7 +24,19 @@ from pkm_dynamics.cli.commands import (
     workspace,
 )
 
-_COMMANDS = (init, solve, plan, simulate, check, demo, export, workspace, calibrate, identify)
+_COMMANDS = (
+    init,
+    solve,
+    plan,
+    simulate,
+    check,
+    demo,
+    export,
+    workspace,
+    calibrate,
+    excite,
+    identify,
+)
 _ROBOT = ("ROBOT", "a robot file, or the name of a shipped robot")
 
 

@@ -1,0 +1,1 @@
+"""Choose a motion whose log determines the masses and the friction well."""

@@ -1,0 +1,99 @@
+"""How far from home a motion may go, and how fast its actuators may run.
+
+Stated limits are often placeholders, and no model says what stands nearby. So gentle bounds of our
+own hold beside them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pkm_dynamics.errors import listed
+from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
+from pkm_dynamics.planning.probe import Probe
+from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.results import State
+from pkm_dynamics.spatial.numeric import Array, quaternion_rates
+from pkm_dynamics.trajectory.names import POSITION
+
+# At a scale of one:
+_SHIFT, _TURN = 0.5, 1.0  # of the platform, in robot sizes and rad
+_STROKES_A_SECOND = 4.0
+_GEARED = 0.1
+"""An actuator's stroke is one radian or robot size, or more if the platform then moves less than
+this share of that."""
+_ROUNDING = 1e-9
+
+
+class Reach:
+    """`down` and `up` are each actuator's allowed travel from home, and `speeds` its speed."""
+
+    def __init__(self, core: Core, probe: Probe, scale: float) -> None:
+        self._core, self._scale, m = core, scale, core.mechanism
+        self.home = State(probe.resting(core.home_task[None])[0][0], core.layout.row)
+        joints, driven = m.description.urdf.moving, m.driven
+        self._free = np.array([joint.name in m.joint_index for joint in joints])
+        lower, upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
+        gaps = np.array([self.home.position - lower, upper - self.home.position])
+        self._gaps = np.where(self._free, np.maximum(gaps, _ROUNDING), np.inf)
+        beyond = np.flatnonzero(self._free & (gaps.min(axis=0) < -_ROUNDING))
+        self.doubts = [
+            f"At home, {listed('joint', [joints[i].name])} is past its position limit. The motion "
+            "takes it no further, but ik_node refuses it."
+            for i in beyond
+        ]
+
+        lengths = np.array([name in POSITION for name in m.platform.task])
+        self._task_units = np.where(lengths, m.length, 1.0)
+        self._task_bounds = scale * np.where(lengths, _SHIFT, _TURN)
+        self._directions = self._curve_directions() * self._task_units[:, None]
+        jacobian = self._actuator_rates(probe)
+        self._strokes = np.maximum(
+            m.open_tree.units[driven], _GEARED * np.linalg.norm(jacobian, axis=1)
+        )
+        self._to_task = np.linalg.pinv(jacobian / self._strokes[:, None]) / self._strokes
+        self.down, self.up = scale * np.minimum(self._gaps[:, driven], self._strokes)
+        stated = np.array([joints[i].max_velocity for i in driven])
+        self.speeds = scale * np.minimum(stated, _STROKES_A_SECOND * self._strokes)
+
+    def offset(self, travel: Array) -> Array:
+        """Return about the offset from home for this travel of the actuators, or part of it."""
+        task = self._to_task @ travel
+        return task @ self._directions / max(np.abs(task / self._task_bounds).max(), 1.0)
+
+    def position_use(self, rows: Array) -> Array:
+        """Return the share of the way from home to its limit that each joint goes."""
+        moved = State(rows, self._core.layout.row).position - self.home.position
+        return np.max([-moved.min(axis=0), moved.max(axis=0)] / self._gaps, axis=0)
+
+    def platform_travel(self, rows: Array) -> tuple[float, float]:
+        """Return the platform's greatest distance from home, and its greatest turn."""
+        pose, home = State(rows, self._core.layout.row).platform_pose, self.home.platform_pose
+        distance = np.linalg.norm((pose - home)[:, POSITION_PART], axis=1).max()
+        cosine = np.abs(pose[:, QUATERNION_PART] @ home[QUATERNION_PART]).min()
+        return float(distance), float(2 * np.arccos(min(cosine, 1.0)))
+
+    def fill(self, rows: Array) -> float:
+        """Return the largest share of what is allowed that the rows take."""
+        state, m = State(rows, self._core.layout.row), self._core.mechanism
+        travel = np.abs(state.position - self.home.position)[:, m.driven] / self._strokes
+        distance, turn = self.platform_travel(rows)
+        ways = (self.position_use(rows), travel, distance / (_SHIFT * m.length), turn / _TURN)
+        speed = np.abs(state.velocity[:, m.driven]) / self.speeds
+        return float(max(max(np.max(way) for way in ways) / self._scale, speed.max()))
+
+    def _curve_directions(self) -> Array:
+        """Return the velocity of a curve at home for a unit rate of each task coordinate."""
+        home, rates = self._core.home_task, np.eye(len(self._task_units))
+        if not self._core.mechanism.platform.rotates_freely:
+            return rates
+        linear, angular = np.hsplit(rates, [len(home[POSITION_PART])])
+        quaternions = np.tile(home[QUATERNION_PART], (len(rates), 1))
+        return np.hstack([linear, quaternion_rates(quaternions, angular, 0 * angular)[0]])
+
+    def _actuator_rates(self, probe: Probe) -> Array:
+        """Return the actuators' rates at home, with a column for each of the directions."""
+        states = np.zeros((len(self._directions), 3, len(self._core.home_task)))
+        states[:, 0], states[:, 1] = self._core.home_task, self._directions
+        rows = probe.moving(np.zeros(len(states)), states)
+        return State(rows, self._core.layout.row).velocity[:, self._core.mechanism.driven].T
