@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from pkm_dynamics.description import Inertia, combined
 from pkm_dynamics.mechanism.doubts import idle_spins
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.spatial.numeric import Array, skew
+from pkm_dynamics.spatial.numeric import Array, skew, unit
 
 QUANTITIES = ("mass", "mx", "my", "mz", "ixx", "iyy", "izz", "ixy", "ixz", "iyz")
 """The mass, and its first and second moments about a frame's origin."""
@@ -58,7 +58,7 @@ class Body:
     frame: Array  # at home, in the root frame
     drawn: Array
     typical: Array  # a solid body like the drawn one, or a guess if none is drawn
-    leash: Array  # maps the places that its centre may take into the unit ball
+    leash: Array  # maps (1, centre) into the unit ball, for the places that the centre may take
     radius: float  # its mass lies no further from the frame's origin, in the mean square
 
     @property
@@ -71,7 +71,7 @@ class Body:
 
     def conditions(self, numbers: Array) -> Array:
         """Return a matrix, linear in the numbers, that is positive if this body can have them."""
-        J, mass, pull = pseudo_inertia(numbers), numbers[0], self.leash @ numbers[1:4, None]
+        J, mass, pull = pseudo_inertia(numbers), numbers[0], self.leash @ numbers[:4, None]
         near = np.block([[mass * np.eye(3), pull], [pull.T, mass]])
         return np.asarray(block_diag(J, near, mass * self.radius**2 - np.trace(J[:3, :3])))
 
@@ -84,14 +84,17 @@ class Body:
 def payload_body(m: Mechanism, usual_mass: float) -> Body:
     """Return a body on the platform, in the platform's frame, that is drawn without any mass."""
     typical = as_numbers(_solid_ball(usual_mass, 0.3 * m.length))
-    frame, leash = m.linkage.poses[m.description.platform], np.eye(3) / m.length
+    frame, leash = m.linkage.poses[m.description.platform], _leash(m.length)
     return Body(m.platform_body, ("payload",), frame, np.zeros(10), typical, leash, m.length)
 
 
 def moving_bodies(m: Mechanism, usual_mass: float) -> Iterator[Body]:
-    """Yield the bodies, but for massless crosses. One without mass may have `usual_mass`."""
+    """Yield the bodies. One without mass may have `usual_mass`.
+
+    A joint's cross is left out if the model gives masses to others, but none to it.
+    """
     urdf, poses, crosses = m.description.urdf, m.linkage.poses, _crosses_of_balls(m)
-    spins = idle_spins(m)
+    spins, has_masses = idle_spins(m), any(body.mass for body in m.masses.values())
     for index, inertia in m.masses.items():
         links = [link for link in urdf.links if m.body[link] == index]
         links.sort(key=lambda link: (m.open_tree.body[link] in crosses, -urdf.links[link].mass))
@@ -103,7 +106,7 @@ def moving_bodies(m: Mechanism, usual_mass: float) -> Iterator[Body]:
             and all(pair.kind != "prismatic" for pair in pairs)
             and index != m.platform_body
         )
-        if is_cross and not inertia.mass and not inertia.tensor.any():
+        if is_cross and has_masses and not inertia.mass and not inertia.tensor.any():
             continue
         frame = poses[links[0]].copy()
         frame[:3, 3] = inertia.centre if inertia.mass > 0 else points.mean(axis=0)
@@ -112,12 +115,24 @@ def moving_bodies(m: Mechanism, usual_mass: float) -> Iterator[Body]:
         span = float(np.linalg.norm(np.ptp(joints, axis=0)))
         typical = _typical(drawn, joints, span, usual_mass, m.length)
         is_bar = span > 0.1 * m.length and index != m.platform_body
-        reach = 0.9 * span if is_bar else m.length
-        leash = np.eye(3) / reach
+        own_joint = (m.tree.joints[index].point - frame[:3, 3]) @ frame[:3, :3]
+        leash = _leash_of_bar(joints - own_joint, m.length) if is_bar else _leash(m.length)
         for axis in (axis for parts, _, axis in spins if links[0] in parts):
-            leash = leash + skew(axis @ frame[:3, :3]) / (_OFF_AXIS * m.length)
-        radius = max(reach, 1.5 * np.sqrt(typical[4:7].sum() / 2 / typical[0]))
+            leash[:, 1:] += skew(axis @ frame[:3, :3]) / (_OFF_AXIS * m.length)
+        radius = max(2 * span, 0.45 * m.length) if is_bar else 1.5 * m.length
+        radius = max(radius, 1.1 * np.sqrt(typical[4:7].sum() / 2 / typical[0]))
         yield Body(index, tuple(links), frame, drawn, typical, leash, radius)
+
+
+def _leash(radius: float, middle: Array | float = 0.0) -> Array:
+    return np.column_stack([-middle * np.ones(3), np.eye(3)]) / radius
+
+
+def _leash_of_bar(arms: Array, length: float) -> Array:
+    """A bar's centre stays short of its far end, but a counterweight may put it well behind."""
+    arm = max(arms, key=np.linalg.norm)
+    ahead, behind = 0.7 * float(np.linalg.norm(arm)), length
+    return _leash((ahead + behind) / 2, (ahead - behind) / 2 * unit(arm))
 
 
 def _solid_ball(mass: float, radius: float) -> Inertia:

@@ -11,7 +11,7 @@ from pkm_dynamics.spatial.numeric import Array
 LONG_GAP = 0.5
 """After so many seconds without a row, a log begins anew."""
 _NEIGHBOURS = 11
-_SPIKE = 6.0  # in usual departures from the neighbours' median
+_SPIKE, _JUMP = 6.0, 15.0  # in usual steps
 
 
 def in_order(log: Log) -> Log:
@@ -34,12 +34,23 @@ def without_spikes(values: Array) -> Array:
         return values
     given = values[known]
     departure = np.abs(given - median_filter(given, _NEIGHBOURS, mode="mirror"))
-    steps = np.abs(np.diff(given, prepend=given[0]))
-    pace = median_filter(steps, 3 * _NEIGHBOURS, mode="reflect")
-    usual = np.maximum(pace, np.quantile(steps, 0.75))
     cleaned = values.copy()
-    cleaned[known[departure > _SPIKE * usual]] = np.nan
+    cleaned[known[departure > _SPIKE * _usual(np.abs(np.diff(given, prepend=given[0])))]] = np.nan
     return cleaned
+
+
+def jumps(t: Array, positions: Array) -> Array:
+    """Return the rows at which a position is further from the last than any motion takes it."""
+    known = np.flatnonzero(np.isfinite(positions))
+    waits = np.diff(t[known])
+    steps = np.abs(np.diff(positions[known])) / np.maximum(waits, max(np.median(waits), 1e-9))
+    return known[1:][steps > _JUMP * _usual(steps)]
+
+
+def _usual(steps: Array) -> Array:
+    """Return the size of the steps around each; at least what is usual throughout the log."""
+    overall = np.quantile(steps[steps > 0], 0.75) if steps.any() else 0.0
+    return np.asarray(np.maximum(median_filter(steps, 3 * _NEIGHBOURS, mode="reflect"), overall))
 
 
 def unwrapped(angles: Array) -> Array:

@@ -84,7 +84,7 @@ class Averager:
     def equations(self, signals: Signals, joints: Array) -> Equations:
         """Return the equations of signals for which the method `joints` has given `joints`."""
         m, width = self.mechanism, signals.effort.shape[1]
-        centres, hats = _hats(signals.t, _spacing(signals))
+        centres, hats = _hats(signals.t, spacing_of(signals))
         parameters = len(self._regressor.parameters)
         sums = np.zeros((len(centres), width, parameters + 2 * width + 2))
         with progress("fitting", len(joints)) as done:
@@ -134,7 +134,13 @@ def _check_limits(m: Mechanism, signals: Signals) -> None:
             )
 
 
-def _spacing(signals: Signals) -> float:
+def noise_shares(signals: Signals, equations: Equations) -> Array:
+    """Return the errors that the efforts' noise alone would leave, as shares of those."""
+    rows = equations.count.sum(axis=0) / np.maximum(np.count_nonzero(equations.count, axis=0), 1)
+    return np.asarray(signals.noise / np.sqrt(1.5 * rows) / equations.rms(equations.effort))
+
+
+def spacing_of(signals: Signals) -> float:
     """Return the time between windows, from the mean frequency of the actuators' motion."""
     ratios = np.sum(signals.acceleration**2, axis=0) / np.sum(signals.velocity**2, axis=0)
     period = 2 * np.pi / np.sqrt(np.median(ratios))

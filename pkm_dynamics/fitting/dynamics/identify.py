@@ -6,7 +6,7 @@ import numpy as np
 
 from pkm_dynamics.errors import InputError, PoseError, warn
 from pkm_dynamics.fitting.dynamics import objections
-from pkm_dynamics.fitting.dynamics.equations import Averager, Equations
+from pkm_dynamics.fitting.dynamics.equations import Averager, Equations, noise_shares
 from pkm_dynamics.fitting.dynamics.estimate import Estimate
 from pkm_dynamics.fitting.dynamics.log import LogLike, read_log
 from pkm_dynamics.fitting.dynamics.parameters import Parameters
@@ -42,13 +42,14 @@ def identify(core: Core, log: LogLike, topic: str | None, payload_only: bool) ->
             "they are those of the joints, not of the motors, in rad or m."
         ) from None
     equations = averager.equations(signals, joints)
+    objections.check_unit(m, source, equations)
     parameters = Parameters(m, _usual_mass(parameters, equations), payload_only)
 
     held = np.isin(np.arange(len(equations.t)) * _STRETCHES // len(equations.t), _HELD)
     beside = np.convolve(held, [1, 1, 1], "same") > 0  # these share rows with the held ones
     estimate = _estimate(parameters, equations.windows(~beside))
-    noise = _noise(signals, equations)
-    if np.any(estimate.errors(equations) > 2 * noise + 0.005):
+    noise = noise_shares(signals, equations)
+    if np.any(estimate.errors(equations) > 1.15 * noise + 1e-3):
         _blame(parameters, averager, source, signals)
     objections.check_size(parameters, source, equations)
     objections.check_fit(m, source, estimate.errors(equations.windows(held)), noise)
@@ -76,12 +77,6 @@ def _estimate(parameters: Parameters, equations: Equations) -> Estimate:
     return offset if helps else plain
 
 
-def _noise(signals: Signals, equations: Equations) -> Array:
-    """Return the error that the efforts' noise alone would leave, as a share of them."""
-    rows = equations.count.sum(axis=0) / np.count_nonzero(equations.count, axis=0)
-    return np.asarray(signals.noise / np.sqrt(1.5 * rows) / equations.rms(equations.effort))
-
-
 def _check_variety(
     source: str, estimate: Estimate, averager: Averager, signals: Signals, joints: Array
 ) -> None:
@@ -99,7 +94,8 @@ def _check_variety(
     size = np.maximum(
         np.median(np.abs(Y @ estimate.values), axis=0), equations.rms(equations.effort)
     )
-    share = float(np.max(doubt / size))
+    # Doubt that only mirrors what the model lacks would remain with any log.
+    share = float(np.max(doubt / size * (doubt / size > estimate.errors(equations))))
     found = f"efforts in other directions remain uncertain by about {share:.0%}"
     advice = "Record a longer and more varied motion, such as that of 'pkm excite'."
     if share > _TOO_UNSURE:

@@ -49,17 +49,32 @@ def check_efforts(m: Mechanism, source: str, signals: Signals) -> None:
             )
 
 
+def check_unit(m: Mechanism, source: str, equations: Equations) -> None:
+    """Refuse efforts that are all too large for anything that a model may lack."""
+    drawn, logged = equations.rms(equations.drawn), equations.rms(equations.effort)
+    if _has_masses(m) and np.all((logged > _FAR_TOO_LARGE * drawn) & (drawn > 0)):
+        _judge_size(m, source, float(np.median(logged / drawn)))
+
+
 def check_size(parameters: Parameters, source: str, equations: Equations) -> None:
     """Refuse efforts of quite another size than the model's, and warn of doubtful ones.
 
     A factor on all efforts is the same as one on all masses, so only its size can tell them apart.
     """
     m, drawn = parameters.mechanism, equations.rms(equations.drawn)
-    if not (drawn.all() and any(body.mass for body in m.masses.values())):
+    if not (drawn.all() and _has_masses(m)):
         return
     ratio = float(np.median(equations.rms(equations.effort) / drawn))
-    if 1 < ratio < _FAR_TOO_LARGE:
+    if ratio > 1:
         ratio = max(float(np.median(list(_least_multiples(parameters, equations)))), 1.0)
+    _judge_size(m, source, ratio)
+
+
+def _has_masses(m: Mechanism) -> bool:
+    return any(body.mass for body in m.masses.values())
+
+
+def _judge_size(m: Mechanism, source: str, ratio: float) -> None:
     cause = _cause(m, 0, "effort", ratio, slack=3.5)
     found = f"{source}: the efforts are about {ratio:.3g} times the model's"
     if not _REFUSED[0] < ratio < _REFUSED[1]:
@@ -90,7 +105,9 @@ def accusation(m: Mechanism, source: str, suspect: Suspect) -> InputError:
     found: dict[tuple[str, str], list[str]] = {}
     for quantity, factors in (("position", suspect.position), ("effort", suspect.effort)):
         for i in np.flatnonzero(factors != 1):
-            cause = _cause(m, int(i), quantity, 1 / factors[i], slack=1.2)
+            cause = _cause(
+                m, int(i), quantity, 1 / factors[i], slack=1.05 if quantity == "position" else 1.2
+            )
             found.setdefault((quantity, cause), []).append(working_joints(m)[i].name)
     faults = ", and ".join(
         f"the {quantity}s of {listed('actuator', names)} seem to be {cause}"
@@ -128,7 +145,7 @@ def check_fit(m: Mechanism, source: str, errors: Array, noise: Array) -> None:
         "Check the sign, zero, unit and gear ratio of each position and effort, which column is "
         "whose, the model's geometry and gravity, and that nothing touched the robot."
     )
-    if np.median(errors) > 0.5 or errors.max() > 0.8:
+    if np.median(errors - noise) > 0.33 or errors.max() > 0.8:
         raise InputError(
             f"{source}: no possible robot has these efforts: the best fit is {errors.max():.0%} "
             f"off at {names[np.argmax(errors)]}. {advice}"

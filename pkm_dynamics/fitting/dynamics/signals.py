@@ -25,6 +25,7 @@ _TICK = 1e-3  # s; readings that lie closer are averaged
 _EDGE = 5  # rows beside a gap, whose derivatives are unsure
 _GAP = 6.0  # in usual steps
 _STANDING = 0.02  # of an actuator's RMS speed
+_COLUMNS = ("position", "velocity", "acceleration", "effort")
 _LEAST_TRAVEL = 2e-3  # in rad, or as a share of the robot's size
 
 
@@ -41,8 +42,17 @@ class Signals:
 
     def rows(self, chosen: Array | slice) -> Signals:
         """Return some of the rows."""
-        names = ("t", "position", "velocity", "acceleration", "effort")
-        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+        return replace(self, **{name: getattr(self, name)[chosen] for name in ("t", *_COLUMNS)})
+
+    def thinned(self, tick: float, most: int) -> Signals:
+        """Return the means over each `tick`; if they are too many, in five stretches only."""
+        t, means = cleaning.merged(self.t, np.hstack([getattr(self, n) for n in _COLUMNS]), tick)
+        position, velocity, acceleration, effort = np.split(means, len(_COLUMNS), axis=1)
+        if len(t) < len(self.t) / 2:  # friction turns round within such a tick
+            effort[np.abs(velocity) < np.abs(acceleration) * tick / 2] = np.nan
+        noise = self.noise * np.sqrt(len(t) / len(self.t))
+        kept = (5 * np.arange(len(t))) % len(t) < most
+        return Signals(t, position, velocity, acceleration, effort, noise).rows(kept)
 
     def moved(self, factors: Array) -> Signals:
         """Return the signals with each actuator's motion multiplied."""
@@ -73,7 +83,9 @@ def signals_of(m: Mechanism, log: Log) -> Signals:
         position[:, i] = cleaning.unwrapped(position[:, i])
     pieces = [_smoothed(log.t[p], position[p], effort[p]) for p in _pieces(log.t, position)]
     if not sum(len(piece[0]) for piece in pieces):
-        raise _too_short(log.source, f"it has no stretch of {_SMALLEST_PIECE} rows without a gap")
+        step = np.median(np.diff(log.t))
+        found = f"its rows are {step:.3g} s apart, and no {_SMALLEST_PIECE} come without a gap"
+        raise _too_short(log.source, found)
     t, position, velocity, acceleration, effort = map(np.concatenate, zip(*pieces, strict=True))
     noise = np.array([cleaning.noise_of(column) for column in effort.T])
     # Where a joint stands, its friction may be anything up to its limit.
@@ -86,8 +98,10 @@ def signals_of(m: Mechanism, log: Log) -> Signals:
 
 
 def _pieces(t: Array, position: Array) -> list[Array]:
-    """Return runs of rows without long gaps; of a long log, a choice of those that move most."""
-    runs = np.split(np.arange(len(t)), np.flatnonzero(np.diff(t) > cleaning.LONG_GAP) + 1)
+    """Return runs of rows without long gaps or jumps; of a long log, those that move most."""
+    breaks = [np.flatnonzero(np.diff(t) > cleaning.LONG_GAP) + 1]
+    breaks += [cleaning.jumps(t, column) for column in position.T]
+    runs = np.split(np.arange(len(t)), np.unique(np.concatenate(breaks)))
     pieces: list[Array] = []
     sizes: list[float] = []
     for run in (run for run in runs if len(run) >= _SMALLEST_PIECE):
