@@ -48,7 +48,7 @@ class Estimate:
 
     @cached_property
     def x(self) -> Array:
-        """The answer."""
+        """The answer. Finding it settles the prior and the weights, so ask for it first."""
         barrier = Barrier(self.parameters)
         x = barrier.minimise(*self._normal_equations(self._wanted))
         # Possible bodies may have to be far heavier than any bodies, as with a counterweight.

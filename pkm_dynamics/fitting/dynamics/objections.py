@@ -76,7 +76,8 @@ def _has_masses(m: Mechanism) -> bool:
 
 def _judge_size(m: Mechanism, source: str, ratio: float) -> None:
     cause = _cause(m, 0, "effort", ratio, slack=3.5)
-    found = f"{source}: the efforts are about {ratio:.3g} times the model's"
+    rounded = np.format_float_positional(ratio, 2, fractional=False, trim="-")
+    found = f"{source}: the efforts are about {rounded} times the model's"
     if not _REFUSED[0] < ratio < _REFUSED[1]:
         raise InputError(
             f"{found}: they seem to be {cause}. A log has the efforts at the joints, in N·m or N. "
