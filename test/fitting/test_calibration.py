@@ -144,6 +144,18 @@ def test_what_positions_cannot_tell_stays_as_drawn(tmp_path):
     assert {change.joint for change in found.changes[:2]} == {"leg2_foot_1", "leg5_foot_1"}
 
 
+def test_a_placeholder_for_a_lost_reading_is_an_outlier():
+    survey = shipped("five_bar")
+    table = survey.table(40)
+    table["x"][3] = table["left_shoulder.position"][7] = 1e99
+    assert calibrate(survey.drawn, table, True, True).outliers == (3, 7)
+
+
+def test_few_poses_make_no_false_outlier():
+    survey = shipped("stewart", seed=1)
+    assert not calibrate(survey.drawn, survey.table(14), False, False).outliers
+
+
 def test_a_robot_that_is_right_stays_so():
     survey = Survey("five_bar", shifted(), 0.3, zeros=0)
     with pytest.warns(pkm.PkmWarning, match="hardly lowers"):

@@ -89,9 +89,9 @@ def _undetermined(fit: Fit) -> Undetermined:
     fit.coverage.check_count(~fit.outlying)
     share, undetermined = fit.coverage.judge(fit.last, ~fit.outlying)
     advice = "Spread them over the workspace, and move every actuator on its own."
-    if share > 0.5:
+    if share > 0.45:
         raise fit.poses.refusal(f"the poses are too alike to tell the geometry. {advice}")
-    if share > 0.2:
+    if share > 0.3:
         warn(f"{fit.poses.source}: the fit holds only near these poses. {advice}")
     return undetermined
 

@@ -17,8 +17,8 @@ from pkm_dynamics.spatial.numeric import Array
 
 _FINEST = 1e-7
 """No noise, and no error of the drawing, is taken for less than this."""
-_OUTLYING = 7.0
-"""An outlier's misfit is so many times the median."""
+_OUTLYING = 6.0
+"""An outlier's misfit is so many times the usual one."""
 _LONGEST_STEP = 0.1
 _MOST_STEPS = 25
 
@@ -65,7 +65,9 @@ def outliers(problem: Problem, estimate: Estimate) -> Array:
     """Return for each row whether it is out of reach, or fits far worse than most."""
     values, reached = estimate.misfit.values, estimate.misfit.solved.reached
     sizes = _sizes(problem, values)
-    usual = np.maximum(np.median(sizes[reached], axis=0), 3 * _FINEST)
+    median = np.maximum(np.median(sizes[reached], axis=0), 3 * _FINEST)
+    # A fit to few poses follows their noise, and misses any other by as much more.
+    usual = np.maximum(median, _by_kind(problem, estimate.noise**2) / median)
     return ~reached | (sizes > _OUTLYING * usual).any(axis=1)
 
 
@@ -128,4 +130,4 @@ def _typical(problem: Problem, values: Array) -> Array:
 def _weights(problem: Problem, values: Array) -> Array:
     """Return Geman and McClure's weight of each row, by the kind of misfit that is worst in it."""
     worst = (_sizes(problem, values) / _typical(problem, values)).max(axis=1)
-    return 1 / (1 + (worst / 4) ** 2) ** 2
+    return (1 / (1 + (worst / 4) ** 2)) ** 2

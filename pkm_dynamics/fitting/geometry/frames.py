@@ -49,7 +49,8 @@ def aligned(platform: Array, poses: Poses, unknown: Unknown, length: float) -> F
     """Return the frames that match measured poses with the platform's. Outliers weigh little."""
     frames = Frames(np.eye(4), np.eye(4), length)
     points, rotations = platform[:, :3, 3], platform[:, :3, :3]
-    measured, weights = poses.positions / length, np.ones(len(points))
+    measured = poses.positions / length
+    weights = _weights(measured - np.median(measured, axis=0))
     for _ in range(30 if any(unknown) else 0):
         if unknown.device:
             tool_points = points + rotations @ frames.tool[:3, 3]
@@ -57,12 +58,16 @@ def aligned(platform: Array, poses: Poses, unknown: Unknown, length: float) -> F
         if unknown.tool:
             offsets = frames.measured_points(poses) - points
             frames.tool[:3, 3] = _tool_point(rotations, offsets, weights, unknown.device)
-        misses = np.linalg.norm(frames.errors(platform, poses)[0], axis=1)
-        weights = 1 / (1 + (misses / (2 * np.median(misses) + 1e-9)) ** 2)
+        weights = _weights(frames.errors(platform, poses)[0])
     if unknown.tool and poses.rotations is not None:
         turns = rotations.swapaxes(1, 2) @ frames.device[:3, :3] @ poses.rotations
         frames.tool[:3, :3] = Rotation.from_matrix(turns).mean(weights).as_matrix()
     return frames
+
+
+def _weights(misses: Array) -> Array:
+    sizes = np.linalg.norm(misses, axis=1)
+    return 1 / (1 + (sizes / (2 * np.median(sizes) + 1e-9)) ** 2)
 
 
 def _rigid_fit(points: Array, goals: Array, weights: Array) -> Array:

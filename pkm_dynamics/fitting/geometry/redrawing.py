@@ -16,6 +16,8 @@ from pkm_dynamics.mechanism.linkage import Linkage
 from pkm_dynamics.spatial.numeric import Array, axis_rotation
 
 _STILL = np.eye(4)
+_ARITHMETIC = 1e-14
+"""A number that has changed by less keeps its digits."""
 
 
 def with_seats(linkage: Linkage, moves: dict[Seat, Array]) -> Description:
@@ -42,25 +44,20 @@ def with_seats(linkage: Linkage, moves: dict[Seat, Array]) -> Description:
 
     for joint in urdf.outward:
         rigid = (marking.get(joint.child, _STILL),) * 2
-        on_parent, link_moves[joint.child] = (
-            ends.get(joint.name, rigid) if joint.kind != "fixed" else rigid
-        )
-        if not np.array_equal(on_parent, link_moves[joint.parent]):
-            joints[joint.name] = replace(
-                joint, origin=within(joint.parent, on_parent) @ joint.origin
-            )
+        own = rigid if joint.kind == "fixed" else ends.get(joint.name, rigid)
+        on_parent, link_moves[joint.child] = own
+        origin = within(joint.parent, on_parent) @ joint.origin
+        same = np.abs(origin - joint.origin) < _ARITHMETIC
+        joints[joint.name] = replace(joint, origin=np.where(same, joint.origin, origin))
 
     robot, closures = parse_xml(urdf.xml, description.source), []
     for closure in description.closures:
-        first, second = (
-            frame
-            if np.array_equal(move, link_moves[frame])
-            else add_marker(robot, frame, within(frame, move), f"{closure.name}_{end}")
-            for frame, move, end in zip(
-                closure.frames, ends.get(closure.name, (_STILL, _STILL)), "ab", strict=True
-            )
-        )
-        closures.append(replace(closure, frames=(first, second)))
+        frames = list(closure.frames)
+        for end, move in enumerate(ends.get(closure.name, (_STILL, _STILL))):
+            if np.abs(move - link_moves[frames[end]]).max() > _ARITHMETIC:
+                name = f"{closure.name}_{'ab'[end]}"
+                frames[end] = add_marker(robot, frames[end], within(frames[end], move), name)
+        closures.append(replace(closure, frames=(frames[0], frames[1])))
     marked = updated(replace(urdf, joints=joints), robot, description.source)
     return replace(description, urdf=marked, closures=tuple(closures))
 
