@@ -103,6 +103,14 @@ def test_payload_only(robots, tmp_path, capsys):
     )
 
 
+def test_a_payload_is_weighed_despite_unknown_friction(robots):
+    machine = Machine(robots("delta"), 0, wrong=0, travel=0.35).carry(pkm.Load(0.7))
+    with pytest.warns(pkm.PkmWarning, match="unexplained"):
+        found = machine.robot.identify(machine.log(machine.run(1, 6)), payload_only=True)
+    assert found.load.mass == pytest.approx(0.7, rel=0.05)
+    assert "Fit the empty robot first" in str(found)
+
+
 def test_a_log_with_every_blemish(robots, tmp_path):
     machine, random = Machine(robots("five_bar"), 1), np.random.default_rng(0)
     t = np.sort(random.uniform(0, 15, 7000))

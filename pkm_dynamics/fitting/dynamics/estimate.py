@@ -149,7 +149,8 @@ class Estimate:
         H, _ = self._normal_equations(self._wanted)
         idle = (np.abs(x) * np.sqrt(np.diag(H)) < 0.02)[: len(self.parameters)] | self.unseen
         x, joints = x.copy(), self.parameters.of_joints
-        x[joints][idle[joints]] = 0
+        # Beside a payload, the drives are fitted only so that their losses do not count as load.
+        x[joints][idle[joints] | self.parameters.payload_only] = 0
         for body, part in zip(self.parameters.bodies, self.parameters.of_bodies, strict=True):
             for back in (idle[part], *np.diag(idle[part])):
                 trial = np.where(back, 0, x[part])

@@ -71,8 +71,11 @@ def _usual_mass(parameters: Parameters, equations: Equations) -> float:
 
 
 def _estimate(parameters: Parameters, equations: Equations) -> Estimate:
-    """An offset is much like a weight, so it is fitted only where it clearly helps."""
-    plain, offset = (Estimate(parameters, equations, offsets) for offsets in (False, True))
+    """An offset is much like a weight: it must clearly help, and no payload be wanted."""
+    plain = Estimate(parameters, equations, offsets=False)
+    if parameters.payload_only:
+        return plain
+    offset = Estimate(parameters, equations, offsets=True)
     helps = np.any(plain.errors(equations) > _WORTH_OFFSETS * offset.errors(equations) + 1e-3)
     return offset if helps else plain
 

@@ -30,7 +30,7 @@ class Parameters:
     """Ten numbers for each of `bodies`, and then those of the joints, which are never negative.
 
     A rotor's inertia is as its joint feels it. Where the model has no masses, the robot is taken
-    to weigh `usual_mass` a body. With `payload_only`, there is just a body on the platform.
+    to weigh `usual_mass` a body. With `payload_only`, there are just a payload and the drives.
     """
 
     def __init__(
@@ -52,7 +52,8 @@ class Parameters:
             for entry in zip(QUANTITIES, body.drawn, body.scales, strict=True)
         ]
         for name in (*m.joint_index, *self.balls):
-            entries += [] if payload_only or name in m.braked else self._of_joint(name)
+            if name not in m.braked and (name in m.description.drives or not payload_only):
+                entries += self._of_joint(name)
         self.entries = tuple(entries)
         self.names = tuple(f"{entry.owner}: {entry.quantity}" for entry in entries)
         self.drawn = np.array([entry.drawn for entry in entries])

@@ -9,12 +9,14 @@ import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import listed
+from pkm_dynamics.fitting.dynamics.bodies import QUANTITIES
 from pkm_dynamics.fitting.dynamics.equations import Equations
 from pkm_dynamics.fitting.dynamics.estimate import Estimate
 from pkm_dynamics.fitting.dynamics.parameters import COULOMB, ROTOR, VISCOUS
 from pkm_dynamics.fitting.dynamics.signals import working_joints
 from pkm_dynamics.spatial.numeric import Array
 
+_SOUND = 0.03  # a larger error shows more than noise
 _KNOWN = 0.1
 """A parameter is determined if its standard deviation is at most this share of its scale."""
 
@@ -87,12 +89,10 @@ def payload(estimate: Estimate, load: Load) -> str:
         f"  --payload {numbers}",
         f"  Load({load.mass:.5g}, [{_spelt(centre, ', ')}], [{inertia}])",
     ]
-    if not (known := _known(estimate)).all():
-        open_ones = [
-            e.quantity
-            for e, sure in zip(estimate.parameters.entries, known, strict=True)
-            if not sure
-        ]
+    if estimate.errors(estimate.equations).max() > _SOUND:
+        lines.append("Masses that the model lacks count as load. Fit the empty robot first.")
+    known = _known(estimate)[estimate.parameters.of_bodies[0]]
+    if open_ones := [name for name, sure in zip(QUANTITIES, known, strict=True) if not sure]:
         lines.append(f"Not determined by this log, and kept small: {' '.join(open_ones)}.")
     return "\n".join(lines)
 

@@ -41,7 +41,7 @@ class Identification:
         self.unseen = tuple(np.array(parameters.names)[estimate.unseen].tolist())
         self.load: Load | None = None
         if parameters.payload_only:
-            payload = as_inertia(estimate.values)
+            payload = as_inertia(estimate.values[parameters.of_bodies[0]])
             self.load = Load(payload.mass, payload.centre, payload.tensor)
             self._description = fitted.with_payload(parameters.mechanism.description, payload)
         else:
