@@ -41,12 +41,12 @@ def main(name: str, output: str) -> None:
     move, bag, fitted = folder / "excite.csv", folder / "bag", folder / "fitted"
     plant = {"robot": name, "mass_scale": MASS_SCALE}
     pkm("excite", name, "-o", move)
-    write_bag(bag, play(name, plant, {"file": str(move)}, {}).measured)
+    write_bag(bag, play(name, plant, {"file": str(move)}, {}, lockstep=True).measured)
     pkm("identify", name, bag, "-o", fitted)
     print(f"\n{name}: demo {TIME_SCALE:g} times slower, plant {MASS_SCALE - 1:.0%} heavier")
     for label, robot in (("drawn ", name), ("fitted", str(fitted / "robot.yaml"))):
         # The controller keeps the drawn robot's gains, so that only the feedforward differs.
-        played = play(robot, plant, {"time_scale": TIME_SCALE}, {"robot": name})
+        played = play(robot, plant, {"time_scale": TIME_SCALE}, {"robot": name}, lockstep=True)
         print(f"{label} robot: {in_words(distances(name, played))}", flush=True)
 
 

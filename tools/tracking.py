@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from pkm_dynamics.solver.loading import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
+from tools.lockstep import Lockstep
 from tools.rig import Rig, seconds, span
 
 MASS_SCALE, TIME_SCALE = 1.1, 5.0
@@ -26,27 +28,34 @@ class Played(NamedTuple):
     end: float
 
 
-def play(robot: str, plant: Parameters, motion: Parameters, control: Parameters) -> Played:
-    """Run the nodes of simulation.launch.py for one motion.
+def play(
+    robot: str, plant: Parameters, motion: Parameters, control: Parameters, lockstep: bool = False
+) -> Played:
+    """Run the nodes of simulation.launch.py for one motion, on the wall clock or in `lockstep`.
 
-    The rest are the parameters of simulator_node, trajectory_node and controller_node.
+    The parameters are those of simulator_node, trajectory_node and controller_node.
     """
     with Rig() as rig:
         # First, so that it is connected by the time that joint states arrive.
         plans = rig.record(JointTrajectory, "actuator_trajectory")
         planned = rig.record(JointState, "joint_states")
         measured = rig.record(JointState, "measured_joint_states")
-        rig.start("ik_node", robot=robot)
-        rig.start("dynamics_node", robot=robot)
-        rig.start("simulator_node", **{"robot": robot, **plant})
-        rig.start("controller_node", **{"robot": robot, **control})
-        rig.await_status("simulator_node", state="running")
-        rig.until(lambda: planned and measured, "the nodes to be discovered")
-        rig.start("trajectory_node", robot=robot, **motion)
-        rig.until(lambda: plans, "ik_node to accept the motion")
+        streams = [planned, measured]
+        until: Callable[[Callable[[], object], str], None] = rig.until
+        if lockstep:
+            answers = rig.record(JointState, "tracking_error")
+            until = Lockstep(rig, [(planned, 250), (measured, 500), (answers, 500)]).until
+        common: Parameters = {"robot": robot, "use_sim_time": lockstep}
+        rig.start("ik_node", **common)
+        rig.start("dynamics_node", **common)
+        rig.start("simulator_node", **common | plant)
+        rig.start("controller_node", **common | control)
+        until(lambda: rig.status("simulator_node").get("state") == "running", "the plant to run")
+        until(lambda: all(streams), "the nodes to be discovered")
+        rig.start("trajectory_node", **common | motion)
+        until(lambda: plans, "ik_node to accept the motion")
         start, end = span(plans[0])
-        streams = (planned, measured)
-        rig.until(lambda: all(seconds(s[-1]) > end for s in streams), "the motion to end")
+        until(lambda: all(seconds(s[-1]) > end for s in streams), "the motion to end")
     return Played(planned, measured, start + 1.0, end)  # after the lead-in
 
 

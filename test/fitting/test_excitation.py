@@ -1,5 +1,7 @@
 """`pkm excite`: the motion's shape, its limits, and what a log of it is worth."""
 
+import re
+
 import numpy as np
 import pytest
 from limited import MASS, gantry, with_limits
@@ -12,6 +14,7 @@ from pkm_dynamics.cli.main import main
 from pkm_dynamics.fitting.excitation.excitation import Excitation
 from pkm_dynamics.fitting.excitation.options import ExciteOptions
 from pkm_dynamics.fitting.excitation.spline import Spline
+from pkm_dynamics.trajectory.names import ACCELERATION, VELOCITY
 
 pytestmark = pytest.mark.filterwarnings("error::pkm_dynamics.PkmWarning")
 
@@ -25,12 +28,14 @@ def excitation(irsbot2):
 def test_it_goes_from_rest_to_rest_with_exact_rates(robots, name, tmp_path):
     robot = robots(name)
     robot.excite(duration=6).to_csv(tmp_path / "move.csv")
-    motion = robot.solve(pkm.Trajectory.from_csv(tmp_path / "move.csv"))
+    trajectory = pkm.Trajectory.from_csv(tmp_path / "move.csv")
+    motion = robot.solve(trajectory)
     assert len(motion) == 6001
     assert not robot.violations(motion)
     near(motion.position[[0, -1]], [robot.home.position] * 2, floor=1e-9)
-    assert not motion.velocity[[0, -1]].any()
-    assert not motion.acceleration[[0, -1]].any()
+    rates = [trajectory.columns[n] for n in VELOCITY + ACCELERATION if n in trajectory.columns]
+    assert len(rates) >= 2 * len(robot.task)
+    assert not np.array(rates)[:, [0, -1]].any()
     assert np.ptp(motion.position[:, driven(robot)], axis=0).min() > 0.05
     near(np.gradient(motion.position, motion.t, axis=0), motion.velocity, 1e-3)
     near(np.gradient(motion.velocity, motion.t, axis=0), motion.acceleration, 1e-3)
@@ -75,6 +80,15 @@ def test_effort_limits_that_cannot_be_kept_are_named(tmp_path):
         assert not robot.violations(robot.solve(robot.excite(duration=5)))
     with pytest.raises(pkm.InputError, match="This load is too much"):
         robot.excite(load=pkm.Load(1e3))
+
+
+def test_a_model_with_no_masses_is_moved_with_a_warning(files):
+    robot_file, urdf = files
+    urdf.write_text(re.sub("<inertial>.*?</inertial>", "", urdf.read_text(), flags=re.DOTALL))
+    with pytest.warns(pkm.PkmWarning) as warned:
+        trajectory = pkm.load(robot_file).excite(duration=5)
+    assert any("efforts that this motion needs are not known" in str(w.message) for w in warned)
+    assert np.ptp(trajectory.columns["x"]) > 0.05
 
 
 def test_a_robot_with_no_room_is_refused(tmp_path):

@@ -111,11 +111,16 @@ class Caution:
 
     def _effort_doubts(self) -> list[str]:
         doubts = []
+        if not any(body.mass for body in self.core.mechanism.masses.values()):
+            doubts.append(
+                "The model has no masses, so the efforts that this motion needs are not known. "
+                "Play it slowly at first."
+            )
         if not self.kept.all():
             doubts.append(
                 f"The effort limit of {self._owners(~self.kept)} is taken for a placeholder and "
                 "not kept, since the robot breaks such a limit at rest at home. State the real "
-                "ones: until then, ik_node refuses this motion."
+                "ones: until then, ik_node plays this only with enforce_limits off."
             )
         if (tight := self.kept & ~self.kept_heavy).any():
             doubts.append(

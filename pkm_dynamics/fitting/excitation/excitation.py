@@ -94,7 +94,7 @@ class Excitation:
         caution, limits = self.caution, self.caution.allowance.limits
         ways = caution.reach.position_use(self._rows)
         name = self.motion.joint_names[int(np.argmax(ways))]
-        yield _line("position", f"{ways.max():.0%} of the way from home, {name}", ways.any())
+        yield _line("position", f"{ways.max():.0%} of the way from home, {name}", ways.max() > 0)
         drawn = caution.use(self._rows).max(axis=0)
         heavy = caution.use(caution.heavy_rows(self.motion.t, self._states)).max(axis=0)
         for label, quantity, use in (

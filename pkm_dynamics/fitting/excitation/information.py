@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from pkm_dynamics.fitting.dynamics.parameters import Parameters
 from pkm_dynamics.fitting.dynamics.regressor import Regressor
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.solver.results import Motion, State
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
 _FAINT = 1e-4
@@ -44,7 +44,7 @@ class Information:
         regression = self._regressor.of_actuators(poses, velocity, _QUICKNESS * change)
         Y = regression.matrix[:, m.working] * parameters.scales
         self._weights = 1 / np.sqrt(np.sum(Y**2, axis=(0, 2)))[:, None]  # all actuators count alike
-        stacked = np.vstack(self._weights * Y) / np.sqrt(len(Y))
+        stacked = _stacked(self._weights * Y) / np.sqrt(len(Y))
         squares, directions = np.linalg.eigh(stacked.T @ stacked)
         base = squares > _FAINT**2 * squares[-1]
         self._to_base = parameters.scales[:, None] * directions[:, base] / np.sqrt(squares[base])
@@ -53,21 +53,25 @@ class Information:
     def regressor(self, position: Array, velocity: Array, acceleration: Array) -> Array:
         """Return the base regressor for rows of all joints, by sample, actuator and column."""
         Y = self._regressor(position, velocity, acceleration).matrix[:, self._working]
-        return (np.vstack(self._weights * Y) @ self._to_base).reshape(*Y.shape[:2], self.size)
+        return (_stacked(self._weights * Y) @ self._to_base).reshape(*Y.shape[:2], self.size)
 
-    def quality(self, motion: Motion | State) -> Quality:
+    def quality(self, motion: Motion) -> Quality:
         """Return the figures of an evenly sampled motion."""
         count = len(motion.position)
         some = np.unique(np.linspace(0, count - 1, _SAMPLES).astype(int))
         Y = self.regressor(motion.position[some], motion.velocity[some], motion.acceleration[some])
-        values = np.linalg.svd(np.vstack(Y) / np.sqrt(len(Y)), compute_uv=False)
+        values = np.linalg.svd(_stacked(Y) / np.sqrt(len(Y)), compute_uv=False)
         values = np.maximum(values, np.finfo(float).eps * values[0])
         return Quality(float(values[0] / values[-1]), float(np.sqrt(np.mean(values**-2.0))))
 
 
+def _stacked(Y: Array) -> Array:
+    return Y.reshape(-1, Y.shape[-1])
+
+
 def gram(Y: Array) -> Array:
     """Return YᵀY, summed over samples and actuators."""
-    stacked = Y.reshape(-1, Y.shape[-1])
+    stacked = _stacked(Y)
     return stacked.T @ stacked
 
 

@@ -6,6 +6,8 @@ own hold beside them.
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from pkm_dynamics.errors import listed
@@ -36,12 +38,12 @@ class Reach:
         lower, upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
         gaps = np.array([self.home.position - lower, upper - self.home.position])
         self._gaps = np.where(self._free, np.maximum(gaps, _ROUNDING), np.inf)
-        beyond = np.flatnonzero(self._free & (gaps.min(axis=0) < -_ROUNDING))
-        self.doubts = [
-            f"At home, {listed('joint', [joints[i].name])} is past its position limit. The motion "
-            "takes it no further, but ik_node refuses it."
-            for i in beyond
-        ]
+        self.doubts = []
+        if beyond := [j.name for j in compress(joints, self._free & (gaps < -_ROUNDING).any(0))]:
+            self.doubts.append(
+                f"Home lies past the position limit of {listed('joint', beyond)}. The motion goes "
+                "no further past, but ik_node plays it only with enforce_limits off."
+            )
 
         lengths = np.array([name in POSITION for name in m.platform.task])
         self._task_units = np.where(lengths, m.length, 1.0)
