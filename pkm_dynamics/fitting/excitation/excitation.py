@@ -113,4 +113,4 @@ class Excitation:
 
 
 def _line(label: str, found: str, stated: bool) -> str:
-    return f"{label:<16}{found if stated else 'no limit'}"
+    return f"{label:<16}{found if stated else 'none stated, or a placeholder'}"
