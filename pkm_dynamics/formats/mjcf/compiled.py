@@ -43,7 +43,11 @@ def compile_mjcf(top: Element, path: Path) -> Compiled:
         request = {
             "text": write_xml(top),
             "folders": [str(folder) for folder in _folders(top, path)],
-            "limits": {"bodies": bounds.LINKS, "geoms": bounds.SHAPES, "equalities": bounds.LOOPS},
+            "limits": {
+                "bodies": bounds.LINKS,
+                "geoms": bounds.SDF_AND_MJCF_SHAPES,
+                "equalities": bounds.LOOPS,
+            },
             "memory": bounds.MJCF_MEMORY_BYTES,
             "answer": str(answer),
         }

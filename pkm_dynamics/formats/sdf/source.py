@@ -38,7 +38,7 @@ def _check_size(top: Element, path: Path) -> None:
     counts = Counter(element.tag for element in top.iter())
     limits = {
         **dict.fromkeys(("model", "link", "joint", "frame"), bounds.LINKS),
-        **dict.fromkeys(("visual", "collision", "mesh"), bounds.SHAPES),
+        **dict.fromkeys(("visual", "collision", "mesh"), bounds.SDF_AND_MJCF_SHAPES),
         "include": bounds.INCLUDES,
     }
     for tag, limit in limits.items():
