@@ -43,9 +43,11 @@ clean:
 	rm -rf .venv .venv-oldest out build *.egg-info
 
 # $(call environment,PYTHON,FOLDER). Debian and Ubuntu leave ensurepip out of their base Python.
+# The pip of Python 3.10 cannot resolve the tests' packages.
 define environment
 	@test -n "$(1)" || { echo "No suitable Python found. Set PYTHON or OLDEST_PYTHON."; exit 1; }
 	$(1) -m venv $(2) || { echo "Install Python's venv module: apt install python3-venv"; exit 1; }
+	$(2)/bin/python -m pip install --quiet --upgrade pip
 	touch $(2)/COLCON_IGNORE
 endef
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import termios
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -66,23 +67,18 @@ def test_a_refusal_leaves_all_files_as_they_were(run, tmp_path, output):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_long_work_shows_progress_and_can_be_interrupted(tmp_path, how):
+def test_long_work_shows_progress_and_can_be_interrupted(tmp_path, tmp_path_factory, how):
     rows = "".join(f"{i},0,-0.9\n" for i in range(1_000_000))
     (tmp_path / "long.csv").write_text("t,x,z\n" + rows)
     (tmp_path / "out.csv").write_text("precious")
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
-    command = [
-        sys.executable,
-        "-m",
-        "pkm_dynamics",
-        "solve",
-        "irsbot2",
-        "long.csv",
-        "-o",
-        "out.csv",
-    ]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=theirs) as process:
+    arguments = ["solve", "irsbot2", "long.csv", "-o", "out.csv"]
+    command = [sys.executable, "-m", "pkm_dynamics", *arguments]
+    slow = {**os.environ, "CC": "false", "PKM_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    options = {"cwd": tmp_path, "env": slow, "stderr": theirs, "preexec_fn": heed}
+    with subprocess.Popen(command, **options) as process:
         os.close(theirs)
         shown, deadline = b"", time.monotonic() + 120
         while b"%" not in shown and time.monotonic() < deadline:

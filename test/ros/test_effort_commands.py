@@ -78,19 +78,25 @@ def test_a_reference_may_name_only_the_actuators(rig, robots, levels):
 def test_a_stall_is_not_replayed(rig, irsbot2, use_sim_time):
     planner = Planner(rig, irsbot2, use_sim_time=use_sim_time)
     before = planner.ask([0.0, 0.0])
-    rig.spin(0.2)
-    planner.process.popen.send_signal(signal.SIGSTOP)
-    for angle in np.linspace(0.01, 0.1, 100):
-        planner.send([angle, 0.0])
-        rig.spin(0.002)
-    rig.spin(0.2)
-    planner.commands.clear()
-    planner.torques.clear()
-    planner.process.popen.send_signal(signal.SIGCONT)
-    rig.until(lambda: planner.torques, "the stamped torques, which may be late")
-    rig.spin(0.5)
-    assert not planner.commands
-    near(planner.ask([0.0, 0.0]), before)
+
+    def backlog_arrives():
+        """DDS may drop all that waits for a stalled best-effort reader, which shows nothing."""
+        rig.spin(0.2)
+        planner.process.popen.send_signal(signal.SIGSTOP)
+        for angle in np.linspace(0.01, 0.1, 100):
+            planner.send([angle, 0.0])
+            rig.spin(0.002)
+        rig.spin(0.2)
+        planner.commands.clear()
+        planner.torques.clear()
+        planner.process.popen.send_signal(signal.SIGCONT)
+        rig.spin(1.5)
+        assert not planner.commands
+        arrived = bool(planner.torques)
+        near(planner.ask([0.0, 0.0]), before)
+        return arrived
+
+    assert any(backlog_arrives() for _ in range(8))
 
 
 def test_a_stall_brings_no_holding_torque_of_an_old_pose(rig, irsbot2):
