@@ -32,6 +32,8 @@ _FLAGS_IF_KNOWN = (
     "-fexpensive-optimizations",
     "-fschedule-insns",
     "-fsched-pressure",
+    "-fno-dse",  # our code has no dead stores, and looking for them is slow
+    "-fno-tree-dse",
 )
 _KEPT_LIBRARIES = 200
 
@@ -123,12 +125,15 @@ def _compile(compiler: list[str], sources: list[str], folder: Path) -> Path:
             last = (done.stderr.decode(errors="replace").strip().splitlines() or ["no message"])[-1]
             raise CompilerError(f"the C compiler failed ({last})")
 
-    (folder / "probe.c").write_text("int probe;\n", encoding="utf-8")
-    flags: list[str] = list(_FLAGS)
-    for flag in _FLAGS_IF_KNOWN:
+    def knows(*flags: str) -> bool:
         with suppress(CompilerError):
-            run(flag, "-c", "probe.c")
-            flags.append(flag)
+            run(*flags, "-c", "probe.c")
+            return True
+        return False
+
+    (folder / "probe.c").write_text("int probe;\n", encoding="utf-8")
+    known = _FLAGS_IF_KNOWN if knows(*_FLAGS_IF_KNOWN) else filter(knows, _FLAGS_IF_KNOWN)
+    flags = (*_FLAGS, *known)
     for number, source in enumerate(sources):
         (folder / f"{number}.c").write_text(source, encoding="utf-8")
     with ThreadPoolExecutor(len(sources)) as pool:

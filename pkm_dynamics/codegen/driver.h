@@ -8,6 +8,7 @@ static void broadcast(real *to, const double *from, int count) {
 }
 
 static void extract(double *to, const real *from, int count, int lane) {
+#pragma GCC unroll 8
   for (int i = 0; i < count; ++i) to[i] = from[i][lane];
 }
 
@@ -33,7 +34,8 @@ EXPORT int step(double *state) { return one_step(state); }
    one. solved[l] counts its good samples and memories[l] is its memory after them. */
 EXPORT void run(const double *state, const double *samples, const long long *first, int open_end,
                 double *rows, double *seams, double *memories, long long *solved) {
-  real in[IN_SIZE], search[SEARCH_SIZE], out[OUT_SIZE];
+  real one[IN_SIZE + ROW_SIZE], other[IN_SIZE + ROW_SIZE], search[SEARCH_SIZE];
+  real *in = one, *out = other; /* they take turns, which spares copying the memory */
   long long count[LANES];
   int live[LANES];
   broadcast(in, state, SEARCH_AT);
@@ -49,7 +51,10 @@ EXPORT void run(const double *state, const double *samples, const long long *fir
     for (int l = 0; l < LANES; ++l) {
       const double *sample = samples + (first[live[l] ? l : leader] + k) * SAMPLE_SIZE;
       for (int i = 0; i < SAMPLE_SIZE; ++i) in[SAMPLE_AT + i][l] = sample[i];
-      if (!live[l])
+      if (live[l])
+        for (int i = 0; i < ROW_SIZE; i += 8)
+          __builtin_prefetch(rows + (first[l] + k) * ROW_SIZE + i, 1, 2);
+      else
         for (int i = 0; i < MEMORY_SIZE; ++i) in[i][l] = in[i][leader];
     }
     solve_sample(in, search, out);
@@ -64,7 +69,10 @@ EXPORT void run(const double *state, const double *samples, const long long *fir
         live[l] = 0;
       }
     }
-    memcpy(in, out, MEMORY_SIZE * sizeof(real));
+    real *const next = out;
+    memcpy(next + SETTINGS_AT, in + SETTINGS_AT, SETTINGS_SIZE * sizeof(real));
+    out = in;
+    in = next;
   }
 }
 

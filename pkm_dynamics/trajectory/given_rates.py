@@ -13,10 +13,9 @@ from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.names import RATES
 
 
-def are_smooth(rates: Array, share: float) -> bool:
-    """Return whether no row has room for noise of `share` of its peak. This is the quick test."""
-    roughness = np.abs(np.diff(rates, 4)).max(axis=1)
-    return bool(np.all(roughness <= share * np.abs(rates).max(axis=1)))
+def is_smooth(rate: Array, share: float) -> bool:
+    """Return whether a rate has no room for noise of `share` of its peak: a quick test."""
+    return bool(np.abs(np.diff(rate, 4)).max() <= share * np.abs(rate).max())
 
 
 def are_computed(t: Array, columns: Mapping[str, Array]) -> bool:

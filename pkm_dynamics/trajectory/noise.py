@@ -12,7 +12,7 @@ import numpy as np
 
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.spatial.numeric import Array, continuous, unit
-from pkm_dynamics.trajectory.given_rates import are_computed, are_smooth
+from pkm_dynamics.trajectory.given_rates import are_computed, is_smooth
 from pkm_dynamics.trajectory.names import POSITION, QUATERNION, RATES
 from pkm_dynamics.trajectory.roughness import (
     FEWEST,
@@ -131,8 +131,8 @@ def _noisy(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source,
     """Return the peak noise of each source that adds more than `share` to a peak."""
     sources = _sources(values)
     if not any(source.order for source in sources):
-        rates = [values[source.name] for source in sources]
-        if not rates or are_smooth(np.array(rates), share) or are_computed(t, values):
+        smooth = all(is_smooth(values[source.name], share) for source in sources)
+        if smooth or are_computed(t, values):
             return {}
     peaks, found = _peaks(t, values), {}
     for source in sources:
