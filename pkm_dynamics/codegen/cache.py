@@ -1,4 +1,9 @@
-"""Compile C with the system's compiler, and keep the libraries between runs."""
+"""Keep compiled libraries between runs.
+
+The cache has two kinds of entry. A library (`.so`) is named after its C source, so it outlives any
+change that leaves the equations alone. A link (`.link`) leads from the identity of a program to its
+library, which spares building the equations only to learn their name.
+"""
 
 from __future__ import annotations
 
@@ -7,39 +12,18 @@ import fcntl
 import hashlib
 import os
 import platform
-import shlex
-import shutil
-import subprocess
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-# -O1 with fused multiply-adds runs straight-line code as fast as -O2, and compiles it sooner.
-_FLAGS = (
-    "-std=gnu99",
-    "-O1",
-    "-ffp-contract=fast",
-    "-fno-math-errno",
-    "-fPIC",
-    "-fvisibility=hidden",
-    "-w",
-)
-_FLAGS_IF_KNOWN = (
-    "-march=native",
-    "-fexpensive-optimizations",
-    "-fschedule-insns",
-    "-fsched-pressure",
-    "-fno-dse",  # our code has no dead stores, and looking for them is slow
-    "-fno-tree-dse",
-)
-_KEPT_LIBRARIES = 200
+from pkm_dynamics.codegen.compiler import CompilerError, compile_library, compiler_settings
 
-
-class CompilerError(Exception):
-    """Nothing could be compiled and loaded. The message says why."""
+_KEPT_ENTRIES = 1000
+"""Of each kind. A library has 0.1 to 1 MB, and a robot needs one for each job that it is given."""
+_KEY_BYTES = hashlib.sha256().digest_size
+_NAME_DIGITS = 32
 
 
 def cache_directory() -> Path:
@@ -48,23 +32,40 @@ def cache_directory() -> Path:
     return Path(os.environ.get("PKM_CACHE_DIR") or Path(base, "pkm_dynamics"))
 
 
+def cached_library(identity: bytes) -> ctypes.CDLL | None:
+    """Return the library that was last built for `identity` on this kind of processor, if any."""
+    library_key = _read(_key(identity), ".link")
+    return None if library_key is None else _open(library_key)
+
+
 def load_library(identity: bytes, sources: Callable[[], list[str]]) -> ctypes.CDLL:
     """Return the library of `sources`, which is called only if none is cached for `identity`."""
-    key = hashlib.sha256(identity + _processor()).digest()
-    path = cache_directory() / f"{key.hex()[:32]}.so"
-    if library := _open(path, key):
+    if library := cached_library(identity):
         return library
-    compiler = _compiler()
-    with _turn(path):
-        if library := _open(path, key):  # another process has just built it
+    settings = compiler_settings()
+    link_key = _key(identity)
+    with _exclusively(link_key):
+        if library := cached_library(identity):  # another process has just built it
             return library
-        try:
-            with tempfile.TemporaryDirectory(prefix="pkm_dynamics-") as folder:
-                built = _compile(compiler, sources(), Path(folder))
-                _store(built.read_bytes(), path, key)
-                return _open(path, key) or ctypes.CDLL(str(built))
-        except OSError as cause:
-            raise CompilerError(f"the compiled code cannot be stored or loaded ({cause})") from None
+        texts = sources()
+        library_key = _key(repr((settings, texts)).encode())
+        library = _open(library_key) or _build(texts, library_key)
+        _write(link_key, ".link", library_key)
+        return library
+
+
+def _build(sources: list[str], key: bytes) -> ctypes.CDLL:
+    try:
+        with tempfile.TemporaryDirectory(prefix="pkm_dynamics-") as folder:
+            built = compile_library(sources, Path(folder))
+            _write(key, ".so", built.read_bytes())
+            return _open(key) or ctypes.CDLL(str(built))
+    except OSError as cause:
+        raise CompilerError(f"the compiled code cannot be stored or loaded ({cause})") from None
+
+
+def _key(facts: bytes) -> bytes:
+    return hashlib.sha256(facts + _processor()).digest()
 
 
 def _processor() -> bytes:
@@ -75,68 +76,54 @@ def _processor() -> bytes:
     return repr(facts).encode()
 
 
-def _open(path: Path, key: bytes) -> ctypes.CDLL | None:
-    """Load a cached library if it is whole and is the one for `key`; its last bytes tell."""
-    with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(key + content[:-32]).digest() == content[-32:]:
-            return ctypes.CDLL(str(path.resolve()))
+def _path(key: bytes, suffix: str) -> Path:
+    return cache_directory() / f"{key.hex()[:_NAME_DIGITS]}{suffix}"
+
+
+def _open(key: bytes) -> ctypes.CDLL | None:
+    if _read(key, ".so") is not None:
+        with suppress(OSError):
+            return ctypes.CDLL(str(_path(key, ".so").resolve()))
     return None
 
 
-def _store(content: bytes, path: Path, key: bytes) -> None:
+def _read(key: bytes, suffix: str) -> bytes | None:
+    """Return an entry if it is whole and is the one for `key`. Its last bytes are a checksum."""
+    path = _path(key, suffix)
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    content = stored[:-_KEY_BYTES]
+    if hashlib.sha256(key + content).digest() != stored[-_KEY_BYTES:]:
+        return None
+    with suppress(OSError):
+        os.utime(path)  # the entries that were used last are kept
+    return content
+
+
+def _write(key: bytes, suffix: str, content: bytes) -> None:
+    """Store an entry, and drop the oldest. A cache that cannot be written is bypassed."""
+    path = _path(key, suffix)
     scratch = path.with_name(f"{uuid.uuid4().hex}.tmp")
-    with suppress(OSError):  # a cache that cannot be written is bypassed
+    with suppress(OSError):
         try:
             scratch.write_bytes(content + hashlib.sha256(key + content).digest())
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-        ours = sorted(path.parent.glob("[0-9a-f]" * 32 + ".so"), key=os.path.getmtime)
-        for old in ours[:-_KEPT_LIBRARIES]:
+        entries = sorted(path.parent.glob("[0-9a-f]" * _NAME_DIGITS + suffix), key=os.path.getmtime)
+        for old in entries[:-_KEPT_ENTRIES]:
             old.unlink()
             old.with_suffix(".lock").unlink(missing_ok=True)
 
 
 @contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Wait until no other process is building `path`."""
+def _exclusively(key: bytes) -> Iterator[None]:
+    """Wait until no other process is building the program with this key."""
+    path = _path(key, ".lock")
     with ExitStack() as stack:
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            fcntl.flock(stack.enter_context(path.with_suffix(".lock").open("a")), fcntl.LOCK_EX)
+            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
         yield
-
-
-def _compiler() -> list[str]:
-    named = shlex.split(os.environ.get("CC", ""))
-    for command in [named] if named else [["cc"], ["gcc"], ["clang"]]:
-        if shutil.which(command[0]):
-            return command
-    raise CompilerError(
-        f"the C compiler '{named[0]}' was not found" if named else "no C compiler was found"
-    )
-
-
-def _compile(compiler: list[str], sources: list[str], folder: Path) -> Path:
-    def run(*arguments: str) -> None:
-        done = subprocess.run([*compiler, *arguments], cwd=folder, capture_output=True, check=False)
-        if done.returncode:
-            last = (done.stderr.decode(errors="replace").strip().splitlines() or ["no message"])[-1]
-            raise CompilerError(f"the C compiler failed ({last})")
-
-    def knows(*flags: str) -> bool:
-        with suppress(CompilerError):
-            run(*flags, "-c", "probe.c")
-            return True
-        return False
-
-    (folder / "probe.c").write_text("int probe;\n", encoding="utf-8")
-    known = _FLAGS_IF_KNOWN if knows(*_FLAGS_IF_KNOWN) else filter(knows, _FLAGS_IF_KNOWN)
-    flags = (*_FLAGS, *known)
-    for number, source in enumerate(sources):
-        (folder / f"{number}.c").write_text(source, encoding="utf-8")
-    with ThreadPoolExecutor(len(sources)) as pool:
-        list(pool.map(lambda number: run(*flags, "-c", f"{number}.c"), range(len(sources))))
-    run("-shared", "-o", "robot.so", *(f"{number}.o" for number in range(len(sources))), "-lm")
-    return folder / "robot.so"

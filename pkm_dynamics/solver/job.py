@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from pkm_dynamics.codegen.cache import CompilerError
+from pkm_dynamics.codegen.compiler import CompilerError
 from pkm_dynamics.codegen.interpreted import VirtualEngine
 from pkm_dynamics.codegen.native import NativeEngine
 from pkm_dynamics.codegen.program import Program
@@ -27,18 +27,7 @@ from pkm_dynamics.solver.layout import Block, Blocks
 from pkm_dynamics.spatial.numeric import Array
 
 Engine = NativeEngine | VirtualEngine
-_EQUATIONS = (
-    "spatial",
-    "codegen",
-    "kinematics",
-    "mechanism",
-    "embedding",
-    "dynamics",
-    "solver",
-    "inspection",
-    "simulation",
-)
-"""The folders whose code decides what is compiled."""
+_PACKAGE = Path(__file__).parents[1]
 _NO_LOAD = Load()
 _NO_LOAD_VECTOR = _NO_LOAD.vector()
 
@@ -139,13 +128,12 @@ def digest(facts: object, decimals: int) -> bytes:
 
 
 @cache
-def _source_digest() -> bytes:
-    """Return a hash of all that turns a mechanism into C."""
-    package, total = Path(__file__).parents[1], hashlib.sha256(ca.__version__.encode())
-    for folder in _EQUATIONS:
-        for path in sorted((package / folder).iterdir()):
-            if path.suffix in (".py", ".h"):
-                total.update(path.read_bytes())
+def _source_digest(package: Path = _PACKAGE) -> bytes:
+    """Return a hash of all code that could take part in turning a mechanism into C."""
+    total = hashlib.sha256(ca.__version__.encode())
+    for path in sorted(package.rglob("*")):
+        if path.suffix in (".py", ".h"):
+            total.update(path.read_bytes())
     return total.digest()
 
 

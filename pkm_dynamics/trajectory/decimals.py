@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pkm_dynamics.codegen.cache import CompilerError, load_library
+from pkm_dynamics.codegen.cache import load_library
+from pkm_dynamics.codegen.compiler import CompilerError
 from pkm_dynamics.spatial.numeric import Array
 
 _WIDEST = len("-1.2345678901234567e-308,")

@@ -17,6 +17,7 @@ import models
 import pkm_dynamics as pkm
 from checks import ROOT, near, reference
 from pkm_dynamics.codegen import cache
+from pkm_dynamics.solver.job import _source_digest
 
 SCRIPT = """
 import sys, warnings, pkm_dynamics as pkm
@@ -98,6 +99,30 @@ def test_code_for_another_processor_or_version_is_not_loaded(tmp_path, monkeypat
     assert [answer(b"old", 1), answer(b"old", 2), answer(b"new", 3)] == [1, 1, 3]
     monkeypatch.setattr(cache, "_processor", lambda: b"another")
     assert answer(b"old", 4) == 4
+
+
+def test_the_same_source_is_not_compiled_again_under_a_new_identity(tmp_path, monkeypatch):
+    source = '__attribute__((visibility("default"))) int f(void) { return 7; }'
+    monkeypatch.setenv("PKM_CACHE_DIR", str(tmp_path))
+    cache.load_library(b"before a comment was changed", lambda: [source])
+    monkeypatch.setattr(cache, "compile_library", lambda *_: pytest.fail("compiled again"))
+    assert cache.load_library(b"after", lambda: [source]).f() == 7
+
+
+def test_the_key_sees_code_in_sub_folders(tmp_path):
+    module = tmp_path / "mechanism/topology/loops.py"
+    module.parent.mkdir(parents=True)
+    digests = set()
+    for text in ("sign = 1", "sign = -1"):
+        module.write_text(text)
+        digests.add(_source_digest.__wrapped__(tmp_path))
+    assert len(digests) == 2
+
+
+@pytest.mark.parametrize("flags", ["-ffast-math", "-Ofast -funsafe-math-optimizations"])
+def test_fast_math_in_the_users_compiler_spoils_nothing(tmp_path, flags):
+    assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path), CC=f"cc {flags}") == (True, "")
+    assert solve_in_a_process(PKM_CACHE_DIR=str(tmp_path)) == (True, "")
 
 
 def test_a_changed_urdf_is_compiled_anew(tmp_path):
