@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>pkm_dynamics</name>
-  <version>0.1.0</version>
-  <description>Kinematics and dynamics of parallel robots from their URDF, by constraint embedding.</description>
+  <version>0.2.0</version>
+  <description>Kinematics, dynamics, planning and model fitting for parallel robots, from their URDF, SDF or MJCF.</description>
   <maintainer email="maintainers@pkm-dynamics.invalid">pkm_dynamics maintainers</maintainer>
   <license>Apache-2.0</license>
 

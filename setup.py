@@ -1,8 +1,12 @@
 from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
 PACKAGE = "pkm_dynamics"
+HERE = Path(__file__).parent
+MANIFEST = ElementTree.parse(HERE / "package.xml")
 NODES = (
     "ik_node",
     "dynamics_node",
@@ -17,8 +21,10 @@ BAGS = ["rosbags>=0.11"]
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
-    description="Kinematics and dynamics of parallel robots from their URDF, for ROS 2",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
@@ -26,7 +32,7 @@ setup(
         PACKAGE: ["py.typed"],
         f"{PACKAGE}.codegen": ["*.h"],
         f"{PACKAGE}.export": ["*.in"],
-        f"{PACKAGE}.trajectory": ["*.c"],
+        f"{PACKAGE}.tables": ["*.c"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from xml.etree import ElementTree
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, suggest
@@ -22,6 +23,11 @@ def share_directory() -> Path:
         if (folder / "config" / "irsbot2.yaml").is_file():
             return folder
     raise ModelError("The shipped robots are missing. Reinstall pkm_dynamics.")
+
+
+def package_version() -> str:
+    """Return our version. It is stated in package.xml alone, where ROS needs it."""
+    return ElementTree.parse(share_directory() / "package.xml").findtext("version", "")
 
 
 def shipped_robots() -> list[str]:

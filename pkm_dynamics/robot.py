@@ -25,49 +25,49 @@ from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.reactions import Reaction, ReactionSolver
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
 from pkm_dynamics.planning.demo import choose_demo, demo_motion
-from pkm_dynamics.planning.path_table import PathLike
+from pkm_dynamics.planning.path.corners import PathLike
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
-from pkm_dynamics.planning.planned_path import RATE, PlannedPath
+from pkm_dynamics.planning.timing.planned_path import RATE, PlannedPath
+from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.simulation.plant import Equations, Plant
 from pkm_dynamics.simulation.simulator import Simulator
 from pkm_dynamics.solver import encoders
 from pkm_dynamics.solver.agreement import check_agreement
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.batch import solve_with_payload
+from pkm_dynamics.solver.compiled_robot import CompiledRobot, load_compiled
 from pkm_dynamics.solver.from_joints import EffortsFromJoints
-from pkm_dynamics.solver.loading import load_core
-from pkm_dynamics.solver.options import TOLERANCE, Options
-from pkm_dynamics.solver.payload import solve_with_payload
 from pkm_dynamics.solver.results import Conditioning, Motion, State
 from pkm_dynamics.solver.sampling import warn_of_doubtful_rates
+from pkm_dynamics.solver.solver_state import TOLERANCE, Options, SolverState
 from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.columns import has_orientation
 from pkm_dynamics.trajectory.names import PAYLOAD
-from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
+from pkm_dynamics.trajectory.trajectory import Trajectory, has_orientation, sample_times
 
 if TYPE_CHECKING:
-    from pkm_dynamics.fitting.dynamics.log import LogLike
-    from pkm_dynamics.fitting.dynamics.result import Identification
-    from pkm_dynamics.fitting.geometry.poses import PosesLike
-    from pkm_dynamics.fitting.geometry.result import Calibration
+    from pkm_dynamics.fitting.calibration.poses import PosesLike
+    from pkm_dynamics.fitting.calibration.result import Calibration
+    from pkm_dynamics.fitting.identification.log import LogLike
+    from pkm_dynamics.fitting.identification.result import Identification
 
 
 def load(robot: str | os.PathLike[str]) -> Robot:
     """Return a shipped robot by its name, or the robot of a robot file, ready to solve."""
-    return Robot(load_core(robot))
+    return Robot(load_compiled(robot))
 
 
 class Robot:
     """A parallel robot. Make one with `load`. It never changes, and threads may share it.
 
+    It can be pickled, for a process pool or a cluster. The other side needs none of its files.
+
     Wherever a method takes `start` or `position`, that is a closed set of values for
     `joint_names`, such as a row of an earlier result. It chooses the assembly mode.
     """
 
-    def __init__(self, core: Core) -> None:
-        mechanism = core.mechanism
-        self._mechanism, self._core = mechanism, core
+    def __init__(self, compiled: CompiledRobot) -> None:
+        mechanism = compiled.mechanism
+        self._mechanism, self._compiled = mechanism, compiled
         self.name = mechanism.description.name
         self.joint_names = tuple(mechanism.open_tree.names)
         self.actuator_names = tuple(mechanism.description.drives)
@@ -76,10 +76,17 @@ class Robot:
         self.root_link = mechanism.description.urdf.root
         self.urdf = mechanism.description.urdf.xml
         self.notes = mechanism.notes
-        self.compiled = isinstance(self._core.engine, NativeEngine)
-        row = stand_at(Cursor(self._core), None).row
+        self.compiled = isinstance(self._compiled.engine, NativeEngine)
+        row = stand_at(SolverState(self._compiled), None).row
         row.flags.writeable = False
-        self.home = State(row, self._core.layout.row)
+        self.home = State(row, self._compiled.layout.row)
+
+    def __repr__(self) -> str:
+        counts = {"joints": len(self.joint_names), "actuators": len(self.actuator_names)}
+        return short_repr(self, name=self.name, task=self.task, **counts)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self._compiled,)
 
     def solve(
         self,
@@ -105,13 +112,13 @@ class Robot:
             workers = min(usable_cores(), 8)
         else:
             workers = int(np.ceil(positive("threads", threads)))
-        core = self._core.natural if has_orientation(trajectory.columns) else self._core
-        cursor = Cursor(core, Options(load, weights, algorithm, tolerance))
-        rows = solve_with_payload(stand_at(cursor, start), trajectory, workers)
-        motion = core.motion(trajectory.t, rows, cursor.load)
+        compiled = self._compiled.natural if has_orientation(trajectory.columns) else self._compiled
+        solver = SolverState(compiled, Options(load, weights, algorithm, tolerance))
+        rows = solve_with_payload(stand_at(solver, start), trajectory, workers)
+        motion = compiled.motion(trajectory.t, rows, solver.load)
         motion.payload_mass = trajectory.columns.get(PAYLOAD, motion.payload_mass)
-        check_agreement(core.mechanism, trajectory, motion)
-        warn_of_doubtful_rates(core, trajectory)
+        check_agreement(compiled.mechanism, trajectory, motion)
+        warn_of_doubtful_rates(compiled, trajectory)
         return motion
 
     def stream(
@@ -124,8 +131,8 @@ class Robot:
         tolerance: float = TOLERANCE,
     ) -> Stream:
         """Return a solver for one sample at a time. The options are those of `solve`."""
-        cursor = Cursor(self._core, Options(load, weights, algorithm, tolerance))
-        return Stream(stand_at(cursor, start))
+        solver = SolverState(self._compiled, Options(load, weights, algorithm, tolerance))
+        return Stream(stand_at(solver, start))
 
     def plan(
         self,
@@ -149,7 +156,7 @@ class Robot:
         `max_acceleration` cap the platform's origin. The samples come at `rate` in Hz.
         """
         options = PlanOptions(curve, blend, ramp, scale, max_speed, max_acceleration)
-        return PlannedPath(self._core, path, start, load, options).trajectory(rate)
+        return PlannedPath(self._compiled, path, start, load, options).trajectory(rate)
 
     def demo(self, rate: float = 1000.0) -> Trajectory:
         """Return the robot's demo motion, sampled at `rate` in Hz. It starts and ends at home."""
@@ -157,7 +164,7 @@ class Robot:
 
     def violations(self, motion: Motion) -> list[limits.Violation]:
         """Return the limits on position, velocity, acceleration and effort that `motion` breaks."""
-        return limits.violations(self._mechanism, motion)
+        return limits.violations(self._mechanism.limits, motion)
 
     def forward_kinematics(
         self,
@@ -176,7 +183,7 @@ class Robot:
 
     def conditioning(self, position: ArrayLike) -> Conditioning:
         """Return how near one set of joint values is to input and output singularities."""
-        return self._core.conditioning.checked(position)
+        return self._compiled.conditioning.checked(position)
 
     def terms(
         self,
@@ -186,8 +193,8 @@ class Robot:
         load: Load | None = None,
     ) -> Terms:
         """Return the paper's matrices at joint values `position` and the task velocity V_t."""
-        cursor = self._undriven(position, load)
-        return self._terms(cursor.configuration, self._task_rate(velocity), cursor.load_vector)
+        solver = self._undriven(position, load)
+        return self._terms(solver.configuration, self._task_rate(velocity), solver.load_vector)
 
     def iterate(
         self,
@@ -201,9 +208,11 @@ class Robot:
 
         This is for study. Unlike `solve`, it may end in another assembly mode, and says so.
         """
-        cursor = Cursor(self._core, Options(algorithm=algorithm, tolerance=tolerance, driven=False))
-        task = finite("goal", goal, self._core.home_task.shape)
-        return self._plain(stand_at(cursor, start), task, algorithm == "nested")
+        solver = SolverState(
+            self._compiled, Options(algorithm=algorithm, tolerance=tolerance, driven=False)
+        )
+        task = finite("goal", goal, self._compiled.home_task.shape)
+        return self._plain(stand_at(solver, start), task, algorithm == "nested")
 
     def reactions(self, motion: Motion, index: int | None = None) -> dict[str, Reaction]:
         """Return the reaction of each moving joint and each closure, at one sample or at all."""
@@ -256,7 +265,7 @@ class Robot:
         times = sample_times(t)
         plant = self._plant(start, velocity, load)
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
-        return self._core.motion(times, plant.replay(times, efforts), load or Load())
+        return self._compiled.motion(times, plant.replay(times, efforts), load or Load())
 
     def calibrate(
         self, poses: PosesLike, *, device_frame: bool = False, tool: bool = False
@@ -265,7 +274,7 @@ class Robot:
 
         The options also find the frame that the poses are given in, and the measured point.
         """
-        from pkm_dynamics.fitting.geometry.calibration import calibrate  # SciPy is slow to import
+        from pkm_dynamics.fitting.calibration.calibrate import calibrate  # SciPy is slow to import
 
         return calibrate(self._mechanism, poses, device_frame, tool)
 
@@ -280,7 +289,7 @@ class Robot:
         """Return a motion to log for `identify`, which goes `scale` of the way to each limit."""
         from pkm_dynamics.fitting.excitation.excitation import Excitation  # SciPy is slow to import
 
-        return Excitation(self._core, load, ExciteOptions(duration, scale, rate)).trajectory()
+        return Excitation(self._compiled, load, ExciteOptions(duration, scale, rate)).trajectory()
 
     def identify(
         self, log: LogLike, *, topic: str | None = None, payload_only: bool = False
@@ -289,9 +298,9 @@ class Robot:
 
         `log` is a table, a ROS 2 bag, or a dict with `t`, `JOINT.position` and `JOINT.effort`.
         """
-        from pkm_dynamics.fitting.dynamics.identify import identify  # SciPy is slow to import
+        from pkm_dynamics.fitting.identification.identify import identify  # SciPy is slow to import
 
-        return identify(self._core, log, topic, payload_only)
+        return identify(self._compiled, log, topic, payload_only)
 
     def export(self, folder: str | os.PathLike[str], *, format: str = "c") -> tuple[Path, ...]:
         """Write the robot for another program into `folder`, and return the files.
@@ -300,7 +309,7 @@ class Robot:
         "ros2_control" is a URDF with mock hardware, the controllers and a launch file.
         """
         if format == "c":
-            return export_c(stand_at(Cursor(self._core), None), Path(folder), self.name)
+            return export_c(stand_at(SolverState(self._compiled), None), Path(folder), self.name)
         if format == "mjcf":
             from pkm_dynamics.export.mjcf.writer import export_mjcf
 
@@ -316,15 +325,15 @@ class Robot:
 
     @cached_property
     def _demo(self) -> Demo:
-        return choose_demo(self._core)
+        return choose_demo(self._compiled)
 
     @cached_property
     def _encoders(self) -> encoders.Encoders:
-        return encoders.Encoders(self._core)
+        return encoders.Encoders(self._compiled)
 
     @cached_property
     def _from_joints(self) -> EffortsFromJoints:
-        return EffortsFromJoints(self._core)
+        return EffortsFromJoints(self._compiled)
 
     @cached_property
     def _terms(self) -> TermsFunction:
@@ -336,17 +345,17 @@ class Robot:
 
     @cached_property
     def _reactions(self) -> ReactionSolver:
-        return ReactionSolver(self._core.natural)
+        return ReactionSolver(self._compiled.natural)
 
     @cached_property
     def _forward(self) -> Equations:
-        return Equations(self._core)
+        return Equations(self._compiled)
 
     def _undriven(
         self, position: ArrayLike | None, load: Load | None, name: str = "position"
-    ) -> Cursor:
+    ) -> SolverState:
         """Return a cursor that finds no efforts, and so may cross output singularities."""
-        return stand_at(Cursor(self._core, Options(load, driven=False)), position, name)
+        return stand_at(SolverState(self._compiled, Options(load, driven=False)), position, name)
 
     def _task_rate(self, velocity: ArrayLike | None) -> Array:
         shape = (len(self.task),)

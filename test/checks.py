@@ -32,13 +32,13 @@ def public_model(name):
     return folder
 
 
-def core_of(robot):
+def compiled_of(robot):
     """Return the internals of a robot. The tests look inside here, and nowhere else."""
-    return robot._core  # noqa: SLF001
+    return robot._compiled  # noqa: SLF001
 
 
 def mechanism_of(robot):
-    return core_of(robot).mechanism
+    return compiled_of(robot).mechanism
 
 
 def all_rows(motion):

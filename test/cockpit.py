@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 import pkm_dynamics as pkm
-from checks import core_of
+from checks import compiled_of
 from pkm_dynamics.inspection.limits import violations
-from pkm_dynamics.playback.planner import Approval, Reading, Refusal, Request
+from pkm_dynamics.playback.listener import Settings
+from pkm_dynamics.playback.planner import MessageSummary, PlanResult, Refusal, Request
 from pkm_dynamics.playback.player import Player
-from pkm_dynamics.playback.settings import Settings
-from pkm_dynamics.playback.targets import PoseTarget, TwistTarget
+from pkm_dynamics.playback.servo import PoseTarget, TwistTarget
 
 STEP = 0.005
 
@@ -37,9 +37,9 @@ class PromptPlanner:
         self.busy = False
         if not isinstance(self.question, Request):
             self.planning = self.question
-            return Reading(0, 1, 1.0)
+            return MessageSummary(0, 1, 1.0)
         try:
-            return Approval(self.planning(self.question.start, self.question.situation).timeline)
+            return PlanResult(self.planning(self.question.start, self.question.situation).timeline)
         except pkm.PkmError as refusal:
             return Refusal(str(refusal))
 
@@ -48,12 +48,12 @@ class Cockpit:
     """Records every sample. `check` asserts what must hold of all of them."""
 
     def __init__(self, robot, **settings):
-        self.core, self.home = core_of(robot), robot.home.platform_pose
+        self.compiled, self.home = compiled_of(robot), robot.home.platform_pose
         self.t, self.times, self.states, diary = 0.0, [], [], Diary()
         self.events = diary.events
         settings = Settings(1 / STEP, 0.3, True, **settings)
         self.player = Player(
-            self.core, PromptPlanner(), diary, lambda: self.stamp(self.t), settings
+            self.compiled, PromptPlanner(), diary, lambda: self.stamp(self.t), settings
         )
         self.player.start()
         self.run(STEP)
@@ -89,14 +89,14 @@ class Cockpit:
 
     def check(self, hardest=5.0):
         """No limit is broken, nothing jumps, and every short plan ends at rest."""
-        rows = np.column_stack([self.all(field) for field in self.core.layout.row])
-        motion = self.core.motion(np.array(self.times), rows, self.player.load)
-        assert not violations(self.core.mechanism, motion)
+        rows = np.column_stack([self.all(field) for field in self.compiled.layout.row])
+        motion = self.compiled.motion(np.array(self.times), rows, self.player.load)
+        assert not violations(self.compiled.mechanism.limits, motion)
         x, v = motion.platform_pose[:, :3], motion.platform_velocity[:, :3]
         assert np.linalg.norm(np.diff(v, axis=0), axis=1).max() <= 1.01 * hardest * STEP
         slip = np.diff(x, axis=0) - STEP * (v[1:] + v[:-1]) / 2
         assert np.abs(slip).max() <= hardest * STEP**2 / 4
-        if self.core.mechanism.platform.rotates_freely:
+        if self.compiled.mechanism.platform.rotates_freely:
             turning = np.diff(motion.platform_velocity[:, 3:], axis=0)
             assert np.abs(turning).max() <= 3.1 * hardest * STEP
         for plan, _ in self.events["steered"]:

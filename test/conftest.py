@@ -1,8 +1,8 @@
 import fcntl
 import os
-import tempfile
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,6 +10,11 @@ from hypothesis import HealthCheck, settings
 import linkages
 import models
 import pkm_dynamics as pkm
+from checks import ROOT
+from engines import DeferredEngine
+from pkm_dynamics.codegen.native import NativeEngine
+from pkm_dynamics.ros import ONE_THREAD
+from pkm_dynamics.solver.runtime import job
 
 settings.register_profile(
     "seeded",
@@ -24,14 +29,18 @@ ZOO = models.ZOO | linkages.ZOO
 
 
 def pytest_configure(config):
-    """Keep compiled code out of the user's cache, unless PKM_CACHE_DIR names one.
+    """Keep compiled code between runs, apart from the user's, unless PKM_CACHE_DIR names a cache.
 
-    Parallel workers inherit the variable, and so share the cache.
+    Parallel workers and the processes that tests start inherit these variables.
     """
-    if not os.environ.get("PKM_CACHE_DIR"):
-        folder = tempfile.TemporaryDirectory(prefix="pkm-test-cache-")
-        config.add_cleanup(folder.cleanup)
-        os.environ["PKM_CACHE_DIR"] = folder.name
+    os.environ["PKM_CACHE_DIR"] = os.environ.get("PKM_CACHE_DIR") or str(ROOT / "build/test-cache")
+    os.environ.update(ONE_THREAD)
+
+
+@pytest.fixture(autouse=True)
+def _compile_only_where_it_pays(request, monkeypatch):
+    if request.node.get_closest_marker("compiled") is None:
+        monkeypatch.setattr(job, "NativeEngine", DeferredEngine)
 
 
 def runs_nodes(item):
@@ -55,12 +64,13 @@ def pytest_runtest_protocol(item):
 
 @pytest.fixture(scope="session")
 def robots(tmp_path_factory):
-    """Return a function that loads a shipped robot, or one of the `ZOO`, once."""
+    """Return a function that loads a shipped robot, compiled, or one of the `ZOO`, once."""
 
     @cache
     def load(name):
         if name not in ZOO:
-            return pkm.load(name)
+            with mock.patch.object(job, "NativeEngine", NativeEngine):
+                return pkm.load(name)
         return pkm.load(ZOO[name]().write(tmp_path_factory.mktemp(name)))
 
     return load

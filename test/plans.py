@@ -3,8 +3,8 @@
 import numpy as np
 
 import pkm_dynamics as pkm
-from checks import HOME_Z, core_of
-from pkm_dynamics.planning.checks import Situation, plan_waypoints
+from checks import HOME_Z, compiled_of
+from pkm_dynamics.planning.checks import StartState, plan_waypoints
 from pkm_dynamics.trajectory.curve import Timeline
 
 
@@ -15,13 +15,13 @@ def waypoints(*points):
 
 
 def at_home(robot):
-    return Situation(
-        Timeline.resting(core_of(robot).home_task), 0.0, robot.home.position, pkm.Load(), True
+    return StartState(
+        Timeline.resting(compiled_of(robot).home_task), 0.0, robot.home.position, pkm.Load(), True
     )
 
 
 def plan(robot, trajectory, situation=None, start=0.0):
-    return plan_waypoints(core_of(robot), trajectory, start, situation or at_home(robot))
+    return plan_waypoints(compiled_of(robot), trajectory, start, situation or at_home(robot))
 
 
 def assert_continuous(timeline, end):

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
-from pkm_dynamics.formats.urdf import urdf_from
+from pkm_dynamics.formats.urdf.tree import urdf_from
 from pkm_dynamics.mechanism.analysis import analyse
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 from tools.standard_mbs import StandardModel
 
 

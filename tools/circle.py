@@ -12,7 +12,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from sensor_msgs.msg import JointState
 
-from pkm_dynamics.ros.messages import nanoseconds
+from pkm_dynamics.ros.common.messages import nanoseconds
 from tools.tracking import TIME_SCALE, distances, in_words, play
 
 MASS_SCALE = 1.5

@@ -11,8 +11,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics.cli.plots import plot_motion
-from pkm_dynamics.solver.layout import Block
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.compiled_robot import load_compiled
+from pkm_dynamics.solver.runtime.layout import Block
 from tools.drawing import animate
 from tools.rig import Rig, seconds, span
 
@@ -48,8 +48,8 @@ def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
 
 def main(name: str, folder: str) -> None:
     """Print a summary, and leave a table, a plot and an animation in `folder`."""
-    core, out = load_core(name), Path(folder)
-    robot, description = pkm.Robot(core), core.mechanism.description
+    compiled, out = load_compiled(name), Path(folder)
+    robot, description = pkm.Robot(compiled), compiled.mechanism.description
     print(f"Running ik_node, dynamics_node and trajectory_node for {robot.name} ...")
     motion, published = listen(name, robot)
     gap = max(np.abs(robot.functions.closure(q)[0].full()).max() for q in motion.position[::10])
@@ -61,7 +61,7 @@ def main(name: str, folder: str) -> None:
     out.mkdir(parents=True, exist_ok=True)
     table, plot, film = (out / f"{robot.name}.{ending}" for ending in ("csv", "png", "gif"))
     motion.to_csv(table)
-    plot_motion(core.mechanism, motion, plot)
+    plot_motion(compiled.mechanism, motion, plot)
     period = description.demo.period if description.demo else 1.0
     frames = np.searchsorted(motion.t, np.linspace(0, period, 48, endpoint=False))
     animate(description, motion.position[np.minimum(frames, len(motion) - 1)], film)

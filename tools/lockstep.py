@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-from pkm_dynamics.ros.messages import nanoseconds
+from pkm_dynamics.ros.common.messages import nanoseconds
 from tools.rig import Rig
 
 _STEP = 2_000_000  # ns, the period of simulator_node

@@ -20,8 +20,8 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.context import Context
 
-from pkm_dynamics.ros.messages import nanoseconds
-from pkm_dynamics.ros.spinner import Spinner
+from pkm_dynamics.ros.common.messages import nanoseconds
+from pkm_dynamics.ros.common.spinner import Spinner
 
 
 class Process:

@@ -10,7 +10,7 @@ import numpy as np
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
 from tools.lockstep import Lockstep
 from tools.rig import Rig, seconds, span

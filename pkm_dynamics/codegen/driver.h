@@ -29,7 +29,7 @@ static int one_step(double *state) {
 EXPORT int step(double *state) { return one_step(state); }
 
 /* Lane l starts from the memory in `state` and solves samples first[l] to first[l + 1]. The last
-   of these opens the next stretch too, and goes to seams[l] so that the caller can compare the two;
+   of these opens the next chunk too, and goes to seams[l] so that the caller can compare the two;
    first[LANES] is past the block's end if `open_end` is 0. A lane that fails or ends copies a live
    one. solved[l] counts its good samples and memories[l] is its memory after them. */
 EXPORT void run(const double *state, const double *samples, const long long *first, int open_end,

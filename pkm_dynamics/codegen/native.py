@@ -1,4 +1,4 @@
-"""Run a program as compiled code, several stretches of a trajectory at a time."""
+"""Run a program as compiled code, several chunks of a trajectory at a time."""
 
 from __future__ import annotations
 
@@ -14,11 +14,13 @@ from pkm_dynamics.codegen.cache import load_library
 from pkm_dynamics.codegen.program import Program, Sizes, template
 from pkm_dynamics.codegen.virtual import Array
 
-STRETCHES = 8
+CHUNKS = 8
 """A block is cut into so many whatever the lanes, so that the result does not depend on those."""
+FEWEST_FOR_CHUNKS = 32
+"""Each chunk starts with a costly jump, so fewer samples are quicker one after the other."""
 
 
-class Stretches(NamedTuple):
+class ChunkResults(NamedTuple):
     """What `run` in driver.h reports for each lane."""
 
     first: Array
@@ -66,18 +68,22 @@ class NativeEngine:
         """Solve samples that need no memory and cannot fail."""
         self._library.map(state.ctypes.data, samples.ctypes.data, len(samples), rows.ctypes.data)
 
-    def run(self, state: Array, samples: Array, rows: Array) -> Stretches:
-        """Fill `rows`, at least STRETCHES of them. One more sample than rows gives a last seam."""
-        first = np.arange(STRETCHES + 1, dtype=np.int64) * len(rows) // STRETCHES
-        seams = np.zeros((STRETCHES, self._sizes.row))
-        memories = np.zeros((STRETCHES, self._sizes.memory))
-        solved = np.zeros(STRETCHES, dtype=np.int64)
-        for lane in range(0, STRETCHES, self._lanes):
+    def runs_chunks(self, samples: int) -> bool:
+        """Return whether `run` is the way to solve this many samples."""
+        return samples >= FEWEST_FOR_CHUNKS
+
+    def run(self, state: Array, samples: Array, rows: Array) -> ChunkResults:
+        """Fill `rows`, at least CHUNKS of them. One more sample than rows gives a last seam."""
+        first = np.arange(CHUNKS + 1, dtype=np.int64) * len(rows) // CHUNKS
+        seams = np.zeros((CHUNKS, self._sizes.row))
+        memories = np.zeros((CHUNKS, self._sizes.memory))
+        solved = np.zeros(CHUNKS, dtype=np.int64)
+        for lane in range(0, CHUNKS, self._lanes):
             inputs = [array.ctypes.data for array in (state, samples, first[lane:])]
             outputs = [array[lane:].ctypes.data for array in (seams, memories, solved)]
             open_end = len(samples) > int(first[lane + self._lanes])
             self._library.run(*inputs, open_end, rows.ctypes.data, *outputs)
-        return Stretches(first, solved, seams, memories)
+        return ChunkResults(first, solved, seams, memories)
 
 
 def _sources(program: Program, wide: bool) -> list[str]:

@@ -14,7 +14,7 @@ from pkm_dynamics.drafting.poses import Explorer
 from pkm_dynamics.drafting.text import Draft
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.formats.floating_base import floating_stack
+from pkm_dynamics.formats.urdf.compound_joints import floating_stack
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 

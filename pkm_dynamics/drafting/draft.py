@@ -18,8 +18,8 @@ from pkm_dynamics.drafting.text import Draft, flow, robot_file
 from pkm_dynamics.errors import InputError, ModelError, PkmWarning, warn
 from pkm_dynamics.files import replacing
 from pkm_dynamics.formats.models import read_model
-from pkm_dynamics.formats.robot_loops import with_loops
-from pkm_dynamics.formats.yaml_fields import Field
+from pkm_dynamics.formats.robot_file.loops import with_loops
+from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.resources import resolve
 
 _PLATFORMS = 4  # how many are tried

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 
 from pkm_dynamics.description import Model
-from pkm_dynamics.mechanism.groups import Groups
+from pkm_dynamics.mechanism.topology.groups import Groups
 
 _WORDS = r"platform|effector|endeffector|tool0?|tcp|ee|foot|tip"
 _HINTS = r"top|plate|flange|gripper|hand|pad|nacelle"

@@ -12,10 +12,10 @@ from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.description import Closure, Coupling, Description
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, diagonal, null_space
 from pkm_dynamics.kinematics.open_tree import OpenTree, twist_units
-from pkm_dynamics.mechanism import mimics
-from pkm_dynamics.mechanism.assembly import assemble, inner_range
-from pkm_dynamics.mechanism.closing import ROUNDING
-from pkm_dynamics.mechanism.groups import Groups
+from pkm_dynamics.mechanism.assembly import mimics
+from pkm_dynamics.mechanism.assembly.assembly import assemble, inner_range
+from pkm_dynamics.mechanism.assembly.closing import ROUNDING
+from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.spatial.numeric import Array
 
 _SPREADS = np.r_[0.0, np.geomspace(0.2, 1.2, 15)]

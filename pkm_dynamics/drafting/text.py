@@ -11,7 +11,7 @@ import yaml
 
 from pkm_dynamics.drafting.loops import Loop
 from pkm_dynamics.errors import listed
-from pkm_dynamics.formats.robot_file import FORMAT
+from pkm_dynamics.formats.robot_file.reader import FORMAT
 
 _WIDTH = 100
 

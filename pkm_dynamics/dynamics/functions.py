@@ -18,6 +18,7 @@ from pkm_dynamics.embedding.joints import (
 )
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.spatial.symbolic import constant
 
 
@@ -42,6 +43,9 @@ class Functions:
         self._configuration = configuration_of(mechanism, self._in["position"])
         self._embedding = Embedding(mechanism, self._configuration)
         self._dynamics = TaskSpace(self._embedding, self._in["load"])
+
+    def __repr__(self) -> str:
+        return short_repr(self, robot=self._mechanism.description.name)
 
     @cached_property
     def closure(self) -> ca.Function:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -14,6 +14,7 @@ from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import Inertia
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.spatial.numeric import Array
 
 
@@ -49,6 +50,17 @@ class Load:
         if self.mass_scale <= 0:
             raise InputError("mass_scale must be positive.")
 
+    def __repr__(self) -> str:
+        given = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if np.any(getattr(self, field.name) != field.default)
+        }
+        return short_repr(self, **given)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return self.from_vector, (self.vector(),)  # so that the arrays are read-only again
+
     def with_mass(self, mass: float) -> Load:
         """Return this load with a payload of the same shape and another mass."""
         share = mass / self.mass if self.mass else 1.0
@@ -56,8 +68,8 @@ class Load:
 
     def vector(self) -> Array:
         """Return the 20 numbers that the CasADi functions take, in the order of the fields."""
-        fields = (self.mass, self.centre, self.inertia, self.force, self.torque, self.mass_scale)
-        return np.concatenate([np.ravel(field) for field in fields])
+        parts = (self.mass, self.centre, self.inertia, self.force, self.torque, self.mass_scale)
+        return np.concatenate([np.ravel(part) for part in parts])
 
     @classmethod
     def from_vector(cls, vector: ArrayLike) -> Load:

@@ -18,8 +18,8 @@ from pkm_dynamics.kinematics.linear import LeastSquares, diagonal, partition
 from pkm_dynamics.kinematics.open_tree import twist_units
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.mechanism.linkage import brake_name
-from pkm_dynamics.mechanism.loops import Loop
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
+from pkm_dynamics.mechanism.topology.loops import Loop
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant, rotation_error, wrap
 
@@ -43,7 +43,7 @@ class LoopEmbedding:
             self.H, self.Z = map(constant, loop.constant)
             return
         scaled = diagonal(1 / self.rows) @ self.G @ diagonal(units)
-        self._Y, self.Z = partition(scaled, loop.rank, loop.eagerness)
+        self._Y, self.Z = partition(scaled, loop.rank, loop.pivot_weight)
         self._G_y = LeastSquares(self.G @ self._Y, self.rows)
         self.sensitivity = self._G_y.sensitivity(selected(self._Y, units))
         self.H = self.Z + self.cancel(self.G @ self.Z)  # (-G_y⁻¹ G_q, I)

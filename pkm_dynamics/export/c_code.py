@@ -19,13 +19,13 @@ from pkm_dynamics.embedding.joints import (
 )
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import replacing
-from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.solver_state import SolverState
 
 
-def export_c(cursor: Cursor, folder: Path, label: str) -> tuple[Path, Path]:
+def export_c(solver: SolverState, folder: Path, label: str) -> tuple[Path, Path]:
     """Write a header and a source file whose names come from `label`. The cursor is at home."""
     name = "pkm_" + (re.sub(r"[^a-z0-9]+", "_", label.lower()).strip("_")[:40] or "robot")
-    values = {"name": name, "NAME": name.upper(), **_substitutions(cursor)}
+    values = {"name": name, "NAME": name.upper(), **_substitutions(solver)}
     header, source = folder / f"{name}.h", folder / f"{name}.c"
     texts = {path: _template(path.suffix).substitute(values) for path in (header, source)}
     try:
@@ -42,13 +42,13 @@ def _template(ending: str) -> Template:
     return Template(Path(__file__).with_name(f"export{ending}.in").read_text(encoding="utf-8"))
 
 
-def _substitutions(cursor: Cursor) -> dict[str, object]:
-    m, layout = cursor.core.mechanism, cursor.core.layout
+def _substitutions(solver: SolverState) -> dict[str, object]:
+    m, layout = solver.compiled.mechanism, solver.compiled.layout
     position = ca.SX.sym("position", len(m.home))
     seed = emit(function("seed", [position], [configuration_of(m, position)]), "seed", "static ")
-    chunks, joining = cursor.core.program.source("static ")
+    chunks, joining = solver.compiled.program.source("static ")
     code = template("scalar.h") + "".join(chunks + seed.chunks) + seed.stages + joining
-    start = np.nan_to_num(cursor.vector[: layout.state["search"].start])
+    start = np.nan_to_num(solver.vector[: layout.state["search"].start])
     start[layout.memory["margin"]] = 1.0  # that of `previous` is not known
     work = max(map(int, re.findall(r"WORK_SIZE (\d+)", joining))) + seed.work
     offsets = {

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, indent
 
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import replacing
-from pkm_dynamics.formats.xml_text import write_xml
+from pkm_dynamics.formats.xml.text import write_xml
 
 MARK = "Written by pkm export."
 """Begins each file. Only a file that has it is replaced, so removing it protects an edited one."""

@@ -11,8 +11,8 @@ import yaml
 
 from pkm_dynamics.description import Joint
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
-from pkm_dynamics.formats.elements import spelt
-from pkm_dynamics.formats.xml_text import parse_xml
+from pkm_dynamics.formats.xml.elements import spelt
+from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.resources import find_robot, shipped_robots
 

@@ -14,9 +14,8 @@ import yaml
 from pkm_dynamics.description import Closure, Description, Drive, Urdf
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
 from pkm_dynamics.fitting.saving_urdf import revised_urdf, stated_tree
-from pkm_dynamics.formats.elements import unused
-from pkm_dynamics.formats.robot_file import FORMAT
-from pkm_dynamics.formats.robot_joints import TRAITS
+from pkm_dynamics.formats.robot_file.reader import FORMAT, TRAITS
+from pkm_dynamics.formats.xml.elements import unused
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.description import Description, Inertia, Joint, Urdf
 from pkm_dynamics.errors import PkmWarning
-from pkm_dynamics.formats.elements import spelt
-from pkm_dynamics.formats.urdf import ACCELERATION_LIMITS
-from pkm_dynamics.formats.urdf_checks import NO_LIMIT
-from pkm_dynamics.formats.urdf_model import drop_loop_tags, read_urdf_model
-from pkm_dynamics.formats.xml_text import parse_xml
+from pkm_dynamics.formats.urdf.checks import NO_LIMIT
+from pkm_dynamics.formats.urdf.reader import drop_loop_tags, read_urdf_model
+from pkm_dynamics.formats.urdf.tree import ACCELERATION_LIMITS
+from pkm_dynamics.formats.xml.elements import spelt
+from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Closure, Coupling, Inertia, Model
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.formats.elements import add_joint, add_origin, spelt, unused
-from pkm_dynamics.formats.urdf import urdf_from
+from pkm_dynamics.formats.urdf.tree import urdf_from
+from pkm_dynamics.formats.xml.elements import add_joint, add_origin, spelt, unused
 from pkm_dynamics.spatial.numeric import Array, axis_rotation
 
 WORLD = "world"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pkm_dynamics.description import Model
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.formats.urdf_model import read_urdf_model
-from pkm_dynamics.formats.xml_source import read_xml
+from pkm_dynamics.formats.urdf.reader import read_urdf_model
+from pkm_dynamics.formats.xml.source import read_xml
 
 
 def read_model(

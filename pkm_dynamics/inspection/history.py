@@ -18,8 +18,9 @@ from pkm_dynamics.embedding.tracking import iterate
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.kinematics.linear import diagonal, partition
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.solver.refusal import describe, explain
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.spatial.numeric import Array, wrap
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -35,6 +36,8 @@ class History:
     outer_iterations: Array  # of each limb
     pose_residuals: Array  # |Δx| before each outer step, and at the end
     loop_residuals: tuple[Array, ...]  # |g| before each inner step that leads up to each of those
+
+    __repr__ = fields_repr
 
 
 class PlainIteration:
@@ -61,16 +64,16 @@ class PlainIteration:
         inputs = [configuration, goal, nested, tolerance]
         self._step = Evaluator.of(inputs, [*outputs, joint_position(mechanism, aimed)])
 
-    def __call__(self, cursor: Cursor, goal: Array, nested: bool) -> History:
+    def __call__(self, solver: SolverState, goal: Array, nested: bool) -> History:
         """Iterate from the cursor's configuration to the task coordinates `goal`."""
-        mechanism, configuration = cursor.core.mechanism, cursor.configuration.copy()
-        cursor.aim(goal)
-        if status := cursor.step():
-            raise explain(cursor, status)
-        tolerance = max(cursor.tolerance, 10 * mechanism.gap * mechanism.length)
+        mechanism, configuration = solver.compiled.mechanism, solver.configuration.copy()
+        solver.aim(goal)
+        if status := solver.step():
+            raise explain(solver, status)
+        tolerance = max(solver.tolerance, 10 * mechanism.gap * mechanism.length)
         poses, loops, inner_steps = [], [], []
         for _ in range(_MOST_STEPS):
-            outputs = self._step.vectors(configuration, goal, nested, cursor.tolerance)
+            outputs = self._step.vectors(configuration, goal, nested, solver.tolerance)
             configuration, inner, pose, loop, position = outputs
             inner_steps.append(loop)
             converged = pose.max() <= tolerance and loop.max() <= tolerance
@@ -79,7 +82,7 @@ class PlainIteration:
                 loops.append(np.array(inner_steps))
                 inner_steps = []
             if converged:
-                apart = np.abs(wrap(position - cursor.joints)).max()
+                apart = np.abs(wrap(position - solver.joints)).max()
                 unfinished = np.maximum(poses, [steps[-1] for steps in loops]) > tolerance
                 return History(
                     position,

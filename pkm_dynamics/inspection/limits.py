@@ -1,4 +1,4 @@
-"""Compare a motion with the limits in the URDF."""
+"""Compare a motion with a robot's limits."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.mechanism.limits import QUANTITIES, ROUNDING, JointLimits
+from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.solver.results import Motion
 
 
@@ -22,6 +23,8 @@ class Violation:
     limit: float
     unit: str
 
+    __repr__ = fields_repr
+
     @property
     def excess(self) -> float:
         """How far `value` lies beyond `limit`."""
@@ -35,32 +38,28 @@ class Violation:
         )
 
 
-def violations(mechanism: Mechanism, motion: Motion) -> list[Violation]:
+def violations(limits: JointLimits, motion: Motion) -> list[Violation]:
     """Return one entry for each joint and quantity at fault, the earliest first."""
     found = []
-    for i, joint in enumerate(mechanism.description.urdf.moving):
-        if joint.name not in mechanism.joint_index:  # held, so no motion can put it right
-            continue
-        ranges = {
-            "position": (motion.position[:, i], joint.lower, joint.upper),
-            "velocity": (motion.velocity[:, i], -joint.max_velocity, joint.max_velocity),
-            "acceleration": (
-                motion.acceleration[:, i],
-                -joint.max_acceleration,
-                joint.max_acceleration,
-            ),
-        }
-        if joint.name in motion.actuator_names:
-            effort = motion.effort[:, motion.actuator_names.index(joint.name)]
-            ranges["effort"] = (effort, -joint.max_effort, joint.max_effort)
-        for quantity, (values, lower, upper) in ranges.items():
-            excess = np.maximum(lower - values, values - upper)
-            if excess[worst := int(np.argmax(excess))] > 1e-9:
-                times = motion.t[[int(np.argmax(excess > 1e-9)), worst]].tolist()
-                value, limit = float(values[worst]), lower if values[worst] < lower else upper
-                found.append(
-                    Violation(
-                        joint.name, quantity, times[0], times[1], value, limit, joint.unit(quantity)
-                    )
-                )
-    return sorted(found, key=lambda violation: violation.first_time)
+    for quantity in QUANTITIES:
+        values = getattr(motion, quantity)
+        least, greatest = limits.bounds(quantity)
+        # The extremes tell which joints are at fault, and need no copy of a long motion.
+        extremes = np.array([values.min(axis=0), values.max(axis=0)])
+        for i in np.flatnonzero(limits.broken(quantity, extremes).any(axis=0)):
+            joint = limits.owners(quantity)[i]
+            column = values[:, i]
+            excess = np.maximum(least[i] - column, column - greatest[i])
+            worst = np.argmax(excess)
+            violation = Violation(
+                joint=joint.name,
+                quantity=quantity,
+                first_time=float(motion.t[np.argmax(excess > ROUNDING)]),
+                time=float(motion.t[worst]),
+                value=float(column[worst]),
+                limit=float(least[i] if column[worst] < least[i] else greatest[i]),
+                unit=joint.unit(quantity),
+            )
+            found.append(violation)
+    names = [joint.name for joint in limits.joints]
+    return sorted(found, key=lambda violation: (violation.first_time, names.index(violation.joint)))

@@ -15,11 +15,12 @@ from pkm_dynamics.dynamics.loads import LOAD_SIZE
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE
 from pkm_dynamics.progress import progress
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.job import PerThread, plain_blocks, plain_program
-from pkm_dynamics.solver.layout import Block
+from pkm_dynamics.reprs import fields_repr
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.results import Motion
+from pkm_dynamics.solver.runtime.job import PerThread, plain_blocks, plain_program
+from pkm_dynamics.solver.runtime.layout import Block
 from pkm_dynamics.spatial.numeric import Array
 
 _MOMENT, _FORCE = slice(0, 3), slice(3, 6)
@@ -42,12 +43,14 @@ class Reaction:
     force_indeterminate: Array
     moment_indeterminate: Array
 
+    __repr__ = fields_repr
+
 
 class ReactionSolver:
     """Finds the reactions of one robot: wrenches = w + W z, where c + C z = 0."""
 
-    def __init__(self, core: Core) -> None:
-        self._mechanism = m = core.mechanism
+    def __init__(self, compiled: CompiledRobot) -> None:
+        self._mechanism = m = compiled.mechanism
         joints = len(m.home)
         sample = Block(
             position=joints,
@@ -77,7 +80,7 @@ class ReactionSolver:
             found = ca.substitute(entries, ca.vertcat(symbols, m.open_tree.position, z), values)
             return plain_program(blocks, inputs, found)
 
-        self._own = PerThread(core.compiler.engine("reactions", blocks, program), blocks)
+        self._own = PerThread(compiled.compiler.engine("reactions", blocks, program), blocks)
 
     def __call__(self, motion: Motion, index: int | None) -> dict[str, Reaction]:
         """Return the reactions at one sample, or else arrays over all."""

@@ -18,6 +18,7 @@ from pkm_dynamics.embedding.embedding import Embedding, LimbEmbedding, LoopEmbed
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -36,6 +37,8 @@ class LoopTerms:
     complement: Array  # H
     complement_rate: Array  # Ḣ
     aggregated_mass: Array  # H_λᵀ M_λ H_λ
+
+    __repr__ = fields_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,8 @@ class LimbTerms:
     tree_mass_matrix: Array  # M̄, without the platform
     mass_matrix: Array  # H̄ᵀ M̄ H̄
 
+    __repr__ = fields_repr
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -71,6 +76,8 @@ class Terms:
     gravity: Array  # W_grav
     friction: Array  # W_t
     external: Array  # W_EE
+
+    __repr__ = fields_repr
 
     def reflected_mass(self, direction: ArrayLike) -> float:
         """Return the mass in kg that a push on the platform's origin along `direction` meets.

@@ -10,8 +10,8 @@ import numpy as np
 from pkm_dynamics.embedding.tracking import Status
 from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
 from pkm_dynamics.progress import progress
-from pkm_dynamics.solver.cursor import Cursor
 from pkm_dynamics.solver.refusal import explain
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.spatial.numeric import Array, quaternion_from_rpy
 
 
@@ -26,24 +26,24 @@ class Slice:
     output_edge: Array  # cells next to them that lie beyond an output singularity
 
 
-def explore(cursor: Cursor, centre: dict[str, float], axes: dict[str, Array]) -> Slice:
+def explore(solver: SolverState, centre: dict[str, float], axes: dict[str, Array]) -> Slice:
     """Spread over the grid from the cell nearest to `centre`, which holds all task coordinates."""
-    core, (across, up) = cursor.core, axes
+    compiled, (across, up) = solver.compiled, axes
     shape = (len(axes[up]), len(axes[across]))
 
     def visit(coordinates: dict[str, float]) -> int:
-        task = np.array([coordinates[name] for name in core.mechanism.platform.task])
-        if core.mechanism.platform.rotates_freely:
+        task = np.array([coordinates[name] for name in compiled.mechanism.platform.task])
+        if compiled.mechanism.platform.rotates_freely:
             task = np.r_[task[LINEAR_PART], quaternion_from_rpy(task[ANGULAR_PART])]
-        cursor.aim(task)
-        return cursor.step()
+        solver.aim(task)
+        return solver.step()
 
     if refused := visit(centre):
-        raise explain(cursor, refused, source="the centre of the slice")
+        raise explain(solver, refused, source="the centre of the slice")
     status = np.full(shape, Status.BUSY.value)
-    position = np.zeros((*shape, len(core.mechanism.home)))
+    position = np.zeros((*shape, len(compiled.mechanism.home)))
     row, column = (int(np.argmin(np.abs(axes[name] - centre[name]))) for name in (up, across))
-    queue = deque([(row, column, cursor.memory.copy())])
+    queue = deque([(row, column, solver.memory.copy())])
     with progress("exploring", status.size) as done:
         while queue:
             row, column, memory = queue.popleft()
@@ -52,12 +52,12 @@ def explore(cursor: Cursor, centre: dict[str, float], axes: dict[str, Array]) ->
                 or status[row, column] != Status.BUSY
             ):
                 continue
-            cursor.memory[:] = memory
+            solver.memory[:] = memory
             status[row, column] = visit({**centre, up: axes[up][row], across: axes[across][column]})
             done(1)
             if status[row, column] == Status.OK:
-                position[row, column] = cursor.joints
-                memory = cursor.memory.copy()
+                position[row, column] = solver.joints
+                memory = solver.memory.copy()
                 queue.extend(
                     (row + i, column + j, memory) for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0))
                 )

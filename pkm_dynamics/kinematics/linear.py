@@ -80,16 +80,16 @@ class LeastSquares:
         return ca.vertcat(*shares), b
 
 
-def partition(G: SX, count: int, eagerness: Array) -> tuple[SX, SX]:
+def partition(G: SX, count: int, pivot_weight: Array) -> tuple[SX, SX]:
     """Choose `count` dependent variables by QR with column pivoting.
 
-    Returns the selection matrices Y and Z of ϑ = Y y + Z q. A column with less `eagerness` is
+    Returns the selection matrices Y and Z of ϑ = Y y + Z q. A column with less `pivot_weight` is
     taken as dependent only when it is that much better than the others.
     """
     size = G.shape[1]
     picks = []
     for _ in range(count):
-        picks.append(largest([ca.sumsqr(G[:, j]) * eagerness[j] ** 2 for j in range(size)]))
+        picks.append(largest([ca.sumsqr(G[:, j]) * pivot_weight[j] ** 2 for j in range(size)]))
         pivot = G @ picks[-1]
         G = G - pivot @ ((pivot.T @ G) / ca.sumsqr(pivot))
     Y = ca.horzcat(SX(size, 0), *picks)

@@ -8,19 +8,19 @@ from dataclasses import replace
 from pkm_dynamics.description import Coupling, Description
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.kinematics.open_tree import OpenTree
-from pkm_dynamics.mechanism import mimics
-from pkm_dynamics.mechanism.assembly import assemble
-from pkm_dynamics.mechanism.balls import ball_notes, with_balls
-from pkm_dynamics.mechanism.building import TreeBuilder
-from pkm_dynamics.mechanism.closed_tree import ClosedTree
-from pkm_dynamics.mechanism.closing import EXACT
+from pkm_dynamics.mechanism.assembly import mimics
+from pkm_dynamics.mechanism.assembly.assembly import assemble
+from pkm_dynamics.mechanism.assembly.closed_tree import ClosedTree
+from pkm_dynamics.mechanism.assembly.closing import EXACT
+from pkm_dynamics.mechanism.assembly.roles import find_roles
 from pkm_dynamics.mechanism.linkage import Linkage
-from pkm_dynamics.mechanism.loops import LoopFinder, clusters
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism, Separation
-from pkm_dynamics.mechanism.mobility import find_mobility
-from pkm_dynamics.mechanism.roles import find_roles
 from pkm_dynamics.mechanism.task import find_platform_chain
-from pkm_dynamics.mechanism.topology import find_limbs
+from pkm_dynamics.mechanism.topology.balls import ball_notes, with_balls
+from pkm_dynamics.mechanism.topology.building import TreeBuilder
+from pkm_dynamics.mechanism.topology.graph import find_limbs
+from pkm_dynamics.mechanism.topology.loops import LoopFinder, clusters
+from pkm_dynamics.mechanism.topology.mobility import find_mobility
 
 
 def analyse(description: Description) -> Mechanism:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pkm_dynamics.description import ANGLES, combined
 from pkm_dynamics.errors import listed
-from pkm_dynamics.mechanism.closing import EXACT
+from pkm_dynamics.mechanism.assembly.closing import EXACT
 from pkm_dynamics.mechanism.inertia_faults import inertia_faults
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, unit

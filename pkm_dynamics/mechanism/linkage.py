@@ -12,8 +12,8 @@ from numpy.polynomial import Polynomial
 from pkm_dynamics.description import Closure, Coupling, Description, Joint
 from pkm_dynamics.kinematics.cut_joints import joint_frames
 from pkm_dynamics.kinematics.open_tree import OpenTree
-from pkm_dynamics.mechanism.groups import Groups
-from pkm_dynamics.mechanism.roles import Roles
+from pkm_dynamics.mechanism.assembly.roles import Roles
+from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.spatial.numeric import Array, frame_about
 
 

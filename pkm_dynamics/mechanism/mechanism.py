@@ -14,11 +14,13 @@ from pkm_dynamics.kinematics.cut_joints import CutJoint, SpinTie
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.kinematics.tree import GROUND, Tree
-from pkm_dynamics.mechanism.building import VirtualChain
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.linkage import Linkage
-from pkm_dynamics.mechanism.loops import Loop
-from pkm_dynamics.mechanism.mobility import Mobility
 from pkm_dynamics.mechanism.platform import PlatformChain
+from pkm_dynamics.mechanism.topology.building import VirtualChain
+from pkm_dynamics.mechanism.topology.loops import Loop
+from pkm_dynamics.mechanism.topology.mobility import Mobility
+from pkm_dynamics.mechanism.wrapping import periodic_joints
 from pkm_dynamics.spatial.numeric import Array
 
 CLOSED = 2e-3
@@ -220,6 +222,24 @@ class Mechanism:
     def driven(self) -> list[int]:
         """The places of the actuators among the URDF's moving joints, in the robot file's order."""
         return [self.open_tree.names.index(name) for name in self.description.drives]
+
+    @cached_property
+    def limits(self) -> JointLimits:
+        """What the robot may do.
+
+        A held joint has no limits here, because no motion could put it right. Nor has a hinge of
+        a ball, whose angle depends on how the ball is written down.
+        """
+        return JointLimits.stated_in(self.description).only_for(self.own_variable)
+
+    @cached_property
+    def reading_wraps(self) -> Array:
+        """For each actuator, whether its encoder may wrap, so that it turns the short way.
+
+        That is so for a hinge that has no stops, unless it is geared.
+        """
+        periodic = periodic_joints(self.description.urdf, self.open_tree.couplings)
+        return (periodic & np.isposinf(self.limits.upper))[self.driven]
 
     @property
     def closure_tolerance(self) -> float:

@@ -12,10 +12,10 @@ from pkm_dynamics.description import ANGLES, COORDINATES
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.kinematics.linear import rank
 from pkm_dynamics.kinematics.tree import TreeJoint
-from pkm_dynamics.mechanism.closing import EXACT
+from pkm_dynamics.mechanism.assembly.closing import EXACT
 from pkm_dynamics.mechanism.linkage import Linkage
-from pkm_dynamics.mechanism.mobility import Mobility
 from pkm_dynamics.mechanism.platform import ORIENTATION, PlatformChain
+from pkm_dynamics.mechanism.topology.mobility import Mobility
 from pkm_dynamics.spatial.numeric import Array, axis_rotation, rpy_from_matrix
 
 _NEAR_LOCK = 0.1

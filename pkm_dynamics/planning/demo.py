@@ -12,9 +12,9 @@ from pkm_dynamics.errors import ModelError, PoseError
 from pkm_dynamics.inspection.limits import violations
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.batch import solve_trajectory
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.pick_and_place import pick_and_place
@@ -43,14 +43,14 @@ def demo_motion(mechanism: Mechanism, demo: Demo, rate: float) -> Trajectory:
     return pick_and_place(t, home, demo.stroke, demo.lift, demo.period)
 
 
-def choose_demo(core: Core) -> Demo:
+def choose_demo(compiled: CompiledRobot) -> Demo:
     """Return the robot file's `demo`, or else a small motion that fits the reach and the limits."""
-    if written := core.mechanism.description.demo:
+    if written := compiled.mechanism.description.demo:
         return written
     try:
-        return _Fitting(core).best()
+        return _Fitting(compiled).best()
     except PoseError:  # home is singular, which solving the demo will explain
-        return _shape(core.mechanism, *_usual(core.mechanism))
+        return _shape(compiled.mechanism, *_usual(compiled.mechanism))
 
 
 def _usual(mechanism: Mechanism) -> tuple[Array, Array]:
@@ -69,8 +69,8 @@ def _shape(mechanism: Mechanism, stroke: Array, lift: Array) -> Demo:
 class _Fitting:
     """Tries motions from the largest down. A limit that home itself breaks does not count."""
 
-    def __init__(self, core: Core) -> None:
-        self.core, self.mechanism = core, core.mechanism
+    def __init__(self, compiled: CompiledRobot) -> None:
+        self.compiled, self.mechanism = compiled, compiled.mechanism
         self.unavoidable: set[tuple[str, str]] = set()
         self.unavoidable = self._broken(self._solve(Demo({}, {}), samples=1))
 
@@ -129,17 +129,19 @@ class _Fitting:
     def _check_clearance(self, motion: Motion) -> None:
         m = self.mechanism
         travel = (np.abs(motion.position - m.home) / m.open_tree.units)[:, m.own_variable]
-        numbers = np.column_stack(self.core.conditioning(motion.position[: _SAMPLES // 2 + 1 : 5]))
+        numbers = np.column_stack(
+            self.compiled.conditioning(motion.position[: _SAMPLES // 2 + 1 : 5])
+        )
         if travel.max() > 1.0 or (numbers > _WORSENING * numbers[0]).any():
             raise PoseError("the motion comes near a singularity.")
 
     def _solve(self, demo: Demo, samples: int = _SAMPLES) -> Motion:
         hasty = replace(demo, period=demo.period / _HASTE)
         trajectory = demo_motion(self.mechanism, hasty, samples / hasty.period)
-        cursor = stand_at(Cursor(self.core), None)
-        _, rows = solve_trajectory(cursor, trajectory, 1)
-        return self.core.motion(trajectory.t, rows, cursor.load)
+        solver = stand_at(SolverState(self.compiled), None)
+        _, rows = solve_trajectory(solver, trajectory, 1)
+        return self.compiled.motion(trajectory.t, rows, solver.load)
 
     def _broken(self, motion: Motion) -> set[tuple[str, str]]:
-        found = violations(self.mechanism, motion)
+        found = violations(self.mechanism.limits, motion)
         return {(violation.joint, violation.quantity) for violation in found} - self.unavoidable

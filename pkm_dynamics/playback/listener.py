@@ -1,14 +1,18 @@
-"""What a player tells its owner."""
+"""What a player tells its owner.
+
+What stays fixed while a player runs.
+"""
 
 from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
 from pkm_dynamics.planning.checks import Plan
-from pkm_dynamics.playback.planner import Approval, Reading
+from pkm_dynamics.planning.online.segments import CartesianLimits
+from pkm_dynamics.playback.planner import MessageSummary, PlanResult
 
 
-class Ticket(NamedTuple):
+class GoalId(NamedTuple):
     """Names a trajectory or path by its number of arrival and its own stamp, in nanoseconds."""
 
     number: int
@@ -18,10 +22,10 @@ class Ticket(NamedTuple):
 class Listener(Protocol):
     """Each method is called once the player's state and counts show the event."""
 
-    def reported(self, ticket: Ticket, state: str, reason: str) -> None:
+    def reported(self, ticket: GoalId, state: str, reason: str) -> None:
         """A trajectory is accepted, or has ended: refused, finished, replaced or stopped."""
 
-    def accepted(self, reading: Reading, approval: Approval, wait: float) -> None:
+    def accepted(self, reading: MessageSummary, approval: PlanResult, wait: float) -> None:
         """A trajectory has joined the timeline, and starts in `wait` seconds."""
 
     def refused(self, reason: str) -> None:
@@ -38,3 +42,14 @@ class Listener(Protocol):
 
     def clock_jumped(self) -> None:
         """The followed clock has jumped, and the motion goes on from where it was."""
+
+
+class Settings(NamedTuple):
+    """The parameters of `ik_node` that concern its player."""
+
+    rate: float  # of `tick`, in Hz
+    stop_time: float
+    enforce_limits: bool
+    plain_spline: bool = False
+    jog_timeout: float = 0.2
+    caps: CartesianLimits = CartesianLimits()

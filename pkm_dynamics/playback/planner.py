@@ -1,7 +1,7 @@
 """What a player asks of its planner, which may take its time and live in another process.
 
-A trajectory or a path takes two questions. The message is answered with a `Reading`, from which the
-player chooses a start. A `Request` is then answered with an `Approval`.
+A trajectory or a path takes two questions. The message is answered with a `MessageSummary`,
+from which the player chooses a start. A `Request` is then answered with a `PlanResult`.
 """
 
 from __future__ import annotations
@@ -9,12 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from pkm_dynamics.planning.checks import Situation
+from pkm_dynamics.planning.checks import StartState
 from pkm_dynamics.trajectory.curve import Timeline
 
 
 @dataclass(frozen=True)
-class Reading:
+class MessageSummary:
     """The answer to a message that is well formed."""
 
     stamp: int  # when it wants to start, in nanoseconds; zero means at once
@@ -35,12 +35,12 @@ class Request:
     """Asks to plan the message that was read last."""
 
     start: float
-    situation: Situation
+    situation: StartState
     origin: int  # the followed clock's reading at the player's zero, in nanoseconds
 
 
 @dataclass(frozen=True)
-class Approval:
+class PlanResult:
     """A checked timeline. The player hands `announcement` on to its listener, unread."""
 
     timeline: Timeline
@@ -55,7 +55,7 @@ class Refusal:
     reason: str
 
 
-Answer = Reading | Approval | Refusal
+Answer = MessageSummary | PlanResult | Refusal
 
 
 class Planner(Protocol):

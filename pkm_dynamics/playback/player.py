@@ -9,16 +9,13 @@ from typing import Any
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, PkmError
 from pkm_dynamics.planning.checks import Plan, plan_stop
-from pkm_dynamics.playback.admission import Admission
-from pkm_dynamics.playback.backlog import Backlog, Job
-from pkm_dynamics.playback.deck import Deck
-from pkm_dynamics.playback.ledger import Ledger
-from pkm_dynamics.playback.listener import Listener
-from pkm_dynamics.playback.pilot import Pilot
+from pkm_dynamics.playback.executor import TimelineExecutor
+from pkm_dynamics.playback.goal_queue import Admission, Backlog, Job
+from pkm_dynamics.playback.goal_tracker import GoalTracker
+from pkm_dynamics.playback.listener import Listener, Settings
 from pkm_dynamics.playback.planner import Planner
-from pkm_dynamics.playback.settings import Settings
-from pkm_dynamics.playback.targets import Target, is_idle
-from pkm_dynamics.solver.core import Core
+from pkm_dynamics.playback.servo import Servo, Target, is_idle
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import State
 from pkm_dynamics.spatial.numeric import Array
 
@@ -31,15 +28,18 @@ class Player:
 
     def __init__(
         self,
-        core: Core,
+        compiled: CompiledRobot,
         planner: Planner,
         listener: Listener,
         clock: Callable[[], int],
         settings: Settings,
     ) -> None:
-        self._core, self._listener, self._stop_time = core, listener, settings.stop_time
-        self.deck, self._ledger = Deck(core, listener, clock, settings), Ledger(listener)
-        self._jobs, self._pilot = Backlog(self._ledger, listener), Pilot(core, settings)
+        self._compiled, self._listener, self._stop_time = compiled, listener, settings.stop_time
+        self.deck, self._ledger = (
+            TimelineExecutor(compiled, listener, clock, settings),
+            GoalTracker(listener),
+        )
+        self._jobs, self._pilot = Backlog(self._ledger, listener), Servo(compiled, settings)
         self._admission = Admission(planner, self._jobs, self.deck)
         self.started = self._stopped = False
         self.counts = self._ledger.counts
@@ -149,7 +149,7 @@ class Player:
         return plan
 
     def _brake(self) -> Plan:
-        plan = plan_stop(self._core, self._stop_time, self.deck.situation())
+        plan = plan_stop(self._compiled, self._stop_time, self.deck.situation())
         self.deck.timeline = plan.timeline
         return plan
 
@@ -163,7 +163,7 @@ class Player:
         deck, job, now = self.deck, self._jobs.current, self.deck.now
         if not self._pilot.due(now) or (job and job.request):  # that builds on this timeline
             return
-        step = self._pilot.steer(now, deck.timeline.state_at(now), deck.cursor, deck.load)
+        step = self._pilot.steer(now, deck.timeline.state_at(now), deck.solver, deck.load)
         if step is None:
             return
         plan = None

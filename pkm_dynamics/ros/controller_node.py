@@ -14,12 +14,12 @@ from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics.arguments import finite
-from pkm_dynamics.ros import messages
-from pkm_dynamics.ros.drive_limits import DriveLimits
-from pkm_dynamics.ros.inflow import Inflow, best_effort
-from pkm_dynamics.ros.node import RobotNode
-from pkm_dynamics.ros.references import actuator_levels, far_limits
-from pkm_dynamics.ros.running import run
+from pkm_dynamics.ros.common import messages
+from pkm_dynamics.ros.common.drive_limits import DriveLimits
+from pkm_dynamics.ros.common.node import RobotNode
+from pkm_dynamics.ros.common.running import run
+from pkm_dynamics.ros.common.spinner import FreshSubscription, best_effort
+from pkm_dynamics.ros.dynamics.references import actuator_levels, far_limits
 from pkm_dynamics.spatial.numeric import Array
 
 _STALE = 0.1
@@ -45,7 +45,9 @@ class ControllerNode(RobotNode):
         self.create_subscription(
             JointTrajectory, "joint_reference", self._guarded(self._refer), newest
         )
-        Inflow(self, JointState, "measured_joint_states", self._guarded(self._control), 1)
+        FreshSubscription(
+            self, JointState, "measured_joint_states", self._guarded(self._control), 1
+        )
         if self._use_feedforward:
             self.create_subscription(
                 Float64MultiArray, "effort_commands", self._guarded(self._feed), newest

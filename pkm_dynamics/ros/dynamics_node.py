@@ -14,16 +14,15 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros import messages
-from pkm_dynamics.ros.drive_limits import DriveLimits
-from pkm_dynamics.ros.inflow import Inflow
-from pkm_dynamics.ros.load_memory import LoadMemory
-from pkm_dynamics.ros.load_parameters import LoadParameters
-from pkm_dynamics.ros.markers import effort_markers
-from pkm_dynamics.ros.node import LATCHED, STREAM, RobotNode
-from pkm_dynamics.ros.references import References
-from pkm_dynamics.ros.running import run
-from pkm_dynamics.ros.watchdog import Watchdog
+from pkm_dynamics.ros.common import messages
+from pkm_dynamics.ros.common.drive_limits import DriveLimits
+from pkm_dynamics.ros.common.node import LATCHED, STREAM, RobotNode
+from pkm_dynamics.ros.common.running import run
+from pkm_dynamics.ros.common.spinner import FreshSubscription
+from pkm_dynamics.ros.dynamics.load import LoadMemory, LoadParameters
+from pkm_dynamics.ros.dynamics.markers import effort_markers
+from pkm_dynamics.ros.dynamics.references import References
+from pkm_dynamics.ros.dynamics.watchdog import Watchdog
 from pkm_dynamics.spatial.numeric import Array
 
 _LINGERING = 4.0  # s; `ros2 launch` waits for five
@@ -64,7 +63,7 @@ class DynamicsNode(RobotNode):
         self._last_states = self.create_publisher(JointState, "last_joint_states", LATCHED)
         self._memory = LoadMemory(self, self._loads)
         self._watchdog = Watchdog(self, timeout, self._time_out)
-        Inflow(self, JointTrajectory, "joint_reference", self._solve, STREAM)
+        FreshSubscription(self, JointTrajectory, "joint_reference", self._solve, STREAM)
         self.create_timer(0.05, self._show, clock=self.steady)
         self.get_logger().info(f"Starting with a payload of {self._loads.load.mass:g} kg.")
 

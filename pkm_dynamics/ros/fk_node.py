@@ -10,11 +10,11 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros import messages
-from pkm_dynamics.ros.inflow import best_effort
-from pkm_dynamics.ros.node import RobotNode
-from pkm_dynamics.ros.references import far_limits
-from pkm_dynamics.ros.running import run
+from pkm_dynamics.ros.common import messages
+from pkm_dynamics.ros.common.node import RobotNode
+from pkm_dynamics.ros.common.running import run
+from pkm_dynamics.ros.common.spinner import best_effort
+from pkm_dynamics.ros.dynamics.references import far_limits
 
 
 class FkNode(RobotNode):

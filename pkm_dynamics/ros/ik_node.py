@@ -8,18 +8,18 @@ from std_msgs.msg import Float64MultiArray
 
 import pkm_dynamics as pkm
 from pkm_dynamics.planning.checks import Plan
-from pkm_dynamics.playback.listener import Ticket
-from pkm_dynamics.playback.planner import Approval, Reading
+from pkm_dynamics.playback.listener import GoalId
+from pkm_dynamics.playback.planner import MessageSummary, PlanResult
 from pkm_dynamics.playback.player import Player
-from pkm_dynamics.ros.ik_inputs import Inputs
-from pkm_dynamics.ros.ik_outputs import Outputs
-from pkm_dynamics.ros.ik_parameters import declare_settings
-from pkm_dynamics.ros.ik_start import declare_start
-from pkm_dynamics.ros.ik_stops import Stops
-from pkm_dynamics.ros.load_memory import keep_load_notes
-from pkm_dynamics.ros.node import LATCHED, RobotNode
-from pkm_dynamics.ros.planner_process import PlannerProcess
-from pkm_dynamics.ros.running import run
+from pkm_dynamics.ros.common.node import LATCHED, RobotNode
+from pkm_dynamics.ros.common.running import run
+from pkm_dynamics.ros.dynamics.load import keep_load_notes
+from pkm_dynamics.ros.ik.inputs import Inputs
+from pkm_dynamics.ros.ik.outputs import Outputs
+from pkm_dynamics.ros.ik.parameters import declare_settings
+from pkm_dynamics.ros.ik.planner import PlannerProcess
+from pkm_dynamics.ros.ik.start import declare_start
+from pkm_dynamics.ros.ik.stops import Stops
 
 
 class IkNode(RobotNode):
@@ -34,7 +34,9 @@ class IkNode(RobotNode):
             "trajectory_efforts", False, "Put efforts into actuator_trajectory."
         )
         self._planner = PlannerProcess(self.robot_file, self.geometry, efforts)
-        self._player = player = Player(self.core, self._planner, self, self._nanoseconds, settings)
+        self._player = player = Player(
+            self.compiled, self._planner, self, self._nanoseconds, settings
+        )
         self._start = declare_start(self, player, settings.enforce_limits)
         self.conditioning(player.deck.joints)  # builds its functions before the first joint state
 
@@ -63,11 +65,11 @@ class IkNode(RobotNode):
         values = {**player.counts, "seconds_left": left, **self.conditioning(player.deck.joints)}
         return player.state, values
 
-    def reported(self, ticket: Ticket, state: str, reason: str) -> None:
+    def reported(self, ticket: GoalId, state: str, reason: str) -> None:
         """Tell the caller."""
         self._outputs.status(ticket, state, reason)
 
-    def accepted(self, reading: Reading, approval: Approval, wait: float) -> None:
+    def accepted(self, reading: MessageSummary, approval: PlanResult, wait: float) -> None:
         """Publish the new plan."""
         self._outputs.announce(approval.announcement)
         doubts = {"Trajectory smoothed": reading.warning, "Trajectory in doubt": approval.warning}

@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.formats.robot_file import read_description
+from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.resources import find_robot, share_directory
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.ros.parameter_file import ParameterFile

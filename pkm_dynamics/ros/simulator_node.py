@@ -12,11 +12,11 @@ from std_msgs.msg import Float64MultiArray
 
 import pkm_dynamics as pkm
 from pkm_dynamics.arguments import finite
-from pkm_dynamics.ros import messages
-from pkm_dynamics.ros.drive_limits import DriveLimits
-from pkm_dynamics.ros.load_parameters import LoadParameters
-from pkm_dynamics.ros.node import RobotNode
-from pkm_dynamics.ros.running import run
+from pkm_dynamics.ros.common import messages
+from pkm_dynamics.ros.common.drive_limits import DriveLimits
+from pkm_dynamics.ros.common.node import RobotNode
+from pkm_dynamics.ros.common.running import run
+from pkm_dynamics.ros.dynamics.load import LoadParameters
 from pkm_dynamics.spatial.numeric import Array
 
 _SWINGS, _SWING_TIME = 6, 1.0

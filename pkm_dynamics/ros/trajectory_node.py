@@ -11,9 +11,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics import bounds
-from pkm_dynamics.ros import messages
-from pkm_dynamics.ros.node import LATCHED, RobotNode
-from pkm_dynamics.ros.running import run
+from pkm_dynamics.ros.common import messages
+from pkm_dynamics.ros.common.node import LATCHED, RobotNode
+from pkm_dynamics.ros.common.running import run
 from pkm_dynamics.trajectory.names import PAYLOAD
 from pkm_dynamics.trajectory.trajectory import ACCELERATION, VELOCITY
 

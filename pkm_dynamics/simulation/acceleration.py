@@ -13,12 +13,11 @@ from pkm_dynamics.dynamics.task_space import TaskSpace
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, is_settled
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.job import PerThread, plain_blocks, plain_program
-from pkm_dynamics.solver.layout import Block
-from pkm_dynamics.solver.options import Options
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.runtime.job import PerThread, plain_blocks, plain_program
+from pkm_dynamics.solver.runtime.layout import Block
+from pkm_dynamics.solver.solver_state import Options, SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
@@ -28,13 +27,17 @@ _UNBOUNDED = 1e15
 class TaskAcceleration:
     """V̇_t = M_t⁻¹ (J_IKᵀ u - bias). Joint values that are not exactly closed are closed first."""
 
-    def __init__(self, core: Core) -> None:
-        self._core, m, freedoms = core, core.mechanism, core.mechanism.mobility.freedoms
+    def __init__(self, compiled: CompiledRobot) -> None:
+        self._compiled, m, freedoms = (
+            compiled,
+            compiled.mechanism,
+            compiled.mechanism.mobility.freedoms,
+        )
         sample = Block(position=len(m.home), velocity=freedoms, effort=len(m.driven))
         self._blocks = plain_blocks(
             sample, Block(acceleration=freedoms, sure=1), Block(load=LOAD_SIZE)
         )
-        engine = core.compiler.engine("acceleration", self._blocks, self._program)
+        engine = compiled.compiler.engine("acceleration", self._blocks, self._program)
         self._own = PerThread(engine, self._blocks)
 
     def __call__(
@@ -50,13 +53,13 @@ class TaskAcceleration:
         if space.row[-1]:
             return space.row[:-1].copy()
         closed, *_ = (finite(name, view) for name, view in space.given.items())
-        cursor = stand_at(Cursor(self._core, Options(driven=False)), closed, "position")
-        space.given["position"][:] = cursor.joints
+        solver = stand_at(SolverState(self._compiled, Options(driven=False)), closed, "position")
+        space.given["position"][:] = solver.joints
         space.step()
         return bounded(space.row[:-1].copy(), None)
 
     def _program(self) -> Program:
-        m = self._core.mechanism
+        m = self._compiled.mechanism
         inputs, _, sample, settings, _ = self._blocks.symbols()
         embedding = Embedding(m, configuration_of(m, sample["position"]))
         dynamics = TaskSpace(embedding, settings["load"])

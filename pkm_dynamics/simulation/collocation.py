@@ -21,7 +21,7 @@ from pkm_dynamics.embedding.tracking import Status, first_that_holds
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.simulation.node import Node
 from pkm_dynamics.solver.kernel import is_finite
-from pkm_dynamics.solver.layout import Block, Blocks
+from pkm_dynamics.solver.runtime.layout import Block, Blocks
 from pkm_dynamics.spatial import symbolic as sym
 from pkm_dynamics.spatial.symbolic import constant
 

@@ -29,8 +29,8 @@ from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.simulation.acceleration import bounded
 from pkm_dynamics.solver.kernel import result_row
-from pkm_dynamics.solver.layout import Layout
 from pkm_dynamics.solver.refusal import place
+from pkm_dynamics.solver.runtime.layout import Layout
 from pkm_dynamics.spatial.numeric import Array
 
 _SINGULAR = 1e-3

@@ -14,7 +14,7 @@ from pkm_dynamics.kinematics.linear import LeastSquares
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.kernel import result_row
-from pkm_dynamics.solver.layout import Block, Layout
+from pkm_dynamics.solver.runtime.layout import Block, Layout
 
 
 class Node:
@@ -30,17 +30,17 @@ class Node:
         }
         """The Coulomb friction of each variable that has some."""
         q, v, n, drives = m.tree.zero.size, m.tree.size, len(m.task_variables), len(m.driven)
-        rubs = len(self.rubbing)
-        self.question = Block(configuration=q, velocity=n, effort=drives, friction=rubs)
+        has_friction = len(self.rubbing)
+        self.question = Block(configuration=q, velocity=n, effort=drives, friction=has_friction)
         self.settings = Block(load=LOAD_SIZE, tolerance=1, smooth=1)
         self.answer = Block(
             configuration=q,  # after a Newton step
             error=1,  # the length of that step
             margin=1,
             acceleration=n,
-            slip=rubs,  # the rates of the joints with friction
-            rows=n * rubs,  # their rows of H F
-            yields=n * rubs,  # M_t⁻¹ times those
+            slip=has_friction,  # the rates of the joints with friction
+            rows=n * has_friction,  # their rows of H F
+            yields=n * has_friction,  # M_t⁻¹ times those
         )
         self.kept = Block(rate=v, acceleration=v, gain=v * drives, carried=len(m.tree.carried))
         self.row = Layout(m).row

@@ -16,10 +16,10 @@ from pkm_dynamics.progress import progress
 from pkm_dynamics.simulation.acceleration import TaskAcceleration
 from pkm_dynamics.simulation.collocation import INSTANT, TIMES, Collocation
 from pkm_dynamics.simulation.free_chart import FreeChart, FreeEquations
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.job import Engine, Workspace
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.runtime.job import Buffers, Engine
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.spatial.numeric import Array
 
 _LONGEST_STEP, _REPLAY_STEP = 2e-3, 1e-3
@@ -32,44 +32,46 @@ _BLOCK = 4096
 class Equations:
     """What all plants of one robot share. Each part is built when it is first needed."""
 
-    def __init__(self, core: Core) -> None:
-        self.core, self.collocation = core, Collocation(core.mechanism)
+    def __init__(self, compiled: CompiledRobot) -> None:
+        self.compiled, self.collocation = compiled, Collocation(compiled.mechanism)
 
     @cached_property
     def engine(self) -> Engine:
         """The time step in task coordinates."""
-        return self.core.compiler.engine("step", self.collocation.blocks, self.collocation.program)
+        return self.compiled.compiler.engine(
+            "step", self.collocation.blocks, self.collocation.program
+        )
 
     @cached_property
     def acceleration(self) -> TaskAcceleration:
         """The forward dynamics at one state."""
-        return TaskAcceleration(self.core)
+        return TaskAcceleration(self.compiled)
 
     @cached_property
     def free(self) -> FreeEquations:
         """The dynamics without task coordinates."""
-        return FreeEquations(self.core.mechanism)
+        return FreeEquations(self.compiled.mechanism)
 
 
 class Plant:
     """Takes compiled steps in task coordinates. Where one fails, the free chart takes over."""
 
-    def __init__(self, equations: Equations, cursor: Cursor, velocity: Array) -> None:
-        self._equations, self._mechanism = equations, equations.core.mechanism
-        self.space = space = Workspace(equations.engine, equations.collocation.blocks)
-        space.set_load(cursor.load)
+    def __init__(self, equations: Equations, solver: SolverState, velocity: Array) -> None:
+        self._equations, self._mechanism = equations, equations.compiled.mechanism
+        self.space = space = Buffers(equations.engine, equations.collocation.blocks)
+        space.set_load(solver.load)
         self._memory = {name: space.memory[part] for name, part in space.blocks.memory.items()}
         self._efforts = space.given["efforts"].reshape(NODES, -1)
         self._parts, self.time = space.blocks.row, 0.0
         self._set_accuracy(_STEP_TOLERANCE, smooth=False)
         # The solver's row tells the start, even where the compiled step cannot go.
-        cursor.given["velocity"][:] = velocity
-        cursor.step()
-        space.row[:] = cursor.row
+        solver.given["velocity"][:] = velocity
+        solver.step()
+        space.row[:] = solver.row
         self._free: Array | None = None  # the free chart's state, while that is in use
-        if not self._enter(cursor.configuration, velocity):
+        if not self._enter(solver.configuration, velocity):
             self._free = self._free_chart.state(
-                space.row, cursor.memory[cursor.blocks.memory["rate"]]
+                space.row, solver.memory[solver.blocks.memory["rate"]]
             )
 
     def acceleration(self, effort: ArrayLike) -> Array:
@@ -170,7 +172,7 @@ class Plant:
 
     def _task_state(self) -> tuple[Array, Array]:
         row = self.space.row
-        configuration = self._equations.core.configuration_of(row[self._parts["position"]])
+        configuration = self._equations.compiled.configuration_of(row[self._parts["position"]])
         velocity = row[self._parts["platform_velocity"]]
         return configuration, self._equations.free.task_rates.vector(configuration, velocity)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.simulation.plant import Plant
 from pkm_dynamics.solver.results import State
 from pkm_dynamics.solver.stream import Loaded
@@ -14,7 +15,10 @@ class Simulator(Loaded):
     """A plant that is given efforts and moves. Make one with `Robot.simulator`."""
 
     def __init__(self, plant: Plant) -> None:
-        self._plant, self._cursor = plant, plant.space
+        self._plant, self._solver = plant, plant.space
+
+    def __repr__(self) -> str:
+        return short_repr(self, time=self.time)
 
     @property
     def time(self) -> float:

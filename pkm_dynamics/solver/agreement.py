@@ -12,8 +12,13 @@ from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.results import Motion, platform_columns
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.columns import given_orientation
-from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
+from pkm_dynamics.trajectory.trajectory import (
+    ANGLES,
+    POSITION,
+    RATES,
+    Trajectory,
+    given_orientation,
+)
 
 # Wide enough for numbers rounded to four decimals.
 _METRES, _RADIANS, _SHARE_OF_RATES = 6e-5, 3e-4, 2e-3

@@ -18,9 +18,9 @@ from pkm_dynamics.embedding.joints import configuration_of, misfit
 from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.mechanism.mechanism import CLOSED, Mechanism
 from pkm_dynamics.progress import progress
-from pkm_dynamics.solver.job import Compiler, PerThread
-from pkm_dynamics.solver.layout import Block, Blocks
 from pkm_dynamics.solver.results import Conditioning
+from pkm_dynamics.solver.runtime.job import Compiler, PerThread
+from pkm_dynamics.solver.runtime.layout import Block, Blocks
 from pkm_dynamics.spatial.numeric import Array
 
 _BLOCK = 65536

@@ -1,21 +1,117 @@
-"""From actuator readings to the whole robot."""
+"""From actuator readings to the whole robot.
+
+Forward kinematics as a program: Newton's method on the task, for the actuators' readings.
+
+It gives up near any singularity. `embedding/forward.py` then takes over, which is slow and sure.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
+from casadi import SX
 from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import fill, finite, positive
+from pkm_dynamics.codegen.program import Program
+from pkm_dynamics.codegen.virtual import function
+from pkm_dynamics.embedding import tracking
+from pkm_dynamics.embedding.embedding import Embedding
+from pkm_dynamics.embedding.joints import configuration_of, misfit
+from pkm_dynamics.embedding.tracking import SINGULAR, Status, first_that_holds
 from pkm_dynamics.errors import InputError, PoseError
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.encoder_kernel import encoder_blocks, encoder_program, is_endless
-from pkm_dynamics.solver.job import PerThread, Workspace
-from pkm_dynamics.solver.options import TOLERANCE
-from pkm_dynamics.solver.stretches import run_in_order
+from pkm_dynamics.kinematics.linear import LeastSquares
+from pkm_dynamics.kinematics.tree import TreeMotion
+from pkm_dynamics.mechanism.mechanism import CLOSED, Mechanism
+from pkm_dynamics.reprs import fields_repr
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
+from pkm_dynamics.solver.kernel import is_finite, result_row
+from pkm_dynamics.solver.runtime.chunks import run_in_order
+from pkm_dynamics.solver.runtime.job import Buffers, PerThread
+from pkm_dynamics.solver.runtime.layout import Block, Blocks
+from pkm_dynamics.solver.solver_state import TOLERANCE
+from pkm_dynamics.spatial import symbolic
 from pkm_dynamics.spatial.numeric import Array, wrap
+from pkm_dynamics.spatial.symbolic import constant
+
+_BUDGET = 100
+
+
+def encoder_blocks(m: Mechanism) -> Blocks:
+    """Return the blocks. The memory holds the joint values to start from."""
+    joints, drives = len(m.home), len(m.driven)
+    return Blocks(
+        memory=Block(status=1, position=joints),
+        sample=Block(position=drives, velocity=drives, acceleration=drives),
+        settings=Block(slack=1),
+        search=Block(status=1, trial=m.tree.zero.size, goal=drives, evaluations=1),
+        row=Block(
+            position=joints,
+            velocity=joints,
+            acceleration=joints,
+            platform_pose=7,
+            platform_velocity=6,
+        ),
+    )
+
+
+def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
+    """Return the functions that solve one reading."""
+    inputs, memory, sample, settings, search = blocks.symbols()
+    now, read = memory["position"][m.driven], sample["position"]
+    goal = ca.if_else(constant(m.reading_wraps), now + symbolic.wrap(read - now), read)
+    sound = (misfit(m, memory["position"]) <= CLOSED) * is_finite(ca.vertcat(*sample.values()))
+    start = blocks.search.join(
+        status=ca.if_else(sound, Status.BUSY.value, Status.NOT_FINITE.value),
+        trial=configuration_of(m, memory["position"]),
+        goal=goal - constant(m.home[m.driven]),
+        evaluations=0,
+    )
+
+    embedding, driven = Embedding(m, search["trial"]), m.actuator_variables
+    HF, _ = embedding.task_jacobians
+    inverse = LeastSquares(embedding.ik_jacobian(), m.units[driven])
+    closing, _, _, residual = tracking.iterate(embedding, SX(0), SX(0))
+    at = [m.tree.coordinates[m.joint_index[name]][0] for name in m.description.drives]
+    left = search["goal"] - search["trial"][at] - closing[driven]
+    moving = HF @ inverse.solve(left)
+    strength = 1 / ca.sqrt(inverse.sensitivity(constant(m.units[m.task_variables])))
+    margin, size = ca.fmin(embedding.margin(), strength), tracking.longest(m, moving)
+    step = closing + moving * ca.fmin(1, tracking.trust(margin) / (size + 1e-300))
+    improved = m.tree.advance(search["trial"], step)
+
+    arrived = ca.norm_2(ca.vertcat(closing, moving)) < TOLERANCE
+    agreed = (residual <= m.closure_tolerance + 1e-8) * (
+        ca.mmax(ca.fabs(left)) <= settings["slack"]
+    )
+    regular = (margin >= 10 * SINGULAR) * is_finite(step)
+    status = first_that_holds(
+        (ca.logic_not(regular), Status.SINGULAR),
+        (arrived * agreed, Status.OK),
+        (ca.logic_or(arrived, search["evaluations"] >= _BUDGET), Status.NO_CONVERGENCE),
+        otherwise=Status.BUSY,
+    )
+    busy = search["status"] < 0
+    status = ca.if_else(busy, status, search["status"])
+    following = blocks.search.join(
+        status=status,
+        trial=ca.if_else(status < 0, improved, search["trial"]),
+        goal=search["goal"],
+        evaluations=search["evaluations"] + 1,
+    )
+
+    V_t = inverse.solve(sample["velocity"])
+    drift = embedding.accelerations(V_t, SX.zeros(V_t.shape[0]))
+    changes = drift + HF @ inverse.solve(sample["acceleration"] - drift[driven])
+    motion = TreeMotion(embedding.pose, embedding.rates(V_t), changes)
+    found = result_row(embedding, improved, motion)
+    position, row = found["position"], blocks.row.join(**found)
+    advance = function("advance", [inputs], [following, ca.vertcat(status, position, row)])
+    return Program(blocks.sizes, function("begin", [inputs], [start]), advance)
+
 
 SLACK = 1e-3
 _POSTURE = ("position", "velocity", "platform_pose", "platform_velocity")
@@ -33,14 +129,16 @@ class Posture:
     platform_pose: Array
     platform_velocity: Array
 
+    __repr__ = fields_repr
+
 
 class Encoders:
     """The forward kinematics of one robot. `start` chooses the assembly mode; None is home."""
 
-    def __init__(self, core: Core) -> None:
-        self._core, m = core, core.mechanism
+    def __init__(self, compiled: CompiledRobot) -> None:
+        self._compiled, m = compiled, compiled.mechanism
         self._blocks = blocks = encoder_blocks(m)
-        engine = core.compiler.engine(
+        engine = compiled.compiler.engine(
             "encoders", blocks, lambda: encoder_program(m, blocks), wide=True
         )
         self._own = PerThread(engine, blocks)
@@ -77,17 +175,17 @@ class Encoders:
                 raise PoseError("these actuator values are at a singularity.", "input singularity")
         return [space.row[self._blocks.row[level]].copy() for level in self._blocks.sample]
 
-    def _prepared(self, start: ArrayLike | None, slack: float) -> Workspace:
+    def _prepared(self, start: ArrayLike | None, slack: float) -> Buffers:
         space = self._own.space
         space.settings[0] = slack if slack is SLACK else positive("slack", slack)
         fill(
             space.memory[self._start],
             "start",
-            self._core.mechanism.home if start is None else start,
+            self._compiled.mechanism.home if start is None else start,
         )
         return space
 
-    def _many(self, space: Workspace, readings: Array, rates: ArrayLike | None) -> Array:
+    def _many(self, space: Buffers, readings: Array, rates: ArrayLike | None) -> Array:
         shape, parts = (len(readings), len(space.given["position"])), self._blocks.sample
         if len(readings) > bounds.SAMPLES:
             raise InputError(f"{len(readings)} readings; the limit is {bounds.SAMPLES}.")
@@ -104,16 +202,16 @@ class Encoders:
 
         return run_in_order(space, samples, 1, recover, TOLERANCE)
 
-    def _slowly(self, space: Workspace) -> None:
+    def _slowly(self, space: Buffers) -> None:
         """Solve the sample with all limbs in one system, or say why it has no solution."""
-        m, robot = self._core.mechanism, self._core.whole_robot
+        m, robot = self._compiled.mechanism, self._compiled.whole_robot
         values = finite("actuators", space.given["position"])
         rates = finite("velocity", space.given["velocity"])
         start = finite("start", space.memory[self._start])
         m.check_closed(start, "start")
         now = start[m.driven]
-        goal = np.where(is_endless(m), now + wrap(values - now), values)
-        first = self._core.configuration_of(start)
+        goal = np.where(m.reading_wraps, now + wrap(values - now), values)
+        first = self._compiled.configuration_of(start)
         configuration, gain, left = robot.follow(first, goal - m.home[m.driven])
         if abs(left[worst := int(np.argmax(np.abs(left)))]) > space.settings[0]:
             raise self._disagreement(worst, values[worst], abs(left[worst]))
@@ -123,7 +221,7 @@ class Encoders:
         space.memory[self._start] = space.row[self._blocks.row["position"]]
 
     def _disagreement(self, actuator: int, reading: float, gap: float) -> PoseError:
-        m = self._core.mechanism
+        m = self._compiled.mechanism
         joint = m.description.urdf.moving[m.driven[actuator]]
         if joint.name in m.braked:
             held = m.home[m.driven[actuator]]

@@ -20,13 +20,12 @@ from pkm_dynamics.embedding.joints import configuration_of, is_settled, task_rat
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.kinematics.linear import LeastSquares
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.job import PerThread, plain_blocks, plain_program
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.kernel import is_finite
-from pkm_dynamics.solver.layout import Block
-from pkm_dynamics.solver.options import Options
 from pkm_dynamics.solver.refusal import explain
+from pkm_dynamics.solver.runtime.job import PerThread, plain_blocks, plain_program
+from pkm_dynamics.solver.runtime.layout import Block
+from pkm_dynamics.solver.solver_state import Options, SolverState
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -39,8 +38,8 @@ class EffortsFromJoints:
     A state that is exact and regular takes one evaluation. Any other is solved anew.
     """
 
-    def __init__(self, core: Core) -> None:
-        self._core, m = core, core.mechanism
+    def __init__(self, compiled: CompiledRobot) -> None:
+        self._compiled, m = compiled, compiled.mechanism
         self._slack = 1e-5 + 10 * m.closure_tolerance
         sample, row = (
             Block(**dict.fromkeys(_LEVELS, len(m.home))),
@@ -48,7 +47,7 @@ class EffortsFromJoints:
         )
         self._blocks = plain_blocks(sample, row, Block(load=LOAD_SIZE))
         self._own = PerThread(
-            core.compiler.engine("joints", self._blocks, self._program), self._blocks
+            compiled.compiler.engine("joints", self._blocks, self._program), self._blocks
         )
 
     def __call__(self, state: Sequence[ArrayLike], load: Load | None) -> Array:
@@ -63,7 +62,7 @@ class EffortsFromJoints:
         return self._solved([finite(name, view) for name, view in space.given.items()], load)
 
     def _program(self) -> Program:
-        m = self._core.mechanism
+        m = self._compiled.mechanism
         inputs, _, sample, settings, _ = self._blocks.symbols()
         embedding = Embedding(m, configuration_of(m, sample["position"]))
         V_t, dV_t = task_rates_of(embedding, sample["velocity"], sample["acceleration"])
@@ -83,23 +82,26 @@ class EffortsFromJoints:
 
     @cached_property
     def _task_rates(self) -> Evaluator:
-        m = self._core.mechanism
+        m = self._compiled.mechanism
         position, *rates = (SX.sym(name, len(m.home)) for name in _LEVELS)
         embedding = Embedding(m, configuration_of(m, position))
         return Evaluator.of([position, *rates], task_rates_of(embedding, *rates))
 
     def _solved(self, state: list[Array], load: Load | None) -> Array:
-        core, mechanism = self._core, self._core.mechanism
-        cursor, configuration = Cursor(core, Options(load)), core.configuration_of(state[0])
-        cursor.place(configuration, core.task_at(configuration))
+        compiled, mechanism = self._compiled, self._compiled.mechanism
+        solver, configuration = (
+            SolverState(compiled, Options(load)),
+            compiled.configuration_of(state[0]),
+        )
+        solver.place(configuration, compiled.task_at(configuration))
         rates = np.nan_to_num(self._task_rates.vectors(*state), posinf=np.inf, neginf=-np.inf)
-        cursor.given["velocity"][:], cursor.given["acceleration"][:] = rates
-        if status := cursor.step():
+        solver.given["velocity"][:], solver.given["acceleration"][:] = rates
+        if status := solver.step():
             mechanism.check_closed(state[0], "position")
-            raise explain(cursor, status)
+            raise explain(solver, status)
         for level, given in zip(_LEVELS, state, strict=True):
             # A ball's hinges may say anything of a rod's spin, and say nothing at gimbal lock.
-            found = cursor.row[core.layout.row[level]]
+            found = solver.row[compiled.layout.row[level]]
             errors = np.abs(found - given) * (~mechanism.in_ball | (level == "position"))
             size = 1 + np.abs(found[~mechanism.in_ball]).max()
             if errors[joint := int(np.argmax(errors))] > self._slack * size:
@@ -108,4 +110,4 @@ class EffortsFromJoints:
                     f"{mechanism.open_tree.names[joint]} is {given[joint]:.6g}, where the "
                     f"loops need {found[joint]:.6g}."
                 )
-        return cursor.row[core.layout.row["effort"]].copy()
+        return solver.row[compiled.layout.row["effort"]].copy()

@@ -20,7 +20,7 @@ from pkm_dynamics.embedding.tracking import SINGULAR, Search, Status, first_that
 from pkm_dynamics.kinematics.linear import LeastSquares, determinant
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.solver.layout import Layout
+from pkm_dynamics.solver.runtime.layout import Layout
 from pkm_dynamics.spatial.symbolic import constant, quaternion_from_matrix
 
 

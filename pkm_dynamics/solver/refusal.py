@@ -9,7 +9,7 @@ from pkm_dynamics.embedding.tracking import SINGULAR, Status
 from pkm_dynamics.errors import InputError, PkmError, PoseError
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
-from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, rpy_from_matrix, unit
 
 
@@ -37,10 +37,12 @@ def describe(mechanism: Mechanism, task: Array) -> str:
     return ", ".join(f"{name} = {v:.5g} {'rad' if name in ANGLES else 'm'}" for name, v in values)
 
 
-def explain(cursor: Cursor, status: int, time: float | None = None, source: str = "") -> PkmError:
+def explain(
+    solver: SolverState, status: int, time: float | None = None, source: str = ""
+) -> PkmError:
     """Return the error for the step that has just failed with `status`."""
-    core, m, at = cursor.core, cursor.core.mechanism, place(source, time)
-    goal = cursor.goal
+    compiled, m, at = solver.compiled, solver.compiled.mechanism, place(source, time)
+    goal = solver.goal
     if status == Status.NOT_FINITE:
         return InputError(f"{at}a value is not finite, is far too large, or is a zero quaternion.")
     pose = describe(m, goal)
@@ -51,8 +53,8 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
             "output singularity",
             time,
         )
-    anchor = cursor.search[core.layout.search["anchor"]]
-    system = core.whole_robot.linearise(anchor)
+    anchor = solver.search[compiled.layout.search["anchor"]]
+    system = compiled.whole_robot.linearise(anchor)
     if status == Status.NOT_CLOSED:
         name = m.limbs[int(np.argmax(np.linalg.norm(system.b.reshape(-1, 6), axis=1)))].name
         message = f"{at}{name} cannot meet the platform at {pose}: the robot cannot move that way."
@@ -63,7 +65,7 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
     starts = np.cumsum([0, *(limb.freedoms for limb in m.limbs)])
     free = [*range(starts[-1]), *(starts[-1] + v - first for v in m.dependent_variables)]
     _, sigma, Vt = np.linalg.svd(system.A[:, free], full_matrices=False)
-    reached = core.task_at(anchor)
+    reached = compiled.task_at(anchor)
     if system.loop_margins.min() < min(sigma[-1], 100 * SINGULAR):
         loops = [(limb, loop) for limb in m.limbs for loop in limb.loops]
         limb, loop = loops[int(np.argmin(system.loop_margins))]
@@ -77,9 +79,9 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
     weakest = int(np.argmax([np.linalg.norm(part) for part in np.split(Vt[-1], starts[1:])[:-1]]))
     name = m.limbs[weakest].name
     if sigma[-1] > 1000 * SINGULAR:
-        message = f"{at}the solution for {pose} did not converge to {cursor.tolerance:g} ({name})."
+        message = f"{at}the solution for {pose} did not converge to {solver.tolerance:g} ({name})."
         return PoseError(message, "no convergence", time, name)
-    state = _posture(cursor, weakest, anchor)
+    state = _posture(solver, weakest, anchor)
     if describe(m, reached) == pose and np.abs(np.abs(goal) - np.abs(reached)).max() < 1e-7:
         message = f"{at}{name} is at an input singularity at {pose} (it is {state})."
         return PoseError(message, "input singularity", time, name)
@@ -87,14 +89,14 @@ def explain(cursor: Cursor, status: int, time: float | None = None, source: str 
     return PoseError(message, "unreachable", time, name)
 
 
-def _posture(cursor: Cursor, index: int, anchor: Array) -> str:
+def _posture(solver: SolverState, index: int, anchor: Array) -> str:
     """Tell a stretched limb from a folded one by its length, against that at home."""
-    m = cursor.core.mechanism
+    m = solver.compiled.mechanism
     joints = [k for k, own in enumerate(m.tree.variables) if own[0] in m.limbs[index].variables]
     if m.platform.rotates_freely or any(m.tree.joints[k].kind == "prismatic" for k in joints):
         return "singular"
     last = m.tree.joints[m.limbs[index].tip].point
-    _, _, pose, _ = cursor.core.whole_robot.results.vectors(anchor, np.zeros(m.tree.size))
+    _, _, pose, _ = solver.compiled.whole_robot.results.vectors(anchor, np.zeros(m.tree.size))
     turn = matrix_from_quaternion(pose[3:]) @ m.platform.pose[:3, :3].T
     ends = (pose[:3] + turn @ (last - m.platform.pose[:3, 3]), last)
     if m.limbs[index].freedoms == len(m.task_variables) and m.dependent_variables:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.reprs import fields_repr, short_repr
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.tables.writing import write_table
 from pkm_dynamics.trajectory.trajectory import ACCELERATION, POSE, VELOCITY
-from pkm_dynamics.trajectory.writing import write_table
 
 
 class Conditioning(NamedTuple):
@@ -20,6 +21,9 @@ class Conditioning(NamedTuple):
 
     input: Array  # √κ(FᵀF) of each limb
     output: Array  # the same for J_IK, scaled so that an input singularity does not show in it
+
+    def __repr__(self) -> str:
+        return fields_repr(self)
 
 
 class _Rows:
@@ -76,6 +80,9 @@ class State(_Rows):
 
     __slots__ = ()
 
+    def __repr__(self) -> str:
+        return short_repr(self, platform_pose=self.platform_pose, effort=self.effort)
+
 
 class Motion(_Rows):
     """The robot along a trajectory. `motion[i]` is the `State` at sample i."""
@@ -94,6 +101,10 @@ class Motion(_Rows):
         self.payload_mass: Array = np.broadcast_to(load.mass, t.shape)
         self.joint_names, self.actuator_names, self.limb_names = names
         self._conditioning = conditioning
+
+    def __repr__(self) -> str:
+        seconds = float(self.t[-1] - self.t[0])
+        return short_repr(self, samples=len(self), seconds=seconds, joints=len(self.joint_names))
 
     def __len__(self) -> int:
         return len(self.t)

@@ -7,20 +7,23 @@ from collections.abc import Callable
 import numpy as np
 
 from pkm_dynamics.errors import InputError, PoseError, warn
-from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import place, unit_advice
 from pkm_dynamics.solver.task_angles import angles_of, match_angular_rates
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.columns import (
+from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.names import ACCELERATION, QUATERNION, VELOCITY
+from pkm_dynamics.trajectory.smoothing.noise import find_noise
+from pkm_dynamics.trajectory.trajectory import (
+    ANGLES,
+    POSITION,
+    RATES,
+    Trajectory,
     angular_rates,
     has_orientation,
     linear_rates,
     orientation,
 )
-from pkm_dynamics.trajectory.interpolation import derivatives
-from pkm_dynamics.trajectory.names import ACCELERATION, QUATERNION, VELOCITY
-from pkm_dynamics.trajectory.noise import find_noise
-from pkm_dynamics.trajectory.trajectory import ANGLES, POSITION, RATES, Trajectory
 
 _LEVELS = ("velocity", "acceleration")
 _SPARSE = 5
@@ -28,9 +31,11 @@ _FAR = 20
 """A position this many robot sizes from home is taken for a wrong unit."""
 
 
-def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Array]) -> Array:
+def task_samples(
+    compiled: CompiledRobot, trajectory: Trajectory, solve: Callable[[Array], Array]
+) -> Array:
     """Return the solver's samples. `solve` turns samples into rows, if angle rates need that."""
-    platform, parts = core.mechanism.platform, core.layout.sample
+    platform, parts = compiled.mechanism.platform, compiled.layout.sample
     t, columns = trajectory.elapsed, trajectory.columns
     lengths, angles = ([n for n in platform.task if n in kind] for kind in (POSITION, ANGLES))
     missing = [
@@ -45,7 +50,7 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
     position, velocity, acceleration = (samples[:, parts[n]] for n in ("position", *_LEVELS))
     samples[:, 0] = t
     for i, name in enumerate(lengths):
-        _check_distance(core, trajectory, name)
+        _check_distance(compiled, trajectory, name)
         position[:, i] = columns[name]
         velocity[:, i], acceleration[:, i] = linear_rates(trajectory, name)
     first = len(lengths)  # the angles follow the lengths
@@ -58,10 +63,10 @@ def task_samples(core: Core, trajectory: Trajectory, solve: Callable[[Array], Ar
         if q is None:
             values = np.column_stack([columns[name] for name in angles])
         else:
-            values = angles_of(core, q)
+            values = angles_of(compiled, q)
         position[:, first:] = values = _unwrapped(values)
         velocity[:, first:], acceleration[:, first:] = derivatives(t, values)
-        match_angular_rates(core, columns, samples, solve)
+        match_angular_rates(compiled, columns, samples, solve)
     return samples
 
 
@@ -71,23 +76,24 @@ def _unwrapped(angles: Array) -> Array:
     return angles - 2 * np.pi * np.cumsum(turns, axis=0) if turns.any() else angles
 
 
-def _check_distance(core: Core, trajectory: Trajectory, name: str) -> None:
-    values, home = trajectory.columns[name], core.mechanism.platform.home[name]
-    reach = _FAR * core.mechanism.length
+def _check_distance(compiled: CompiledRobot, trajectory: Trajectory, name: str) -> None:
+    values, home = trajectory.columns[name], compiled.mechanism.platform.home[name]
+    reach = _FAR * compiled.mechanism.length
     if values.max() > home + reach or values.min() < home - reach:
         index = int(np.argmax(np.abs(values - home) > reach))
         raise PoseError(
             f"{place(trajectory.source, trajectory.t[index])}{name} = {values[index]:.6g} m is "
-            f"far out of reach of every limb: the robot measures {core.mechanism.length:.2g} m. "
+            f"far out of reach of every limb: "
+            f"the robot measures {compiled.mechanism.length:.2g} m. "
             + unit_advice(trajectory.source, name),
             "unreachable",
             float(trajectory.t[index]),
         )
 
 
-def warn_of_doubtful_rates(core: Core, trajectory: Trajectory) -> None:
+def warn_of_doubtful_rates(compiled: CompiledRobot, trajectory: Trajectory) -> None:
     """Warn if the rows are too few or too noisy for the efforts to be true."""
-    task, where = core.mechanism.platform.task, place(trajectory.source, None)
+    task, where = compiled.mechanism.platform.task, place(trajectory.source, None)
     used = {name for coordinate in task for name in (coordinate, *RATES[coordinate])}
     if not used.isdisjoint(ANGLES):
         used.update(ANGLES, QUATERNION, *(RATES[name] for name in ANGLES))
@@ -106,9 +112,9 @@ def warn_of_doubtful_rates(core: Core, trajectory: Trajectory) -> None:
         )
 
 
-def unit_hint(core: Core, trajectory: Trajectory) -> str:
+def unit_hint(compiled: CompiledRobot, trajectory: Trajectory) -> str:
     """Return a sentence on units, if a wrong one would explain a refusal."""
-    m = core.mechanism
+    m = compiled.mechanism
     for name, values in trajectory.columns.items():
         if name in POSITION and np.abs(values - m.platform.home[name]).max() > 3 * m.length:
             return " " + unit_advice(trajectory.source, name)

@@ -10,41 +10,42 @@ from numpy.typing import ArrayLike
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.job import Workspace
+from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.solver.refusal import explain
 from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.runtime.job import Buffers
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.spatial.numeric import Array
 
 
-def stand_at(cursor: Cursor, position: ArrayLike | None, name: str = "start") -> Cursor:
+def stand_at(solver: SolverState, position: ArrayLike | None, name: str = "start") -> SolverState:
     """Put a new cursor at rest at home, or at given joint values, and return it."""
-    core = cursor.core
+    compiled = solver.compiled
     if position is not None:
-        values = finite(name, position, core.mechanism.home.shape)
-        core.mechanism.check_closed(values, name)
-        configuration = core.configuration_of(values)
-        cursor.place(configuration, core.task_at(configuration))
-    if status := cursor.step():
-        home = f"{core.mechanism.description.source}, home pose"
-        raise explain(cursor, status, source=home if position is None else name)
-    cursor.aim(cursor.goal.copy())
-    return cursor
+        values = finite(name, position, compiled.mechanism.home.shape)
+        compiled.mechanism.check_closed(values, name)
+        configuration = compiled.configuration_of(values)
+        solver.place(configuration, compiled.task_at(configuration))
+    if status := solver.step():
+        home = f"{compiled.mechanism.description.source}, home pose"
+        raise explain(solver, status, source=home if position is None else name)
+    solver.aim(solver.goal.copy())
+    return solver
 
 
 class Loaded:
     """Something that runs on a cursor, with a load that may change between its steps."""
 
-    _cursor: Workspace
+    _solver: Buffers
 
     @property
     def load(self) -> Load:
         """The payload and wrench. Assign another at any time."""
-        return self._cursor.load
+        return self._solver.load
 
     @load.setter
     def load(self, load: Load) -> None:
-        self._cursor.set_load(load)
+        self._solver.set_load(load)
 
 
 class Stream(Loaded):
@@ -53,17 +54,20 @@ class Stream(Loaded):
     A stream belongs to one thread. A refused sample leaves it where it was.
     """
 
-    _cursor: Cursor
+    _solver: SolverState
 
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor, self._step, self._row = cursor, cursor.step, cursor.row
-        self._parts = cursor.core.layout.row
-        self._sample, parts = cursor.sample, cursor.core.layout.sample
+    def __init__(self, solver: SolverState) -> None:
+        self._solver, self._step, self._row = solver, solver.step, solver.row
+        self._parts = solver.compiled.layout.row
+        self._sample, parts = solver.sample, solver.compiled.layout.sample
         self._position, self._velocity, self._acceleration = (
-            cursor.sample[parts[name]] for name in ("position", "velocity", "acceleration")
+            solver.sample[parts[name]] for name in ("position", "velocity", "acceleration")
         )
         self._sizes = (len(self._position), len(self._velocity), len(self._acceleration))
         self._still = np.zeros(len(self._velocity))
+
+    def __repr__(self) -> str:
+        return short_repr(self, robot=self._solver.compiled.mechanism.description.name)
 
     def step(
         self,
@@ -92,5 +96,5 @@ class Stream(Loaded):
                 f"{self._sizes[1]} each of velocity and acceleration."
             ) from None
         if status := self._step():
-            raise explain(self._cursor, status, t)
+            raise explain(self._solver, status, t)
         return State(self._row.copy(), self._parts)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.mechanism.platform import PlatformChain
-from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.interpolation import derivatives
@@ -21,29 +21,32 @@ _LEAST_GAIN = 0.05
 _BLOCK = 256
 
 
-def angles_of(core: Core, quaternions: Array) -> Array:
+def angles_of(compiled: CompiledRobot, quaternions: Array) -> Array:
     """Return the task angles of each orientation, within one turn."""
-    platform = core.mechanism.platform
+    platform = compiled.mechanism.platform
     if (axis := _only_axis(platform)) is not None:
         (name,) = set(platform.task) & set(ANGLES)
         return platform.home[name] + _turn_about(axis, platform.pose, quaternions)[:, None]
     count, lengths = len(quaternions), sum(name not in ANGLES for name in platform.task)
     poses = np.zeros((count + -count % _BLOCK, 7))
     poses[:count, 3:] = quaternions
-    of_block = Evaluator(core.task_of_pose.function.map(_BLOCK))
+    of_block = Evaluator(compiled.task_of_pose.function.map(_BLOCK))
     tasks = np.hstack([of_block(block)[0] for block in poses.reshape(-1, 7 * _BLOCK)])
     return tasks[lengths:, :count].T
 
 
 def match_angular_rates(
-    core: Core, columns: Mapping[str, Array], samples: Array, solve: Callable[[Array], Array]
+    compiled: CompiledRobot,
+    columns: Mapping[str, Array],
+    samples: Array,
+    solve: Callable[[Array], Array],
 ) -> None:
     """Change the angles' rates in `samples` so that the platform has the ω and ω̇ in `columns`.
 
     ω = G θ̇ + c and ω̇ = G θ̈ + d. About one fixed axis, G is that axis and c = d = 0. Otherwise
     they depend on angles that the limbs decide, so they are measured with `solve`.
     """
-    platform, layout = core.mechanism.platform, core.layout
+    platform, layout = compiled.mechanism.platform, compiled.layout
     angles = [i for i, name in enumerate(platform.task) if name in ANGLES]
     rates, changes = (
         slice(layout.sample[level].start + angles[0], layout.sample[level].stop)
@@ -58,8 +61,8 @@ def match_angular_rates(
         if axis is None:
             rows = solve(samples)
             if gains is None:
-                gains = _measured_gains(core, samples, changes, rows, solve)
-            missing = wanted - _angular(core, rows, level)[axes]
+                gains = _measured_gains(compiled, samples, changes, rows, solve)
+            missing = wanted - _angular(compiled, rows, level)[axes]
             samples[:, part] += _least_squares(gains[:, axes], missing).T
         elif (size := np.linalg.norm(axis[axes])) > _LEAST_GAIN:
             samples[:, part.start] = np.einsum("i,in->n", axis[axes] / size**2, wanted)
@@ -81,21 +84,25 @@ def _turn_about(axis: Array, home: Array, quaternions: Array) -> Array:
     return np.arctan2(2 * sine * cosine, cosine**2 - sine**2)
 
 
-def _angular(core: Core, rows: Array, level: str) -> Array:
+def _angular(compiled: CompiledRobot, rows: Array, level: str) -> Array:
     """Return the platform's ω or ω̇, with the samples along the last axis."""
-    twists = rows[:, core.layout.row[f"platform_{level}"]]
+    twists = rows[:, compiled.layout.row[f"platform_{level}"]]
     return twists[:, 3:].T
 
 
 def _measured_gains(
-    core: Core, samples: Array, changes: slice, rows: Array, solve: Callable[[Array], Array]
+    compiled: CompiledRobot,
+    samples: Array,
+    changes: slice,
+    rows: Array,
+    solve: Callable[[Array], Array],
 ) -> Array:
     """Return G by angle, axis and sample: what a unit more of each θ̈ adds to the ω̇ of `rows`."""
-    gains, before = [], _angular(core, rows, "acceleration")
+    gains, before = [], _angular(compiled, rows, "acceleration")
     for column in range(changes.start, changes.stop):
         nudged = samples.copy()
         nudged[:, column] += 1.0
-        gains.append(_angular(core, solve(nudged), "acceleration") - before)
+        gains.append(_angular(compiled, solve(nudged), "acceleration") - before)
     return np.array(gains)
 
 

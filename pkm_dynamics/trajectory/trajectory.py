@@ -1,9 +1,13 @@
-"""A sampled motion of the platform."""
+"""A sampled motion of the platform.
+
+What a trajectory's columns imply: the orientation, and the rates that are not given.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 
@@ -14,8 +18,13 @@ from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, suggest, warn
+from pkm_dynamics.reprs import short_repr
+from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory import given_rates, interpolation
+from pkm_dynamics.tables.table import read_table
+from pkm_dynamics.tables.writing import write_table
+from pkm_dynamics.trajectory import interpolation
+from pkm_dynamics.trajectory.interpolation import derivatives
 from pkm_dynamics.trajectory.names import (
     ACCELERATION,
     PAYLOAD,
@@ -26,9 +35,8 @@ from pkm_dynamics.trajectory.names import (
     RATES,
     VELOCITY,
 )
-from pkm_dynamics.trajectory.noise import denoise
-from pkm_dynamics.trajectory.table import read_table
-from pkm_dynamics.trajectory.writing import write_table
+from pkm_dynamics.trajectory.smoothing import noise
+from pkm_dynamics.trajectory.smoothing.noise import denoise
 
 __all__ = [
     "ACCELERATION",
@@ -75,6 +83,14 @@ class Trajectory:
                     f"The quaternion at t = {self.t[bad[0]]:.9g} s "
                     f"has length {norm[bad[0]]:.3g}, not 1."
                 )
+
+    def __repr__(self) -> str:
+        seconds = float(self.elapsed[-1])
+        return short_repr(self, samples=len(self), seconds=seconds, columns=tuple(self.columns))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        rebuild = partial(type(self), self.t, **self.columns)
+        return rebuild, (), {"elapsed": self.elapsed, "source": self.source}
 
     def __len__(self) -> int:
         return len(self.t)
@@ -128,7 +144,70 @@ def _compare_derivatives(path: object, t: Array, columns: Mapping[str, Array]) -
     pairs = [pair for name in POSITION for pair in ((name, RATES[name][0]), RATES[name])]
     for name, rate in pairs if len(t) >= 20 else ():
         if name in columns and rate in columns:
-            drift = given_rates.drift(t, columns[name], columns[rate])
+            drift = noise.drift(t, columns[name], columns[rate])
             travel = np.abs(np.diff(columns[name])).sum()
             if drift > 0.1 * travel + 1e-6 and travel <= 0.15 * len(t) * np.ptp(columns[name]):
                 warn(f"{path}: {rate} is not the derivative of {name}. It is used as given.")
+
+
+def has_orientation(columns: Mapping[str, Array]) -> bool:
+    """Return whether the columns give a whole orientation."""
+    return "qw" in columns or all(name in columns for name in ANGLES)
+
+
+def orientation(columns: Mapping[str, Array]) -> Array | None:
+    """Return unit quaternions without sign flips, if the columns give a whole orientation."""
+    q = given_orientation(columns)
+    return None if q is None else numeric.continuous(numeric.unit(q))
+
+
+def given_orientation(columns: Mapping[str, Array]) -> Array | None:
+    """Return quaternions of either sign and about unit length, if the columns give them."""
+    if "qw" in columns:  # NumPy is far quicker along whole columns than along rows of four
+        return np.array([columns[name] for name in QUATERNION]).T
+    if all(name in columns for name in ANGLES):
+        return numeric.quaternion_from_rpy(np.array([columns[name] for name in ANGLES]).T)
+    return None
+
+
+def linear_rates(trajectory: Trajectory, name: str) -> tuple[Array, Array]:
+    """Return the velocity and acceleration of x, y or z: as given, or else interpolated."""
+    if _has_velocity(trajectory, name):
+        return _from_velocity(trajectory, name)
+    velocity, acceleration = derivatives(trajectory.elapsed, trajectory.columns[name])
+    return velocity, _given_acceleration(trajectory, name, acceleration)
+
+
+def angular_rates(trajectory: Trajectory, quaternions: Array) -> tuple[Array, Array]:
+    """Return ω and ω̇. Each component is as given, or else that of the interpolated quaternions."""
+    t = trajectory.elapsed
+    if all(_has_velocity(trajectory, name) for name in ANGLES):
+        w, dw = np.empty((2, len(t), 3))
+    else:
+        w, dw = numeric.angular_rates(quaternions, *derivatives(t, quaternions))
+    for axis, name in enumerate(ANGLES):
+        if _has_velocity(trajectory, name):
+            w[:, axis], dw[:, axis] = _from_velocity(trajectory, name)
+        else:
+            dw[:, axis] = _given_acceleration(trajectory, name, dw[:, axis])
+    return w, dw
+
+
+def _has_velocity(trajectory: Trajectory, name: str) -> bool:
+    velocity, _ = RATES[name]
+    return velocity in trajectory.columns
+
+
+def _given_acceleration(trajectory: Trajectory, name: str, otherwise: Array) -> Array:
+    _, acceleration = RATES[name]
+    return trajectory.columns.get(acceleration, otherwise)
+
+
+def _from_velocity(trajectory: Trajectory, name: str) -> tuple[Array, Array]:
+    """Return the given velocity, and the given acceleration or else that velocity's derivative."""
+    velocity, acceleration = RATES[name]
+    columns = trajectory.columns
+    if acceleration in columns:
+        return columns[velocity], columns[acceleration]
+    change, _ = derivatives(trajectory.elapsed, columns[velocity])
+    return columns[velocity], change

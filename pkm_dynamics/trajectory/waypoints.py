@@ -8,9 +8,9 @@ import numpy as np
 
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.boxing import DENSE, Knots, boxed
 from pkm_dynamics.trajectory.curve import Curve
 from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.overshoot import DENSE, Knots, boxed
 
 # A mismatch this small is blended out. A larger one would be a jump, and is refused.
 _POSITION_SLACK, _VELOCITY_SLACK, _BLEND_TIME = 1e-4, 1e-3, 0.25

@@ -17,7 +17,10 @@ import models
 import pkm_dynamics as pkm
 from checks import ROOT, near, reference
 from pkm_dynamics.codegen import cache
-from pkm_dynamics.solver.job import _source_digest
+from pkm_dynamics.solver.runtime.job import _source_digest
+
+pytestmark = pytest.mark.compiled
+
 
 SCRIPT = """
 import sys, warnings, pkm_dynamics as pkm

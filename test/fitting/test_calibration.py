@@ -10,9 +10,9 @@ import models
 import pkm_dynamics as pkm
 from checks import public_model
 from pkm_dynamics.cli.main import main
-from pkm_dynamics.fitting.geometry.calibration import calibrate
+from pkm_dynamics.fitting.calibration.calibrate import calibrate
 from pkm_dynamics.mechanism.doubts import doubts
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import transform
 from surveys import Survey, delta_errors, forward, hexapod_errors, irsbot2_errors, shifted
 

@@ -9,7 +9,7 @@ from machines import Machine, error_on
 
 import models
 import pkm_dynamics as pkm
-from checks import core_of, driven, near
+from checks import compiled_of, driven, near
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.fitting.excitation.excitation import Excitation
 from pkm_dynamics.fitting.excitation.options import ExciteOptions
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("error::pkm_dynamics.PkmWarning")
 
 @pytest.fixture(scope="module")
 def excitation(irsbot2):
-    return Excitation(core_of(irsbot2), None, ExciteOptions(rate=500))
+    return Excitation(compiled_of(irsbot2), None, ExciteOptions(rate=500))
 
 
 @pytest.mark.parametrize("name", ["five_bar", "redundant", "rps", "rss"])
@@ -99,13 +99,13 @@ def test_a_robot_with_no_room_is_refused(tmp_path):
 def test_it_beats_the_demo_and_random_motions_within_the_same_limits(irsbot2, excitation):
     quality, best = excitation.information.quality, excitation.quality
     assert quality(irsbot2.solve(irsbot2.demo())).condition > 20 * best.condition
-    core, t = core_of(irsbot2), np.linspace(0, 15, 1000)
-    spline = Spline(core.home_task, 15.0)
+    compiled, t = compiled_of(irsbot2), np.linspace(0, 15, 1000)
+    spline = Spline(compiled.home_task, 15.0)
     for seed in range(3):
         points = np.random.default_rng(seed).uniform(-1, 1, (spline.count, 2))
         while (rows := excitation.caution.rows(t, spline.states(points, t), 1.0)) is None:
             points *= 0.95
-        plain = quality(core.motion(t, rows, pkm.Load()))
+        plain = quality(compiled.motion(t, rows, pkm.Load()))
         assert plain.condition > 3 * best.condition
         assert plain.noise_gain > 2 * best.noise_gain
 

@@ -8,8 +8,8 @@ import pytest
 import pkm_dynamics as pkm
 from checks import mechanism_of, near
 from pkm_dynamics import bounds
-from pkm_dynamics.fitting.dynamics import cleaning
-from pkm_dynamics.fitting.dynamics.log import Log, read_log
+from pkm_dynamics.fitting.identification import signals as cleaning
+from pkm_dynamics.fitting.identification.log import Log, read_log
 
 A, B = "limb1_joint1", "limb2_joint1"
 STEPS = np.arange(40)

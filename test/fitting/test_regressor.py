@@ -8,9 +8,9 @@ import linkages
 import models
 import pkm_dynamics as pkm
 from checks import mechanism_of, near, standard
-from pkm_dynamics.fitting.dynamics.bodies import as_inertia, as_numbers, pseudo_inertia
-from pkm_dynamics.fitting.dynamics.parameters import COULOMB, ROTOR, VISCOUS, Parameters
-from pkm_dynamics.fitting.dynamics.regressor import Regressor
+from pkm_dynamics.fitting.identification.bodies import as_inertia, as_numbers, pseudo_inertia
+from pkm_dynamics.fitting.identification.parameters import COULOMB, ROTOR, VISCOUS, Parameters
+from pkm_dynamics.fitting.identification.regressor import Regressor
 
 NAMES = ["irsbot2", "delta", "stewart", "rps", "redundant", "equipped", "cut_body", "hybrid_planar"]
 

@@ -13,7 +13,7 @@ import pkm_dynamics as pkm
 from checks import ROOT
 from pkm_dynamics.description import Coupling, Drive, Inertia
 from pkm_dynamics.fitting.saving import save_robot
-from pkm_dynamics.formats.robot_file import read_description
+from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.resources import find_robot, shipped_robots
 from pkm_dynamics.spatial.numeric import transform

@@ -11,7 +11,7 @@ import models
 import pkm_dynamics as pkm
 from checks import near
 from models import Z, edit
-from pkm_dynamics.formats.robot_file import read_description
+from pkm_dynamics.formats.robot_file.reader import read_description
 
 
 def test_foreign_tags_meshes_and_names(files, expected):

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import models
 import pkm_dynamics as pkm
 from checks import near
-from pkm_dynamics.formats.robot_file import read_description
+from pkm_dynamics.formats.robot_file.reader import read_description
 
 INERTIA = '<mass value="2"/><inertia ixx="1" iyy="2" izz="2.5" ixy="0" ixz="0" iyz="0"/>'
 

@@ -10,7 +10,7 @@ import models
 import pkm_dynamics as pkm
 from checks import near
 from models import Y, Z, edit
-from pkm_dynamics.formats.robot_file import read_description
+from pkm_dynamics.formats.robot_file.reader import read_description
 
 RIGHT, LEFT = "-0.3 0 -0.4", "0.33 0 -0.38"  # the wrist in each forearm
 QUARTER = "-1.5707963267948966 0 0"  # turns z to y

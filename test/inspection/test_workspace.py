@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from checks import core_of
+from checks import compiled_of
 from pkm_dynamics.inspection.workspace import explore
-from pkm_dynamics.solver.cursor import Cursor
+from pkm_dynamics.solver.solver_state import SolverState
 
 
 def test_the_slice_is_where_both_arms_reach(robots):
     robot = robots("five_bar")
     axes = {"x": np.linspace(-0.8, 0.8, 61), "z": np.linspace(-0.8, -0.35, 31)}
-    found = explore(Cursor(core_of(robot)), {"x": 0.0, "z": -0.6}, axes)
+    found = explore(SolverState(compiled_of(robot)), {"x": 0.0, "z": -0.6}, axes)
     x, z = np.meshgrid(*axes.values())
     inside = np.maximum(np.hypot(x - 0.1, z), np.hypot(x + 0.1, z)) < 0.3 + 0.45
     assert np.array_equal(found.reached, inside)

@@ -10,7 +10,7 @@ import models
 import pkm_dynamics as pkm
 from checks import case_error, mechanism_of, near
 from models import edit
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 
 
 @pytest.mark.parametrize("digits", [5, 6])

@@ -11,9 +11,9 @@ import pkm_dynamics as pkm
 from checks import agrees_with_pinocchio, case_error, driven, near
 from models import X, Z, edit
 from pkm_dynamics.description import Coupling
-from pkm_dynamics.formats.robot_file import read_description
+from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.mechanism.analysis import analyse
-from pkm_dynamics.solver.core import Core
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 
 
 @pytest.mark.parametrize("case", ["mimic_gear", "mimic_with_loop"])
@@ -64,7 +64,7 @@ def test_a_cam_and_a_spring(tmp_path):
     joints["follower"] = replace(joints["follower"], stiffness=300.0, rest=-0.1, armature=0.5)
     cam = Coupling("cam", {"follower": (0.0, -1.0), "left_shoulder": (0.0, 0.05, 0.2, 0.1)})
     urdf = replace(description.urdf, joints=joints)
-    robot = pkm.Robot(Core(analyse(replace(description, urdf=urdf, couplings=(cam,)))))
+    robot = pkm.Robot(CompiledRobot(analyse(replace(description, urdf=urdf, couplings=(cam,)))))
     plain = pkm.load(models.five_bar().write(tmp_path))
     motion, without = robot.solve(plain.demo(rate=20)), plain.solve(plain.demo(rate=20))
 

@@ -9,7 +9,7 @@ import models
 import pkm_dynamics as pkm
 from models import X, Y, Z
 from pkm_dynamics.mechanism.doubts import doubts
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 
 
 def with_inertia(model, link, mass, moments, centre="0 0 0"):

@@ -7,9 +7,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
-from checks import HOME_Z, core_of
-from pkm_dynamics.planning.checks import Situation
-from pkm_dynamics.planning.task_vectors import task_states
+from checks import HOME_Z, compiled_of
+from pkm_dynamics.planning.checks import StartState
+from pkm_dynamics.planning.path.task_vectors import task_states
 from pkm_dynamics.trajectory.waypoints import Boxes, fit_curve
 from plans import assert_continuous, at_home, plan, waypoints
 
@@ -98,7 +98,7 @@ def test_roll_pitch_and_yaw_each_keep_to_their_boxes(robots):
 
 def in_flight(running, now):
     joints = running.preview.position[np.searchsorted(running.preview.t, now)]
-    return Situation(running.timeline, now, joints, pkm.Load(), True)
+    return StartState(running.timeline, now, joints, pkm.Load(), True)
 
 
 def test_a_turn_is_replaced_with_no_step_in_any_rate(robots):
@@ -106,7 +106,7 @@ def test_a_turn_is_replaced_with_no_step_in_any_rate(robots):
     running = plan(robot, stewart_turns(robot, [2.0], [[0.2, 0.2, 0.4]]))
     goal = stewart_turns(robot, [3.0], [[-0.1, 0.1, 0]])
     timeline = plan(robot, goal, in_flight(running, 0.7), 0.7).timeline
-    for before, after in task_states(core_of(robot), timeline.at(np.array([0.7, 0.7 + 1e-10]))):
+    for before, after in task_states(compiled_of(robot), timeline.at(np.array([0.7, 0.7 + 1e-10]))):
         assert after == pytest.approx(before, abs=1e-6)
 
 

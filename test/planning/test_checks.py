@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pkm_dynamics as pkm
-from checks import HOME_Z, core_of, near
-from pkm_dynamics.planning.checks import Situation, plan_stop
+from checks import HOME_Z, compiled_of, near
+from pkm_dynamics.planning.checks import StartState, plan_stop
 from pkm_dynamics.trajectory.trajectory import POSE
 from plans import assert_continuous, at_home, plan, waypoints
 
@@ -37,7 +37,7 @@ def test_a_stop_stays_on_the_path(irsbot2):
     running = plan(irsbot2, waypoints((2, 0.2, 0.1)))
     joints = running.preview.position[np.searchsorted(running.preview.t, 1.0)]
     stop = plan_stop(
-        core_of(irsbot2), 0.5, Situation(running.timeline, 1.0, joints, pkm.Load(), True)
+        compiled_of(irsbot2), 0.5, StartState(running.timeline, 1.0, joints, pkm.Load(), True)
     )
     x, _, z = stop.preview.platform_pose[:, :3].T
     near(z - HOME_Z, x / 2)

@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 
 import models
 import pkm_dynamics as pkm
-from pkm_dynamics.planning.corners import Corners
-from pkm_dynamics.planning.move import plan_move
+from pkm_dynamics.planning.path.corners import Corners
 from pkm_dynamics.planning.plan_options import PlanOptions
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.planning.timing.move import plan_move
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 pytestmark = pytest.mark.filterwarnings("error::pkm_dynamics.PkmWarning")
 
@@ -113,7 +113,7 @@ def test_a_lone_angle_takes_the_shortest_turn_in_either_form(tmp_path):
 def test_the_curve_of_a_move_is_that_move(ramp):
     corners = Corners(np.array([[0, 0, -1.1], [0.2, 0, -1.1], [0.2, 0.2, -1.2]]))
     options = PlanOptions(blend=0.05, ramp=ramp, scale=0.2)
-    move = plan_move(load_core("delta"), corners, options=options)
+    move = plan_move(load_compiled("delta"), corners, options=options)
     t = np.linspace(0, move.duration, 1001)[1:-1]
     error = np.abs(move.curve().at(t) - move.at(t)).max(axis=(0, 2))
     assert np.all(error < 1e-3 * np.abs(move.at(t)).max(axis=(0, 2)))

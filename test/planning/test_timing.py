@@ -8,7 +8,7 @@ from scipy.optimize import brentq, linprog
 import linkages
 import models
 import pkm_dynamics as pkm
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 
 pytestmark = pytest.mark.filterwarnings("error::pkm_dynamics.PkmWarning")
 LINE = {"x": [0.0, 1.0], "y": 0.0}

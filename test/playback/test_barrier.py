@@ -2,7 +2,7 @@
 
 import pytest
 
-from pkm_dynamics.playback.barrier import Barrier
+from pkm_dynamics.playback.stale_commands import Barrier
 
 
 class Host:

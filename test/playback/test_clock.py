@@ -1,7 +1,7 @@
 """The time by which a motion is played."""
 
 from checks import near
-from pkm_dynamics.playback.clock import PlayClock
+from pkm_dynamics.playback.executor import PlayClock
 from plans import plan, waypoints
 
 

@@ -9,8 +9,7 @@ from scipy.spatial import cKDTree
 import pkm_dynamics as pkm
 from checks import HOME_Z, driven, near
 from pkm_dynamics.planning.checks import plan_waypoints
-from pkm_dynamics.playback.feed import Feed
-from pkm_dynamics.playback.knots import Knots
+from pkm_dynamics.playback.streamer import ControllerStreamer, Knots
 
 
 def spline(knots):
@@ -25,13 +24,13 @@ def circling(robot, seconds, turns, delay=0.0):
     circles = pkm.Trajectory(t, x=0.1 * np.sin(angle), z=HOME_Z + 0.1 * (1 - np.cos(angle)))
 
     def planning(start, situation):
-        plans.append(plan_waypoints(cockpit.core, circles, start + delay, situation))
+        plans.append(plan_waypoints(cockpit.compiled, circles, start + delay, situation))
         return plans[-1]
 
     cockpit.player.submit(planning)
     cockpit.run(0.02)
-    samples = Knots.of(cockpit.core.mechanism, plans[0])
-    feed = Feed(cockpit.core, cockpit.player.deck, efforts=False)
+    samples = Knots.of(cockpit.compiled.mechanism, plans[0])
+    feed = ControllerStreamer(cockpit.compiled, cockpit.player.deck, efforts=False)
     feed.begin(samples.thinned(efforts=False))
     return cockpit, feed, samples
 
@@ -78,7 +77,9 @@ def test_a_controller_accepts_each_stop_however_late(irsbot2, delay, wait):
     cockpit, feed, _ = circling(irsbot2, 2, 1, delay)
     cockpit.run(wait)
     moving = cockpit.player.state == "moving"
-    feed.begin(Knots.of(cockpit.core.mechanism, cockpit.player.stop()).thinned(False), stop=True)
+    feed.begin(
+        Knots.of(cockpit.compiled.mechanism, cockpit.player.stop()).thinned(False), stop=True
+    )
     sent = []
     for _ in range(50):
         if window := feed.due():

@@ -10,11 +10,10 @@ from cockpit import Cockpit
 from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
-from checks import core_of, near
-from pkm_dynamics.planning.checks import plan_waypoints
-from pkm_dynamics.planning.paths import plan_path
+from checks import compiled_of, near
+from pkm_dynamics.planning.checks import plan_path, plan_waypoints
 from pkm_dynamics.planning.plan_options import NodeOptions, PlanOptions
-from pkm_dynamics.playback.targets import PoseTarget, TwistTarget
+from pkm_dynamics.playback.servo import PoseTarget, TwistTarget
 from pkm_dynamics.resources import share_directory
 from plans import waypoints
 
@@ -168,7 +167,7 @@ def test_a_stopped_stream_must_pause_before_it_moves_the_robot_again(cockpit):
 
 def send_path(cockpit, *offsets, scale=0.1):
     poses = cockpit.home + np.pad(offsets, ((0, 0), (0, 4)))
-    cockpit.player.submit(partial(plan_path, cockpit.core, poses, PlanOptions(scale=scale)))
+    cockpit.player.submit(partial(plan_path, cockpit.compiled, poses, PlanOptions(scale=scale)))
 
 
 @pytest.mark.parametrize("name", ["irsbot2", "delta", "five_bar", "stewart"])
@@ -206,7 +205,7 @@ def test_commands_of_any_kind_replace_each_other_with_no_jump(cockpit, seed):
         elif kind == "path":
             send_path(cockpit, [x, 0, z])
         elif kind == "trajectory":
-            cockpit.player.submit(partial(plan_waypoints, cockpit.core, waypoints((0.7, x, z))))
+            cockpit.player.submit(partial(plan_waypoints, cockpit.compiled, waypoints((0.7, x, z))))
         else:
             cockpit.player.stop()
             cockpit.run(0.25)
@@ -236,11 +235,11 @@ def test_a_refused_stream_does_not_take_over_when_the_cause_is_gone(cockpit):
 
 
 def test_a_path_in_a_node_scales_the_effort_that_holding_leaves(cockpit, irsbot2):
-    limit = cockpit.core.mechanism.description.urdf.moving[cockpit.core.mechanism.driven[0]]
+    limit = cockpit.compiled.mechanism.description.urdf.moving[cockpit.compiled.mechanism.driven[0]]
     goal = cockpit.home + np.r_[0.1, np.zeros(6)]
     cockpit.player.load = load = pkm.Load(mass=400.0)
     for options in (PlanOptions(scale=0.1), NodeOptions(scale=0.1)):
-        cockpit.player.submit(partial(plan_path, cockpit.core, goal[None], options))
+        cockpit.player.submit(partial(plan_path, cockpit.compiled, goal[None], options))
     near(cockpit.run(2), [0.1, 0, 0])
     [(refusal,)] = cockpit.events["refused"]
     assert "cannot hold the robot" in refusal
@@ -259,14 +258,14 @@ def test_a_path_in_a_node_scales_the_effort_that_holding_leaves(cockpit, irsbot2
 
 def test_a_node_refuses_a_path_with_no_limits_and_names_no_flag(tmp_path):
     config = share_directory() / "config" / "five_bar.yaml"
-    urdf = core_of(pkm.load("five_bar")).mechanism.description.urdf.xml
+    urdf = compiled_of(pkm.load("five_bar")).mechanism.description.urdf.xml
     urdf = re.sub(r"<limit [^>]*>", "", urdf).replace('"revolute"', '"continuous"')
     (tmp_path / "free.urdf").write_text(urdf)
     fields = {**yaml.safe_load(config.read_text()), "urdf": "free.urdf", "xacro_args": {}}
     (tmp_path / "free.yaml").write_text(yaml.safe_dump(fields))
     cockpit = Cockpit(pkm.load(tmp_path / "free.yaml"))
     goal = cockpit.home + np.r_[0.02, np.zeros(6)]
-    cockpit.player.submit(partial(plan_path, cockpit.core, goal[None], NodeOptions()))
+    cockpit.player.submit(partial(plan_path, cockpit.compiled, goal[None], NodeOptions()))
     cockpit.run(0.05)
     [(refusal,)] = cockpit.events["refused"]
     assert "no limits to plan against" in refusal
@@ -286,7 +285,7 @@ def test_a_free_platform_spins_about_a_fixed_axis(robots):
 @pytest.mark.parametrize(("velocity", "effort"), [(0.4, 100), (20, 4)])
 def test_weak_drives_keep_their_limits_and_still_arrive(tmp_path, velocity, effort):
     config = share_directory() / "config" / "five_bar.yaml"
-    urdf = core_of(pkm.load("five_bar")).mechanism.description.urdf.xml
+    urdf = compiled_of(pkm.load("five_bar")).mechanism.description.urdf.xml
     urdf = re.sub(r'velocity="[^"]*"', f'velocity="{velocity}"', urdf)
     (tmp_path / "weak.urdf").write_text(re.sub(r'effort="[^"]*"', f'effort="{effort}"', urdf))
     fields = {**yaml.safe_load(config.read_text()), "urdf": "weak.urdf", "xacro_args": {}}

@@ -11,26 +11,26 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 
 import pkm_dynamics as pkm
 from pkm_dynamics.planning.checks import plan_waypoints
-from pkm_dynamics.playback.planner import Approval, Reading, Refusal, Request
+from pkm_dynamics.playback.listener import Settings
+from pkm_dynamics.playback.planner import MessageSummary, PlanResult, Refusal, Request
 from pkm_dynamics.playback.player import Player
-from pkm_dynamics.playback.settings import Settings
-from pkm_dynamics.playback.targets import TwistTarget
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.playback.servo import TwistTarget
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 STEP, STOP_TIME = 0.01, 0.3
 HARDEST = 30.0  # m/s², three times that of the quickest move that is sent here from rest
 
 
 @pytest.fixture(scope="module")
-def core():
-    return load_core("irsbot2")
+def compiled():
+    return load_compiled("irsbot2")
 
 
 class HeldPlanner:
     """Plans in this process. A message is a stamp and a trajectory."""
 
-    def __init__(self, core):
-        self.core, self.busy, self.released = core, False, False
+    def __init__(self, compiled):
+        self.compiled, self.busy, self.released = compiled, False, False
 
     def ask(self, question):
         assert not self.busy
@@ -42,24 +42,24 @@ class HeldPlanner:
         self.busy = False
         if not isinstance(self.question, Request):
             stamp, self.waypoints = self.question
-            return Reading(stamp, len(self.waypoints), self.waypoints.t[-1])
+            return MessageSummary(stamp, len(self.waypoints), self.waypoints.t[-1])
         try:
             request = self.question
-            plan = plan_waypoints(self.core, self.waypoints, request.start, request.situation)
+            plan = plan_waypoints(self.compiled, self.waypoints, request.start, request.situation)
         except pkm.PkmError as refusal:
             return Refusal(str(refusal))
-        return Approval(plan.timeline, self.waypoints)
+        return PlanResult(plan.timeline, self.waypoints)
 
 
 class Stage:
     """A player, its clock, and the platform's position and velocity relative to home."""
 
-    def __init__(self, core, start=True):
-        self.nanoseconds, self.home = 1000 * 10**9, core.home_task
-        self.planner, diary = HeldPlanner(core), Diary()
+    def __init__(self, compiled, start=True):
+        self.nanoseconds, self.home = 1000 * 10**9, compiled.home_task
+        self.planner, diary = HeldPlanner(compiled), Diary()
         self.events = diary.events
         options = Settings(1 / STEP, STOP_TIME, enforce_limits=True)
-        self.player = Player(core, self.planner, diary, lambda: self.nanoseconds, options)
+        self.player = Player(compiled, self.planner, diary, lambda: self.nanoseconds, options)
         if start:
             self.player.start()
 
@@ -102,12 +102,12 @@ def resting(x, z=0.0):
 
 
 @pytest.fixture
-def stage(core):
-    return Stage(core)
+def stage(compiled):
+    return Stage(compiled)
 
 
-def test_a_trajectory_goes_through_every_state(core):
-    stage = Stage(core, start=False)
+def test_a_trajectory_goes_through_every_state(compiled):
+    stage = Stage(compiled, start=False)
     player = stage.player
     stage.send(0.1)
     assert (player.state, player.tick(), stage.planner.busy) == ("starting", None, False)
@@ -259,9 +259,9 @@ def test_it_stands_only_where_the_loops_close(stage, irsbot2):
 class AnyOrder(RuleBasedStateMachine):
     """Only the passing of time may change the position or the velocity."""
 
-    def __init__(self, core):
+    def __init__(self, compiled):
         super().__init__()
-        self.stage = Stage(core)
+        self.stage = Stage(compiled)
         self.player, self.last = self.stage.player, self.stage.sample()
         self.sent = self.cancelled = 0
         self.braking_left = None  # in seconds, if nothing has been sent since a stop
@@ -350,6 +350,6 @@ class AnyOrder(RuleBasedStateMachine):
         assert all(story[-1] != "accepted" for story in stories.values())
 
 
-def test_events_in_any_order(core):
+def test_events_in_any_order(compiled):
     budget = settings(max_examples=60, stateful_step_count=30)
-    run_state_machine_as_test(lambda: AnyOrder(core), settings=budget)
+    run_state_machine_as_test(lambda: AnyOrder(compiled), settings=budget)

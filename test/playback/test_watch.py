@@ -6,11 +6,11 @@ from cockpit import Cockpit
 
 import pkm_dynamics as pkm
 from checks import driven, mechanism_of, near
-from pkm_dynamics.playback.watch import Watch
+from pkm_dynamics.playback.following_error import FollowingErrorMonitor
 
 
 def watching(robot, reading):
-    watch = Watch(robot, mechanism_of(robot), deviation=0.1, timeout=0.25)
+    watch = FollowingErrorMonitor(robot, mechanism_of(robot), deviation=0.1, timeout=0.25)
     for step in range(15):
         watch.advance(0.01 * step)
         watch.read(reading)

@@ -15,8 +15,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
 from checks import HOLDING, HOME_Z, driven, near, paper_motion, standard
-from pkm_dynamics.ros.messages import nanoseconds
-from pkm_dynamics.ros.node import LATCHED
+from pkm_dynamics.ros.common.messages import nanoseconds
+from pkm_dynamics.ros.common.node import LATCHED
 from tools.rig import seconds
 from topics import Player, assert_no_jump, platform, waypoints
 

@@ -5,7 +5,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from pkm_dynamics.ros.inflow import Ages
+from pkm_dynamics.ros.common.spinner import Ages
 
 SENT = np.arange(0, 2, 0.004)
 

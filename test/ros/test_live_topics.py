@@ -14,7 +14,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
 from checks import HOME_Z, driven, near
-from pkm_dynamics.ros.messages import header, nanoseconds, pose_stamped
+from pkm_dynamics.ros.common.messages import header, nanoseconds, pose_stamped
 from tools.rig import span
 from topics import Player, assert_no_jump, platform, waypoints
 

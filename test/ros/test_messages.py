@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 pytest.importorskip("rclpy")
 
 import pkm_dynamics as pkm
-from checks import all_rows, coordinates, core_of, mechanism_of, near
+from checks import all_rows, compiled_of, coordinates, mechanism_of, near
 from pkm_dynamics.planning.checks import plan_waypoints
-from pkm_dynamics.ros import messages
+from pkm_dynamics.ros.common import messages
 from plans import assert_continuous, at_home
 from topics import waypoints
 
 
 def plan(robot, message, situation=None, start=0.0):
     return plan_waypoints(
-        core_of(robot),
+        compiled_of(robot),
         messages.read_waypoints(mechanism_of(robot), message),
         start,
         situation or at_home(robot),

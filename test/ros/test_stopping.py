@@ -19,7 +19,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 from checks import HOME_Z, driven, near
-from pkm_dynamics.ros.messages import header, nanoseconds, pose_stamped
+from pkm_dynamics.ros.common.messages import header, nanoseconds, pose_stamped
 from topics import assert_no_jump, waypoints
 
 

@@ -8,6 +8,8 @@ import pytest
 import pkm_dynamics as pkm
 from checks import driven, mechanism_of, near, task_rates
 
+pytestmark = pytest.mark.compiled
+
 
 def jobs(robot):
     motion = robot.solve(robot.demo(rate=100))

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from pkm_dynamics.trajectory import decimals
-from pkm_dynamics.trajectory.writing import write_table
+from pkm_dynamics.tables import writing as decimals
+from pkm_dynamics.tables.writing import write_table
 
 RANDOM = np.random.default_rng(0)
 POWERS = np.r_[2.0 ** np.arange(-1074, 1024), [float(f"1e{n}") for n in range(-323, 309)]]
@@ -34,7 +34,7 @@ def test_a_long_table_reads_back_exactly_and_needs_no_compiler(tmp_path):
     values = np.c_[np.arange(60_000) / 1000, RANDOM.normal(size=60_000)]
     write_table(tmp_path / "compiled.csv", {"t": values[:, 0], "é": values[:, 1]})
     code = (
-        "import numpy; from pkm_dynamics.trajectory.writing import write_table; "
+        "import numpy; from pkm_dynamics.tables.writing import write_table; "
         "t, x = numpy.loadtxt('compiled.csv', delimiter=',', skiprows=1, encoding='utf-8').T; "
         "write_table('plain.csv', {'t': t, '\\xe9': x})"
     )

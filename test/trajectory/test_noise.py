@@ -8,7 +8,7 @@ import pkm_dynamics as pkm
 from checks import near
 from pkm_dynamics.trajectory.interpolation import derivatives
 from pkm_dynamics.trajectory.names import POSE
-from pkm_dynamics.trajectory.noise import denoise, find_noise
+from pkm_dynamics.trajectory.smoothing.noise import denoise, find_noise
 
 
 def waves(t):

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import pkm_dynamics as pkm
 from checks import near
-from pkm_dynamics.trajectory.header import Header
+from pkm_dynamics.tables.header import Header
+from pkm_dynamics.tables.rows import read_carefully, read_plain
+from pkm_dynamics.tables.table import read_table
 from pkm_dynamics.trajectory.names import QUANTITIES
-from pkm_dynamics.trajectory.rows import read_carefully, read_plain
-from pkm_dynamics.trajectory.table import read_table
 
 
 @pytest.fixture

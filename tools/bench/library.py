@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 import pkm_dynamics as pkm
-from pkm_dynamics.solver.loading import load_mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.pick_and_place import pick_and_place
 

@@ -64,7 +64,7 @@ def listen(role: str) -> None:
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64MultiArray
 
-    from pkm_dynamics.ros.spinner import Spinner
+    from pkm_dynamics.ros.common.spinner import Spinner
     from tools.rig import seconds
 
     seen: list[tuple[float, float]] = []

@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros.messages import header, platform_trajectory, pose_stamped
+from pkm_dynamics.ros.common.messages import header, platform_trajectory, pose_stamped
 from tools.bench.library import Row, mechanism_of, repeated_demo, target
 from tools.rig import Process, Rig, seconds
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 SUMMARY = "Fit joint positions and encoder zeros to measured poses."
 
@@ -21,9 +21,9 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Write the fitted robot, and print the report."""
-    from pkm_dynamics.fitting.geometry.calibration import calibrate  # SciPy is slow to import
+    from pkm_dynamics.fitting.calibration.calibrate import calibrate  # SciPy is slow to import
 
-    mechanism = load_core(arguments.robot).mechanism
+    mechanism = load_compiled(arguments.robot).mechanism
     found = calibrate(mechanism, arguments.input, arguments.device_frame, arguments.tool)
     files = found.save(arguments.output)
     print(found, "", *files, sep="\n")

@@ -10,8 +10,8 @@ from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import listed, warn
 from pkm_dynamics.mechanism.doubts import doubts
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
-from pkm_dynamics.solver.loading import load_mechanism
 from pkm_dynamics.solver.results import Conditioning
 
 SUMMARY = "Explain a model, and warn of what is doubtful in it."

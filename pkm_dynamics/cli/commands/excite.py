@@ -9,8 +9,8 @@ from pkm_dynamics.cli import load_options
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import replacing
 from pkm_dynamics.fitting.excitation.options import DURATION, SCALE, ExciteOptions
-from pkm_dynamics.planning.planned_path import RATE
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.planning.timing.planned_path import RATE
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 SUMMARY = "Write a cautious motion whose log determines the masses and the friction well."
 
@@ -37,6 +37,8 @@ def run(arguments: Namespace) -> None:
     if arguments.output.resolve() == Path(arguments.robot).resolve():
         raise InputError(f"{arguments.output}: this would overwrite the robot file.")
     with replacing(arguments.output) as table:
-        excitation = Excitation(load_core(arguments.robot), load_options.read(arguments), options)
+        excitation = Excitation(
+            load_compiled(arguments.robot), load_options.read(arguments), options
+        )
         excitation.trajectory().to_csv(table)
     print(excitation)

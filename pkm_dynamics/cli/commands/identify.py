@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 SUMMARY = "Fit masses, rotors and friction to a log of the actuators' positions and efforts."
 
@@ -21,9 +21,9 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Write the fitted robot, and print the report."""
-    from pkm_dynamics.fitting.dynamics.identify import identify  # SciPy is slow to import
+    from pkm_dynamics.fitting.identification.identify import identify  # SciPy is slow to import
 
-    core = load_core(arguments.robot)
-    found = identify(core, arguments.log, arguments.topic, arguments.payload_only)
+    compiled = load_compiled(arguments.robot)
+    found = identify(compiled, arguments.log, arguments.topic, arguments.payload_only)
     files = found.save(arguments.output)
     print(found, "", *files, sep="\n")

@@ -10,8 +10,8 @@ from pkm_dynamics.arguments import positive
 from pkm_dynamics.cli import load_options, motion_files
 from pkm_dynamics.cli.plan_report import plan_report, plot_plan
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
-from pkm_dynamics.planning.planned_path import RATE, PlannedPath
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.planning.timing.planned_path import RATE, PlannedPath
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 SUMMARY = "Find the fastest motion along a path, within the limits of the drives."
 
@@ -40,9 +40,9 @@ def run(arguments: Namespace) -> None:
     options = PlanOptions(**{f.name: getattr(arguments, f.name) for f in fields(PlanOptions)})
     rate, load = positive("rate", arguments.rate), load_options.read(arguments)
     with motion_files.outputs(arguments) as (table, picture):
-        core = load_core(arguments.robot)
-        planned = PlannedPath(core, arguments.input, None, load, options)
+        compiled = load_compiled(arguments.robot)
+        planned = PlannedPath(compiled, arguments.input, None, load, options)
         planned.trajectory(rate).to_csv(table)
         if picture:
-            plot_plan(core.mechanism, planned, picture)
+            plot_plan(compiled.mechanism, planned, picture)
     print(plan_report(planned.move))

@@ -10,9 +10,9 @@ import numpy as np
 import pkm_dynamics as pkm
 from pkm_dynamics.cli import load_options, motion_files, plots
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.table import read_table
+from pkm_dynamics.tables.table import read_table
 
 SUMMARY = "Apply efforts to the robot, from rest at home."
 
@@ -27,13 +27,13 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Write the motion that a file of efforts causes."""
     with motion_files.outputs(arguments) as (table, picture):
-        core = load_core(arguments.robot)
-        robot = pkm.Robot(core)
-        t, efforts = _read_efforts(core.mechanism, arguments.input)
+        compiled = load_compiled(arguments.robot)
+        robot = pkm.Robot(compiled)
+        t, efforts = _read_efforts(compiled.mechanism, arguments.input)
         motion = robot.simulate(t, efforts, load=load_options.read(arguments))
         motion.to_csv(table, platform=True)
         if picture:
-            plots.plot_motion(core.mechanism, motion, picture)
+            plots.plot_motion(compiled.mechanism, motion, picture)
     last_position = motion.platform_pose[-1, :3]
     end = ", ".join(f"{value:.6g}" for value in last_position.round(9) + 0.0)
     motion_files.conclude(robot, motion, f"{len(motion)} samples. The platform ends at ({end}) m.")

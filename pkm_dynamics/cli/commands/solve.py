@@ -9,10 +9,10 @@ import pkm_dynamics as pkm
 from pkm_dynamics.cli import load_options, motion_files, plots
 from pkm_dynamics.cli.bearings import bearing_report, reaction_columns
 from pkm_dynamics.cli.sizing import sizing_report
-from pkm_dynamics.solver.loading import load_core
-from pkm_dynamics.solver.options import ALGORITHMS, TOLERANCE
+from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.solver.results import motion_columns
-from pkm_dynamics.trajectory.writing import write_table
+from pkm_dynamics.solver.solver_state import ALGORITHMS, TOLERANCE
+from pkm_dynamics.tables.writing import write_table
 
 SUMMARY = "Find joint motion and efforts for a platform motion."
 
@@ -39,17 +39,17 @@ def run(arguments: Namespace) -> None:
     """Write joint motion and efforts, and print what sizing a drive needs."""
     with motion_files.outputs(arguments) as (table, picture):
         trajectory = pkm.Trajectory.from_csv(arguments.input, smooth=arguments.smooth)
-        core = load_core(arguments.robot)
-        robot = pkm.Robot(core)
+        compiled = load_compiled(arguments.robot)
+        robot = pkm.Robot(compiled)
         options = {"algorithm": arguments.algorithm, "tolerance": arguments.tolerance}
         motion = robot.solve(trajectory, load=load_options.read(arguments), **options)
         columns = motion_columns(motion, conditioning=arguments.conditioning)
-        report = sizing_report(core.mechanism, motion)
+        report = sizing_report(compiled.mechanism, motion)
         if arguments.reactions:
             reactions = robot.reactions(motion)
             columns.update(reaction_columns(reactions))
             report += f"\n\n{bearing_report(reactions)}"
         write_table(table, columns)
         if picture:
-            plots.plot_motion(core.mechanism, motion, picture)
+            plots.plot_motion(compiled.mechanism, motion, picture)
     motion_files.conclude(robot, motion, report)

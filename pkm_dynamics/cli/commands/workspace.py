@@ -16,9 +16,8 @@ from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import suggest
 from pkm_dynamics.files import replacing
 from pkm_dynamics.inspection.workspace import Slice, explore
-from pkm_dynamics.solver.core import Core
-from pkm_dynamics.solver.cursor import Cursor
-from pkm_dynamics.solver.loading import load_core
+from pkm_dynamics.solver.compiled_robot import CompiledRobot, load_compiled
+from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
@@ -53,8 +52,8 @@ def run(arguments: Namespace) -> None:
     if not 5 <= arguments.resolution <= bounds.WORKSPACE_RESOLUTION:
         raise pkm.InputError(f"--resolution must lie between 5 and {bounds.WORKSPACE_RESOLUTION}.")
     with replacing(plots.checked(arguments.output)) as scratch:
-        core = load_core(arguments.robot)
-        robot, mechanism = pkm.Robot(core), core.mechanism
+        compiled = load_compiled(arguments.robot)
+        robot, mechanism = pkm.Robot(compiled), compiled.mechanism
         centre = {name: mechanism.platform.home[name] for name in robot.task}
         for name, _, value in (entry.partition("=") for entry in arguments.at):
             centre[_coordinate(robot, name)] = float(finite(f"--at {name}", value, ()))
@@ -64,26 +63,26 @@ def run(arguments: Namespace) -> None:
             raise pkm.InputError(
                 f"A slice needs two different coordinates of {', '.join(robot.task)}."
             )
-        found = _sweep(core, centre, _extent(core, centre, names), arguments.resolution)
+        found = _sweep(compiled, centre, _extent(compiled, centre, names), arguments.resolution)
         if not found.reached.any():
             raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
-        _draw(core, found, names, centre).savefig(scratch)
+        _draw(compiled, found, names, centre).savefig(scratch)
     reached = found.reached
     print(f"{arguments.output}: {reached.sum()} of {reached.size} cells can be reached.")
 
 
-def _sweep(core: Core, centre: dict[str, float], ranges: _Ranges, count: int) -> Slice:
+def _sweep(compiled: CompiledRobot, centre: dict[str, float], ranges: _Ranges, count: int) -> Slice:
     grid = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}
-    return explore(stand_at(Cursor(core), None), centre, grid)
+    return explore(stand_at(SolverState(compiled), None), centre, grid)
 
 
-def _extent(core: Core, centre: dict[str, float], names: list[str]) -> _Ranges:
+def _extent(compiled: CompiledRobot, centre: dict[str, float], names: list[str]) -> _Ranges:
     """Return the ranges that a coarse sweep finds, so that the fine one spends its cells well."""
-    reach = {name: np.pi if name in ANGLES else 2 * core.mechanism.length for name in names}
+    reach = {name: np.pi if name in ANGLES else 2 * compiled.mechanism.length for name in names}
     widest = {name: (centre[name] - reach[name], centre[name] + reach[name]) for name in names}
-    coarse = _sweep(core, centre, widest, 61)
+    coarse = _sweep(compiled, centre, widest, 61)
     shown, border = coarse.reached, 1 / 12
-    allowed = shown & ~_beyond_limits(core, coarse)
+    allowed = shown & ~_beyond_limits(compiled, coarse)
     touches_edge = shown[[0, -1]].any() or shown[:, [0, -1]].any()
     if touches_edge and allowed.any():  # only the limits bound it, as with sliding legs
         shown, border = allowed, 1 / 4
@@ -102,20 +101,20 @@ def _coordinate(robot: pkm.Robot, name: str) -> str:
     return name
 
 
-def _beyond_limits(core: Core, found: Slice) -> Array:
-    mechanism, beyond = core.mechanism, np.zeros_like(found.reached)
+def _beyond_limits(compiled: CompiledRobot, found: Slice) -> Array:
+    mechanism, beyond = compiled.mechanism, np.zeros_like(found.reached)
     for joint, values in zip(mechanism.description.urdf.moving, found.position.T, strict=True):
         if joint.name in mechanism.joint_index:
             beyond[found.reached] |= (values < joint.lower) | (values > joint.upper)
     return beyond
 
 
-def _draw(core: Core, found: Slice, names: list[str], centre: dict[str, float]) -> Any:
+def _draw(compiled: CompiledRobot, found: Slice, names: list[str], centre: dict[str, float]) -> Any:
     from matplotlib.colors import LogNorm
     from matplotlib.patches import Patch
 
-    inputs, outputs = core.conditioning(found.position)
-    beyond = _beyond_limits(core, found).astype(float)
+    inputs, outputs = compiled.conditioning(found.position)
+    beyond = _beyond_limits(compiled, found).astype(float)
     worst = np.full(found.reached.shape, np.nan)
     worst[found.reached] = np.maximum(inputs.max(axis=1), outputs)
 
@@ -140,7 +139,7 @@ def _draw(core: Core, found: Slice, names: list[str], centre: dict[str, float]) 
         axis.contourf(across, up, beyond, levels=[0.5, 1.5], colors="none", hatches=["///"])
         marks.append(Patch(facecolor="none", hatch="///", label="beyond a joint's limit"))
     across_label, up_label = (f"{name} [{'rad' if name in ANGLES else 'm'}]" for name in names)
-    title = plots.literal(core.mechanism.description.name)
+    title = plots.literal(compiled.mechanism.description.name)
     for name, value in centre.items():
         if name not in names:
             title += f", {name} = {round(value, 9) + 0.0:.4g}"

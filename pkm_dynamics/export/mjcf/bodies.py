@@ -13,8 +13,8 @@ import numpy as np
 
 from pkm_dynamics.description import Inertia, combined
 from pkm_dynamics.export.mjcf.chains import Chain, Freedom, Names, chains_of
-from pkm_dynamics.mechanism.groups import Groups
 from pkm_dynamics.mechanism.linkage import Linkage
+from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.spatial.numeric import Array
 
 WORLD, PLATFORM = "world", "platform"

@@ -8,7 +8,7 @@ import numpy as np
 
 from pkm_dynamics.dynamics.joint_efforts import rotor_inertia
 from pkm_dynamics.errors import warn
-from pkm_dynamics.formats.elements import unused
+from pkm_dynamics.formats.xml.elements import unused
 from pkm_dynamics.mechanism.linkage import Linkage, Pair
 from pkm_dynamics.spatial.numeric import Array
 

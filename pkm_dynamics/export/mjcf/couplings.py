@@ -9,7 +9,7 @@ import numpy as np
 from pkm_dynamics.description import Coupling
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.export.mjcf.chains import Names
-from pkm_dynamics.formats.elements import spelt
+from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.mechanism.linkage import Linkage, brake_name
 from pkm_dynamics.spatial.numeric import Array
 

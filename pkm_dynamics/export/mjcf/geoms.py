@@ -15,9 +15,9 @@ from pkm_dynamics.errors import warn
 from pkm_dynamics.export.mjcf.chains import Names
 from pkm_dynamics.export.mjcf.meshes import stl_files
 from pkm_dynamics.formats.drawing import listed
-from pkm_dynamics.formats.elements import attribute, read_pose, spelt
-from pkm_dynamics.formats.visuals import draw_sticks
-from pkm_dynamics.formats.xml_text import parse_xml
+from pkm_dynamics.formats.urdf.visuals import draw_sticks
+from pkm_dynamics.formats.xml.elements import attribute, read_pose, spelt
+from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.spatial.numeric import Array
 
 # Shape: the attributes that give MuJoCo's `size`, each with its factor.

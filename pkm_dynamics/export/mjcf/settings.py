@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from pkm_dynamics.formats.elements import spelt
+from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
 _STEP = 1e-5  # s; an effort that is held over a step lags, and open loop magnifies that

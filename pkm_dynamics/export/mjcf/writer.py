@@ -19,8 +19,8 @@ from pkm_dynamics.export.mjcf.geoms import Geoms, placement
 from pkm_dynamics.export.mjcf.rods import tie_rods
 from pkm_dynamics.export.mjcf.settings import add_settings
 from pkm_dynamics.formats.drawing import listed, placed
-from pkm_dynamics.formats.elements import spelt
-from pkm_dynamics.formats.robot_file import FORMAT
+from pkm_dynamics.formats.robot_file.reader import FORMAT
+from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 

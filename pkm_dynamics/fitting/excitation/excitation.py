@@ -8,13 +8,13 @@ import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, warn
-from pkm_dynamics.fitting.excitation.caution import HEAVIER, Caution
 from pkm_dynamics.fitting.excitation.information import Information
+from pkm_dynamics.fitting.excitation.limits import HEAVIER, ExcitationLimits
 from pkm_dynamics.fitting.excitation.options import ExciteOptions
 from pkm_dynamics.fitting.excitation.search import Search, allowed_poses
 from pkm_dynamics.fitting.excitation.spline import Spline
-from pkm_dynamics.planning.planned_path import RATE
-from pkm_dynamics.solver.core import Core
+from pkm_dynamics.planning.timing.planned_path import RATE
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import platform_columns
 from pkm_dynamics.spatial.numeric import Array, continuous
 from pkm_dynamics.trajectory.names import QUATERNION, RATES
@@ -27,16 +27,16 @@ _POOR = 1000.0  # a condition number
 class Excitation:
     """A motion that is checked at each sample, and each millisecond. `str()` gives the report."""
 
-    def __init__(self, core: Core, load: Load | None, options: ExciteOptions) -> None:
-        self._core, load = core, Load() if load is None else load
-        self.caution = Caution(core, load, options.scale)
+    def __init__(self, compiled: CompiledRobot, load: Load | None, options: ExciteOptions) -> None:
+        self._compiled, load = compiled, Load() if load is None else load
+        self.caution = ExcitationLimits(compiled, load, options.scale)
         offsets, joints = allowed_poses(self.caution)
-        self.information = Information(core.mechanism, joints, self.caution.reach.speeds)
+        self.information = Information(compiled.mechanism, joints, self.caution.reach.speeds)
         self._between = int(np.ceil(RATE / options.rate))
         steps = round(options.duration * options.rate) * self._between
         t = np.arange(steps + 1) / self._between / options.rate
-        self._states, self._rows = self._checked(Spline(core.home_task, t[-1]), offsets, t)
-        self.motion = core.motion(t, self._rows, load)
+        self._states, self._rows = self._checked(Spline(compiled.home_task, t[-1]), offsets, t)
+        self.motion = compiled.motion(t, self._rows, load)
         self.quality = self.information.quality(self.motion)
         for doubt in self.caution.doubts:
             warn(doubt)
@@ -48,7 +48,7 @@ class Excitation:
 
     def trajectory(self) -> Trajectory:
         """Return the task coordinates with their exact rates."""
-        platform, found = self._core.mechanism.platform, platform_columns(self.motion)
+        platform, found = self._compiled.mechanism.platform, platform_columns(self.motion)
         poses = self._states[:, 0]
         columns = dict(zip(platform.task, poses.T, strict=False))
         moving = [name for name in platform.task if name not in ANGLES]
@@ -85,7 +85,7 @@ class Excitation:
                 if (rows := self.caution.rows(t, states, 1.0)) is not None:
                     return states, rows
         raise InputError(
-            f"{self._core.mechanism.description.source}: no motion was found within "
+            f"{self._compiled.mechanism.description.source}: no motion was found within "
             f"{self.caution.scale:.0%} of the limits. Check that those on velocity and "
             "acceleration are the real ones, and that the effort limits exceed the friction."
         )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from pkm_dynamics.fitting.dynamics.parameters import Parameters
-from pkm_dynamics.fitting.dynamics.regressor import Regressor
+from pkm_dynamics.fitting.identification.parameters import Parameters
+from pkm_dynamics.fitting.identification.regressor import Regressor
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.planning.plan_options import PlanOptions
-from pkm_dynamics.planning.planned_path import RATE
+from pkm_dynamics.planning.timing.planned_path import RATE
 
 DURATION, SCALE = 15.0, 0.5
 _RANGES = {"duration": (5.0, 90.0, "s"), "rate": (20.0, 10_000.0, "Hz")}

@@ -12,8 +12,8 @@ import numpy as np
 
 from pkm_dynamics.errors import listed
 from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
-from pkm_dynamics.planning.probe import Probe
-from pkm_dynamics.solver.core import Core
+from pkm_dynamics.planning.curve_solver import Probe
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import State
 from pkm_dynamics.spatial.numeric import Array, quaternion_rates
 from pkm_dynamics.trajectory.names import POSITION
@@ -30,9 +30,9 @@ _ROUNDING = 1e-9
 class Reach:
     """`down` and `up` are each actuator's allowed travel from home, and `speeds` its speed."""
 
-    def __init__(self, core: Core, probe: Probe, scale: float) -> None:
-        self._core, self._scale, m = core, scale, core.mechanism
-        self.home = State(probe.resting(core.home_task[None])[0][0], core.layout.row)
+    def __init__(self, compiled: CompiledRobot, probe: Probe, scale: float) -> None:
+        self._compiled, self._scale, m = compiled, scale, compiled.mechanism
+        self.home = State(probe.resting(compiled.home_task[None])[0][0], compiled.layout.row)
         joints, driven = m.description.urdf.moving, m.driven
         self._free = np.array([joint.name in m.joint_index for joint in joints])
         lower, upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
@@ -65,19 +65,19 @@ class Reach:
 
     def position_use(self, rows: Array) -> Array:
         """Return the share of the way from home to its limit that each joint goes."""
-        moved = State(rows, self._core.layout.row).position - self.home.position
+        moved = State(rows, self._compiled.layout.row).position - self.home.position
         return np.max([-moved.min(axis=0), moved.max(axis=0)] / self._gaps, axis=0)
 
     def platform_travel(self, rows: Array) -> tuple[float, float]:
         """Return the platform's greatest distance from home, and its greatest turn."""
-        pose, home = State(rows, self._core.layout.row).platform_pose, self.home.platform_pose
+        pose, home = State(rows, self._compiled.layout.row).platform_pose, self.home.platform_pose
         distance = np.linalg.norm((pose - home)[:, POSITION_PART], axis=1).max()
         cosine = np.abs(pose[:, QUATERNION_PART] @ home[QUATERNION_PART]).min()
         return float(distance), float(2 * np.arccos(min(cosine, 1.0)))
 
     def fill(self, rows: Array) -> float:
         """Return the largest share of what is allowed that the rows take."""
-        state, m = State(rows, self._core.layout.row), self._core.mechanism
+        state, m = State(rows, self._compiled.layout.row), self._compiled.mechanism
         travel = np.abs(state.position - self.home.position)[:, m.driven] / self._strokes
         distance, turn = self.platform_travel(rows)
         ways = (self.position_use(rows), travel, distance / (_SHIFT * m.length), turn / _TURN)
@@ -86,8 +86,8 @@ class Reach:
 
     def _curve_directions(self) -> Array:
         """Return the velocity of a curve at home for a unit rate of each task coordinate."""
-        home, rates = self._core.home_task, np.eye(len(self._task_units))
-        if not self._core.mechanism.platform.rotates_freely:
+        home, rates = self._compiled.home_task, np.eye(len(self._task_units))
+        if not self._compiled.mechanism.platform.rotates_freely:
             return rates
         linear, angular = np.hsplit(rates, [len(home[POSITION_PART])])
         quaternions = np.tile(home[QUATERNION_PART], (len(rates), 1))
@@ -95,7 +95,7 @@ class Reach:
 
     def _actuator_rates(self, probe: Probe) -> Array:
         """Return the actuators' rates at home, with a column for each of the directions."""
-        states = np.zeros((len(self._directions), 3, len(self._core.home_task)))
-        states[:, 0], states[:, 1] = self._core.home_task, self._directions
+        states = np.zeros((len(self._directions), 3, len(self._compiled.home_task)))
+        states[:, 0], states[:, 1] = self._compiled.home_task, self._directions
         rows = probe.moving(np.zeros(len(states)), states)
-        return State(rows, self._core.layout.row).velocity[:, self._core.mechanism.driven].T
+        return State(rows, self._compiled.layout.row).velocity[:, self._compiled.mechanism.driven].T

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from pkm_dynamics.errors import InputError, listed
-from pkm_dynamics.fitting.excitation.caution import Caution
 from pkm_dynamics.fitting.excitation.information import Information, doubt, gram
+from pkm_dynamics.fitting.excitation.limits import ExcitationLimits
 from pkm_dynamics.fitting.excitation.spline import Spline
 from pkm_dynamics.solver.results import State
 from pkm_dynamics.spatial.numeric import Array
@@ -25,15 +25,15 @@ _FILL = 0.96
 """The share of what is allowed that the search uses. The rest covers peaks between samples."""
 
 
-def allowed_poses(caution: Caution) -> tuple[Array, Array]:
+def allowed_poses(caution: ExcitationLimits) -> tuple[Array, Array]:
     """Return random offsets from home at which the robot may stand, and the joint values there."""
-    m, reach, random = caution.core.mechanism, caution.reach, np.random.default_rng(0)
-    offsets, joints = [0 * caution.core.home_task], [reach.home.position]
+    m, reach, random = caution.compiled.mechanism, caution.reach, np.random.default_rng(0)
+    offsets, joints = [0 * caution.compiled.home_task], [reach.home.position]
     for _ in range(4 * _POSES):
         shares = random.beta(0.5, 0.5, len(reach.up))  # mostly near the ends
         furthest = reach.offset(shares * (reach.up + reach.down) - reach.down)
         for share in (1.0, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015):
-            position = caution.resting(caution.core.home_task + share * furthest)
+            position = caution.resting(caution.compiled.home_task + share * furthest)
             if position is not None:
                 offsets.append(share * furthest)
                 joints.append(position)
@@ -54,7 +54,7 @@ def allowed_poses(caution: Caution) -> tuple[Array, Array]:
 class Search:
     """`points` are those of the best spline so far."""
 
-    def __init__(self, caution: Caution, information: Information, spline: Spline) -> None:
+    def __init__(self, caution: ExcitationLimits, information: Information, spline: Spline) -> None:
         self._caution, self._information, self._spline = caution, information, spline
         self.points = np.zeros((spline.count, len(spline.home)))
         home = caution.reach.home
@@ -88,7 +88,7 @@ class Search:
                 return
 
     def _keep_if_better(self, points: Array, spans: slice, rows: Array) -> None:
-        state = State(rows, self._caution.core.layout.row)
+        state = State(rows, self._caution.compiled.layout.row)
         Y = self._information.regressor(state.position, state.velocity, state.acceleration)
         changed = self._gram - gram(self._Y[spans]) + gram(Y)
         if (found := doubt(changed / self._samples)) < self._doubt:

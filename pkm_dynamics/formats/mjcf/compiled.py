@@ -18,8 +18,8 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.formats.drawing import placed
-from pkm_dynamics.formats.included import Includes
-from pkm_dynamics.formats.xml_text import write_xml
+from pkm_dynamics.formats.xml.source import Includes
+from pkm_dynamics.formats.xml.text import write_xml
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, unit
 
 _UNUSED = ("invweight0", "acc0", "M0", "aabb", "rbound", "_user")  # so any value will do

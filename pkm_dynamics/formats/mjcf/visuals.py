@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from pkm_dynamics.formats.mjcf.compiled import Compiled, pose_of
-from pkm_dynamics.formats.shapes import add_mesh, add_shape
+from pkm_dynamics.formats.xml.shapes import add_mesh, add_shape
 
 _SHAPES = ("box", "cylinder", "capsule", "sphere", "ellipsoid")
 _LAST_VISIBLE_GROUP = 2  # as in MuJoCo's viewer

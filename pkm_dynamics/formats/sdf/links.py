@@ -11,7 +11,7 @@ from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.drawing import Drawing, Z
 from pkm_dynamics.formats.sdf.scope import Scope
 from pkm_dynamics.formats.sdf.values import is_true, local_pose, number, numbers, text_of
-from pkm_dynamics.formats.shapes import add_mesh, add_shape
+from pkm_dynamics.formats.xml.shapes import add_mesh, add_shape
 from pkm_dynamics.spatial.numeric import Array, skew
 
 # The commonest of Gazebo Classic's material scripts.

@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, warn
-from pkm_dynamics.formats.included import Includes
 from pkm_dynamics.formats.sdf.values import is_true, text_of
+from pkm_dynamics.formats.xml.source import Includes
 
 _SEARCH_PATHS = (
     "GZ_SIM_RESOURCE_PATH",

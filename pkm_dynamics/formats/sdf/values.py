@@ -10,7 +10,7 @@ import numpy as np
 
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.formats.drawing import placed
-from pkm_dynamics.formats.elements import read_numbers, read_rotation
+from pkm_dynamics.formats.xml.elements import read_numbers, read_rotation
 from pkm_dynamics.spatial.numeric import Array, transform
 
 

@@ -1,0 +1,1 @@
+"""Plan short motions towards a live target."""

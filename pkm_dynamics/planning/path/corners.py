@@ -1,0 +1,197 @@
+"""The rows of a path, in a robot's task coordinates.
+
+The columns of a path, from a file or from Python.
+"""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pkm_dynamics import bounds
+from pkm_dynamics.arguments import finite
+from pkm_dynamics.description import ANGLES
+from pkm_dynamics.errors import InputError, PoseError, suggest, warn
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
+from pkm_dynamics.solver.refusal import place, unit_advice
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.tables.table import read_table
+from pkm_dynamics.trajectory.names import POSE, POSITION, QUANTITIES, QUATERNION
+from pkm_dynamics.trajectory.trajectory import Trajectory, orientation
+
+SETTINGS = {"blend": "length", "dwell": "time", "speed": "velocity", "payload_mass": "mass"}
+"""The optional columns of a path, and what they measure."""
+
+
+@dataclass(frozen=True, eq=False)
+class Corners:
+    """Task vectors, one a row, and any columns of `SETTINGS`.
+
+    Messages count the rows from `first_row`. `rounding` is how far, in m or rad, a row may lie
+    from the curve that was meant.
+    """
+
+    points: Array
+    settings: Mapping[str, Array] = field(default_factory=dict)
+    source: str = ""
+    first_row: int = 1
+    rounding: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, values in self.settings.items():
+            wrong = values <= 0 if name == "speed" else values < 0
+            wrong[0] &= name != "speed"  # nothing leads up to the first row
+            if wrong.any():
+                row = int(np.argmax(wrong))
+                rule = "be above zero" if name == "speed" else "not be negative"
+                raise InputError(f"{self.place(row)}{name} is {values[row]:g}; it must {rule}.")
+
+    @classmethod
+    def of_poses(cls, compiled: CompiledRobot, poses: Array) -> Corners:
+        """Return the corners nearest to rows of x, y, z, qx, qy, qz, qw."""
+        return cls(compiled.task_of_pose.map(poses)[0][:, :, 0])
+
+    def setting(self, name: str, default: float) -> Array:
+        """Return a column of `SETTINGS`, which holds `default` if it is not given."""
+        return self.settings.get(name, np.full(len(self.points), float(default)))
+
+    def place(self, row: float) -> str:
+        """Return the opening of a message on the row of this index, or on the way to the next."""
+        number = int(np.ceil(row)) + self.first_row
+        where = f"row {number}" if row == int(row) else f"on the way to row {number}"
+        return f"{self.source}, {where}: " if self.source else f"{where}: "
+
+    def far_away(self, row: int, name: str, value: float) -> PoseError:
+        """Return the refusal of a length that is likely in another unit."""
+        return PoseError(
+            f"{self.place(row)}{name} = {value:.6g} m is far out of reach. "
+            + unit_advice(self.source, name),
+            "unreachable",
+        )
+
+    @contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """Reword the refusals of a solver that was given row indices for times."""
+        try:
+            yield
+        except PoseError as refusal:
+            if refusal.time is None:
+                raise
+            reason = str(refusal).removeprefix(place("", refusal.time))
+            message = f"{self.place(refusal.time)}{reason}"
+            raise PoseError(message, refusal.cause, None, refusal.limb) from None
+
+
+def task_points(compiled: CompiledRobot, columns: Mapping[str, Array], source: str = "") -> Array:
+    """Return the task vectors that the columns of a path give."""
+    platform = compiled.mechanism.platform
+    lengths = [name for name in platform.task if name in POSITION]
+    angles = [name for name in platform.task if name in ANGLES]
+    q = orientation(columns)
+    if missing := [n for n in (platform.task if q is None else lengths) if n not in columns]:
+        raise InputError(
+            f"{place(source, None)}no column {', '.join(missing)}. This robot's task coordinates "
+            f"are {', '.join(platform.task)}; found {', '.join(columns) or 'none'}."
+        )
+    positions = [columns[name] for name in lengths]
+    if q is None or not angles:
+        return np.column_stack([*positions, *(columns[name] for name in angles)])
+    if platform.rotates_freely:
+        return np.column_stack([*positions, q])
+    turned = Corners.of_poses(compiled, np.column_stack([np.zeros((len(q), 3)), q]))
+    return np.column_stack([*positions, turned.points[:, len(lengths) :]])
+
+
+PathLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, ArrayLike] | Trajectory"
+
+_COLUMNS = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)} | SETTINGS
+_FAR = 20
+"""A position this many robot sizes from home is taken for a wrong unit."""
+_MOST_HEADINGS = 100
+_DENSE = 64
+"""From this many rows on, round numbers are taken for rounded ones."""
+
+
+class PathTable:
+    """`pose` holds the columns that place the platform, and `settings` the optional ones."""
+
+    def __init__(self, path: PathLike) -> None:
+        if isinstance(path, str | os.PathLike):
+            self.source = os.fspath(path)
+            table = read_table(Path(path), _COLUMNS)
+            columns = table.columns
+            self._warn_of_near_misses(table.unread)
+        elif isinstance(path, Trajectory):
+            self.source, columns = path.source, _checked(path.columns)
+        elif isinstance(path, Mapping):
+            self.source, columns = "", _checked(path)
+        else:
+            kind = type(path).__name__
+            raise InputError(f"A path is a file, a dict of columns or a Trajectory, not {kind}.")
+        self.pose = {name: values for name, values in columns.items() if name not in SETTINGS}
+        self.settings = {name: values for name, values in columns.items() if name in SETTINGS}
+        self._check_quaternions()
+
+    def corners(self, compiled: CompiledRobot) -> Corners:
+        """Return the rows in a robot's task coordinates."""
+        points = task_points(compiled, self.pose, self.source)
+        corners = Corners(points, self.settings, self.source, rounding=self._rounding())
+        mechanism = compiled.mechanism
+        for name in (name for name in POSITION if name in self.pose):
+            far = np.abs(self.pose[name] - mechanism.platform.home[name]) > _FAR * mechanism.length
+            if far.any():
+                row = int(np.argmax(far))
+                raise corners.far_away(row, name, self.pose[name][row])
+        return corners
+
+    def _warn_of_near_misses(self, headings: tuple[str, ...]) -> None:
+        """An optional column that is misspelt would be left out of the plan unnoticed."""
+        for heading in headings[:_MOST_HEADINGS]:
+            word = re.split(r"[\[(]", heading[:100])[0].strip().casefold()
+            near = difflib.get_close_matches(word, SETTINGS, n=1, cutoff=0.7)
+            near += [name for name in SETTINGS if set(name.split("_")) & set(word.split("_"))]
+            if near:
+                warn(f"{self.source}: column '{word}' is ignored. Did you mean '{near[0]}'?")
+
+    def _check_quaternions(self) -> None:
+        given = [self.pose[name] for name in QUATERNION if name in self.pose]
+        if 0 < len(given) < 4:
+            at = place(self.source, None)
+            raise InputError(f"{at}a quaternion needs all of qx, qy, qz and qw.")
+        if given:
+            lengths = np.linalg.norm(np.clip(given, -1e9, 1e9), axis=0)
+            if (wrong := np.flatnonzero(np.abs(lengths - 1) > 0.02)).size:
+                at = Corners(np.transpose(given), source=self.source).place(wrong[0])
+                raise InputError(f"{at}the quaternion has length {lengths[wrong[0]]:.3g}, not 1.")
+
+    def _rounding(self) -> float:
+        """Return the last decimal place of dense rows, from 1e-4 to 1e-6, or else zero."""
+        values = np.array(list(self.pose.values()))
+        if values.shape[1] < _DENSE:
+            return 0.0
+        places = [d for d in range(3, 7) if np.abs(values - values.round(d)).max() < 1e-12]
+        return 10.0 ** -places[0] if places and places[0] > 3 else 0.0
+
+
+def _checked(given: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    """Return columns of one length. Times and rates are left out."""
+    for name in given:
+        if name not in _COLUMNS and name not in QUANTITIES:
+            raise InputError(f"A path has no column '{name}'. {suggest(str(name), _COLUMNS)}")
+    columns = {name: finite(name, given[name]) for name in given if name in _COLUMNS}
+    count = max((values.size for values in columns.values()), default=0)
+    if not 0 < count <= bounds.SAMPLES:
+        raise InputError(f"A path must have 1 to {bounds.SAMPLES} rows, not {count}.")
+    return {
+        name: np.broadcast_to(finite(name, values, (count,), ()), count)
+        for name, values in columns.items()
+    }

@@ -1,0 +1,1 @@
+"""Time a path within the limits."""

@@ -1,0 +1,1 @@
+"""The parts of ik_node."""

@@ -1,0 +1,1 @@
+"""Find the noise of a recording, and take it out."""
