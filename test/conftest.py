@@ -1,7 +1,6 @@
 import fcntl
 import os
 from functools import cache
-from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -25,6 +24,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+BUILD = ROOT / "build"
 ZOO = models.ZOO | linkages.ZOO
 
 
@@ -33,7 +33,7 @@ def pytest_configure(config):
 
     Parallel workers and the processes that tests start inherit these variables.
     """
-    os.environ["PKM_CACHE_DIR"] = os.environ.get("PKM_CACHE_DIR") or str(ROOT / "build/test-cache")
+    os.environ["PKM_CACHE_DIR"] = os.environ.get("PKM_CACHE_DIR") or str(BUILD / "test-cache")
     os.environ.update(ONE_THREAD)
 
 
@@ -55,9 +55,8 @@ def pytest_collection_modifyitems(items):
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_protocol(item):
     """Nodes must keep up with the clock, so no other test runs beside one that starts them."""
-    folder = Path(os.environ["PKM_CACHE_DIR"])
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "tests.lock").open("a+") as lock:
+    BUILD.mkdir(exist_ok=True)
+    with (BUILD / "tests.lock").open("a+") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX if runs_nodes(item) else fcntl.LOCK_SH)
         yield
 
