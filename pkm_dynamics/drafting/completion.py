@@ -16,6 +16,7 @@ from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.formats.urdf.compound_joints import floating_stack
 from pkm_dynamics.mechanism.analysis import analyse
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 
 _HOMES = 3  # how many are tried from each start
@@ -41,9 +42,14 @@ def completed(draft: Draft, model: Model, path: Path) -> Draft:
 def _starts(own: Description) -> Iterator[Description]:
     """The model's own pose may be in an assembly mode that its limits forbid."""
     yield own
-    limited = [joint for joint in own.urdf.moving if np.isfinite(joint.upper - joint.lower)]
-    if limited:
-        yield replace(own, start=own.start | {j.name: (j.lower + j.upper) / 2 for j in limited})
+    limits = JointLimits.stated_in(own)
+    middles = {
+        joint.name: float(lower + upper) / 2
+        for joint, lower, upper in zip(limits.joints, *limits.bounds("position"), strict=True)
+        if np.isfinite(upper - lower)
+    }
+    if middles:
+        yield replace(own, start=own.start | middles)
         yield replace(own, starts_within_limits=True)
 
 

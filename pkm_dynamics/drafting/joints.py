@@ -29,13 +29,16 @@ def joints_to_hold(
         if not explorer.involved[tree.names.index(joint.name)]
         and not (joint.mimic or joint.name in description.looped | coupled)
     ]
-    stops = [joint for joint in passive if start[joint.name] in (joint.lower, joint.upper)]
+    values = np.array([start[name] for name in tree.names])
+    at_stop = explorer.limits.excess("position", values) == 0
+    stops = [joint for joint in passive if at_stop[tree.names.index(joint.name)]]
     springs = [joint for joint in passive if joint.stiffness]
     for joint in (*stops, *springs) if actuators and springs else ():
         motions = pose.motions(explorer.among([*actuators, *(other.name for other in held)]))
         if rank(motions[explorer.among([joint.name])]):
             held.append(joint)
-    return {j.name: min(max(start[j.name], j.lower), j.upper) for j in held}
+    allowed = np.clip(values, *explorer.limits.bounds("position"))
+    return {joint.name: float(allowed[tree.names.index(joint.name)]) for joint in held}
 
 
 def completed_actuators(explorer: Explorer, stated: Sequence[str]) -> list[str]:

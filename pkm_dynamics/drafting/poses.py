@@ -8,19 +8,24 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.description import Closure, Coupling, Description
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, diagonal, null_space
-from pkm_dynamics.kinematics.open_tree import OpenTree, twist_units
+from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.mechanism.assembly import mimics
-from pkm_dynamics.mechanism.assembly.assembly import assemble, inner_range
+from pkm_dynamics.mechanism.assembly.assembly import assemble
 from pkm_dynamics.mechanism.assembly.closing import ROUNDING
+from pkm_dynamics.mechanism.assembly.scaled_system import JointSpaceSystem
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.spatial.numeric import Array
 
 _SPREADS = np.r_[0.0, np.geomspace(0.2, 1.2, 15)]
 _FAIR, _GOOD = 0.35, 0.75
 """The share of the best margins found that the model's own pose needs, and that another does."""
+_AT_LIMIT = 0.03
+"""A joint is at a limit within this share of its range, or of one radian if that is less."""
+_HIGHEST_CUTOFF = 0.01
+"""A walk passes near singularities, so real singular values of G may be as small as this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +58,15 @@ class Explorer:
         g = diagonal(1 / tree.constraints.row_units(tree.length)) @ tree.residual()
         held = self.among(description.hold)
         g = ca.vertcat(g, *((tree.position - tree.guess)[i] for i in np.flatnonzero(held)), 0)
-        J = diagonal(1 / twist_units(tree.length)) @ tree.link_jacobian(description.platform)
-        self._system = Evaluator.of([tree.position], [g, ca.jacobian(g, tree.position), J])
+        self._system = JointSpaceSystem(tree, g)
+        self.limits = JointLimits.stated_in(description)
 
         parts: list[Closure | Coupling] = [*description.closures, *couplings]
         bound = Groups[str](map(description.bound_by, parts))
         carrying = {bound[name] for name in description.urdf.paths[description.platform]}
         self.involved = np.array([bound[name] in carrying for name in tree.names])
         """For each joint, whether it has a part in the platform's motion."""
-        self._inner = np.array(list(map(inner_range, description.urdf.moving, tree.units))).T
+        self._inner = self.limits.inner_range(tree.units)
         start, random = assemble(tree, repeats)[0], np.random.default_rng(0)
         reach = tree.units * np.where(self._slides(), 0.3, 1.0) * self.involved
         targets = (
@@ -95,10 +100,11 @@ class Explorer:
 
     def crowding(self, pose: Pose) -> tuple[int, int]:
         """Return how many joints are beyond a limit, and how many are at one."""
-        lower, upper = np.array([(j.lower, j.upper) for j in self.tree.description.urdf.moving]).T
-        room = np.minimum(pose.position - lower, upper - pose.position)
-        wanted = np.minimum(0.03 * self.tree.units, 0.03 * (upper - lower))
-        return int(np.sum(room < -1e-9)), int(np.sum((room < wanted) & self.involved))
+        limits = self.limits
+        margin = -limits.excess("position", pose.position)
+        wanted = _AT_LIMIT * np.minimum(self.tree.units, limits.upper - limits.lower)
+        beyond = limits.broken("position", pose.position)
+        return int(beyond.sum()), int(np.sum((margin < wanted) & self.involved))
 
     @staticmethod
     def _singular_values(pose: Pose, driven: Array) -> list[Array]:
@@ -108,8 +114,8 @@ class Explorer:
         return [np.linalg.svd(M, compute_uv=False) if M.size else np.zeros(0) for M in matrices]
 
     def _pose(self, position: Array) -> Pose:
-        _, G, J = self._system(position)
-        return Pose(position, G * self.tree.units, J * self.tree.units)
+        here = self._system.linearise(position)
+        return Pose(position, here.G, here.J)
 
     def _walk(self, position: Array, target: Array) -> Array:
         units = self.tree.units
@@ -121,23 +127,12 @@ class Explorer:
             size = np.abs(step).max(initial=0)
             if size < 1e-3:
                 break
-            closed = self._closed(position + units * step * min(1, 0.15 / size))
-            if closed is None:
+            trial = self._system.advance(position, step * min(1, 0.15 / size))
+            closed, there = self._system.project(trial, lambda gap: min(gap, _HIGHEST_CUTOFF))
+            if not there.gap < ROUNDING:
                 break
             position = closed
         return position
-
-    def _closed(self, position: Array) -> Array | None:
-        for _ in range(15):
-            g, G, _ = self._system(position)
-            gap = np.abs(g).max()
-            U, sigma, Vt = np.linalg.svd(G * self.tree.units, full_matrices=False)
-            keep = sigma > max(RANK_TOLERANCE, min(gap, 0.01))
-            step = Vt[keep].T @ ((U.T @ g.ravel())[keep] / sigma[keep])
-            if np.abs(step).max() < 1e-10:
-                break
-            position = position - self.tree.units * step
-        return position if gap < ROUNDING else None
 
 
 def _margin(singular_values: Array, rank: float) -> float:

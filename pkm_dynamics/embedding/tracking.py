@@ -39,7 +39,7 @@ class Status(IntEnum):
     NO_CONVERGENCE = 5
 
 
-class Search(NamedTuple):
+class TrackingState(NamedTuple):
     """The state of the search for one sample."""
 
     status: SX
@@ -52,12 +52,12 @@ class Search(NamedTuple):
     evaluations: SX
 
 
-def begin(mechanism: Mechanism, anchor: SX, margin: SX, guess: SX, goal: SX) -> Search:
+def begin(mechanism: Mechanism, anchor: SX, margin: SX, guess: SX, goal: SX) -> TrackingState:
     """Start from the predicted step `guess`, unless it is too long to be believed."""
     believed = longest(mechanism, guess) <= trust(margin)
     predicted = mechanism.tree.advance(anchor, ca.if_else(believed, guess, 0))
     trial = towards(mechanism, predicted, goal, 1.0)
-    return Search(SX(Status.BUSY.value), anchor, margin, trial, SX(1), SX(0), SX(0), SX(0))
+    return TrackingState(SX(Status.BUSY.value), anchor, margin, trial, SX(1), SX(0), SX(0), SX(0))
 
 
 def iterate(embedding: Embedding, nested: SX, tolerance: SX) -> tuple[SX, SX, SX, SX]:
@@ -78,8 +78,8 @@ def iterate(embedding: Embedding, nested: SX, tolerance: SX) -> tuple[SX, SX, SX
 
 
 def advance(
-    embedding: Embedding, search: Search, goal: SX, nested: SX, tolerance: SX, budget: SX
-) -> Search:
+    embedding: Embedding, search: TrackingState, goal: SX, nested: SX, tolerance: SX, budget: SX
+) -> TrackingState:
     """Return the search after one evaluation. `embedding` is that of `search.trial`."""
     mechanism, tree = embedding.mechanism, embedding.mechanism.tree
     change, inner, error, residual = iterate(embedding, nested, tolerance)
@@ -108,7 +108,7 @@ def advance(
         otherwise=Status.BUSY,
     )
     outer = ca.logic_not(inner)
-    following = Search(
+    following = TrackingState(
         status=status,
         anchor=anchor,
         margin=ca.if_else(accepted, margin, search.margin),
@@ -119,7 +119,9 @@ def advance(
         evaluations=search.evaluations + 1,
     )
     busy = ca.eq(search.status, Status.BUSY.value)
-    return Search(*(ca.if_else(busy, new, old) for new, old in zip(following, search, strict=True)))
+    return TrackingState(
+        *(ca.if_else(busy, new, old) for new, old in zip(following, search, strict=True))
+    )
 
 
 def first_that_holds(*cases: tuple[SX, Status | SX], otherwise: Status) -> SX:

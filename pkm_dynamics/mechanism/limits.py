@@ -14,6 +14,8 @@ QUANTITIES = ("position", "velocity", "acceleration", "effort")
 """What a limit can bound. Each is also the name of a field of a `State` and a `Motion`."""
 ROUNDING = 1e-9
 """An excess up to this, in SI units, is the arithmetic's and breaks no limit."""
+_HOME_MARGIN = 0.15
+"""The share of a joint's range, or of one radian if that is less, that a home keeps clear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,14 @@ class JointLimits:
         """
         least, greatest = self.bounds(quantity)
         return np.maximum(least - values, values - greatest)
+
+    def inner_range(self, units: Array) -> tuple[Array, Array]:
+        """Return the position limits, less some room to move: where a home may be put.
+
+        `units` are the amounts of each joint that compare with one radian.
+        """
+        margin = _HOME_MARGIN * np.minimum(self.upper - self.lower, units)
+        return self.lower + margin, self.upper - margin
 
     def broken(self, quantity: str, values: Array) -> Array:
         """Return for each value whether it breaks its limit."""

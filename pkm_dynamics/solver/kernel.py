@@ -16,7 +16,7 @@ from pkm_dynamics.embedding.joints import (
     with_hinge_angles,
 )
 from pkm_dynamics.embedding.prediction import Past, predict, remember
-from pkm_dynamics.embedding.tracking import SINGULAR, Search, Status, first_that_holds
+from pkm_dynamics.embedding.tracking import SINGULAR, Status, TrackingState, first_that_holds
 from pkm_dynamics.kinematics.linear import LeastSquares, determinant
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -38,7 +38,7 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
 
     embedding = Embedding(mechanism, search["trial"])
     options = (settings[name] for name in ("nested", "tolerance", "budget"))
-    found = tracking.advance(embedding, Search(**search), goal, *options)
+    found = tracking.advance(embedding, TrackingState(**search), goal, *options)
 
     rates = embedding.rates(sample["velocity"])
     accelerations = embedding.accelerations(sample["velocity"], sample["acceleration"])

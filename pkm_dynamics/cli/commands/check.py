@@ -6,9 +6,12 @@ import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import listed, warn
 from pkm_dynamics.mechanism.doubts import doubts
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
@@ -89,16 +92,15 @@ def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
 
 
 def _doubts(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
-    urdf = m.description.urdf
     yield from doubts(m)
     if m.actuator_shortage:
         yield m.actuator_shortage
     elif conditioning.output > 1 / SINGULAR:
         yield "home is an output singularity: the actuators cannot hold the platform there."
+    # Unlike `m.limits`, this covers held joints: their values can be put right in the robot file.
+    stated = JointLimits.stated_in(m.description).only_for(np.logical_not(m.in_ball))
     beyond = [
-        (joint, value)
-        for joint, value, in_ball in zip(urdf.moving, m.home, m.in_ball, strict=True)
-        if not in_ball and not joint.lower - 1e-9 <= value <= joint.upper + 1e-9
+        (stated.joints[i], m.home[i]) for i in np.flatnonzero(stated.broken("position", m.home))
     ]
     if beyond:
         (joint, value), *others = beyond

@@ -102,10 +102,9 @@ def _coordinate(robot: pkm.Robot, name: str) -> str:
 
 
 def _beyond_limits(compiled: CompiledRobot, found: Slice) -> Array:
-    mechanism, beyond = compiled.mechanism, np.zeros_like(found.reached)
-    for joint, values in zip(mechanism.description.urdf.moving, found.position.T, strict=True):
-        if joint.name in mechanism.joint_index:
-            beyond[found.reached] |= (values < joint.lower) | (values > joint.upper)
+    """Return for each cell whether it is reached only with a joint beyond its limits."""
+    beyond = np.zeros_like(found.reached)
+    beyond[found.reached] = compiled.mechanism.limits.broken("position", found.position).any(axis=1)
     return beyond
 
 

@@ -13,10 +13,10 @@ from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.fitting.calibration.placements import ErrorModel, JointPlacement
-from pkm_dynamics.kinematics.linear import diagonal, rank
-from pkm_dynamics.kinematics.open_tree import twist_units
+from pkm_dynamics.kinematics.linear import rank
 from pkm_dynamics.kinematics.tree import TreePose
 from pkm_dynamics.mechanism.assembly.closing import ROUNDING
+from pkm_dynamics.mechanism.assembly.scaled_system import scaled_constraints, scaled_platform
 from pkm_dynamics.mechanism.linkage import Linkage
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.topology.balls import with_balls
@@ -79,16 +79,12 @@ class Model:
         tree, units = self._tree, self._tree.units(self.length)
         configuration = SX.sym("configuration", tree.zero.size)
         pose = TreePose(tree, configuration)
-        g, G = loose.constraints(pose)
-        G = G @ diagonal(units)
         frame = loose.linkage.poses[loose.linkage.description.platform]
-        point = pose.point(loose.platform, frame[:3, 3])
-        path, J = tree.path(loose.platform), SX(6, tree.size)
-        J[:, path] = diagonal(1 / twist_units(self.length)) @ pose.screws(point, path)
-        placed = ca.horzcat(pose.direction(loose.platform, frame[:3, :3]), point / self.length)
-        platform = ca.vertcat(placed, constant([[0, 0, 0, 1]]))
+        g, G = scaled_constraints(pose, loose.parts, self.length)
+        J, platform = scaled_platform(pose, loose.platform, frame, self.length)
+        platform[:3, 3] /= self.length
         self._closure = Evaluator.of([configuration], [g, G[:, self._moving]])
-        self._whole = Evaluator.of([configuration], [g, G, J @ diagonal(units), platform])
+        self._whole = Evaluator.of([configuration], [g, G, J, platform])
         step, spread = SX.sym("step", len(self._moving)), SX.zeros(tree.size)
         spread[self._moving] = step * constant(units[self._moving])
         both = ca.vertcat(configuration, step)

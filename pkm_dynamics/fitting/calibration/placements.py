@@ -10,7 +10,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import casadi as ca
 import numpy as np
 from casadi import SX
 
@@ -198,18 +197,6 @@ class ErrorModel:
     def joint(self, name: str) -> int:
         """Return the tree joint of one of the model's joints."""
         return self._index[self._plain.made[name][0]]
-
-    def constraints(self, pose: TreePose) -> tuple[SX, SX]:
-        """Return g and G, with rows that compare with one radian."""
-        residuals, rows = [], []
-        for part in self.parts:
-            own = sorted(part.variables(self.tree))
-            scale = ca.diag(SX(ca.DM(1 / part.row_units(self.linkage.open_tree.length))))
-            residuals.append(scale @ part.residual(pose))
-            rows.append(SX(scale.shape[0], self.tree.size))
-            if own:
-                rows[-1][:, own] = scale @ part.jacobian(pose, own)
-        return ca.vertcat(*residuals), ca.vertcat(*rows)
 
     def _add(self, joint: TreeJoint) -> int:
         self._joints.append(joint)

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pkm_dynamics.description import Closure, Coupling, Joint
+from pkm_dynamics.description import Closure, Coupling
 from pkm_dynamics.errors import ModelError, listed
 from pkm_dynamics.kinematics.cut_joints import ELEMENTARY, Z, aligned_axes, joint_frames
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.mechanism.assembly.closing import ROUNDING, LoopAssembler
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.spatial.numeric import Array, wrap
 
@@ -24,36 +25,25 @@ def assemble(tree: OpenTree, hints: Sequence[Coupling] = ()) -> tuple[Array, lis
     """
     position, notes = _assemble(tree, hints)
     description = tree.description
-    beyond = _beyond_limits(tree, position)
-    placed = {*description.home, *description.hold}
-    loose = [joint for joint in beyond if joint.name not in placed and not joint.mimic]
-    if not (loose and description.starts_within_limits):
+    limits = JointLimits.stated_in(description)
+    beyond = limits.broken("position", position)
+    placed = np.isin(tree.names, [*description.home, *description.hold])
+    followers = np.array([joint.mimic is not None for joint in limits.joints], dtype=bool)
+    loose = beyond & ~placed & ~followers
+    if not (loose.any() and description.starts_within_limits):
         return position, notes
     values = dict(zip(tree.names, position, strict=True))
-    units = dict(zip(tree.names, tree.units, strict=True))
-    inside = {j.name: float(np.clip(values[j.name], *inner_range(j, units[j.name]))) for j in loose}
+    clipped = np.clip(position, *limits.inner_range(tree.units))
+    inside = {tree.names[i]: float(clipped[i]) for i in np.flatnonzero(loose)}
     nearby = replace(description, start=values, home=description.home | inside)
     try:
         moved, _ = _assemble(OpenTree(nearby, tree.couplings), hints)
     except ModelError:
         return position, notes
-    kept = np.abs((moved - position) / tree.units)[np.isin(tree.names, list(placed))]
-    if len(_beyond_limits(tree, moved)) >= len(beyond) or kept.max(initial=0) > 10 * ROUNDING:
+    drift = np.abs((moved - position) / tree.units)[placed].max(initial=0)
+    if limits.broken("position", moved).sum() >= beyond.sum() or drift > 10 * ROUNDING:
         return position, notes
     return moved, [*notes, f"Home was moved into the limits of {listed('joint', inside)}."]
-
-
-def inner_range(joint: Joint, unit: float) -> tuple[float, float]:
-    """Return a joint's limits, less some room to move. `unit` compares with one radian."""
-    room = 0.15 * min(joint.upper - joint.lower, unit)
-    return joint.lower + room, joint.upper - room
-
-
-def _beyond_limits(tree: OpenTree, position: Array) -> list[Joint]:
-    joints = zip(tree.description.urdf.moving, position, strict=True)
-    return [
-        joint for joint, value in joints if not joint.lower - 1e-9 <= value <= joint.upper + 1e-9
-    ]
 
 
 def _assemble(tree: OpenTree, hints: Sequence[Coupling]) -> tuple[Array, list[str]]:
@@ -99,8 +89,8 @@ def _close(tree: OpenTree, position: Array, parts: list[Closure | Coupling]) -> 
     attempts = (
         [lenient] if lenient.meets else [LoopAssembler(tree, position, parts, False), lenient]
     )
-    for closer in attempts:
-        found, gap = closer.search()
+    for assembler in attempts:
+        found, gap = assembler.search()
         if gap < ROUNDING:
             return found
     poses = tree.description.urdf.poses(found)

@@ -2,41 +2,31 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
-import casadi as ca
 from casadi import SX
 
-from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.kinematics.constraints import Constraints
-from pkm_dynamics.kinematics.linear import diagonal
-from pkm_dynamics.kinematics.open_tree import twist_units
 from pkm_dynamics.kinematics.tree import TreePose
+from pkm_dynamics.mechanism.assembly.scaled_system import (
+    ScaledSystem,
+    scaled_constraints,
+    scaled_platform,
+)
 from pkm_dynamics.mechanism.linkage import Linkage
 from pkm_dynamics.mechanism.topology.building import TreeBuilder
 from pkm_dynamics.mechanism.topology.graph import spanning_tree
-from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.spatial.symbolic import constant
 
 
-class Linearised(NamedTuple):
-    """The constraints and the platform at one configuration. g, G and J are scaled."""
+class ClosedTree(ScaledSystem):
+    """The system of an assembled linkage, with all its loops and couplings.
 
-    g: Array
-    G: Array
-    J: Array
-    pose: Array  # the platform's, homogeneous
-
-
-class ClosedTree:
-    """Its zero is home, and its balls are balls, so that gimbal lock plays no part."""
+    Its zero is home, and its balls are balls, so that gimbal lock plays no part.
+    """
 
     def __init__(self, linkage: Linkage) -> None:
-        self.linkage, length = linkage, linkage.open_tree.length
-        builder, graph = TreeBuilder(linkage), spanning_tree(linkage, "", linkage.pairs)
+        self.linkage = linkage
+        builder = TreeBuilder(linkage)
+        graph = spanning_tree(linkage, "", linkage.pairs)
         branch = builder.add(graph)
         self.tree = tree = builder.tree()
-        self.units = tree.units(length)
         self.variable = {
             pair.name: tree.variables[builder.made[pair.name][0]][0]
             for pair in linkage.pairs
@@ -52,29 +42,12 @@ class ClosedTree:
         """For each variable, a link that it moves."""
         self.platform = branch.body[linkage.body[linkage.description.platform]]
 
-        configuration, step = SX.sym("configuration", tree.zero.size), SX.sym("step", tree.size)
-        pose, every = TreePose(tree, configuration), list(range(tree.size))
-        constraints = Constraints(tuple(branch.constraints))
-        rows, columns = diagonal(1 / constraints.row_units(length)), diagonal(self.units)
+        length = linkage.open_tree.length
         frame = linkage.poses[linkage.description.platform]
-        point = pose.point(self.platform, frame[:3, 3])
-        rotation = pose.direction(self.platform, frame[:3, :3])
-        outputs = [
-            rows @ constraints.residual(pose),
-            rows @ constraints.jacobian(pose, every) @ columns,
-            diagonal(1 / twist_units(length))
-            @ pose.jacobian(self.platform, point, every)
-            @ columns,
-            ca.vertcat(ca.horzcat(rotation, point), constant([[0, 0, 0, 1]])),
-        ]
-        self._linearise = Evaluator.of([configuration], outputs)
-        self._advance = Evaluator.of([configuration, step], [tree.advance(configuration, step)])
-
-    def linearise(self, configuration: Array) -> Linearised:
-        """Return the system at a configuration."""
-        g, G, J, pose = self._linearise(configuration)
-        return Linearised(g.ravel(), G, J, pose)
-
-    def advance(self, configuration: Array, step: Array) -> Array:
-        """Return the configuration after a scaled step."""
-        return self._advance.vector(configuration, step * self.units)
+        configuration = SX.sym("configuration", tree.zero.size)
+        step = SX.sym("step", tree.size)
+        pose = TreePose(tree, configuration)
+        g, G = scaled_constraints(pose, (part for _, part in branch.constraints), length)
+        J, placed = scaled_platform(pose, self.platform, frame, length)
+        advanced = tree.advance(configuration, step)
+        super().__init__(configuration, (g, G, J, placed), step, advanced, tree.units(length))

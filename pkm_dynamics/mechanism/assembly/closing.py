@@ -12,7 +12,8 @@ from pkm_dynamics.description import Closure, Coupling
 from pkm_dynamics.kinematics.constraints import Constraints
 from pkm_dynamics.kinematics.cut_joints import CutJoint, Z, aligned_axes
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, diagonal, null_space, rank
-from pkm_dynamics.kinematics.open_tree import OpenTree, twist_units
+from pkm_dynamics.kinematics.open_tree import OpenTree
+from pkm_dynamics.mechanism.assembly.scaled_system import JointSpaceSystem
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.wrapping import periodic_joints
 from pkm_dynamics.spatial.numeric import Array, wrap
@@ -27,12 +28,17 @@ Candidate = tuple[Array, float]  # joint values, and the gap that they leave
 
 
 class LoopAssembler:
-    """Damped least squares from several starts. Only the joints that `parts` bind are moved."""
+    """Closes loops from a guess that may be far off, by Levenberg-Marquardt from several starts.
+
+    Only the joints that `parts` bind are moved. `ScaledSystem.project` is for nearly closed poses.
+    """
 
     def __init__(
         self, tree: OpenTree, guess: Array, parts: Sequence[Closure | Coupling], opposed_axes: bool
     ) -> None:
-        self.guess, self.units, description = guess, tree.units, tree.description
+        self.guess = guess
+        self.units = tree.units
+        description = tree.description
         everything: list[Closure | Coupling] = [*description.closures, *tree.couplings]
         own = Constraints(tuple(tree.constraints.parts[everything.index(part)] for part in parts))
         g = diagonal(1 / own.row_units(tree.length)) @ own.residual(tree.pose)
@@ -44,9 +50,8 @@ class LoopAssembler:
                 more += [u[:, i] - w[:, i] for i in aligned_axes(cut.kind)]
         rows = ca.vertcat(g, *more)
         self._system = Evaluator.of([tree.position], [rows, ca.jacobian(rows, tree.position)])
-        J = diagonal(1 / twist_units(tree.length)) @ tree.link_jacobian(description.platform)
-        self._linearised = Evaluator.of([tree.position], [g, ca.jacobian(g, tree.position), J])
-        self.meets = bool(np.abs(self._linearised.vector(guess)).max() < ROUNDING)
+        self._elementary = JointSpaceSystem(tree, g)
+        self.meets = self._elementary.linearise(guess).gap < ROUNDING
         """Whether the guess meets the elementary constraints."""
 
         def among(names: Iterable[str]) -> Array:
@@ -54,11 +59,12 @@ class LoopAssembler:
 
         bound = frozenset[str]().union(*map(description.bound_by, parts))
         self.free = among(bound - set(description.hold))
-        self.named, self.driven = among(description.home), among(description.drives)
+        self.named = among(description.home)
+        self.driven = among(description.drives)
         self.carrying = among(description.urdf.paths[description.platform])
         # The joints that the user named move least, then those that carry the platform.
         stiff = self.driven | self.carrying
-        self.give = tree.units * np.where(self.named, 0.1, np.where(stiff, 0.3, 1.0))
+        self.compliance = tree.units * np.where(self.named, 0.1, np.where(stiff, 0.3, 1.0))
         self.turns = periodic_joints(description.urdf, tree.couplings) & self.free
         self._limits = JointLimits.stated_in(description)
 
@@ -72,7 +78,7 @@ class LoopAssembler:
         # A slight misalignment may happen to vanish far away. That is no reason to go there.
         if np.abs(self._offset(position) / self.units).max() > 0.5 or gap > 10 * ROUNDING:
             for n, spread in enumerate(np.geomspace(0.02, 3.0, _RESTARTS)):
-                shake = random.normal(0, spread, self.guess.size) * self.free * self.give
+                shake = random.normal(0, spread, self.guess.size) * self.free * self.compliance
                 found.append(self._settle(self.guess + shake, limbs_first=n % 2 == 0))
         position, gap = min(found, key=self._badness)
         if gap < ROUNDING:
@@ -85,8 +91,8 @@ class LoopAssembler:
 
     def _jacobians(self, position: Array) -> tuple[Array, Array]:
         """Return G and the platform's Jacobian, scaled, for the free joints."""
-        _, G, J = self._linearised(position)
-        return (G * self.units)[:, self.free], (J * self.units)[:, self.free]
+        here = self._elementary.linearise(position)
+        return here.G[:, self.free], here.J[:, self.free]
 
     def _badness(self, candidate: Candidate) -> tuple[float, ...]:
         """Rank poses: closed first, then regular, then within the limits, then near."""
@@ -95,7 +101,7 @@ class LoopAssembler:
             return (gap,)
         beyond = self._beyond(self._within_limits(position))[self.free].any()
         G, J = self._jacobians(position)
-        distance = np.linalg.norm(self._offset(position) / self.give)
+        distance = np.linalg.norm(self._offset(position) / self.compliance)
         return 0.0, -rank(G) - rank(np.vstack([G, J])), float(beyond), float(distance)
 
     def _settle(self, start: Array, limbs_first: bool = False) -> Candidate:
@@ -106,12 +112,13 @@ class LoopAssembler:
 
     def _slide(self, position: Array, gap: float) -> Candidate:
         """Move along the closed poses to the one nearest the guess, so that chance has no say."""
-        give, step = self.give[self.free], np.zeros_like(position)
+        compliance = self.compliance[self.free]
+        step = np.zeros_like(position)
         for _ in range(200):
             motions = null_space(self._jacobians(position)[0])
-            basis = np.linalg.qr(motions * (self.units[self.free] / give)[:, None])[0]
-            way = -self._offset(position)[self.free] / give
-            step[self.free] = 0.7 * give * (basis @ (basis.T @ way))
+            basis = np.linalg.qr(motions * (self.units[self.free] / compliance)[:, None])[0]
+            way = -self._offset(position)[self.free] / compliance
+            step[self.free] = 0.7 * compliance * (basis @ (basis.T @ way))
             size = np.abs(step / self.units).max()
             nearer, left = self._descend(position + step / max(1.0, 10 * size), self.free)
             worse = self._badness((nearer, left)) >= self._badness((position, gap))
@@ -140,8 +147,8 @@ class LoopAssembler:
         return np.where(self.turns & self._beyond(near) & ~self._beyond(other), other, near)
 
     def _descend(self, position: Array, moving: Array) -> Candidate:
-        give = self.give * (moving & self.free)
-        floor = RANK_TOLERANCE * self.give.min() / self.give.max()
+        compliance = self.compliance * (moving & self.free)
+        floor = RANK_TOLERANCE * self.compliance.min() / self.compliance.max()
         damping, best, trial = 1e-3, np.inf, position
         for _ in range(150):
             g, G = self._system(trial)
@@ -149,7 +156,7 @@ class LoopAssembler:
             if gap < best:
                 stalled = gap > best * (1 - 1e-6)
                 position, best, damping = trial, gap, damping / 5
-                U, sigma, Vt = np.linalg.svd(G * give, full_matrices=False)
+                U, sigma, Vt = np.linalg.svd(G * compliance, full_matrices=False)
                 pull = U.T @ g.ravel() * (sigma > floor)
                 if stalled or gap < 1e-15:
                     break
@@ -157,6 +164,6 @@ class LoopAssembler:
                 break
             else:
                 damping = max(10 * damping, 1e-6)
-            step = give * (Vt.T @ (pull * sigma / (sigma**2 + damping)))
+            step = compliance * (Vt.T @ (pull * sigma / (sigma**2 + damping)))
             trial = position - step / max(1.0, 2 * np.abs(step / self.units).max())
         return position, best

@@ -7,10 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pkm_dynamics.errors import ModelError
-from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, null_space, rank
-from pkm_dynamics.mechanism.assembly.closed_tree import ClosedTree, Linearised
+from pkm_dynamics.kinematics.linear import null_space, rank
+from pkm_dynamics.mechanism.assembly.closed_tree import ClosedTree
 from pkm_dynamics.mechanism.assembly.closing import ROUNDING
+from pkm_dynamics.mechanism.assembly.scaled_system import Linearised
 from pkm_dynamics.spatial.numeric import Array
+
+_WANDER_STEP = 0.05
+"""The largest scaled change of a joint in one step: short, so that the assembly mode is kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ def find_mobility(system: ClosedTree) -> Mobility:
     description, home = system.linkage.description, system.linearise(system.tree.zero)
     motions, random = null_space(home.G), np.random.default_rng(0)
     samples = [_wander(system, random) for _ in range(6)]
-    gap = max(float(np.abs(sample.g).max(initial=0)) for sample in samples)
+    gap = max(sample.gap for sample in samples)
     moved = max(np.abs(sample.pose - home.pose).max() for sample in samples)
     freedoms = rank(home.J @ motions)
     if freedoms == 0 or moved < 1e-4 * min(system.linkage.open_tree.length, 1) or gap > ROUNDING:
@@ -69,24 +73,20 @@ def find_mobility(system: ClosedTree) -> Mobility:
 
 def _wander(system: ClosedTree, random: np.random.Generator) -> Linearised:
     """Return the system at a closed configuration a few short steps away, in a random direction."""
-    configuration, heading = system.tree.zero, random.normal(size=system.tree.size)
+    configuration = system.tree.zero
+    heading = random.normal(size=system.tree.size)
     here = system.linearise(configuration)
     for _ in range(4):
         free = null_space(here.G)
         step = free @ (free.T @ heading)
-        step *= 0.05 / max(np.abs(step).max(), 1e-12)
-        for _ in range(20):
-            configuration = system.advance(configuration, step)
-            here = system.linearise(configuration)
-            if np.abs(here.g).max(initial=0) < 1e-15:
-                break
-            U, sigma, Vt = np.linalg.svd(here.G, full_matrices=False)
-            # Until the loops nearly close, redundant constraints look independent.
-            keep = sigma > max(RANK_TOLERANCE, 3 * np.abs(here.g).max())
-            step = -Vt[keep].T @ ((U.T @ here.g)[keep] / sigma[keep])
-            if np.abs(step).max() < 1e-13:
-                break
+        step *= _WANDER_STEP / max(np.abs(step).max(), 1e-12)
+        configuration, here = system.project(system.advance(configuration, step), _cutoff)
     return here
+
+
+def _cutoff(gap: float) -> float:
+    """Return the singular value of G that a gap may feign: one of about the gap's own size."""
+    return 3 * gap
 
 
 def _links(system: ClosedTree, motions: Array) -> str:
