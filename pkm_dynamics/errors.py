@@ -2,13 +2,46 @@
 
 from __future__ import annotations
 
+import copy
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import TypeVar
+
+_Error = TypeVar("_Error", bound="PkmError")
 
 
 class PkmError(Exception):
-    """Base of every refusal. The message says what, where and what to do."""
+    """Base of every refusal. The message says what, where and what to do.
+
+    `index` is the row of the input that is at fault, counted from zero, or None if it is not known.
+    """
+
+    index: int | None = None
+    _opening = ""
+    _reason: str | None = None
+
+    @property
+    def reason(self) -> str:
+        """The message without the opening that `with_context` has given it."""
+        return str(self) if self._reason is None else self._reason
+
+    def with_context(
+        self: _Error, opening: str = "", *, advice: str = "", index: int | None = None
+    ) -> _Error:
+        """Return a copy that also says what the caller knows. All other fields are kept.
+
+        `opening` says where, as in "move.csv, row 3: ", and replaces an earlier opening.
+        `advice` is a sentence that is added to the reason.
+        """
+        reason = f"{self.reason} {advice}" if advice else self.reason
+        opening = opening or self._opening
+        error = copy.copy(self)
+        error.args = (opening + reason,)
+        vars(error).update(_opening=opening, _reason=reason)
+        if index is not None:
+            error.index = index
+        return error
 
 
 class ModelError(PkmError):

@@ -42,7 +42,8 @@ from pkm_dynamics.solver.solver_state import TOLERANCE, Options, SolverState
 from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.names import PAYLOAD
-from pkm_dynamics.trajectory.trajectory import Trajectory, has_orientation, sample_times
+from pkm_dynamics.trajectory.orientation import has_orientation
+from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
 
 if TYPE_CHECKING:
     from pkm_dynamics.fitting.calibration.poses import PosesLike

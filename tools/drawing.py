@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.collections import PolyCollection
 
-from pkm_dynamics.cli.plots import new_figure
 from pkm_dynamics.description import Description
+from pkm_dynamics.reporting import new_figure
 from pkm_dynamics.spatial.numeric import Array, transform, unit
 
 _VIEW = transform([0, 0, 0], [-1.3, 0, 0])[:3, :3] @ transform([0, 0, 0], [0, 0, -0.45])[:3, :3]

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pkm_dynamics.cli.sizing import aligned
 from pkm_dynamics.inspection.reactions import Reaction
+from pkm_dynamics.reporting import text_table
 from pkm_dynamics.spatial.numeric import Array
 
 _CAUTION = (
@@ -41,8 +41,8 @@ def bearing_report(reactions: Mapping[str, Reaction]) -> str:
                 undecided.append(f"{quantity} {axes}")
         rows.append([joint, *peaks, ", ".join(undecided)])
     if not any(undecided for *_, undecided in rows[1:]):
-        return "\n".join(aligned([row[:-1] for row in rows]))
-    return "\n".join([*aligned(rows), _CAUTION])
+        return "\n".join(text_table([row[:-1] for row in rows]))
+    return "\n".join([*text_table(rows), _CAUTION])
 
 
 def _parts(reaction: Reaction) -> Iterator[tuple[str, str, Array, Array]]:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pkm_dynamics.cli.plots import literal, new_figure
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.planning.timing.move import Move, Wait
 from pkm_dynamics.planning.timing.planned_path import PlannedPath
 from pkm_dynamics.planning.timing.time_law import TimedLeg
+from pkm_dynamics.reporting import literal, new_figure
 from pkm_dynamics.trajectory.names import POSITION
 
 _BINDS = 0.97

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.reporting import literal, new_figure
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -16,18 +16,6 @@ def checked(path: Path) -> Path:
     if path.suffix.lower() not in _FORMATS:
         raise pkm.InputError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}.")
     return path
-
-
-def new_figure(width: float, height: float) -> Any:
-    """Return a figure that needs no display."""
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), dpi=110, constrained_layout=True)
-
-
-def literal(text: str) -> str:
-    """Return text that matplotlib neither takes for a formula nor hides from a legend."""
-    return text.replace("$", r"\$").lstrip("_")
 
 
 def plot_motion(mechanism: Mechanism, motion: pkm.Motion, path: Path) -> None:

@@ -6,12 +6,13 @@ import numpy as np
 
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.reporting import text_table
 
 
 def sizing_report(mechanism: Mechanism, motion: pkm.Motion) -> str:
     """Return each actuator's peak and RMS effort, peak speed and power, and the conditioning."""
     heading = f"{len(motion)} samples over {motion.t[-1] - motion.t[0]:.6g} s"
-    table = aligned(_drive_rows(mechanism, motion))
+    table = text_table(_drive_rows(mechanism, motion))
     return "\n".join([heading, *table, _worst_conditioning(motion)])
 
 
@@ -38,15 +39,6 @@ def _drive_rows(mechanism: Mechanism, motion: pkm.Motion) -> list[list[str]]:
             for label, ratio, unit, rate in sides
         ]
     return rows
-
-
-def aligned(rows: list[list[str]]) -> list[str]:
-    """Return lines with the labels set left and the numbers right."""
-    label_width, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([label.ljust(label_width), *map(str.rjust, cells, widths)]).rstrip()
-        for label, *cells in rows
-    ]
 
 
 def _worst_conditioning(motion: pkm.Motion) -> str:

@@ -115,7 +115,7 @@ def _problem(description: Description) -> str:
     try:
         mechanism = analyse(description)
     except ModelError as cause:
-        return str(cause).removeprefix(f"{description.source}: ")
+        return cause.reason
     if mechanism.actuator_shortage:
         return mechanism.actuator_shortage
     if ConditionMeasure(mechanism)(mechanism.home).output > 1 / SINGULAR:

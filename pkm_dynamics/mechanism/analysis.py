@@ -28,7 +28,7 @@ def analyse(description: Description) -> Mechanism:
     try:
         return _analyse(description)
     except ModelError as cause:
-        raise ModelError(f"{description.source}: {cause}") from None
+        raise cause.with_context(f"{description.source}: ") from None
 
 
 def _analyse(description: Description) -> Mechanism:

@@ -34,8 +34,9 @@ from pkm_dynamics.solver.solver_state import Options, SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve, Timeline
+from pkm_dynamics.trajectory.names import ACCELERATION, VELOCITY
 from pkm_dynamics.trajectory.smoothing.noise import denoise, find_noise
-from pkm_dynamics.trajectory.trajectory import ACCELERATION, VELOCITY, Trajectory
+from pkm_dynamics.trajectory.trajectory import Trajectory
 from pkm_dynamics.trajectory.waypoints import Boxes, fit_curve
 
 CONTROLLER_PERIOD = 1e-2
@@ -263,6 +264,6 @@ def without_noise(waypoints: Trajectory) -> tuple[Trajectory, str]:
         return waypoints, ""
     smooth = denoise(t, poses)
     warning = f"it has {noise}, so a smooth curve near its positions is played instead."
-    if smooth.doubt:
+    if smooth.warning:
         warning += " That curve's efforts may differ from the recorded motion's by more than 3%."
     return Trajectory(smooth.t, **smooth.columns), warning

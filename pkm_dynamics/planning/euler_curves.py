@@ -18,7 +18,7 @@ def in_angles(x: Array, present: Array) -> tuple[Array, Array] | None:
     """Return waypoints and a state with angles for their quaternion, unless near gimbal lock."""
     poses = np.vstack([present[0], x])
     matrices = numeric.matrix_from_quaternion(numeric.unit(poses[:, _QUATERNION]))
-    angles = np.unwrap(numeric.rpy_from_matrix(matrices), axis=0)
+    angles = numeric.unwrap(numeric.rpy_from_matrix(matrices))
     steps = np.abs(np.diff(angles, axis=0))
     over_the_pole = (steps[:, [0, 2]] > np.pi / 2).all(axis=1).any()
     if over_the_pole or np.abs(angles[:, 1]).max() > _STEEPEST_PITCH:
@@ -59,12 +59,5 @@ def _quaternion_states(states: Array) -> Array:
     """Return the quaternion and its two derivatives, for states of roll, pitch and yaw."""
     angles, rates, accelerations = states.swapaxes(0, 1)
     q = numeric.quaternion_from_rpy(angles)
-    pitch, yaw = angles[:, 1], angles[:, 2]
-    roll_axis = [np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), -np.sin(pitch)]
-    pitch_axis = [-np.sin(yaw), np.cos(yaw), 0 * yaw]
-    yaw_axis = [0 * yaw, 0 * yaw, 1 + 0 * yaw]
-    axes = np.moveaxis(np.array([roll_axis, pitch_axis, yaw_axis]), -1, 0)
-    rolling, pitching, yawing = (axes * rates[..., None]).swapaxes(0, 1)
-    dw = (axes * accelerations[..., None]).sum(axis=1)
-    dw += np.cross(yawing, pitching) + np.cross(yawing + pitching, rolling)
-    return np.stack([q, *numeric.quaternion_rates(q, rolling + pitching + yawing, dw)], axis=1)
+    w, dw = numeric.angular_rates_from_rpy(angles, rates, accelerations)
+    return np.stack([q, *numeric.quaternion_rates(q, w, dw)], axis=1)

@@ -7,9 +7,11 @@ import numpy as np
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
-from pkm_dynamics.spatial.numeric import Array, unit
+from pkm_dynamics.solver.refusal import first_far_away
+from pkm_dynamics.spatial.numeric import Array, angle_between, unit
+from pkm_dynamics.trajectory.names import POSE, POSITION
+from pkm_dynamics.trajectory.orientation import check_quaternions
 
-_FAR = 20  # robot sizes
 _LENGTH_SLACK, _ANGLE_SLACK = 1e-3, 1e-2
 
 
@@ -18,9 +20,9 @@ def checked_pose(mechanism: Mechanism, pose: Array) -> Array:
     if not np.isfinite(pose).all():
         raise InputError("it holds a value that is not finite.")
     position, quaternion = pose[POSITION_PART], pose[QUATERNION_PART]
-    if abs((length := np.linalg.norm(np.clip(quaternion, -1e9, 1e9))) - 1) > 0.02:
-        raise InputError(f"its quaternion has length {length:.3g}, not 1.")
-    if np.abs(position - mechanism.platform.pose[:3, 3]).max() > _FAR * mechanism.length:
+    columns = dict(zip(POSE, pose[:, None], strict=True))
+    check_quaternions(columns)
+    if any(first_far_away(mechanism, name, columns[name]) is not None for name in POSITION):
         raise InputError("it is far out of reach. Is it in millimetres, and not in metres?")
     return np.r_[position, unit(quaternion)]
 
@@ -36,7 +38,7 @@ def unmet(mechanism: Mechanism, pose: Array, reached: Array) -> str:
     off = (position != 0) & (np.abs(position - reached[POSITION_PART]) > _LENGTH_SLACK)
     parts = [name for name, missed in zip("xyz", off, strict=True) if missed]
     parts = [name for name in parts if name not in dependent]
-    turned_away = abs(quaternion @ reached[QUATERNION_PART]) < np.cos(_ANGLE_SLACK / 2)
+    turned_away = angle_between(quaternion, reached[QUATERNION_PART]) > _ANGLE_SLACK
     if quaternion[:3].any() and turned_away and dependent <= set("xyz"):
         parts.append("orientation")
     return " and ".join(parts)

@@ -12,13 +12,9 @@ from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.results import Motion, platform_columns
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.trajectory import (
-    ANGLES,
-    POSITION,
-    RATES,
-    Trajectory,
-    given_orientation,
-)
+from pkm_dynamics.trajectory.names import ANGLES, POSITION, RATES
+from pkm_dynamics.trajectory.orientation import given_orientation
+from pkm_dynamics.trajectory.trajectory import Trajectory
 
 # Wide enough for numbers rounded to four decimals.
 _METRES, _RADIANS, _SHARE_OF_RATES = 6e-5, 3e-4, 2e-3
@@ -34,12 +30,12 @@ def check_agreement(mechanism: Mechanism, trajectory: Trajectory, motion: Motion
     if faults:
         index, name, error = min(faults, key=lambda fault: fault[0])
         raise PoseError(
-            f"{place(trajectory.source, trajectory.t[index])}{name} is outside the robot's task "
+            f"{name} is outside the robot's task "
             f"space: it is {error[index]:.3g} from what {', '.join(motion.limb_names)} allow. "
             f"Only {', '.join(mechanism.platform.task)} can be chosen; leave the rest out.",
             "outside task space",
             float(trajectory.t[index]),
-        )
+        ).with_context(place(trajectory.source, trajectory.t[index]), index=index)
 
 
 def _errors(
@@ -58,7 +54,7 @@ def _errors(
             yield from ((rate, np.abs(given[rate] - actual[rate]), allowed) for rate in rates)
     found = motion.platform_pose[:, 3:]
     if not free and (wanted := given_orientation(given)) is not None:
-        yield "the orientation", _angle_between(wanted, found), _RADIANS + slack
+        yield "the orientation", numeric.angle_between(wanted, found), _RADIANS + slack
     names = [name for name in ANGLES if name in given]
     if names and ("qw" in given or (len(names) < 3 and set(names) - set(task))):
         rpy = numeric.rpy_from_matrix(numeric.matrix_from_quaternion(found))
@@ -69,10 +65,3 @@ def _errors(
         ]
         defined = np.abs(np.cos(rpy[:, 1])) > 1e-6
         yield " or ".join(names), np.minimum(*errors) * defined, _RADIANS + slack
-
-
-def _angle_between(quaternions: Array, unit: Array) -> Array:
-    """Return the angles, to about 1e-7 rad, from `unit` quaternions to those of any length."""
-    lengths = np.sqrt(np.einsum("ni,ni->n", quaternions, quaternions))
-    cosines = np.abs(np.einsum("ni,ni->n", quaternions, unit)) / lengths
-    return np.asarray(2 * np.arccos(np.minimum(cosines, 1.0)))

@@ -32,8 +32,7 @@ def solve_trajectory(
         try:
             return solve_samples(solver, samples, trajectory.t, threads, trajectory.source)
         except PoseError as refusal:
-            refusal.args = (f"{refusal}{unit_hint(solver.compiled, trajectory)}",)
-            raise
+            raise refusal.with_context(advice=unit_hint(solver.compiled, trajectory)) from None
 
     samples = task_samples(solver.compiled, trajectory, solve)
     return samples, solve(samples)

@@ -197,8 +197,7 @@ class Encoders:
             try:
                 self._slowly(space)
             except PoseError as refusal:
-                refusal.args = (f"row {index}: {refusal}",)
-                raise
+                raise refusal.with_context(f"row {index}: ", index=index) from None
 
         return run_in_order(space, samples, 1, recover, TOLERANCE)
 

@@ -12,6 +12,18 @@ from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
 from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, rpy_from_matrix, unit
 
+_FAR = 20
+"""A position this many robot sizes from home is taken for one in a wrong unit."""
+
+
+def first_far_away(mechanism: Mechanism, name: str, values: Array) -> int | None:
+    """Return the index of the first value of x, y or z that is far out of reach, if any is."""
+    home = mechanism.platform.home[name]
+    reach = _FAR * mechanism.length
+    if home - reach <= values.min() and values.max() <= home + reach:
+        return None
+    return int(np.argmax(np.abs(values - home) > reach))
+
 
 def unit_advice(source: str, name: str, angle: bool = False) -> str:
     """Return what to do about a value that may be in another unit. Only a file has a header."""
@@ -41,14 +53,19 @@ def explain(
     solver: SolverState, status: int, time: float | None = None, source: str = ""
 ) -> PkmError:
     """Return the error for the step that has just failed with `status`."""
-    compiled, m, at = solver.compiled, solver.compiled.mechanism, place(source, time)
+    return _diagnose(solver, status, time).with_context(place(source, time))
+
+
+def _diagnose(solver: SolverState, status: int, time: float | None) -> PkmError:
+    compiled = solver.compiled
+    m = compiled.mechanism
     goal = solver.goal
     if status == Status.NOT_FINITE:
-        return InputError(f"{at}a value is not finite, is far too large, or is a zero quaternion.")
+        return InputError("a value is not finite, is far too large, or is a zero quaternion.")
     pose = describe(m, goal)
     if status == Status.OUTPUT_SINGULAR:
         return PoseError(
-            f"{at}{pose} is at or beyond an output singularity, where "
+            f"{pose} is at or beyond an output singularity, where "
             f"{', '.join(limb.name for limb in m.limbs)} together cannot hold the platform.",
             "output singularity",
             time,
@@ -57,7 +74,7 @@ def explain(
     system = compiled.whole_robot.linearise(anchor)
     if status == Status.NOT_CLOSED:
         name = m.limbs[int(np.argmax(np.linalg.norm(system.b.reshape(-1, 6), axis=1)))].name
-        message = f"{at}{name} cannot meet the platform at {pose}: the robot cannot move that way."
+        message = f"{name} cannot meet the platform at {pose}: the robot cannot move that way."
         return PoseError(message, "outside task space", time, name)
 
     # With the task held, the weakest direction of the whole system shows which limb gives way.
@@ -70,7 +87,7 @@ def explain(
         loops = [(limb, loop) for limb in m.limbs for loop in limb.loops]
         limb, loop = loops[int(np.argmin(system.loop_margins))]
         return PoseError(
-            f"{at}{limb.name} cannot reach {pose}: its loop {loop.name} becomes singular at "
+            f"{limb.name} cannot reach {pose}: its loop {loop.name} becomes singular at "
             f"{describe(m, reached)}.",
             "loop singularity",
             time,
@@ -79,13 +96,13 @@ def explain(
     weakest = int(np.argmax([np.linalg.norm(part) for part in np.split(Vt[-1], starts[1:])[:-1]]))
     name = m.limbs[weakest].name
     if sigma[-1] > 1000 * SINGULAR:
-        message = f"{at}the solution for {pose} did not converge to {solver.tolerance:g} ({name})."
+        message = f"the solution for {pose} did not converge to {solver.tolerance:g} ({name})."
         return PoseError(message, "no convergence", time, name)
     state = _posture(solver, weakest, anchor)
     if describe(m, reached) == pose and np.abs(np.abs(goal) - np.abs(reached)).max() < 1e-7:
-        message = f"{at}{name} is at an input singularity at {pose} (it is {state})."
+        message = f"{name} is at an input singularity at {pose} (it is {state})."
         return PoseError(message, "input singularity", time, name)
-    message = f"{at}{name} cannot reach {pose} (it is {state} at {describe(m, reached)})."
+    message = f"{name} cannot reach {pose} (it is {state} at {describe(m, reached)})."
     return PoseError(message, "unreachable", time, name)
 
 

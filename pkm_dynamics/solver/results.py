@@ -13,7 +13,7 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.reprs import fields_repr, short_repr
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables.writing import write_table
-from pkm_dynamics.trajectory.trajectory import ACCELERATION, POSE, VELOCITY
+from pkm_dynamics.trajectory.names import ACCELERATION, POSE, VELOCITY
 
 
 class Conditioning(NamedTuple):

@@ -8,27 +8,24 @@ import numpy as np
 
 from pkm_dynamics.errors import InputError, PoseError, warn
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.refusal import place, unit_advice
+from pkm_dynamics.solver.refusal import first_far_away, place, unit_advice
 from pkm_dynamics.solver.task_angles import angles_of, match_angular_rates
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, unwrap
 from pkm_dynamics.trajectory.interpolation import derivatives
-from pkm_dynamics.trajectory.names import ACCELERATION, QUATERNION, VELOCITY
-from pkm_dynamics.trajectory.smoothing.noise import find_noise
-from pkm_dynamics.trajectory.trajectory import (
+from pkm_dynamics.trajectory.names import (
+    ACCELERATION,
     ANGLES,
     POSITION,
+    QUATERNION,
     RATES,
-    Trajectory,
-    angular_rates,
-    has_orientation,
-    linear_rates,
-    orientation,
+    VELOCITY,
 )
+from pkm_dynamics.trajectory.orientation import has_orientation, orientation
+from pkm_dynamics.trajectory.smoothing.noise import find_noise
+from pkm_dynamics.trajectory.trajectory import Trajectory, angular_rates, linear_rates
 
 _LEVELS = ("velocity", "acceleration")
 _SPARSE = 5
-_FAR = 20
-"""A position this many robot sizes from home is taken for a wrong unit."""
 
 
 def task_samples(
@@ -64,31 +61,23 @@ def task_samples(
             values = np.column_stack([columns[name] for name in angles])
         else:
             values = angles_of(compiled, q)
-        position[:, first:] = values = _unwrapped(values)
+        position[:, first:] = values = unwrap(values)
         velocity[:, first:], acceleration[:, first:] = derivatives(t, values)
         match_angular_rates(compiled, columns, samples, solve)
     return samples
 
 
-def _unwrapped(angles: Array) -> Array:
-    """Return what `np.unwrap` does along the first axis, in a fraction of its time."""
-    turns = np.rint(np.diff(angles, axis=0, prepend=angles[:1]) / (2 * np.pi))
-    return angles - 2 * np.pi * np.cumsum(turns, axis=0) if turns.any() else angles
-
-
 def _check_distance(compiled: CompiledRobot, trajectory: Trajectory, name: str) -> None:
-    values, home = trajectory.columns[name], compiled.mechanism.platform.home[name]
-    reach = _FAR * compiled.mechanism.length
-    if values.max() > home + reach or values.min() < home - reach:
-        index = int(np.argmax(np.abs(values - home) > reach))
-        raise PoseError(
-            f"{place(trajectory.source, trajectory.t[index])}{name} = {values[index]:.6g} m is "
-            f"far out of reach of every limb: "
-            f"the robot measures {compiled.mechanism.length:.2g} m. "
-            + unit_advice(trajectory.source, name),
-            "unreachable",
-            float(trajectory.t[index]),
+    values = trajectory.columns[name]
+    index = first_far_away(compiled.mechanism, name, values)
+    if index is not None:
+        time = float(trajectory.t[index])
+        reason = (
+            f"{name} = {values[index]:.6g} m is far out of reach of every limb: the robot measures "
+            f"{compiled.mechanism.length:.2g} m. {unit_advice(trajectory.source, name)}"
         )
+        error = PoseError(reason, "unreachable", time)
+        raise error.with_context(place(trajectory.source, time), index=index)
 
 
 def warn_of_doubtful_rates(compiled: CompiledRobot, trajectory: Trajectory) -> None:
@@ -117,7 +106,7 @@ def unit_hint(compiled: CompiledRobot, trajectory: Trajectory) -> str:
     m = compiled.mechanism
     for name, values in trajectory.columns.items():
         if name in POSITION and np.abs(values - m.platform.home[name]).max() > 3 * m.length:
-            return " " + unit_advice(trajectory.source, name)
+            return unit_advice(trajectory.source, name)
         if name in ANGLES and np.abs(values - m.platform.home[name]).max() > 1.5:
-            return " " + unit_advice(trajectory.source, name, angle=True)
+            return unit_advice(trajectory.source, name, angle=True)
     return ""

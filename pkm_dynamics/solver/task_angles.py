@@ -12,8 +12,7 @@ from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.interpolation import derivatives
-from pkm_dynamics.trajectory.names import RATES
-from pkm_dynamics.trajectory.trajectory import ANGLES
+from pkm_dynamics.trajectory.names import ANGLES, RATES
 
 _LEVELS = ("velocity", "acceleration")
 _LEAST_GAIN = 0.05

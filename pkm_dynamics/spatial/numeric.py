@@ -40,12 +40,19 @@ def axis_rotation(axis: Array, angle: float) -> Array:
     return np.eye(3) + np.sin(angle) * w + (1.0 - np.cos(angle)) * w @ w
 
 
+def homogeneous(rotation: ArrayLike | None = None, position: ArrayLike | None = None) -> Array:
+    """Return the (4, 4) pose of a (3, 3) rotation and a (3,) position. Either may be left out."""
+    pose = np.eye(4)
+    if rotation is not None:
+        pose[:3, :3] = rotation
+    if position is not None:
+        pose[:3, 3] = position
+    return pose
+
+
 def transform(xyz: ArrayLike, rpy: ArrayLike) -> Array:
     """Return the homogeneous matrix of a URDF origin."""
-    pose = np.eye(4)
-    pose[:3, :3] = matrix_from_quaternion(quaternion_from_rpy(rpy))
-    pose[:3, 3] = xyz
-    return pose
+    return homogeneous(matrix_from_quaternion(quaternion_from_rpy(rpy)), xyz)
 
 
 def quaternion_product(a: Array, b: Array) -> Array:
@@ -57,6 +64,16 @@ def quaternion_product(a: Array, b: Array) -> Array:
 def conjugate(q: Array) -> Array:
     """Return the conjugate, which inverts a unit quaternion."""
     return q * np.array([-1.0, -1.0, -1.0, 1.0])
+
+
+def angle_between(a: Array, b: Array) -> Array:
+    """Return the angle of the rotation between quaternions of any length, to about 1e-7 rad."""
+
+    def dot(u: Array, v: Array) -> Array:
+        return np.einsum("...i,...i->...", u, v)
+
+    cosine = np.abs(dot(a, b)) / np.sqrt(dot(a, a) * dot(b, b))
+    return np.asarray(2 * np.arccos(np.minimum(cosine, 1.0)))
 
 
 def quaternion_from_rpy(rpy: ArrayLike) -> Array:
@@ -91,6 +108,36 @@ def rpy_from_matrix(R: Array) -> Array:
 def wrap(angle: Array) -> Array:
     """Return the same angles within ±π."""
     return angle - 2 * np.pi * np.round(angle / (2 * np.pi))
+
+
+def unwrap(angles: Array) -> Array:
+    """Return angles without jumps of whole turns along the first axis, as `np.unwrap` but faster.
+
+    If there is no jump, the result is `angles` itself.
+    """
+    turns = np.rint(np.diff(angles, axis=0, prepend=angles[:1]) / (2 * np.pi))
+    return angles - 2 * np.pi * np.cumsum(turns, axis=0) if turns.any() else angles
+
+
+def angular_rates_from_rpy(rpy: Array, rates: Array, accelerations: Array) -> tuple[Array, Array]:
+    """Return ω and ω̇, in fixed axes, for roll, pitch and yaw and their derivatives: (..., 3)."""
+    pitch = rpy[..., 1]
+    yaw = rpy[..., 2]
+    zero = np.zeros_like(yaw)
+    axes = (
+        [np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), -np.sin(pitch)],
+        [-np.sin(yaw), np.cos(yaw), zero],
+        [zero, zero, zero + 1],
+    )
+    w = np.zeros(rpy.shape)
+    dw = np.zeros(rpy.shape)
+    # Yaw carries the axis of pitch, and both carry the axis of roll.
+    for i in (2, 1, 0):
+        axis = np.stack(axes[i], axis=-1)
+        spin = axis * rates[..., i, None]
+        dw += axis * accelerations[..., i, None] + np.cross(w, spin)
+        w += spin
+    return w, dw
 
 
 def angular_rates(q: Array, dq: Array, ddq: Array) -> tuple[Array, Array]:

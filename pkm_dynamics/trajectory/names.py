@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from pkm_dynamics.description import ANGLES, COORDINATES
+from pkm_dynamics.description import ANGLES as ANGLES
+from pkm_dynamics.description import COORDINATES
 
 POSITION, QUATERNION = COORDINATES[:3], ("qx", "qy", "qz", "qw")
 POSE = POSITION + QUATERNION

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.curve import Curve, Phases, coasting, ramped
+from pkm_dynamics.trajectory.curve import Curve
 from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.ramps import Phases, coasting, ramped
 
 DENSE = 0.05
 """Waypoints closer in time than this are samples of a motion, and show its derivatives."""

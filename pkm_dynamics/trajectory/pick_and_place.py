@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.trajectory import ANGLES, RATES, Trajectory
+from pkm_dynamics.spatial.numeric import Array, angular_rates_from_rpy
+from pkm_dynamics.trajectory.names import ANGLES, RATES
+from pkm_dynamics.trajectory.trajectory import Trajectory
 
 
 def pick_and_place(
@@ -28,20 +29,10 @@ def pick_and_place(
         columns[RATES[name][1]] = w * w * (a * np.cos(w * t) + 4 * b * np.cos(2 * w * t))
     if not all(name in home for name in ANGLES):  # angular velocity depends on the other angles
         return Trajectory(t, **{k: v for k, v in columns.items() if not k.startswith(("w", "dw"))})
-    _, pitch, yaw = (columns[name] for name in ANGLES)
-    zero = np.zeros_like(t)
-    axes = {
-        "yaw": np.column_stack([zero, zero, zero + 1]),
-        "pitch": np.column_stack([-np.sin(yaw), np.cos(yaw), zero]),
-        "roll": np.column_stack(
-            [np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), -np.sin(pitch)]
-        ),
-    }
-    velocity, acceleration = np.zeros((2, len(t), 3))
-    for name, axis in axes.items():
-        rate, change = (axis * columns[column][:, None] for column in RATES[name])
-        acceleration += change + np.cross(velocity, rate)
-        velocity += rate
+    rpy = np.column_stack([columns[name] for name in ANGLES])
+    rates = np.column_stack([columns[RATES[name][0]] for name in ANGLES])
+    changes = np.column_stack([columns[RATES[name][1]] for name in ANGLES])
+    velocity, acceleration = angular_rates_from_rpy(rpy, rates, changes)
     for i, name in enumerate(ANGLES):
         columns[RATES[name][0]], columns[RATES[name][1]] = velocity[:, i], acceleration[:, i]
     return Trajectory(t, **columns)

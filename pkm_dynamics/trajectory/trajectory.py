@@ -17,10 +17,11 @@ from numpy.typing import ArrayLike
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.errors import InputError, suggest, warn
+from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.tables.columns import checked_columns
 from pkm_dynamics.tables.table import read_table
 from pkm_dynamics.tables.writing import write_table
 from pkm_dynamics.trajectory import interpolation
@@ -35,6 +36,7 @@ from pkm_dynamics.trajectory.names import (
     RATES,
     VELOCITY,
 )
+from pkm_dynamics.trajectory.orientation import check_quaternions
 from pkm_dynamics.trajectory.smoothing import noise
 from pkm_dynamics.trajectory.smoothing.noise import denoise
 
@@ -64,25 +66,15 @@ class Trajectory:
         self.t = sample_times(t)
         self.elapsed = interpolation.even_if_meant(self.t - self.t[0], np.abs(self.t).max())
         self.source = ""
-        checked = {}
-        for name, values in columns.items():
-            if name not in QUANTITIES:
-                raise InputError(
-                    f"A trajectory has no column '{name}'. {suggest(name, QUANTITIES)}"
-                )
-            checked[name] = np.broadcast_to(finite(name, values, self.t.shape, ()), self.t.shape)
+        checked = checked_columns(columns, QUANTITIES, "A trajectory", len(self.t))
         self.columns: Mapping[str, Array] = MappingProxyType(checked)
         if PAYLOAD in checked and (bad := np.flatnonzero(checked[PAYLOAD] < 0)).size:
             raise InputError(f"{PAYLOAD} is negative at t = {self.t[bad[0]]:.9g} s.")
-        if 0 < sum(name in checked for name in QUATERNION) < 4:
-            raise InputError("A quaternion needs all of qx, qy, qz and qw.")
-        if "qw" in checked:
-            norm = np.sqrt(sum(np.minimum(np.abs(checked[name]), 1e9) ** 2 for name in QUATERNION))
-            if (bad := np.flatnonzero(np.abs(norm - 1) > 0.02)).size:
-                raise InputError(
-                    f"The quaternion at t = {self.t[bad[0]]:.9g} s "
-                    f"has length {norm[bad[0]]:.3g}, not 1."
-                )
+        try:
+            check_quaternions(checked)
+        except InputError as error:
+            at = "" if error.index is None else f"At t = {self.t[error.index]:.9g} s, "
+            raise InputError(at + error.reason).with_context(index=error.index) from None
 
     def __repr__(self) -> str:
         seconds = float(self.elapsed[-1])
@@ -104,7 +96,7 @@ class Trajectory:
         try:
             trajectory = cls(table.columns["t"], **columns)
         except InputError as cause:
-            raise InputError(f"{path}: {cause}") from None
+            raise cause.with_context(f"{path}: ") from None
         trajectory.elapsed, trajectory.source = elapsed, os.fspath(path)
         _compare_derivatives(path, elapsed, columns)
         return trajectory.smoothed() if smooth else trajectory
@@ -116,8 +108,8 @@ class Trajectory:
         remains for efforts to be within 3%.
         """
         result = denoise(self.elapsed, self.columns)
-        if result.doubt:
-            warn(f"{self.source}: {result.doubt}" if self.source else result.doubt)
+        if result.warning:
+            warn(f"{self.source}: {result.warning}" if self.source else result.warning)
         trajectory = Trajectory(self.t, **result.columns)
         trajectory.elapsed, trajectory.source = result.t, self.source
         return trajectory
@@ -148,26 +140,6 @@ def _compare_derivatives(path: object, t: Array, columns: Mapping[str, Array]) -
             travel = np.abs(np.diff(columns[name])).sum()
             if drift > 0.1 * travel + 1e-6 and travel <= 0.15 * len(t) * np.ptp(columns[name]):
                 warn(f"{path}: {rate} is not the derivative of {name}. It is used as given.")
-
-
-def has_orientation(columns: Mapping[str, Array]) -> bool:
-    """Return whether the columns give a whole orientation."""
-    return "qw" in columns or all(name in columns for name in ANGLES)
-
-
-def orientation(columns: Mapping[str, Array]) -> Array | None:
-    """Return unit quaternions without sign flips, if the columns give a whole orientation."""
-    q = given_orientation(columns)
-    return None if q is None else numeric.continuous(numeric.unit(q))
-
-
-def given_orientation(columns: Mapping[str, Array]) -> Array | None:
-    """Return quaternions of either sign and about unit length, if the columns give them."""
-    if "qw" in columns:  # NumPy is far quicker along whole columns than along rows of four
-        return np.array([columns[name] for name in QUATERNION]).T
-    if all(name in columns for name in ANGLES):
-        return numeric.quaternion_from_rpy(np.array([columns[name] for name in ANGLES]).T)
-    return None
 
 
 def linear_rates(trajectory: Trajectory, name: str) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import suggest
 from pkm_dynamics.files import replacing
 from pkm_dynamics.inspection.workspace import Slice, explore
+from pkm_dynamics.reporting import literal, new_figure
 from pkm_dynamics.solver.compiled_robot import CompiledRobot, load_compiled
 from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.solver.stream import stand_at
@@ -117,7 +118,7 @@ def _draw(compiled: CompiledRobot, found: Slice, names: list[str], centre: dict[
     worst = np.full(found.reached.shape, np.nan)
     worst[found.reached] = np.maximum(inputs.max(axis=1), outputs)
 
-    figure = plots.new_figure(8, 6)
+    figure = new_figure(8, 6)
     axis = figure.subplots()
     across, up = np.meshgrid(*found.axes)
     cells = axis.pcolormesh(
@@ -138,7 +139,7 @@ def _draw(compiled: CompiledRobot, found: Slice, names: list[str], centre: dict[
         axis.contourf(across, up, beyond, levels=[0.5, 1.5], colors="none", hatches=["///"])
         marks.append(Patch(facecolor="none", hatch="///", label="beyond a joint's limit"))
     across_label, up_label = (f"{name} [{'rad' if name in ANGLES else 'm'}]" for name in names)
-    title = plots.literal(compiled.mechanism.description.name)
+    title = literal(compiled.mechanism.description.name)
     for name, value in centre.items():
         if name not in names:
             title += f", {name} = {round(value, 9) + 0.0:.4g}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pkm_dynamics.fitting.calibration.poses import Poses
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, homogeneous
 
 
 class Unknown(NamedTuple):
@@ -73,11 +74,11 @@ def _weights(misses: Array) -> Array:
 def _rigid_fit(points: Array, goals: Array, weights: Array) -> Array:
     """Return the pose that takes points nearest to their goals."""
     start, end = (np.average(cloud, axis=0, weights=weights) for cloud in (points, goals))
-    U, _, Vt = np.linalg.svd((goals - end).T * weights @ (points - start))
-    pose = np.eye(4)
-    pose[:3, :3] = U @ np.diag([1, 1, np.linalg.det(U @ Vt)]) @ Vt
-    pose[:3, 3] = end - pose[:3, :3] @ start
-    return pose
+    with warnings.catch_warnings():
+        # Points on one line leave a turn open. Any will do as a first guess.
+        warnings.simplefilter("ignore", UserWarning)
+        rotation = Rotation.align_vectors(goals - end, points - start, weights)[0].as_matrix()
+    return homogeneous(rotation, end - rotation @ start)
 
 
 def _tool_point(rotations: Array, offsets: Array, weights: Array, centred: bool) -> Array:

@@ -21,7 +21,7 @@ from pkm_dynamics.mechanism.assembly.closed_tree import ClosedTree
 from pkm_dynamics.mechanism.linkage import Linkage, Pair
 from pkm_dynamics.mechanism.topology.building import TreeBuilder
 from pkm_dynamics.mechanism.topology.graph import Edge, LimbGraph, spanning_tree
-from pkm_dynamics.spatial.numeric import Array, axis_rotation, unit
+from pkm_dynamics.spatial.numeric import Array, axis_rotation, homogeneous, unit
 
 Step = tuple[str, Array]  # "prismatic" or "revolute", and an axis in the root frame at home
 
@@ -50,12 +50,11 @@ class JointPlacement:
         """Return the homogeneous displacement for a value of each step, in m or rad."""
         total = np.eye(4)
         for (kind, axis), value in zip(self.steps, values, strict=True):
-            step = np.eye(4)
             if kind == "prismatic":
-                step[:3, 3] = axis * value
+                step = homogeneous(position=axis * value)
             else:
-                step[:3, :3] = axis_rotation(axis, value)
-                step[:3, 3] = self.point - step[:3, :3] @ self.point
+                rotation = axis_rotation(axis, value)
+                step = homogeneous(rotation, self.point - rotation @ self.point)
             total = total @ step
         return total
 

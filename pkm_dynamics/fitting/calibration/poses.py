@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
-from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.errors import InputError, listed, suggest
+from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, quaternion_from_rpy, unit
-from pkm_dynamics.tables.table import read_table
+from pkm_dynamics.tables.columns import ColumnsLike, read_columns
 from pkm_dynamics.trajectory.names import POSE, POSITION, QUANTITIES, QUATERNION
+from pkm_dynamics.trajectory.orientation import check_quaternions
 
-PosesLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, ArrayLike]"
+PosesLike: TypeAlias = ColumnsLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +52,10 @@ def read_poses(mechanism: Mechanism, given: PosesLike) -> Poses:
     drives = {f"{name}.position": joints[name].kind for name in mechanism.description.drives}
     wanted = {name: "length" if kind == "prismatic" else "angle" for name, kind in drives.items()}
     wanted |= {name: QUANTITIES[name] for name in (*POSE, *ANGLES)}
-    if isinstance(given, str | os.PathLike):
-        table = read_table(Path(given), wanted)
-        source, columns, numbers, noun = os.fspath(given), table.columns, table.lines, "line"
-    elif isinstance(given, Mapping):
-        source, columns, noun = "poses", _checked(given, wanted), "row"
-        numbers = np.arange(max(map(len, columns.values()), default=0))
-    else:
-        raise InputError(f"Poses are a file or a dict of columns, not {type(given).__name__}.")
+    table = read_columns(given, wanted, "A table of poses", ignored=QUANTITIES)
+    source = table.source or "poses"
+    columns = table.values
+    numbers = table.row_numbers
     if len(numbers) > bounds.POSES:
         raise InputError(f"{source}: {len(numbers)} poses; the limit is {bounds.POSES}.")
 
@@ -78,12 +70,17 @@ def read_poses(mechanism: Mechanism, given: PosesLike) -> Poses:
         filled = (columns.get(name, platform.home.get(name, 0.0)) for name in names)
         return np.column_stack([np.broadcast_to(column, len(numbers)) for column in filled])
 
-    poses = Poses(source, stacked((*working,)), stacked(POSITION), None, None, numbers, noun)
+    poses = Poses(
+        source, stacked((*working,)), stacked(POSITION), None, None, numbers, table.row_noun
+    )
     _check_standing(mechanism, poses, columns)
     if columns.keys() & {*QUATERNION}:
-        if not columns.keys() >= {*QUATERNION}:
-            raise poses.refusal("a quaternion needs all of qx, qy, qz and qw.")
-        return replace(poses, rotations=_rotations(poses, stacked(QUATERNION)))
+        try:
+            check_quaternions(columns)
+        except InputError as error:
+            row = "" if error.index is None else f", {poses.noun} {numbers[error.index]}"
+            raise error.with_context(f"{source}{row}: ") from None
+        return replace(poses, rotations=matrix_from_quaternion(unit(stacked(QUATERNION))))
     if columns.keys() & {*ANGLES}:
         if missing := [n for n in ANGLES if n in platform.varying and n not in columns]:
             raise poses.refusal(f"the orientation lacks the {listed('column', missing)}.")
@@ -97,13 +94,6 @@ def with_angles(poses: Poses, angles: Array) -> Poses:
     return replace(poses, rotations=rotations, angles=angles)
 
 
-def _rotations(poses: Poses, quaternions: Array) -> Array:
-    lengths = np.linalg.norm(quaternions, axis=1)
-    if (wrong := np.abs(lengths - 1) > 0.02).any():
-        raise poses.refusal(f"the quaternion in {poses.named(wrong)} does not have length 1.")
-    return matrix_from_quaternion(unit(quaternions))
-
-
 def _check_standing(mechanism: Mechanism, poses: Poses, columns: dict[str, Array]) -> None:
     """An actuator under `hold` would move the platform, unknown to the fit."""
     for name in set(mechanism.braked) - mechanism.linkage.roles.resting:
@@ -112,12 +102,3 @@ def _check_standing(mechanism: Mechanism, poses: Poses, columns: dict[str, Array
         strayed = np.abs(columns.get(f"{name}.position", held) - held) > 1e-3 * size
         if strayed.any():
             raise poses.refusal(f"{name} is held at {held:.6g}, but not in {poses.named(strayed)}.")
-
-
-def _checked(given: Mapping[str, ArrayLike], wanted: dict[str, str]) -> dict[str, Array]:
-    for name in given:
-        if name not in wanted and name not in QUANTITIES:
-            raise InputError(f"Poses have no column '{name}'. {suggest(str(name), wanted)}")
-    columns = {name: finite(name, given[name]) for name in given if name in wanted}
-    count = max((values.size for values in columns.values()), default=0)
-    return {name: finite(name, values, (count,)) for name, values in columns.items()}

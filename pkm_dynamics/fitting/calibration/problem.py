@@ -22,7 +22,7 @@ from pkm_dynamics.fitting.calibration.frames import Frames, Unknown
 from pkm_dynamics.fitting.calibration.mobility import MobilityConstraint
 from pkm_dynamics.fitting.calibration.model import Linear, Solved
 from pkm_dynamics.fitting.calibration.poses import Poses
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, homogeneous
 
 SHIFT, TURN, MISREADING = range(3)
 """The kinds of misfit. Each has its own noise."""
@@ -103,9 +103,7 @@ class Problem:
 
 
 def _displacement(twist: Array) -> Array:
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = Rotation.from_rotvec(twist[_ANGULAR]).as_matrix(), twist[_LINEAR]
-    return pose
+    return homogeneous(Rotation.from_rotvec(twist[_ANGULAR]).as_matrix(), twist[_LINEAR])
 
 
 def _moved(arms: Array) -> Array:

@@ -13,7 +13,7 @@ from pkm_dynamics.formats.urdf.tree import updated
 from pkm_dynamics.formats.xml.elements import add_marker
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.mechanism.linkage import Linkage
-from pkm_dynamics.spatial.numeric import Array, axis_rotation
+from pkm_dynamics.spatial.numeric import Array, axis_rotation, homogeneous
 
 _STILL = np.eye(4)
 _ARITHMETIC = 1e-14
@@ -120,11 +120,10 @@ def _rezeroed(joint: Joint, zeros: dict[str, float]) -> Joint:
         )
     if not zero:
         return joint
-    motion = np.eye(4)
     if joint.kind == "prismatic":
-        motion[:3, 3] = joint.axis * zero
+        motion = homogeneous(position=joint.axis * zero)
     else:
-        motion[:3, :3] = axis_rotation(joint.axis, zero)
+        motion = homogeneous(axis_rotation(joint.axis, zero))
     return replace(
         joint,
         origin=joint.origin @ motion,

@@ -5,7 +5,6 @@ The picture of a calibration: each pose's error before and after.
 
 from __future__ import annotations
 
-import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from pkm_dynamics.description import Description
 from pkm_dynamics.errors import listed
 from pkm_dynamics.fitting.calibration.coverage import Undetermined
 from pkm_dynamics.fitting.saving import save_robot
+from pkm_dynamics.reporting import new_figure, png_bytes
 from pkm_dynamics.spatial.numeric import Array
 
 
@@ -35,10 +35,8 @@ class Errors:
 
 def picture(errors: Errors) -> bytes:
     """Return a PNG file."""
-    from matplotlib.figure import Figure
-
     count = errors.before.shape[1]
-    figure = Figure(figsize=(9, 1.5 + 2.75 * count), dpi=110, constrained_layout=True)
+    figure = new_figure(9, 1.5 + 2.75 * count)
     axes = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     fitted = ~errors.held & ~errors.outlying
     series = (
@@ -57,8 +55,7 @@ def picture(errors: Errors) -> bytes:
         axis.grid(alpha=0.3)
     axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     axes[-1].set_xlabel(errors.noun)
-    figure.savefig(file := io.BytesIO(), format="png")
-    return file.getvalue()
+    return png_bytes(figure)
 
 
 _SHOWN = 6

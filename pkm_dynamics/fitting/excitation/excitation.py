@@ -17,8 +17,8 @@ from pkm_dynamics.planning.timing.planned_path import RATE
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import platform_columns
 from pkm_dynamics.spatial.numeric import Array, continuous
-from pkm_dynamics.trajectory.names import QUATERNION, RATES
-from pkm_dynamics.trajectory.trajectory import ANGLES, Trajectory
+from pkm_dynamics.trajectory.names import ANGLES, QUATERNION, RATES
+from pkm_dynamics.trajectory.trajectory import Trajectory
 
 _SEEDS, _SHRINKING = range(3), (1.0, 0.97, 0.9)
 _POOR = 1000.0  # a condition number

@@ -15,7 +15,7 @@ from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
 from pkm_dynamics.planning.curve_solver import Probe
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import State
-from pkm_dynamics.spatial.numeric import Array, quaternion_rates
+from pkm_dynamics.spatial.numeric import Array, angle_between, quaternion_rates
 from pkm_dynamics.trajectory.names import POSITION
 
 # At a scale of one:
@@ -72,8 +72,8 @@ class Reach:
         """Return the platform's greatest distance from home, and its greatest turn."""
         pose, home = State(rows, self._compiled.layout.row).platform_pose, self.home.platform_pose
         distance = np.linalg.norm((pose - home)[:, POSITION_PART], axis=1).max()
-        cosine = np.abs(pose[:, QUATERNION_PART] @ home[QUATERNION_PART]).min()
-        return float(distance), float(2 * np.arccos(min(cosine, 1.0)))
+        turn = angle_between(pose[:, QUATERNION_PART], home[QUATERNION_PART]).max()
+        return float(distance), float(turn)
 
     def fill(self, rows: Array) -> float:
         """Return the largest share of what is allowed that the rows take."""

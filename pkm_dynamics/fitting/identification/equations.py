@@ -6,7 +6,6 @@ same rows left out, it neither delays nor weakens one against the other.
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -75,9 +74,9 @@ class Averager:
             try:
                 found = self._encoders.posture(readings[rows], None, None, _SLACK * units.max())
             except PoseError as refusal:
-                row, _, reason = re.sub("^row ", "", str(refusal)).partition(": ")
-                time = float(signals.t[rows[int(row)]])
-                raise PoseError(f"at t = {time:.3f} s, {reason}", refusal.cause, time) from None
+                time = float(signals.t[rows[refusal.index or 0]])
+                error = PoseError(refusal.reason, refusal.cause, time)
+                raise error.with_context(f"at t = {time:.3f} s, ") from None
             position[rows] = found.position
         return position
 

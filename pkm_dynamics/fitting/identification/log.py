@@ -22,7 +22,7 @@ from pkm_dynamics.errors import InputError, PkmError, listed
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import progress
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.tables.table import read_recording
+from pkm_dynamics.tables.columns import read_logged_columns
 
 _TYPE = "sensor_msgs/msg/JointState"
 _ENDINGS = (".mcap", ".db3")
@@ -177,13 +177,8 @@ def read_log(m: Mechanism, log: LogLike, topic: str | None) -> Log:
         columns = read_bag(Path(source), actuators, topic)
     elif topic is not None:
         raise InputError(f"{source}: only a bag has topics, and this is no bag.")
-    elif isinstance(log, Mapping):
-        columns = _arrays(log, _quantities(m))
-    elif is_path:
-        table = read_recording(Path(source), _quantities(m))
-        columns = {**table.columns, "t": table.elapsed}
     else:
-        raise InputError(f"A log is a path or a dict of columns, not {type(log).__name__}.")
+        columns = read_logged_columns(log, _quantities(m))
     absent = np.full(len(columns["t"]), np.nan)
     found, missing = {}, []
     for quantity in ("position", "effort"):
@@ -206,20 +201,3 @@ def _quantities(m: Mechanism) -> dict[str, str]:
         wanted[f"{name}.position"] = "length" if slides else "angle"
         wanted[f"{name}.effort"] = "force" if slides else "torque"
     return wanted
-
-
-def _arrays(given: Mapping[str, ArrayLike], wanted: Mapping[str, str]) -> dict[str, Array]:
-    if "t" not in given:
-        raise InputError("The log needs a column 't'.")
-    columns: dict[str, Array] = {}
-    for name in (name for name in wanted if name in given):
-        try:
-            columns[name] = np.array(given[name], dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"The log's column '{name}' must hold numbers.") from None
-        if columns[name].shape != (columns["t"].size,):
-            raise InputError(f"The log's column '{name}' must have one number for each time.")
-    if len(columns["t"]) > bounds.SAMPLES:
-        raise InputError(f"The log has {len(columns['t'])} rows; the limit is {bounds.SAMPLES}.")
-    timed = np.isfinite(columns["t"])
-    return {name: column[timed] for name, column in columns.items()}

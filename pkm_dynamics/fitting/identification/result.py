@@ -7,10 +7,9 @@ The picture of an identification: the efforts over time, and their errors where 
 
 from __future__ import annotations
 
-import io
 import os
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +24,7 @@ from pkm_dynamics.fitting.identification.parameters import COULOMB, ROTOR, VISCO
 from pkm_dynamics.fitting.identification.signals import working_joints
 from pkm_dynamics.fitting.saving import save_robot
 from pkm_dynamics.mechanism.doubts import doubts
+from pkm_dynamics.reporting import literal, new_figure, png_bytes, text_table
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
 
@@ -39,7 +39,7 @@ def errors(estimate: Estimate, tested: Equations, before: Array, after: Array) -
     rows = [["actuator", "effort", "error before", "error after"]]
     for joint, size, old, new in zip(joints, sizes, before, after, strict=True):
         rows.append([joint.name, f"{size:.4g} {joint.unit('effort')}", f"{old:.1%}", f"{new:.1%}"])
-    lines = ["RMS on the fifth of the log that was held back:", *_table(rows)]
+    lines = ["RMS on the fifth of the log that was held back:", *text_table(rows, indent="  ")]
     if estimate.offsets.any():
         offsets = (
             f"{joint.name} {offset:+.3g} {joint.unit('effort')}"
@@ -66,7 +66,7 @@ def values(estimate: Estimate) -> str:
         for joint in working_joints(parameters.mechanism)
     ]
     tables = ([["body", "mass [kg]"], *masses], [["at the joint [SI]", *quantities], *drives])
-    return "\n\n".join("\n".join(_table(rows)) for rows in tables)
+    return "\n\n".join("\n".join(text_table(rows, indent="  ")) for rows in tables)
 
 
 def undetermined(estimate: Estimate) -> str:
@@ -132,14 +132,6 @@ def _grouped(estimate: Estimate, chosen: Array) -> list[str]:
     return [f"  {listed(noun, names)}: {what}" for (noun, what), names in owners.items()]
 
 
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return [
-        "  ".join(["", name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-        for name, *cells in rows
-    ]
-
-
 def _wrapped(text: str) -> list[str]:
     return textwrap.wrap(text, 100)
 
@@ -149,12 +141,8 @@ _LOGGED, _BEFORE, _AFTER = "0.65", "tab:orange", "tab:blue"
 
 def picture(estimate: Estimate, equations: Equations, held: Array) -> bytes:
     """Return a PNG file with a row for each actuator."""
-    from matplotlib.figure import Figure
-
     joints = working_joints(estimate.parameters.mechanism)
-    figure = Figure(
-        figsize=(12, min(1.2 + 1.7 * len(joints), 60)), dpi=100, constrained_layout=True
-    )
+    figure = new_figure(12, min(1.2 + 1.7 * len(joints), 60), dpi=100)
     axes = figure.subplots(
         len(joints), 2, sharex="col", squeeze=False, gridspec_kw={"width_ratios": [5, 3]}
     )
@@ -177,8 +165,7 @@ def picture(estimate: Estimate, equations: Equations, held: Array) -> bytes:
             tested.plot(end_to_end, error[held], color=colour, linewidth=1)
         band = {"color": "0.92", "transform": whole.get_xaxis_transform(), "zorder": 0}
         whole.fill_between(t, 0, 1, where=held, label="held back", **band)
-        name = joint.name.replace("$", r"\$")
-        whole.set_ylabel(f"{name}\n[{joint.unit('effort')}]")
+        whole.set_ylabel(f"{literal(joint.name)}\n[{joint.unit('effort')}]")
         whole.margins(x=0)
         tested.margins(x=0)
         tested.grid(alpha=0.3)
@@ -186,8 +173,7 @@ def picture(estimate: Estimate, equations: Equations, held: Array) -> bytes:
     axes[0, 1].set_title("error where held back", fontsize="medium")
     axes[-1, 0].set_xlabel("t [s]" if steps.max() <= 5 else "t [s], with long gaps shortened")
     axes[-1, 1].set_xlabel("the held-back stretches, end to end [s]")
-    figure.savefig(file := io.BytesIO(), format="png")
-    return file.getvalue()
+    return png_bytes(figure)
 
 
 class Identification:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.curve import Curve, Phases, coasting, ramped
+from pkm_dynamics.trajectory.curve import Curve
+from pkm_dynamics.trajectory.ramps import Phases, coasting, ramped
 
 QUICKEST_RAMP = 0.05
 _LADDER = 1.15 ** np.arange(48.0)[:, None]

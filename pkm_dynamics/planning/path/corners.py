@@ -6,27 +6,23 @@ The columns of a path, from a file or from Python.
 from __future__ import annotations
 
 import difflib
-import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pkm_dynamics import bounds
-from pkm_dynamics.arguments import finite
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.errors import InputError, PoseError, suggest, warn
+from pkm_dynamics.errors import InputError, PoseError, warn
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.refusal import place, unit_advice
+from pkm_dynamics.solver.refusal import first_far_away, place, unit_advice
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.tables.table import read_table
-from pkm_dynamics.trajectory.names import POSE, POSITION, QUANTITIES, QUATERNION
-from pkm_dynamics.trajectory.trajectory import Trajectory, orientation
+from pkm_dynamics.tables.columns import ColumnsLike, read_columns
+from pkm_dynamics.trajectory.names import POSE, POSITION, QUANTITIES
+from pkm_dynamics.trajectory.orientation import check_quaternions, orientation
+from pkm_dynamics.trajectory.trajectory import Trajectory
 
 SETTINGS = {"blend": "length", "dwell": "time", "speed": "velocity", "payload_mass": "mass"}
 """The optional columns of a path, and what they measure."""
@@ -86,9 +82,9 @@ class Corners:
         except PoseError as refusal:
             if refusal.time is None:
                 raise
-            reason = str(refusal).removeprefix(place("", refusal.time))
-            message = f"{self.place(refusal.time)}{reason}"
-            raise PoseError(message, refusal.cause, None, refusal.limb) from None
+            error = refusal.with_context(self.place(refusal.time))
+            error.time = error.index = None  # both count the solver's samples
+            raise error from None
 
 
 def task_points(compiled: CompiledRobot, columns: Mapping[str, Array], source: str = "") -> Array:
@@ -111,11 +107,9 @@ def task_points(compiled: CompiledRobot, columns: Mapping[str, Array], source: s
     return np.column_stack([*positions, turned.points[:, len(lengths) :]])
 
 
-PathLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, ArrayLike] | Trajectory"
+PathLike: TypeAlias = "ColumnsLike | Trajectory"
 
 _COLUMNS = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)} | SETTINGS
-_FAR = 20
-"""A position this many robot sizes from home is taken for a wrong unit."""
 _MOST_HEADINGS = 100
 _DENSE = 64
 """From this many rows on, round numbers are taken for rounded ones."""
@@ -125,18 +119,11 @@ class PathTable:
     """`pose` holds the columns that place the platform, and `settings` the optional ones."""
 
     def __init__(self, path: PathLike) -> None:
-        if isinstance(path, str | os.PathLike):
-            self.source = os.fspath(path)
-            table = read_table(Path(path), _COLUMNS)
-            columns = table.columns
-            self._warn_of_near_misses(table.unread)
-        elif isinstance(path, Trajectory):
-            self.source, columns = path.source, _checked(path.columns)
-        elif isinstance(path, Mapping):
-            self.source, columns = "", _checked(path)
-        else:
-            kind = type(path).__name__
-            raise InputError(f"A path is a file, a dict of columns or a Trajectory, not {kind}.")
+        given = path.columns if isinstance(path, Trajectory) else path
+        table = read_columns(given, _COLUMNS, "A path", ignored=QUANTITIES)  # times and rates
+        self.source = path.source if isinstance(path, Trajectory) else table.source
+        self._warn_of_near_misses(table.unread)
+        columns = table.values
         self.pose = {name: values for name, values in columns.items() if name not in SETTINGS}
         self.settings = {name: values for name, values in columns.items() if name in SETTINGS}
         self._check_quaternions()
@@ -145,11 +132,9 @@ class PathTable:
         """Return the rows in a robot's task coordinates."""
         points = task_points(compiled, self.pose, self.source)
         corners = Corners(points, self.settings, self.source, rounding=self._rounding())
-        mechanism = compiled.mechanism
         for name in (name for name in POSITION if name in self.pose):
-            far = np.abs(self.pose[name] - mechanism.platform.home[name]) > _FAR * mechanism.length
-            if far.any():
-                row = int(np.argmax(far))
+            row = first_far_away(compiled.mechanism, name, self.pose[name])
+            if row is not None:
                 raise corners.far_away(row, name, self.pose[name][row])
         return corners
 
@@ -163,15 +148,13 @@ class PathTable:
                 warn(f"{self.source}: column '{word}' is ignored. Did you mean '{near[0]}'?")
 
     def _check_quaternions(self) -> None:
-        given = [self.pose[name] for name in QUATERNION if name in self.pose]
-        if 0 < len(given) < 4:
-            at = place(self.source, None)
-            raise InputError(f"{at}a quaternion needs all of qx, qy, qz and qw.")
-        if given:
-            lengths = np.linalg.norm(np.clip(given, -1e9, 1e9), axis=0)
-            if (wrong := np.flatnonzero(np.abs(lengths - 1) > 0.02)).size:
-                at = Corners(np.transpose(given), source=self.source).place(wrong[0])
-                raise InputError(f"{at}the quaternion has length {lengths[wrong[0]]:.3g}, not 1.")
+        try:
+            check_quaternions(self.pose)
+        except InputError as error:
+            if error.index is None:
+                raise error.with_context(place(self.source, None)) from None
+            at = Corners(np.empty(0), source=self.source).place(error.index)
+            raise error.with_context(at) from None
 
     def _rounding(self) -> float:
         """Return the last decimal place of dense rows, from 1e-4 to 1e-6, or else zero."""
@@ -180,18 +163,3 @@ class PathTable:
             return 0.0
         places = [d for d in range(3, 7) if np.abs(values - values.round(d)).max() < 1e-12]
         return 10.0 ** -places[0] if places and places[0] > 3 else 0.0
-
-
-def _checked(given: Mapping[str, ArrayLike]) -> dict[str, Array]:
-    """Return columns of one length. Times and rates are left out."""
-    for name in given:
-        if name not in _COLUMNS and name not in QUANTITIES:
-            raise InputError(f"A path has no column '{name}'. {suggest(str(name), _COLUMNS)}")
-    columns = {name: finite(name, given[name]) for name in given if name in _COLUMNS}
-    count = max((values.size for values in columns.values()), default=0)
-    if not 0 < count <= bounds.SAMPLES:
-        raise InputError(f"A path must have 1 to {bounds.SAMPLES} rows, not {count}.")
-    return {
-        name: np.broadcast_to(finite(name, values, (count,), ()), count)
-        for name, values in columns.items()
-    }

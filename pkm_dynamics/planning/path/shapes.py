@@ -13,7 +13,7 @@ from pkm_dynamics.description import ANGLES
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import QUATERNION_PART
 from pkm_dynamics.spatial import numeric
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, unwrap
 from pkm_dynamics.trajectory.curve import Curve
 
 
@@ -36,7 +36,7 @@ class Metric:
             quaternions = numeric.unit(points[:, QUATERNION_PART])
             points[:, QUATERNION_PART] = numeric.continuous(quaternions)
         else:
-            points[:, self._is_angle] = np.unwrap(points[:, self._is_angle], axis=0)
+            points[:, self._is_angle] = unwrap(points[:, self._is_angle])
         return points
 
     def norm(self, vectors: Array) -> Array:

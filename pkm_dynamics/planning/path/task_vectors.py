@@ -17,7 +17,7 @@ from pkm_dynamics.mechanism.platform import (
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.trajectory.trajectory import ANGLES
+from pkm_dynamics.trajectory.names import ANGLES
 
 Levels = tuple[Array, Array, Array]
 """Positions, velocities and accelerations, one row a sample."""

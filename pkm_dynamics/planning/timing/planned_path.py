@@ -25,7 +25,8 @@ from pkm_dynamics.solver.solver_state import Options, SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array, continuous, unit
 from pkm_dynamics.trajectory.names import PAYLOAD, POSITION, QUATERNION, RATES
-from pkm_dynamics.trajectory.trajectory import Trajectory, has_orientation
+from pkm_dynamics.trajectory.orientation import has_orientation
+from pkm_dynamics.trajectory.trajectory import Trajectory
 
 RATE = 1000.0
 

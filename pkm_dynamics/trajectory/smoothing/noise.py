@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.spatial.numeric import Array, continuous, unit
+from pkm_dynamics.spatial.numeric import Array, continuous, unit, unwrap
 from pkm_dynamics.trajectory.names import POSITION, QUATERNION, RATES
 from pkm_dynamics.trajectory.smoothing.roughness import (
     FEWEST,
@@ -71,7 +71,7 @@ class Denoised(NamedTuple):
     t: Array
     columns: dict[str, Array]
     noise: str  # what would have spoilt the efforts
-    doubt: str  # why they may still be more than 3% off
+    warning: str  # why they may still be more than 3% off
 
 
 class _Source(NamedTuple):
@@ -125,7 +125,7 @@ def _unwrapped(columns: Mapping[str, Array]) -> dict[str, Array]:
     values = dict(columns)
     for name in ANGLES:
         if name in values and np.ptp(values[name]) > np.pi:
-            values[name] = np.unwrap(values[name])
+            values[name] = unwrap(values[name])
     if "qw" in values:
         quaternions = continuous(unit(np.array([values[name] for name in QUATERNION]).T))
         values.update(zip(QUATERNION, np.ascontiguousarray(quaternions.T), strict=True))
