@@ -216,7 +216,7 @@ class Description:
     platform_link: str | None = None  # the link that carries `platform`, if that is a tool frame
     starts_within_limits: bool = False  # whether joints that nobody has placed may be moved there
     calibrated: bool = False  # whether its geometry was measured, and so need not be regular
-    model_file: Path | None = None  # the file that `urdf` was read from
+    files: tuple[Path, ...] = ()  # all that it was read from, and the meshes that it names
 
     @property
     def name(self) -> str:

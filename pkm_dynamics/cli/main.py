@@ -23,6 +23,7 @@ from pkm_dynamics.cli.commands import (
     solve,
     workspace,
 )
+from pkm_dynamics.files import sparing_inputs
 
 _COMMANDS = (
     init,
@@ -68,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Being terminated must remove scratch files, as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with sparing_inputs(), warnings.catch_warnings():
             warnings.simplefilter("always", pkm.PkmWarning)
             warnings.showwarning = _show_warning
             arguments.run(arguments)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import pkm_dynamics as pkm
 from pkm_dynamics.cli import plots
 from pkm_dynamics.errors import warn
-from pkm_dynamics.files import replacing
+from pkm_dynamics.files import replacing, replacing_all
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -23,17 +23,13 @@ def declare(parser: ArgumentParser) -> None:
 @contextmanager
 def outputs(arguments: Namespace) -> Iterator[tuple[Path, Path | None]]:
     """Yield scratch paths for the table and the plot. Both take their places, or neither."""
-    table, picture = arguments.output, None
-    if arguments.plot is not None:
-        picture = plots.checked(Path(arguments.plot or f"{table.parent / table.stem}.png"))
-    taken = [Path(arguments.robot).resolve(), arguments.input.resolve()]
-    for path in filter(None, [table, picture]):
-        if path.resolve() in taken:
-            raise pkm.InputError(f"{path}: this would overwrite another file of this run.")
-        taken.append(path.resolve())
-    with ExitStack() as stack:
-        table_scratch = stack.enter_context(replacing(table))
-        picture_scratch = stack.enter_context(replacing(picture)) if picture else None
+    table = arguments.output
+    if arguments.plot is None:
+        with replacing(table) as table_scratch:
+            yield table_scratch, None
+        return
+    picture = plots.checked(Path(arguments.plot or f"{table.parent / table.stem}.png"))
+    with replacing_all([table, picture]) as (table_scratch, picture_scratch):
         yield table_scratch, picture_scratch
 
 

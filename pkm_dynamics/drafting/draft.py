@@ -16,7 +16,7 @@ from pkm_dynamics.drafting.loops import Loop, propose_loops
 from pkm_dynamics.drafting.platforms import likely_platforms
 from pkm_dynamics.drafting.text import Draft, flow, robot_file
 from pkm_dynamics.errors import InputError, ModelError, PkmWarning, warn
-from pkm_dynamics.files import replacing
+from pkm_dynamics.files import real_path, replacing, sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loops import with_loops
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
@@ -39,13 +39,13 @@ def init(
     path, target = resolve(os.fspath(model), Path()), Path(output)
     if target.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{target}: a robot file's name ends in .yaml.")
-    if os.path.lexists(target) and not overwrite:
+    if (os.path.lexists(target) or os.path.lexists(real_path(target))) and not overwrite:
         raise InputError(
             f"{target}: this file exists. Choose another name, or ask for it to be overwritten "
             "(--overwrite)."
         )
-    draft = _draft(path)
-    with replacing(target) as scratch:
+    with sparing_inputs(), replacing(target) as scratch:
+        draft = _draft(path)
         scratch.write_text(robot_file(draft, _address(model, path, target)), encoding="utf-8")
     if draft.problem:
         warn(f"{target} is not complete: {draft.problem}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from string import Template
 
@@ -14,28 +13,21 @@ import numpy as np
 from pkm_dynamics.codegen.emit import emit
 from pkm_dynamics.codegen.program import template
 from pkm_dynamics.codegen.virtual import function
-from pkm_dynamics.embedding.joints import (
-    configuration_of,
-)
-from pkm_dynamics.errors import InputError
-from pkm_dynamics.files import replacing
+from pkm_dynamics.embedding.joints import configuration_of
+from pkm_dynamics.export.folder import write_files
 from pkm_dynamics.solver.solver_state import SolverState
 
 
-def export_c(solver: SolverState, folder: Path, label: str) -> tuple[Path, Path]:
-    """Write a header and a source file whose names come from `label`. The cursor is at home."""
+def export_c(solver: SolverState, folder: Path, label: str) -> tuple[Path, ...]:
+    """Write a header and a source file whose names come from `label`. `solver` is at home."""
     name = "pkm_" + (re.sub(r"[^a-z0-9]+", "_", label.lower()).strip("_")[:40] or "robot")
     values = {"name": name, "NAME": name.upper(), **_substitutions(solver)}
-    header, source = folder / f"{name}.h", folder / f"{name}.c"
-    texts = {path: _template(path.suffix).substitute(values) for path in (header, source)}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as cause:
-        raise InputError(f"{folder}: cannot make the folder ({cause.strerror}).") from None
-    with ExitStack() as stack:
-        for path, text in texts.items():
-            stack.enter_context(replacing(path)).write_text(text, encoding="ascii")
-    return header, source
+    files = {
+        name + ending: _template(ending).substitute(values).encode("ascii")
+        for ending in (".h", ".c")
+    }
+    # These files bear no mark: their names already say that they are ours.
+    return write_files(folder, files, solver.compiled.mechanism.description, mark=None)
 
 
 def _template(ending: str) -> Template:

@@ -33,7 +33,7 @@ def export_ros2_control(mechanism: Mechanism, folder: Path) -> tuple[Path, ...]:
         "controllers.yaml": _filled("controllers.yaml", joints=joints.strip()),
         "robot.launch.py": _filled("robot.launch.py", robot=ascii(_address(source))),
     }
-    return write_files(folder, files, source)
+    return write_files(folder, files, mechanism.description)
 
 
 def _filled(name: str, **values: str) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 
 from pkm_dynamics.description import Closure, Description, Drive, Urdf
-from pkm_dynamics.export.folder import script_file, write_files, xml_file
+from pkm_dynamics.export.folder import check_folder, script_file, write_files, xml_file
 from pkm_dynamics.fitting.saving_urdf import revised_urdf, stated_tree
 from pkm_dynamics.formats.robot_file.reader import FORMAT, TRAITS
 from pkm_dynamics.formats.xml.elements import unused
@@ -24,6 +24,11 @@ MARK = "Written by a pkm fit."
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 _PNG_HEADER_BYTES = 33
+
+
+def check_fit_folder(folder: Path) -> None:
+    """Refuse, before the fit is made, a folder that it could not be saved to."""
+    check_folder(folder, ("robot.yaml", "robot.urdf", "fit.png"), MARK)
 
 
 def save_robot(description: Description, folder: Path, extra: dict[str, bytes]) -> tuple[Path, ...]:
@@ -38,8 +43,7 @@ def save_robot(description: Description, folder: Path, extra: dict[str, bytes]) 
         "robot.urdf": xml_file(revised_urdf(description, stated), MARK),
         **{name: _marked(content) for name, content in extra.items()},
     }
-    sources = filter(None, (description.source, description.model_file))
-    return write_files(folder, files, *sources, mark=MARK)
+    return write_files(folder, files, description, MARK)
 
 
 def _entries(description: Description, stated: Urdf) -> dict[str, Any]:

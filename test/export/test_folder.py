@@ -3,6 +3,8 @@
 import pytest
 
 import pkm_dynamics as pkm
+from pkm_dynamics.export.folder import write_files
+from pkm_dynamics.formats.robot_file.reader import read_description
 
 
 def test_the_users_model_is_not_replaced(files):
@@ -26,3 +28,10 @@ def test_refusals(tmp_path, irsbot2):
     (tmp_path / "file").touch()
     with pytest.raises(pkm.InputError, match="cannot write to the folder"):
         irsbot2.export(tmp_path / "file", format="mjcf")
+
+
+def test_a_failed_write_leaves_no_new_folder(tmp_path, files):
+    contents = {"meshes/a.stl": b"", "x" * 300: b""}
+    with pytest.raises(pkm.InputError, match="cannot write"):
+        write_files(tmp_path / "new/out", contents, read_description(files[0]))
+    assert not (tmp_path / "new").exists()

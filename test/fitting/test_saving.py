@@ -38,7 +38,7 @@ def assert_equal(a, b, where=""):
 def content(description):
     """All that decides the robot, apart from its home."""
     fields = asdict(description)
-    for key in ("source", "model_file", "notes", "home", "start", "starts_within_limits"):
+    for key in ("source", "files", "notes", "home", "start", "starts_within_limits"):
         del fields[key]
     del fields["urdf"]["xml"]
     return fields
@@ -126,7 +126,7 @@ def test_the_rest_of_the_urdf_stays_and_meshes_are_found(files, tmp_path):
     visual = '<visual><geometry><mesh filename="my meshes/base.stl"/></geometry></visual>'
     models.edit(urdf, '<link name="base"/>', f'<link name="base">{visual}</link><mine a="1.50"/>')
     copy = saved(read_description(path), tmp_path / "far/away")
-    for text in (copy.urdf.xml, copy.model_file.read_text()):
+    for text in (copy.urdf.xml, copy.source.with_name("robot.urdf").read_text()):
         assert mesh.as_uri() in text
         assert '<mine a="1.50" />' in text
 

@@ -22,8 +22,10 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Write the fitted robot, and print the report."""
     from pkm_dynamics.fitting.calibration.calibrate import calibrate  # SciPy is slow to import
+    from pkm_dynamics.fitting.saving import check_fit_folder
 
     mechanism = load_compiled(arguments.robot).mechanism
+    check_fit_folder(arguments.output)
     found = calibrate(mechanism, arguments.input, arguments.device_frame, arguments.tool)
     files = found.save(arguments.output)
     print(found, "", *files, sep="\n")

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import pkm_dynamics as pkm
+from pkm_dynamics.files import replacing
 
 SUMMARY = "Write the robot's demo motion as a trajectory file."
 
@@ -17,4 +18,5 @@ def declare(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Write the demo motion."""
-    pkm.load(arguments.robot).demo().to_csv(arguments.output)
+    with replacing(arguments.output) as table:
+        pkm.load(arguments.robot).demo().to_csv(table)

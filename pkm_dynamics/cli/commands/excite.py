@@ -6,7 +6,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from pkm_dynamics.cli import load_options
-from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import replacing
 from pkm_dynamics.fitting.excitation.options import DURATION, SCALE, ExciteOptions
 from pkm_dynamics.planning.timing.planned_path import RATE
@@ -34,8 +33,6 @@ def run(arguments: Namespace) -> None:
     from pkm_dynamics.fitting.excitation.excitation import Excitation  # SciPy is slow to import
 
     options = ExciteOptions(arguments.duration, arguments.scale, arguments.rate)
-    if arguments.output.resolve() == Path(arguments.robot).resolve():
-        raise InputError(f"{arguments.output}: this would overwrite the robot file.")
     with replacing(arguments.output) as table:
         excitation = Excitation(
             load_compiled(arguments.robot), load_options.read(arguments), options

@@ -22,8 +22,10 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Write the fitted robot, and print the report."""
     from pkm_dynamics.fitting.identification.identify import identify  # SciPy is slow to import
+    from pkm_dynamics.fitting.saving import check_fit_folder
 
     compiled = load_compiled(arguments.robot)
+    check_fit_folder(arguments.output)
     found = identify(compiled, arguments.log, arguments.topic, arguments.payload_only)
     files = found.save(arguments.output)
     print(found, "", *files, sep="\n")

@@ -28,8 +28,8 @@ def run(arguments: Namespace) -> None:
     """Write the motion that a file of efforts causes."""
     with motion_files.outputs(arguments) as (table, picture):
         compiled = load_compiled(arguments.robot)
-        robot = pkm.Robot(compiled)
         t, efforts = _read_efforts(compiled.mechanism, arguments.input)
+        robot = pkm.Robot(compiled)
         motion = robot.simulate(t, efforts, load=load_options.read(arguments))
         motion.to_csv(table, platform=True)
         if picture:

@@ -38,8 +38,8 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Write joint motion and efforts, and print what sizing a drive needs."""
     with motion_files.outputs(arguments) as (table, picture):
-        trajectory = pkm.Trajectory.from_csv(arguments.input, smooth=arguments.smooth)
         compiled = load_compiled(arguments.robot)
+        trajectory = pkm.Trajectory.from_csv(arguments.input, smooth=arguments.smooth)
         robot = pkm.Robot(compiled)
         options = {"algorithm": arguments.algorithm, "tolerance": arguments.tolerance}
         motion = robot.solve(trajectory, load=load_options.read(arguments), **options)

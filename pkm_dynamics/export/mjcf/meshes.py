@@ -13,6 +13,7 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.export.folder import MARK
+from pkm_dynamics.files import record_input
 from pkm_dynamics.resources import resolve
 from pkm_dynamics.spatial.numeric import Array
 
@@ -31,6 +32,7 @@ def stl_files(address: str) -> list[bytes]:
         read = {".stl": _read_stl, ".obj": _read_obj}.get(path.suffix.lower())
         if read is None or not path.is_file() or os.path.getsize(path) > bounds.MESH_BYTES:
             return []
+        record_input(path)
         triangles = read(path.read_bytes())
     except (ModelError, OSError, ValueError, IndexError, OverflowError):
         return []

@@ -36,7 +36,7 @@ def export_mjcf(mechanism: Mechanism, holding: Array, folder: Path) -> tuple[Pat
         "robot.yaml": script_file(_robot_file(mechanism, "robot.xml")),
         **writer.geoms.files,
     }
-    return write_files(folder, files, mechanism.description.source)
+    return write_files(folder, files, mechanism.description)
 
 
 class _Writer:

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import InputError, PkmError, listed
+from pkm_dynamics.files import record_input
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import progress
 from pkm_dynamics.spatial.numeric import Array
@@ -45,6 +46,7 @@ def read_bag(path: Path, joints: Sequence[str], topic: str | None) -> dict[str, 
     from rosbags.rosbag2 import Reader
 
     try:
+        _record_files(path)
         with ExitStack() as stack:
             bag = _Bag(path, [stack.enter_context(Reader(part)) for part in _parts(path)])
             return bag.columns(bag.choose(topic, joints), joints)
@@ -56,6 +58,14 @@ def read_bag(path: Path, joints: Sequence[str], topic: str | None) -> dict[str, 
             f"{path}: cannot read the bag ({reason}). If its recording was cut off, try "
             "'ros2 bag reindex' or 'mcap recover'."
         ) from None
+
+
+def _record_files(path: Path) -> None:
+    """Record a bag's files as inputs, since rosbags opens them itself."""
+    path = path.parent if path.name == "metadata.yaml" else path
+    for file in path.iterdir() if path.is_dir() else [path]:
+        if file.name == "metadata.yaml" or set(file.suffixes) & set(_ENDINGS):  # also .db3.zstd
+            record_input(file)
 
 
 def _parts(path: Path) -> list[Path]:

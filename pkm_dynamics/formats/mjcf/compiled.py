@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import importlib.util
-import json
 import os
 import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,6 +14,8 @@ import numpy as np
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.files import record_input
+from pkm_dynamics.formats.capped import WorkerError, run_capped
 from pkm_dynamics.formats.drawing import placed
 from pkm_dynamics.formats.xml.source import Includes
 from pkm_dynamics.formats.xml.text import write_xml
@@ -40,7 +39,7 @@ def compile_mjcf(top: Element, path: Path) -> Compiled:
         raise ModelError(f"{path}: reading MJCF needs MuJoCo: pip install 'pkm_dynamics[mjcf]'")
     with tempfile.TemporaryDirectory() as scratch:
         answer = Path(scratch, "model.npz")
-        request = {
+        job = {
             "text": write_xml(top),
             "folders": [str(folder) for folder in _folders(top, path)],
             "limits": {
@@ -48,16 +47,27 @@ def compile_mjcf(top: Element, path: Path) -> Compiled:
                 "geoms": bounds.SDF_AND_MJCF_SHAPES,
                 "equalities": bounds.LOOPS,
             },
-            "memory": bounds.MJCF_MEMORY_BYTES,
             "answer": str(answer),
         }
-        _run_worker(json.dumps(request), path)
+        try:
+            run_capped(
+                Path(__file__).with_name("worker.py"),
+                job,
+                seconds=bounds.MJCF_SECONDS,
+                memory=bounds.MJCF_MEMORY_BYTES,
+                folder=path.resolve().parent,
+                quiet=True,
+            )
+        except WorkerError as failure:
+            raise ModelError(f"{path}: MuJoCo cannot read the file: {failure}") from None
         with np.load(answer) as saved:
             arrays = {name: saved[name] for name in saved.files}
     if "error" in arrays:
         # Its lines count in the text that we gave it, which has no comments.
         reason = re.sub(r",? line \d+|(XML )?Error: ", "", str(arrays["error"]))
         raise ModelError(f"{path}: {'; '.join(reason.strip().splitlines())}")
+    for mesh in arrays["mesh_file"]:
+        record_input(Path(mesh))
     for name, array in arrays.items():
         if array.dtype.kind == "f" and not name.endswith(_UNUSED):
             bound = np.inf if name.endswith("range") else 1e30
@@ -75,29 +85,11 @@ def _folders(top: Element, path: Path) -> list[Path]:
             name = part.get("file", "")
             places = (folder / name for folder in (path.resolve().parent, file.parent))
             found = next((place.resolve() for place in places if os.path.exists(place)), None)
-            if found is not None and found not in seen and found.suffix != ".mjb":
-                seen.add(found)
+            if found is None or found in seen:
+                continue
+            seen.add(found)
+            if found.suffix == ".mjb":  # binary, so only MuJoCo reads it
+                record_input(found)
+            else:
                 files.append((found, includes.read(found)))
     return list(dict.fromkeys(file.parent for file, _ in files))
-
-
-def _run_worker(request: str, path: Path) -> None:
-    search = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
-    try:
-        done = subprocess.run(
-            [sys.executable, str(Path(__file__).with_name("worker.py"))],
-            input=request.encode(),
-            capture_output=True,
-            cwd=path.resolve().parent,
-            env={**os.environ, "MUJOCO_GL": "disable", "PYTHONPATH": search},
-            timeout=bounds.MJCF_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
-        limit = f"{bounds.MJCF_SECONDS:g} s"
-        raise ModelError(f"{path}: MuJoCo did not read it within the limit of {limit}.") from None
-    if done.returncode:
-        last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise ModelError(
-            f"{path}: MuJoCo crashed on it, or needed more than the limit of "
-            f"{bounds.MJCF_MEMORY_BYTES // 2**20} MiB ({last_words or done.returncode})."
-        )

@@ -1,19 +1,15 @@
-"""Compile MJCF with MuJoCo. This script is a process of its own, and imports nothing of ours.
-
-It takes a request as JSON on standard input, and saves the model's arrays or an `error`.
-"""
+"""Compile MJCF with MuJoCo. This is a worker script for `formats/capped.py`."""
 
 from __future__ import annotations
 
-import contextlib
-import json
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
-import mujoco
 import numpy as np
+
+os.environ["MUJOCO_GL"] = "disable"  # nothing is drawn, and there may be no display
+import mujoco
 
 _ARRAYS = ("body_", "jnt_", "dof_", "geom_", "site_", "eq_", "tendon_", "wrap_", "actuator_")
 _OTHERS = ("qpos0", "qpos_spring", "mat_rgba", "mesh_pos", "mesh_quat", "nflex", "nplugin")
@@ -32,6 +28,16 @@ _CODES = {
 }
 _TETRAHEDRON = [0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1]
 _TRACE = 1e-12  # kg: MuJoCo refuses a moving body that has no mass at all
+
+
+def work(job: dict[str, Any], _ask: object) -> None:
+    """Save the model's arrays, or else an `error`, in the file that the job names."""
+    mujoco.set_mju_user_warning(lambda message: None)  # or it writes a log beside the model
+    try:
+        answer = compile_model(job["text"], job["folders"], job["limits"])
+    except (ValueError, RuntimeError, mujoco.FatalError) as cause:
+        answer = {"error": f"MuJoCo refuses it: {cause}"}
+    np.savez(job["answer"], **answer)
 
 
 def compile_model(text: str, folders: list[str], limits: dict[str, int]) -> dict[str, Any]:
@@ -132,30 +138,3 @@ def _words(enumeration: Any) -> dict[int, str]:
     """Return "hinge" for mjJNT_HINGE, and so on."""
     members = enumeration.__members__.items()
     return {int(code): name.partition("_")[2].lower() for name, code in members if "_" in name}
-
-
-def _cap_memory(extra: int) -> None:
-    """Allow `extra` bytes more than now, where the system can tell and enforce that."""
-    with contextlib.suppress(ImportError, OSError, ValueError):
-        import resource
-
-        pages = int(Path("/proc/self/statm").read_text().split()[0])
-        cap = pages * resource.getpagesize() + extra
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-
-
-def main() -> None:
-    """Answer one request."""
-    request = json.load(sys.stdin)
-    _cap_memory(request["memory"])
-    mujoco.set_mju_user_warning(lambda message: None)  # or it writes a log beside the model
-    try:
-        answer = compile_model(request["text"], request["folders"], request["limits"])
-    except (ValueError, RuntimeError, mujoco.FatalError) as cause:
-        answer = {"error": f"MuJoCo refuses it: {cause}"}
-    np.savez(request["answer"], **answer)
-
-
-if __name__ == "__main__":
-    main()

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Closure, Urdf
 from pkm_dynamics.errors import ModelError, suggest, warn
-from pkm_dynamics.files import read_text
+from pkm_dynamics.files import peek_text
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.formats.urdf.compound_joints import AXES, BALL, Step, replace_by_chain
 from pkm_dynamics.formats.xml.elements import unused
@@ -19,7 +19,7 @@ _CONTACT_TYPES = {"3d": "spherical", "6d": "fixed"}
 
 def is_loop_file(path: Path) -> bool:
     """Return whether `path` is a YAML file of the `closed_loop` kind."""
-    text = read_text(path, bounds.ROBOT_FILE_BYTES, ModelError) if path.is_file() else ""
+    text = peek_text(path, bounds.ROBOT_FILE_BYTES, ModelError) if path.is_file() else ""
     return re.search(r"^[\s{]*[\"']?closed_loop[\"']?\s*:", text, re.MULTILINE) is not None
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import COORDINATES, Coupling, Demo, Description, Drive, Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
@@ -95,6 +96,12 @@ _PLATFORM_NAMES = r"(moving_)?platform|(end_?)?effector|tool0?|tcp|ee|foot"
 
 def read_description(path: Path) -> Description:
     """Return the robot of a robot file, or of a model that names its own loops and motors."""
+    with sparing_inputs() as files:
+        description = _read(path)
+    return replace(description, files=tuple(sorted(files)))
+
+
+def _read(path: Path) -> Description:
     if path.suffix.lower() in _MODEL_SUFFIXES or is_loop_file(path):
         fields = {}
         model_path = path.with_suffix(".urdf") if path.suffix in (".yaml", ".yml") else path
@@ -144,7 +151,6 @@ def read_description(path: Path) -> Description:
         starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,
         calibrated="calibrated" in fields and fields["calibrated"].flag(),
-        model_file=model_path,
     )
 
 

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.files import record_input
 from pkm_dynamics.formats.sdf.values import is_true, text_of
 from pkm_dynamics.formats.xml.source import Includes
 
@@ -59,6 +60,8 @@ def _modernise(top: Element, path: Path) -> None:
     for uri in top.iterfind(".//mesh/uri"):
         name = (uri.text or "").strip()
         found = _find(name, path)
+        if found:  # also the mesh of a collision, which is not shown
+            record_input(found)
         uri.text = str(found) if found else name.replace("model://", "package://", 1)
 
 

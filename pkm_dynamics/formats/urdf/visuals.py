@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from pkm_dynamics.description import Urdf
+from pkm_dynamics.files import record_input
 from pkm_dynamics.formats.xml.elements import add_origin, numbers_in, spelt, tagged
 from pkm_dynamics.resources import Packages, installed
 from pkm_dynamics.spatial.numeric import Array, frame_about
@@ -134,12 +135,14 @@ def _locate_files(robot: Element, folder: Path) -> set[Element]:
 
 
 def _address(address: str, folder: Path, packages: Packages) -> str | None:
+    """Return where a mesh or texture is, if it is found. It then counts as an input."""
     scheme, _, rest = address.rpartition("://")
     candidates = [folder / rest, folder / unquote(rest)]
     if scheme in ("package", "model"):
         package, _, inside = rest.partition("/")
         if path := packages.locate(package, inside):
             if scheme == "package" and installed(package) and os.path.isfile(path):
+                record_input(path)
                 return address
             candidates.insert(0, path)
     # Exports name a package that is not there, or a folder on their author's machine.
@@ -147,7 +150,10 @@ def _address(address: str, folder: Path, packages: Packages) -> str | None:
     parts = [part for part in rest.split("/") if part][-6:]
     candidates += [base.joinpath(*parts[i:]) for i in range(len(parts)) for base in near]
     found = next((path for path in candidates if os.path.isfile(path)), None)
-    return Path(os.path.abspath(found)).as_uri() if found else None
+    if found is None:
+        return None
+    record_input(found)
+    return Path(os.path.abspath(found)).as_uri()
 
 
 def draw_sticks(links: list[Element], urdf: Urdf) -> None:

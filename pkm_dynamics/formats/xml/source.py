@@ -1,24 +1,20 @@
-"""Read a model file's XML, and expand its xacro.
+"""Read the XML of a model, with its xacro expanded.
 
-Read the files that a model includes, within one limit for them all.
+`read_xml` reads one file. `Includes` reads the further files that an SDF or MJCF model names,
+and holds them all to one limit on their number and size.
 """
 
 from __future__ import annotations
 
-import json
 import os
 import re
-import subprocess
-import sys
-import threading
-from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
 from xml.etree.ElementTree import Element
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, suggest
-from pkm_dynamics.files import read_text
+from pkm_dynamics.files import read_text, record_input
+from pkm_dynamics.formats.capped import WorkerError, run_capped
 from pkm_dynamics.formats.xml.text import parse_xml, write_xml
 from pkm_dynamics.resources import Packages, no_package
 
@@ -56,23 +52,19 @@ class _Expansion:
             "path": os.path.abspath(self._path),
             "text": text,
             "arguments": arguments,
-            "modules": [str(folder) for folder in sys.path],
-            "memory": bounds.XACRO_MEMORY_BYTES,
-            "seconds": bounds.XACRO_SECONDS,
             "size": bounds.URDF_BYTES,
             "missing": _MISSING,
         }
-        command = [sys.executable, "-I", str(Path(__file__).with_name("xacro_process.py"))]
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        assert process.stdin and process.stdout
-        timer = threading.Timer(bounds.XACRO_SECONDS, process.kill)
-        timer.start()
         try:
-            expanded = self._serve(job, process.stdin, process.stdout)
-        finally:
-            timer.cancel()
-            process.kill()
-            process.communicate()
+            expanded = run_capped(
+                Path(__file__).with_name("xacro_process.py"),
+                job,
+                seconds=bounds.XACRO_SECONDS,
+                memory=bounds.XACRO_MEMORY_BYTES,
+                services={"find": self._find, "read": self._read, "opened": self._opened},
+            )
+        except WorkerError as failure:
+            raise self._refusal(str(failure)) from None
         used = sorted(set(_ARGUMENT.findall("\n".join([text, *self._files.values()]))))
         for name in arguments:
             if name not in used:
@@ -80,28 +72,19 @@ class _Expansion:
                 raise ModelError(f"{self._path}: it uses no xacro argument '{name}'. {hint}")
         return re.sub(f"(file://)?{_MISSING}", "package://", expanded)
 
-    def _serve(self, answer: Any, to_xacro: IO[bytes], from_xacro: IO[bytes]) -> str:
-        """Send the job, then find packages and read files for xacro until it is done."""
-        with suppress(BrokenPipeError, json.JSONDecodeError):  # the process has been ended
-            while True:
-                to_xacro.write(json.dumps(answer).encode() + b"\n")
-                to_xacro.flush()
-                request, subject = json.loads(from_xacro.readline())
-                if request == "done":
-                    return str(subject)
-                if request == "failed":
-                    raise self._refusal(subject)
-                answer = self._find(subject) if request == "find" else self._read(subject)
-        raise self._refusal(
-            f"it did not finish within the limits of {bounds.XACRO_SECONDS} s "
-            f"and {bounds.XACRO_MEMORY_BYTES // 2**20} MiB."
-        )
-
     def _find(self, package: str) -> str:
         return os.path.abspath(self._packages.locate(package) or _MISSING + package)
 
+    def _opened(self, name: str) -> None:
+        """Record a file that xacro needs. If it lies in a missing package, say which."""
+        if missing := re.search(f"{_MISSING}([\\w.-]+)", name):
+            raise ModelError(f"{self._path}: {no_package(missing[1])}")
+        record_input(Path(name))
+
     def _read(self, name: str) -> str:
+        """Return the text of an included file."""
         if name not in self._files:
+            self._opened(name)
             if not os.path.isfile(name):
                 raise self._refusal(f"it includes {name}, which is not a file.")
             text = read_text(Path(name), bounds.URDF_BYTES, ModelError)
@@ -111,13 +94,11 @@ class _Expansion:
         return self._files[name]
 
     def _refusal(self, reason: str) -> ModelError:
-        if missing := re.search(f"{_MISSING}([\\w.-]+)", reason):
-            return ModelError(f"{self._path}: {no_package(missing[1])}")
         return ModelError(f"{self._path}: broken xacro: {reason}")
 
 
 class Includes:
-    """Counts what the model in `path` has included so far."""
+    """The reader of the files that the model in `path` includes. It counts them and their bytes."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
