@@ -31,7 +31,9 @@ def check_quaternions(columns: Mapping[str, Array]) -> None:
     wrong = np.abs(lengths - 1) > _LENGTH_TOLERANCE
     if wrong.any():
         index = int(np.argmax(wrong))
-        error = InputError(f"the quaternion has length {lengths[index]:.3g}, not 1.")
+        error = InputError(
+            f"the quaternion has length {lengths[index]:.3g}. It must have length 1."
+        )
         raise error.with_context(index=index)
 
 

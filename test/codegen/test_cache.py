@@ -17,7 +17,7 @@ import models
 import pkm_dynamics as pkm
 from checks import ROOT, near, reference
 from pkm_dynamics.codegen import cache
-from pkm_dynamics.solver.runtime.job import _source_digest
+from pkm_dynamics.solver.runtime.job import _PACKAGE, _source_digest
 
 pytestmark = pytest.mark.compiled
 
@@ -135,3 +135,7 @@ def test_a_changed_urdf_is_compiled_anew(tmp_path):
         re.sub(r'mass value="(.*?)"', lambda m: f'mass value="{2 * float(m[1])}"', urdf.read_text())
     )
     near(pkm.load(file).home.effort, 2 * before, 1e-12)
+
+
+def test_the_key_covers_the_equations_outside_the_solver():
+    assert (_PACKAGE / "dynamics/recursion.py").is_file()

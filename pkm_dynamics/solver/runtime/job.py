@@ -27,7 +27,7 @@ from pkm_dynamics.solver.runtime.layout import Block, Blocks
 from pkm_dynamics.spatial.numeric import Array
 
 Engine = NativeEngine | VirtualEngine
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _NO_LOAD = Load()
 _NO_LOAD_VECTOR = _NO_LOAD.vector()
 
