@@ -29,7 +29,7 @@ from pkm_dynamics.planning.path.corners import PathLike
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
 from pkm_dynamics.planning.timing.planned_path import RATE, PlannedPath
 from pkm_dynamics.reprs import short_repr
-from pkm_dynamics.simulation.plant import Equations, Plant
+from pkm_dynamics.simulation.plant import Plant, PlantEquations
 from pkm_dynamics.simulation.simulator import Simulator
 from pkm_dynamics.solver import encoders
 from pkm_dynamics.solver.agreement import check_agreement
@@ -349,8 +349,8 @@ class Robot:
         return ReactionSolver(self._compiled.natural)
 
     @cached_property
-    def _forward(self) -> Equations:
-        return Equations(self._compiled)
+    def _forward(self) -> PlantEquations:
+        return PlantEquations(self._compiled)
 
     def _undriven(
         self, position: ArrayLike | None, load: Load | None, name: str = "position"

@@ -10,7 +10,7 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Urdf
 from pkm_dynamics.drafting.platforms import name_rank
-from pkm_dynamics.formats.robot_file.loops import not_implied
+from pkm_dynamics.formats.urdf.tree import not_implied
 from pkm_dynamics.spatial.numeric import Array
 
 Loop = dict[str, Any]  # an entry of a robot file's `loops`

@@ -19,7 +19,7 @@ from pkm_dynamics.dynamics.joint_efforts import STICTION_SPEED
 from pkm_dynamics.embedding import tracking
 from pkm_dynamics.embedding.tracking import Status, first_that_holds
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.simulation.node import Node
+from pkm_dynamics.simulation.node import CollocationNode
 from pkm_dynamics.solver.kernel import is_finite
 from pkm_dynamics.solver.runtime.layout import Block, Blocks
 from pkm_dynamics.spatial import symbolic as sym
@@ -42,7 +42,7 @@ class Collocation:
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = m = mechanism
-        self._node = node = Node(mechanism)
+        self._node = node = CollocationNode(mechanism)
         sizes = {name: part.stop - part.start for name, part in node.kept.items()}
         self.blocks = Blocks(
             memory=Block(

@@ -17,8 +17,11 @@ from pkm_dynamics.solver.kernel import result_row
 from pkm_dynamics.solver.runtime.layout import Block, Layout
 
 
-class Node:
-    """Answers a `question`. At the step's end it also gives what is `kept`, and the `row`."""
+class CollocationNode:
+    """The forward dynamics at one collocation node of a time step.
+
+    It answers a `question`. At the step's end it also gives what is `kept`, and the `row`.
+    """
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = m = mechanism

@@ -29,8 +29,8 @@ _HALVINGS = 4
 _BLOCK = 4096
 
 
-class Equations:
-    """What all plants of one robot share. Each part is built when it is first needed."""
+class PlantEquations:
+    """The equations of motion that all plants of one robot share, each built on first use."""
 
     def __init__(self, compiled: CompiledRobot) -> None:
         self.compiled, self.collocation = compiled, Collocation(compiled.mechanism)
@@ -56,7 +56,7 @@ class Equations:
 class Plant:
     """Takes compiled steps in task coordinates. Where one fails, the free chart takes over."""
 
-    def __init__(self, equations: Equations, solver: SolverState, velocity: Array) -> None:
+    def __init__(self, equations: PlantEquations, solver: SolverState, velocity: Array) -> None:
         self._equations, self._mechanism = equations, equations.compiled.mechanism
         self.space = space = Buffers(equations.engine, equations.collocation.blocks)
         space.set_load(solver.load)

@@ -19,9 +19,7 @@ from pkm_dynamics.solver.runtime.job import Compiler
 
 XACRO = '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
 MESH = '<link name="a"><visual><geometry><mesh filename="part"/></geometry></visual></link>'
-YAML = (
-    """<xacro:property name="p" value="${xacro.load_yaml('part')}"/><link name="${p['n']}"/>"""
-)
+YAML = """<xacro:property name="p" value="${xacro.load_yaml('part')}"/><link name="${p['n']}"/>"""
 SDF = '<sdf version="1.9"><model name="m"><link name="a"/>{}</model></sdf>'
 INPUT = "which is an input"
 

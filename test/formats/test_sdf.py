@@ -309,3 +309,11 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, changes):
             assert np.isfinite(list(poses(read_model(path)).values())).all()
         except ModelError as refusal:
             assert "robot.sdf" in str(refusal)
+
+
+def test_types_and_flags_may_have_capitals(read):
+    parts = link("base") + link("arm", "0 0 0 90 0 0", 'degrees="TRUE"')
+    parts += joint("mount", "world", "base", "Fixed") + joint("slide", "base", "arm", "Prismatic")
+    urdf = read(sdf(parts)).urdf
+    assert [(joint.name, joint.kind) for joint in urdf.moving] == [("slide", "prismatic")]
+    assert urdf.poses([1.0])["arm"][:3, 3] == pytest.approx([0, -1, 0], abs=1e-12)

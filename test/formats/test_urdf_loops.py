@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import models
 import pkm_dynamics as pkm
-from checks import near
+from checks import case_error, near
 from models import Y, Z, edit
 from pkm_dynamics.formats.robot_file.reader import read_description
 
@@ -174,3 +174,8 @@ def test_damaged_tags_are_read_or_refused(tmp_path_factory, tags, data, added):
         assert str(folder) in str(refusal)
     else:
         assert all(np.isfinite(joint.origin).all() for joint in urdf.joints.values())
+
+
+def test_a_gazebo_pose_is_in_degrees_whatever_the_case_of_its_flag():
+    error, _, _ = case_error("letter_case")
+    assert error < 1e-6

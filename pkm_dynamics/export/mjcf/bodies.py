@@ -21,7 +21,7 @@ WORLD, PLATFORM = "world", "platform"
 
 
 @dataclass(eq=False)
-class Body:
+class MjcfBody:
     """One of MuJoCo's bodies, at home in the root frame. It shows the visuals of its `links`."""
 
     name: str
@@ -29,7 +29,7 @@ class Body:
     inertia: Inertia
     links: list[str] = field(default_factory=list)
     freedoms: tuple[Freedom, ...] = ()
-    children: list[Body] = field(default_factory=list)
+    children: list[MjcfBody] = field(default_factory=list)
     sites: dict[str, Array] = field(default_factory=dict)  # hidden points, for tendons
 
     def local(self, point: Array) -> Array:
@@ -38,17 +38,17 @@ class Body:
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
-    """A `connect` or a `weld` at a point."""
+class PointEquality:
+    """One of MuJoCo's equalities, a `connect` or a `weld`, that closes a loop at a point."""
 
     name: str
     kind: str
-    bodies: tuple[Body, Body]
+    bodies: tuple[MjcfBody, MjcfBody]
     point: Array
 
 
 class BodyTree:
-    """The bodies below `world`, and the `ties` between them."""
+    """The bodies below `world`, and the `equalities` between them."""
 
     def __init__(self, linkage: Linkage) -> None:
         self._linkage, self.names = linkage, Names(WORLD, PLATFORM)
@@ -68,14 +68,14 @@ class BodyTree:
         self._grow(spanning)
         cuts = [cut.towards(max(cut.ends, key=self._heft)) for cut in cuts]
         self._share_inertia(cuts)
-        self.ties = [self._close(cut) for cut in cuts]
+        self.equalities = [self._close(cut) for cut in cuts]
 
-    def body_of(self, link: str) -> Body | None:
+    def body_of(self, link: str) -> MjcfBody | None:
         """Return the body that a link moves with. A folded cross has none."""
         key = self._linkage.body[link]
         return None if key in self._folded else self._bodies[key]
 
-    def _rigid_bodies(self) -> dict[str, Body]:
+    def _rigid_bodies(self) -> dict[str, MjcfBody]:
         linkage, urdf = self._linkage, self._linkage.description.urdf
         groups: dict[str, list[str]] = {}
         for link in (urdf.root, *(joint.child for joint in urdf.outward)):
@@ -90,7 +90,7 @@ class BodyTree:
                 main = name = PLATFORM  # only the site's own frame may share its name
             else:
                 name = self.names.new(main)
-            bodies[key] = Body(name, linkage.poses[main], inertia, links)
+            bodies[key] = MjcfBody(name, linkage.poses[main], inertia, links)
         return bodies
 
     def _grow(self, spanning: list[Chain]) -> None:
@@ -102,7 +102,7 @@ class BodyTree:
                     self._hang(self._bodies[child], chain.towards(child))
                     reached.append(child)
 
-    def _hang(self, body: Body, chain: Chain) -> None:
+    def _hang(self, body: MjcfBody, chain: Chain) -> None:
         body.freedoms = chain.freedoms
         body.links += [link for cross in chain.crosses for link in self._bodies[cross].links]
         self._bodies[chain.ends[0]].children.append(body)
@@ -116,15 +116,15 @@ class BodyTree:
             share = Inertia(whole.mass / parts, whole.centre, whole.tensor / parts)
             self._bodies[key].inertia = share
 
-    def _close(self, cut: Chain) -> Tie:
+    def _close(self, cut: Chain) -> PointEquality:
         near, far = (self._bodies[key] for key in cut.ends)
         name = self.names.new(cut.name)
         if cut.is_plain_ball:
-            return Tie(name, "connect", (far, near), cut.freedoms[0].point)
+            return PointEquality(name, "connect", (far, near), cut.freedoms[0].point)
         if _needs_twin(cut):
-            near = Body(self.names.new(f"{far.name}_at_{cut.name}"), far.pose, far.inertia)
+            near = MjcfBody(self.names.new(f"{far.name}_at_{cut.name}"), far.pose, far.inertia)
             self._hang(near, cut)
-        return Tie(
+        return PointEquality(
             name, "weld", (near, far), far.inertia.centre if far.inertia.mass else far.pose[:3, 3]
         )
 

@@ -12,7 +12,7 @@ import yaml
 from pkm_dynamics.description import Description
 from pkm_dynamics.errors import warn
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
-from pkm_dynamics.export.mjcf.bodies import PLATFORM, Body, BodyTree, Tie
+from pkm_dynamics.export.mjcf.bodies import PLATFORM, BodyTree, MjcfBody, PointEquality
 from pkm_dynamics.export.mjcf.chains import Freedom
 from pkm_dynamics.export.mjcf.couplings import add_couplings
 from pkm_dynamics.export.mjcf.geoms import Geoms, placement
@@ -54,7 +54,7 @@ class _Writer:
         top.append(self.geoms.asset)
         world, linkage = SubElement(top, "worldbody"), self._mechanism.linkage
         tendon, equality = SubElement(top, "tendon"), SubElement(top, "equality")
-        equality.extend(map(_tie, self._tree.ties))
+        equality.extend(map(_equality, self._tree.equalities))
         add_couplings(equality, tendon, linkage, self._tree.names)
         tie_rods(equality, tendon, self._tree, linkage)
         self._fill(world, self._tree.world)
@@ -69,7 +69,7 @@ class _Writer:
             )
         return top
 
-    def _fill(self, element: Element, body: Body) -> None:
+    def _fill(self, element: Element, body: MjcfBody) -> None:
         poses, to_body = self._mechanism.linkage.poses, np.linalg.inv(body.pose)
         element.extend([_joint(freedom, body) for freedom in body.freedoms])
         for link in body.links:
@@ -86,7 +86,7 @@ class _Writer:
             inner.append(self._inertial(child))
             self._fill(inner, child)
 
-    def _inertial(self, body: Body) -> Element:
+    def _inertial(self, body: MjcfBody) -> Element:
         inertia = body.inertia.moved(np.linalg.inv(body.pose))
         stated, axes = np.linalg.eigh(inertia.tensor)
         axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
@@ -121,7 +121,7 @@ def _motors(description: Description, holding: Array) -> list[Element]:
     return motors
 
 
-def _joint(freedom: Freedom, body: Body) -> Element:
+def _joint(freedom: Freedom, body: MjcfBody) -> Element:
     joint = Element("joint", name=freedom.name, type=freedom.kind)
     joint.set("pos", spelt(body.local(freedom.point)))
     if freedom.kind != "ball":
@@ -130,11 +130,13 @@ def _joint(freedom: Freedom, body: Body) -> Element:
     return joint
 
 
-def _tie(tie: Tie) -> Element:
+def _equality(equality: PointEquality) -> Element:
     """MuJoCo closes it as drawn. A connect's anchor is in the first body, a weld's in the other."""
-    first, second = tie.bodies
-    anchor = spelt((first if tie.kind == "connect" else second).local(tie.point))
-    return Element(tie.kind, name=tie.name, body1=first.name, body2=second.name, anchor=anchor)
+    first, second = equality.bodies
+    anchor = spelt((first if equality.kind == "connect" else second).local(equality.point))
+    return Element(
+        equality.kind, name=equality.name, body1=first.name, body2=second.name, anchor=anchor
+    )
 
 
 def _robot_file(mechanism: Mechanism, model: str) -> str:

@@ -7,16 +7,18 @@ from collections.abc import Collection
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from pkm_dynamics.formats.mjcf.compiled import Compiled
-from pkm_dynamics.formats.mjcf.equalities import Tie
+from pkm_dynamics.formats.mjcf.compiled import MujocoModel
+from pkm_dynamics.formats.mjcf.equalities import LoopEquality
 
 
-def joints_of(m: Compiled, body: int) -> range:
+def joints_of(m: MujocoModel, body: int) -> range:
     """Return the joints between a body and its parent."""
     return range(m.body_jntadr[body], m.body_jntadr[body] + m.body_jntnum[body])
 
 
-def fixed_bases(m: Compiled, ties: list[Tie], used: Collection[str]) -> dict[int, Tie | None]:
+def fixed_bases(
+    m: MujocoModel, loops: list[LoopEquality], used: Collection[str]
+) -> dict[int, LoopEquality | None]:
     """Return the bodies whose joints are dropped, each with its weld to the ground, if any.
 
     A body does not float if any of its joints is among those `used`.
@@ -25,15 +27,15 @@ def fixed_bases(m: Compiled, ties: list[Tie], used: Collection[str]) -> dict[int
     for body in range(1, len(tops)):
         tops[body] = tops[m.body_parentid[body]] or (body if m.body_jntnum[body] else 0)
     floating = [body for body in sorted(set(tops) - {0}) if _floats(m, body, used)]
-    bases: dict[int, Tie | None] = {}
+    bases: dict[int, LoopEquality | None] = {}
     groups = DisjointSet(tops)
     for top in set(tops) - set(floating):
         groups.merge(0, top)
-    for tie in ties:
-        groups.merge(*(tops[body] for body in tie.bodies))
-        for body, other in (tie.bodies, tie.bodies[::-1]):
-            if tie.kind == "fixed" and body in floating and tops[other] == 0:
-                bases.setdefault(body, tie)
+    for loop in loops:
+        groups.merge(*(tops[body] for body in loop.bodies))
+        for body, other in (loop.bodies, loop.bodies[::-1]):
+            if loop.kind == "fixed" and body in floating and tops[other] == 0:
+                bases.setdefault(body, loop)
     # Of several that float together, the base is the one that carries the most joints.
     carried = np.bincount([tops[body] for body in m.jnt_bodyid], minlength=len(tops))
     for body in sorted(floating, key=lambda body: m.body_jntnum[body] - carried[body]):
@@ -42,7 +44,7 @@ def fixed_bases(m: Compiled, ties: list[Tie], used: Collection[str]) -> dict[int
     return bases
 
 
-def _floats(m: Compiled, body: int, used: Collection[str]) -> bool:
+def _floats(m: MujocoModel, body: int, used: Collection[str]) -> bool:
     """Return whether a body has a free joint, or slides and turns freely in a plane or in space."""
     joints = joints_of(m, body)
     kinds = [m.jnt_type[joint] for joint in joints]

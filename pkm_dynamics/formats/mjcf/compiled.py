@@ -24,7 +24,7 @@ from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, unit
 _UNUSED = ("invweight0", "acc0", "M0", "aabb", "rbound", "_user")  # so any value will do
 
 
-class Compiled(SimpleNamespace):
+class MujocoModel(SimpleNamespace):
     """The arrays of an mjModel under MuJoCo's names, with words for its codes."""
 
 
@@ -33,7 +33,7 @@ def pose_of(position: Array, wxyz: Array) -> Array:
     return placed(position, matrix_from_quaternion(unit(np.roll(wxyz, -1))))
 
 
-def compile_mjcf(top: Element, path: Path) -> Compiled:
+def compile_mjcf(top: Element, path: Path) -> MujocoModel:
     """Return what MuJoCo makes of a <mujoco> element that was read from `path`."""
     if importlib.util.find_spec("mujoco") is None:
         raise ModelError(f"{path}: reading MJCF needs MuJoCo: pip install 'pkm_dynamics[mjcf]'")
@@ -73,7 +73,7 @@ def compile_mjcf(top: Element, path: Path) -> Compiled:
             bound = np.inf if name.endswith("range") else 1e30
             if not np.all(np.abs(array) <= bound):
                 raise ModelError(f"{path}: MuJoCo's {name} holds a number that is not finite.")
-    return Compiled(**{k: v.tolist() if v.dtype.kind == "U" else v for k, v in arrays.items()})
+    return MujocoModel(**{k: v.tolist() if v.dtype.kind == "U" else v for k, v in arrays.items()})
 
 
 def _folders(top: Element, path: Path) -> list[Path]:

@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from pkm_dynamics.description import Coupling
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.formats.drawing import Axis, Drawing, Z, placed
-from pkm_dynamics.formats.mjcf.compiled import Compiled, pose_of
+from pkm_dynamics.formats.mjcf.compiled import MujocoModel, pose_of
 from pkm_dynamics.formats.mjcf.joints import tendon_joints
 from pkm_dynamics.spatial.numeric import Array, frame_about, unit
 
@@ -19,18 +19,18 @@ NO_SPIN = "pkm_no_spin_"
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
-    """An equality between a frame in each of two bodies: spherical, fixed, or a rod."""
+class LoopEquality:
+    """An equality that closes a loop between a frame in each of two bodies."""
 
     name: str
-    kind: str
+    kind: str  # "spherical", "fixed" or "rod"
     bodies: tuple[int, int]
     frames: tuple[Array, Array]
     length: float = 0.0  # of a rod
 
 
-def read_tie(m: Compiled, index: int) -> Tie | None:
-    """Return an equality as a tie, if it is one."""
+def read_loop(m: MujocoModel, index: int) -> LoopEquality | None:
+    """Return an equality if it closes a loop, and None if it couples joints."""
     name, kind, data = m.eq_name[index], m.eq_type[index], m.eq_data[index]
     first, second = int(m.eq_obj1id[index]), int(m.eq_obj2id[index])
     if kind == "tendon" and second < 0:
@@ -46,38 +46,40 @@ def read_tie(m: Compiled, index: int) -> Tie | None:
     if m.eq_objtype[index] == "site":
         return _between_sites(m, name, joint, first, second)
     if kind == "connect":
-        return Tie(name, joint, (first, second), (placed(data[:3]), placed(data[3:6])))
+        return LoopEquality(name, joint, (first, second), (placed(data[:3]), placed(data[3:6])))
     in_second, in_first, turn = data[:3], data[3:6], data[6:10]
-    return Tie(name, joint, (first, second), (pose_of(in_first, turn), placed(in_second)))
+    return LoopEquality(name, joint, (first, second), (pose_of(in_first, turn), placed(in_second)))
 
 
-def _between_sites(m: Compiled, name: str, kind: str, *sites: int, length: float = 0.0) -> Tie:
+def _between_sites(
+    m: MujocoModel, name: str, kind: str, *sites: int, length: float = 0.0
+) -> LoopEquality:
     first, second = (int(m.site_bodyid[site]) for site in sites)
     in_first, in_second = (pose_of(m.site_pos[site], m.site_quat[site]) for site in sites)
-    return Tie(name, kind, (first, second), (in_first, in_second), length)
+    return LoopEquality(name, kind, (first, second), (in_first, in_second), length)
 
 
-def add_tie(drawing: Drawing, m: Compiled, tie: Tie) -> None:
-    """Close the loop that a tie states."""
-    links = [m.body_name[body] for body in tie.bodies]
-    start, end = (drawing.poses[k] @ frame for k, frame in zip(links, tie.frames, strict=True))
-    if tie.kind != "rod":
-        drawing.close(tie.name, tie.kind, [(links[0], start), (links[1], end)])
+def add_loop(drawing: Drawing, m: MujocoModel, loop: LoopEquality) -> None:
+    """Add the closure that an equality states."""
+    links = [m.body_name[body] for body in loop.bodies]
+    start, end = (drawing.poses[k] @ frame for k, frame in zip(links, loop.frames, strict=True))
+    if loop.kind != "rod":
+        drawing.close(loop.name, loop.kind, [(links[0], start), (links[1], end)])
         return
     # A massless rod, on two hinges so that it cannot spin.
     point, span = start[:3, 3], (end - start)[:3, 3]
     pose = placed(point, frame_about(unit(span) if span.any() else Z))
-    rod = drawing.new_name(f"{tie.name}_rod")
+    rod = drawing.new_name(f"{loop.name}_rod")
     drawing.add_link(rod, pose)
     hinges = [
-        Axis(drawing.new_name(f"{tie.name}_r{letter}"), "revolute", point, pose[:3, column])
+        Axis(drawing.new_name(f"{loop.name}_r{letter}"), "revolute", point, pose[:3, column])
         for column, letter in enumerate("xy")
     ]
     drawing.join(links[0], rod, hinges)
-    drawing.close(tie.name, "spherical", [(rod, pose @ placed(tie.length * Z)), (links[1], end)])
+    drawing.close(loop.name, "spherical", [(rod, pose @ placed(loop.length * Z)), (links[1], end)])
 
 
-def read_coupling(m: Compiled, index: int, where: str) -> Coupling:
+def read_coupling(m: MujocoModel, index: int, where: str) -> Coupling:
     """Return y - y₀ = p(x - x₀), where x and y are joints or fixed tendons, and ₀ is at `ref`."""
     name, kind = m.eq_name[index], m.eq_type[index]
     where = f"{where}, equality '{name}'"
@@ -99,7 +101,7 @@ def read_coupling(m: Compiled, index: int, where: str) -> Coupling:
     return Coupling(name, {m.jnt_name[j]: tuple(map(float, t.coef)) for j, t in terms.items()})
 
 
-def _shares(m: Compiled, kind: str, target: int, where: str) -> dict[int, float]:
+def _shares(m: MujocoModel, kind: str, target: int, where: str) -> dict[int, float]:
     if target < 0:
         return {}
     shares = {target: 1.0} if kind == "joint" else tendon_joints(m, target)

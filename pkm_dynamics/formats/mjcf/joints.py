@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pkm_dynamics.formats.mjcf.compiled import Compiled
+from pkm_dynamics.formats.mjcf.compiled import MujocoModel
 
 SCALAR = {"hinge": "revolute", "slide": "prismatic"}
 # Flag in <option>: the traits that it switches off.
@@ -18,7 +18,7 @@ _SWITCHES = {
 }
 
 
-def tendon_joints(m: Compiled, tendon: int) -> dict[int, float]:
+def tendon_joints(m: MujocoModel, tendon: int) -> dict[int, float]:
     """Return the coefficient of each joint in a fixed tendon; nothing for a spatial one."""
     first = m.tendon_adr[tendon]
     shares: dict[int, float] = {}
@@ -29,7 +29,7 @@ def tendon_joints(m: Compiled, tendon: int) -> dict[int, float]:
     return shares
 
 
-def gears(m: Compiled, actuator: int) -> dict[int, float]:
+def gears(m: MujocoModel, actuator: int) -> dict[int, float]:
     """Return for each joint that an actuator drives the effort per unit of its force."""
     kind, target = m.actuator_trntype[actuator], int(m.actuator_trnid[actuator, 0])
     gear = float(m.actuator_gear[_row(m, "outadr", actuator), 0])
@@ -40,12 +40,12 @@ def gears(m: Compiled, actuator: int) -> dict[int, float]:
     return {}
 
 
-def drives(m: Compiled) -> list[dict[int, float]]:
+def drives(m: MujocoModel) -> list[dict[int, float]]:
     """Return the `gears` of each actuator."""
     return [gears(m, actuator) for actuator in range(len(m.actuator_trnid))]
 
 
-def traits(m: Compiled, joint: int, driven: list[dict[int, float]]) -> dict[str, float]:
+def traits(m: MujocoModel, joint: int, driven: list[dict[int, float]]) -> dict[str, float]:
     """Return the fields of a joint that differ from the defaults. A ball's hold for each hinge."""
     dof = m.jnt_dofadr[joint]
     found = {
@@ -71,7 +71,7 @@ def traits(m: Compiled, joint: int, driven: list[dict[int, float]]) -> dict[str,
     return {name: float(value) for name, value in found.items() if name not in off}
 
 
-def _max_effort(m: Compiled, joint: int, own: dict[int, float]) -> float:
+def _max_effort(m: MujocoModel, joint: int, own: dict[int, float]) -> float:
     """Return the effort that the joint's actuators can give both ways, or in their only way."""
     ranges = [np.sort(_force_range(m, actuator) * gear) for actuator, gear in own.items() if gear]
     total = np.sum(ranges, axis=0) if ranges else np.array([-np.inf, np.inf])
@@ -81,7 +81,7 @@ def _max_effort(m: Compiled, joint: int, own: dict[int, float]) -> float:
     return float(min(-low, high) if low < 0 < high else max(-low, high))
 
 
-def _force_range(m: Compiled, actuator: int) -> np.ndarray:
+def _force_range(m: MujocoModel, actuator: int) -> np.ndarray:
     force = np.array([-np.inf, np.inf])
     control, gain = _row(m, "ctrladr", actuator), m.actuator_gainprm[actuator, 0]
     law = (m.actuator_gaintype[actuator], m.actuator_biastype[actuator])
@@ -93,7 +93,7 @@ def _force_range(m: Compiled, actuator: int) -> np.ndarray:
     return force
 
 
-def _row(m: Compiled, address: str, actuator: int) -> int:
+def _row(m: MujocoModel, address: str, actuator: int) -> int:
     """Return an actuator's first control or output: newer releases allow it several."""
     rows = getattr(m, f"actuator_{address}", None)
     return actuator if rows is None else int(rows[actuator])

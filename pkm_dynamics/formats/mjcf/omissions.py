@@ -8,7 +8,7 @@ import numpy as np
 
 from pkm_dynamics.errors import warn
 from pkm_dynamics.formats.drawing import listed
-from pkm_dynamics.formats.mjcf.compiled import Compiled
+from pkm_dynamics.formats.mjcf.compiled import MujocoModel
 from pkm_dynamics.formats.mjcf.joints import SCALAR, drives
 
 # Array that is zero unless the feature is used: the feature. Older releases lack some.
@@ -30,7 +30,7 @@ _FEATURES = {
 }
 
 
-def warn_of_omissions(m: Compiled, path: Path) -> None:
+def warn_of_omissions(m: MujocoModel, path: Path) -> None:
     """Issue one warning for each kind of thing that is left out."""
     if len(m.weightless):
         warn(
@@ -46,7 +46,7 @@ def warn_of_omissions(m: Compiled, path: Path) -> None:
             warn(f"{path}: {feature} are left out.")
 
 
-def _omitted(m: Compiled) -> dict[str, list[str]]:
+def _omitted(m: MujocoModel) -> dict[str, list[str]]:
     driven = drives(m)
     owners = {
         "body": m.body_name,

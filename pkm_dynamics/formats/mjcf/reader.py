@@ -13,8 +13,14 @@ from pkm_dynamics.description import Inertia, Model
 from pkm_dynamics.errors import warn
 from pkm_dynamics.formats.drawing import WORLD, Axis, Drawing, placed
 from pkm_dynamics.formats.mjcf.bases import fixed_bases, joints_of
-from pkm_dynamics.formats.mjcf.compiled import Compiled, compile_mjcf, pose_of
-from pkm_dynamics.formats.mjcf.equalities import NO_SPIN, Tie, add_tie, read_coupling, read_tie
+from pkm_dynamics.formats.mjcf.compiled import MujocoModel, compile_mjcf, pose_of
+from pkm_dynamics.formats.mjcf.equalities import (
+    NO_SPIN,
+    LoopEquality,
+    add_loop,
+    read_coupling,
+    read_loop,
+)
 from pkm_dynamics.formats.mjcf.joints import SCALAR, drives, traits
 from pkm_dynamics.formats.mjcf.omissions import warn_of_omissions
 from pkm_dynamics.formats.mjcf.visuals import add_geoms
@@ -31,10 +37,10 @@ def read_mjcf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
     )
     _name_all(drawing, m)
     warn_of_omissions(m, path)
-    ties = _read_equalities(drawing, m)
+    loops = _read_equalities(drawing, m)
     actuators = _actuators(drawing, m)
     coupled = [joint for coupling in drawing.couplings for joint in coupling.polynomials]
-    bases = fixed_bases(m, ties, {*named, *actuators, *coupled})
+    bases = fixed_bases(m, loops, {*named, *actuators, *coupled})
     _add_bodies(drawing, m, bases)
     for name, body, position, turn in zip(
         m.site_name, m.site_bodyid, m.site_pos, m.site_quat, strict=True
@@ -42,14 +48,14 @@ def read_mjcf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
         if name:
             link = m.body_name[body]
             drawing.add_frame(name, link, drawing.poses[link] @ pose_of(position, turn))
-    for tie in ties:
-        if tie not in bases.values():
-            add_tie(drawing, m, tie)
+    for loop in loops:
+        if loop not in bases.values():
+            add_loop(drawing, m, loop)
     gravity = np.zeros(3) if "gravity" in m.disabled else m.gravity
     return replace(drawing.model(), actuators=actuators, gravity=gravity)
 
 
-def _name_all(drawing: Drawing, m: Compiled) -> None:
+def _name_all(drawing: Drawing, m: MujocoModel) -> None:
     """Name what has no name, and sites that have a body's."""
     m.body_name[0] = WORLD
     m.body_name = [name or drawing.new_name(f"body{i}") for i, name in enumerate(m.body_name)]
@@ -66,25 +72,25 @@ def _name_all(drawing: Drawing, m: Compiled) -> None:
             drawing.notes.append(f"'{name}' is the body; the site is '{m.site_name[site]}'.")
 
 
-def _read_equalities(drawing: Drawing, m: Compiled) -> list[Tie]:
-    """Add the couplings, and return the ties."""
-    ties = []
+def _read_equalities(drawing: Drawing, m: MujocoModel) -> list[LoopEquality]:
+    """Add the couplings, and return the equalities that close loops."""
+    loops = []
     switched_off = "equality" in m.disabled or "constraint" in m.disabled
     for index, name in enumerate(m.eq_name):
         if switched_off or not m.eq_active0[index]:
             drawing.notes.append(f"Equality '{name}' is not active, and is left out.")
         elif name.startswith(NO_SPIN):
             continue  # the analysis finds the rod again, and keeps it from spinning
-        elif (tie := read_tie(m, index)) is None:
+        elif (loop := read_loop(m, index)) is None:
             drawing.couplings.append(read_coupling(m, index, str(drawing.path)))
-        elif tie.kind == "fixed" and any(m.body_mocapid[body] >= 0 for body in tie.bodies):
+        elif loop.kind == "fixed" and any(m.body_mocapid[body] >= 0 for body in loop.bodies):
             warn(f"{drawing.path}: weld '{name}' is left out: its mocap body is only a handle.")
         else:
-            ties.append(tie)
-    return ties
+            loops.append(loop)
+    return loops
 
 
-def _actuators(drawing: Drawing, m: Compiled) -> tuple[str, ...]:
+def _actuators(drawing: Drawing, m: MujocoModel) -> tuple[str, ...]:
     """Return one joint for each actuator that drives a hinge or slide."""
     chosen: dict[str, None] = {}
     for gears in drives(m):
@@ -100,7 +106,7 @@ def _actuators(drawing: Drawing, m: Compiled) -> tuple[str, ...]:
     return tuple(chosen)
 
 
-def _add_bodies(drawing: Drawing, m: Compiled, bases: dict[int, Tie | None]) -> None:
+def _add_bodies(drawing: Drawing, m: MujocoModel, bases: dict[int, LoopEquality | None]) -> None:
     driven = drives(m)
     local = [pose_of(*place) for place in zip(m.body_pos, m.body_quat, strict=True)]
     drawn = [np.eye(4)]
@@ -123,7 +129,7 @@ def _add_bodies(drawing: Drawing, m: Compiled, bases: dict[int, Tie | None]) -> 
         drawing.join(parent, name, axes)
 
 
-def _inertia(m: Compiled, body: int) -> Inertia | None:
+def _inertia(m: MujocoModel, body: int) -> Inertia | None:
     mass, moments = m.body_mass[body], m.body_inertia[body]
     if mass < _NO_MASS and moments.max() < _NO_MASS:
         return None
@@ -132,7 +138,7 @@ def _inertia(m: Compiled, body: int) -> Inertia | None:
 
 
 def _axes(
-    drawing: Drawing, m: Compiled, joint: int, body: Array, fields: dict[str, float]
+    drawing: Drawing, m: MujocoModel, joint: int, body: Array, fields: dict[str, float]
 ) -> list[Axis]:
     """Return the hinges and slides of a joint, whose body has the pose `body`."""
     name, kind = m.jnt_name[joint], m.jnt_type[joint]

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from pkm_dynamics.formats.mjcf.compiled import Compiled, pose_of
+from pkm_dynamics.formats.mjcf.compiled import MujocoModel, pose_of
 from pkm_dynamics.formats.xml.shapes import add_mesh, add_shape
 
 _SHAPES = ("box", "cylinder", "capsule", "sphere", "ellipsoid")
@@ -15,7 +15,7 @@ _LAST_VISIBLE_GROUP = 2  # as in MuJoCo's viewer
 _DEFAULT_RGBA = (0.5, 0.5, 0.5, 1.0)
 
 
-def add_geoms(link: Element, m: Compiled, body: int) -> None:
+def add_geoms(link: Element, m: MujocoModel, body: int) -> None:
     """Show a body's visible geoms or, if none of those can be shown, its others."""
     first = m.body_geomadr[body]
     geoms = [g for g in range(first, first + m.body_geomnum[body]) if _can_show(m, g)]
@@ -40,11 +40,11 @@ def add_geoms(link: Element, m: Compiled, body: int) -> None:
         add_shape(link, kind, half, pose, rgba)
 
 
-def _file(m: Compiled, geom: int) -> str:
+def _file(m: MujocoModel, geom: int) -> str:
     return str(m.mesh_file[m.geom_dataid[geom]])
 
 
-def _can_show(m: Compiled, geom: int) -> bool:
+def _can_show(m: MujocoModel, geom: int) -> bool:
     if m.geom_type[geom] == "mesh":
         return _file(m, geom).lower().endswith((".stl", ".obj"))
     fitted_to_mesh = m.geom_dataid[geom] >= 0

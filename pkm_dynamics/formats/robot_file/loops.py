@@ -1,12 +1,12 @@
-"""Gather a robot's loops from its robot file, a `closed_loop` file and its model.
+"""Gather a robot's loop closures from every place that can state them.
 
-Loop closures from a robot file's `loops`, and from onshape-to-robot's frames.
+In order of precedence, those are the robot file's `loops`, a `closed_loop` file, the frames that
+onshape-to-robot leaves in a URDF, and the model's own tags. `with_loops` decides which count.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -18,7 +18,7 @@ from pkm_dynamics.description import CLOSURE_TYPES, Closure, Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file, read_loop_file
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
-from pkm_dynamics.formats.urdf.tree import updated
+from pkm_dynamics.formats.urdf.tree import not_implied, updated
 from pkm_dynamics.formats.xml.elements import add_marker, unused
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.resources import resolve
@@ -28,7 +28,48 @@ _Z = np.array([0.0, 0.0, 1.0])
 _KEYS = ("name", "type", "frames", "origins", "axis", "axes")
 
 
-def listed_closures(loops: Field, urdf: Urdf, robot: Element) -> list[Closure]:
+def with_loops(model: Model, path: Path, loops: Field | None, loops_from: Field | None) -> Model:
+    """Return the model in `path` with the loops that count, given a robot file's two keys."""
+    urdf, actuators, notes = model.urdf, model.actuators, list(model.notes)
+    robot = parse_xml(urdf.xml, path)
+    closures = _listed_closures(loops, urdf, robot) if loops else []
+    edited = any(frame not in urdf.links for closure in closures for frame in closure.frames)
+
+    def add(found: list[Closure], source: str) -> None:
+        taken = {frame for closure in closures for frame in closure.frames}
+        for closure in found:
+            if not taken.issuperset(closure.frames):
+                closures.append(closure)
+                notes.append(f"Loop {closure.name} was read from {source} as {closure.kind}.")
+
+    loop_file = path.with_suffix(".yaml")
+    if loops_from:
+        loop_file = resolve(loops_from.text(), loops_from.path.parent)
+    if loops_from or (not closures and is_loop_file(loop_file)):
+        found, motors, retyped = read_loop_file(loop_file, urdf, robot)
+        add(found, loop_file.name)
+        notes += retyped
+        actuators, edited = motors or actuators, edited or bool(retyped)
+    add(_onshape_closures(urdf), "the URDF's closing frames")
+    if edited:
+        urdf = updated(urdf, robot, path)
+
+    is_new = not_implied((closure.frames for closure in closures), urdf)
+    others = [closure for closure in model.closures if not closures or is_new(closure.frames)]
+    if loops is None:
+        add(others, path.name)
+    elif others:
+        names = ", ".join(closure.name for closure in others)
+        warn(
+            f"{loops.path}: 'loops' takes the place of the loops in {path.name}, and leaves "
+            f"{names} open. List them too, or leave 'loops' out."
+        )
+    return replace(
+        model, urdf=urdf, closures=tuple(closures), actuators=actuators, notes=tuple(notes)
+    )
+
+
+def _listed_closures(loops: Field, urdf: Urdf, robot: Element) -> list[Closure]:
     """Return the closures under a robot file's `loops`. Their `origins` add markers to `robot`."""
     if len(loops.items()) > bounds.LOOPS:
         raise loops.error(f"{len(loops.items())} loops; the limit is {bounds.LOOPS}.")
@@ -68,27 +109,7 @@ def _origins(origins: Field, first_link: Array, second_link: Array) -> tuple[Arr
     return first.pose(), second.pose()
 
 
-def not_implied(known: Iterable[tuple[str, str]], urdf: Urdf) -> Callable[[tuple[str, str]], bool]:
-    """Return a test of whether joining two links makes a loop that `known` pairs do not make.
-
-    A loop is the set of joints around it. Known loops also make their symmetric differences,
-    so the test does not depend on which two legs of a robot each of them runs through.
-    """
-    basis: dict[str, frozenset[str]] = {}  # each loop under its first joint by name
-
-    def remainder(links: tuple[str, str]) -> frozenset[str]:
-        joints = urdf.paths[links[0]] ^ urdf.paths[links[1]]
-        while joints and min(joints) in basis:
-            joints ^= basis[min(joints)]
-        return joints
-
-    for links in known:
-        if joints := remainder(links):
-            basis[min(joints)] = joints
-    return lambda links: bool(remainder(links))
-
-
-def onshape_closures(urdf: Urdf) -> list[Closure]:
+def _onshape_closures(urdf: Urdf) -> list[Closure]:
     """Return the closures that onshape-to-robot marks with `closing_NAME_1` and `_2` frames.
 
     A second pair, ending in `_z`, marks a hinge's axis. A lone pair does not tell which mate
@@ -111,44 +132,3 @@ def onshape_closures(urdf: Urdf) -> list[Closure]:
         kind = "revolute" if hinge else "spherical"
         closures.append(Closure(name, kind, frames, (axes[0], axes[1])))
     return closures
-
-
-def with_loops(model: Model, path: Path, loops: Field | None, loops_from: Field | None) -> Model:
-    """Return the model in `path` with the loops that count, given a robot file's two keys."""
-    urdf, actuators, notes = model.urdf, model.actuators, list(model.notes)
-    robot = parse_xml(urdf.xml, path)
-    closures = listed_closures(loops, urdf, robot) if loops else []
-    edited = any(frame not in urdf.links for closure in closures for frame in closure.frames)
-
-    def add(found: list[Closure], source: str) -> None:
-        taken = {frame for closure in closures for frame in closure.frames}
-        for closure in found:
-            if not taken.issuperset(closure.frames):
-                closures.append(closure)
-                notes.append(f"Loop {closure.name} was read from {source} as {closure.kind}.")
-
-    loop_file = path.with_suffix(".yaml")
-    if loops_from:
-        loop_file = resolve(loops_from.text(), loops_from.path.parent)
-    if loops_from or (not closures and is_loop_file(loop_file)):
-        found, motors, retyped = read_loop_file(loop_file, urdf, robot)
-        add(found, loop_file.name)
-        notes += retyped
-        actuators, edited = motors or actuators, edited or bool(retyped)
-    add(onshape_closures(urdf), "the URDF's closing frames")
-    if edited:
-        urdf = updated(urdf, robot, path)
-
-    is_new = not_implied((closure.frames for closure in closures), urdf)
-    others = [closure for closure in model.closures if not closures or is_new(closure.frames)]
-    if loops is None:
-        add(others, path.name)
-    elif others:
-        names = ", ".join(closure.name for closure in others)
-        warn(
-            f"{loops.path}: 'loops' takes the place of the loops in {path.name}, and leaves "
-            f"{names} open. List them too, or leave 'loops' out."
-        )
-    return replace(
-        model, urdf=urdf, closures=tuple(closures), actuators=actuators, notes=tuple(notes)
-    )

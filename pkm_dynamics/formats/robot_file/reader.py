@@ -1,6 +1,8 @@
-"""Read a robot file: the model's name, and what the model does not say.
+"""Read a robot file and the model that it names, and join them into a `Description`.
 
-What a robot file says of joints that a URDF cannot: rotors, springs and couplings.
+The robot file states what the model does not, such as the platform and the actuators. Where both
+state a thing, the robot file counts. A model that names its platform and motors needs no robot
+file. `loops.py` reads the keys about loops, and this module reads all the others.
 """
 
 from __future__ import annotations
@@ -28,48 +30,11 @@ from pkm_dynamics.formats.xml.elements import add_marker
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.resources import resolve
 
-TRAITS = ("armature", "stiffness", "rest")
-_MOST_COEFFICIENTS = 8
-
-
-def with_traits(urdf: Urdf, drives: dict[str, Field], traits: dict[str, Field]) -> Urdf:
-    """Return the tree with the entries under `joints` in place of the model's.
-
-    The model's rotor is dropped where `drives` gives one, so that none counts twice.
-    """
-    joints = dict(urdf.joints)
-    for name, drive in drives.items():
-        if "rotor_inertia" in drive.mapping():
-            joints[name] = replace(joints[name], armature=0.0)
-    for name, field in traits.items():
-        values: dict[str, Any] = {key: v.number() for key, v in field.mapping(TRAITS).items()}
-        if values.get("armature", 0.0) < 0:
-            raise field.error("an armature cannot be negative.")
-        joints[name] = replace(joints[name], **values)
-    return replace(urdf, joints=joints)
-
-
-def listed_couplings(field: Field, moving: Collection[str]) -> tuple[Coupling, ...]:
-    """Return the couplings under a robot file's `couplings`."""
-    entries = field.mapping()
-    if len(entries) > bounds.LOOPS:
-        raise field.error(f"{len(entries)} couplings; the limit is {bounds.LOOPS}.")
-    couplings = []
-    for name, entry in entries.items():
-        polynomials = {joint: _polynomial(v) for joint, v in entry.mapping(moving).items()}
-        if not polynomials:
-            raise entry.error(f"the coupling '{name}' names no joint.")
-        couplings.append(Coupling(name, polynomials))
-    return tuple(couplings)
-
-
-def _polynomial(field: Field) -> tuple[float, ...]:
-    if not 0 < len(field.items()) <= _MOST_COEFFICIENTS:
-        raise field.error(f"{field.label} must list 1 to {_MOST_COEFFICIENTS} coefficients.")
-    return tuple(item.number() for item in field.items())
-
-
 FORMAT = 1
+"""The version of the robot file that this release reads and writes."""
+TRAITS = ("armature", "stiffness", "rest")
+"""The fields of a `Joint` that a robot file can give under `joints`, since URDF cannot."""
+
 _KEYS = (
     "format",
     "urdf",
@@ -92,6 +57,7 @@ _KEYS = (
 )
 _MODEL_SUFFIXES = (".urdf", ".xacro", ".xml", ".sdf", ".mjcf", ".world")
 _PLATFORM_NAMES = r"(moving_)?platform|(end_?)?effector|tool0?|tcp|ee|foot"
+_MOST_COEFFICIENTS = 8  # of one joint's polynomial in a coupling
 
 
 def read_description(path: Path) -> Description:
@@ -115,7 +81,7 @@ def _read(path: Path) -> Description:
     urdf = model.urdf
     moving = [joint.name for joint in urdf.moving]
     if "couplings" in fields:
-        model = replace(model, couplings=listed_couplings(fields["couplings"], moving))
+        model = replace(model, couplings=_couplings(fields["couplings"], moving))
 
     if fields:
         platform = link = fields["platform"].name(urdf.links, "link")
@@ -136,7 +102,7 @@ def _read(path: Path) -> Description:
     gravity = np.array([0, 0, -9.81]) if model.gravity is None else model.gravity
     return Description(
         source=path,
-        urdf=with_traits(urdf, drives, _entries(fields, "joints", moving)),
+        urdf=_with_traits(urdf, drives, _entries(fields, "joints", moving)),
         platform=platform,
         task=fields["task"].names(COORDINATES, "coordinate") if "task" in fields else None,
         drives={name: _drive(drives[name]) if name in drives else Drive() for name in actuators},
@@ -210,6 +176,43 @@ def _actuators(
     if not stated:
         raise ModelError(f"{path}: the file lacks 'actuators'.")
     return stated
+
+
+def _with_traits(urdf: Urdf, drives: dict[str, Field], traits: dict[str, Field]) -> Urdf:
+    """Return the tree with the entries under `joints` in place of the model's.
+
+    The model's rotor is dropped where `drives` gives one, so that none counts twice.
+    """
+    joints = dict(urdf.joints)
+    for name, drive in drives.items():
+        if "rotor_inertia" in drive.mapping():
+            joints[name] = replace(joints[name], armature=0.0)
+    for name, field in traits.items():
+        values: dict[str, Any] = {key: v.number() for key, v in field.mapping(TRAITS).items()}
+        if values.get("armature", 0.0) < 0:
+            raise field.error("an armature cannot be negative.")
+        joints[name] = replace(joints[name], **values)
+    return replace(urdf, joints=joints)
+
+
+def _couplings(field: Field, moving: Collection[str]) -> tuple[Coupling, ...]:
+    """Return the couplings under a robot file's `couplings`."""
+    entries = field.mapping()
+    if len(entries) > bounds.LOOPS:
+        raise field.error(f"{len(entries)} couplings; the limit is {bounds.LOOPS}.")
+    couplings = []
+    for name, entry in entries.items():
+        polynomials = {joint: _polynomial(v) for joint, v in entry.mapping(moving).items()}
+        if not polynomials:
+            raise entry.error(f"the coupling '{name}' names no joint.")
+        couplings.append(Coupling(name, polynomials))
+    return tuple(couplings)
+
+
+def _polynomial(field: Field) -> tuple[float, ...]:
+    if not 0 < len(field.items()) <= _MOST_COEFFICIENTS:
+        raise field.error(f"{field.label} must list 1 to {_MOST_COEFFICIENTS} coefficients.")
+    return tuple(item.number() for item in field.items())
 
 
 def _drive(field: Field) -> Drive:

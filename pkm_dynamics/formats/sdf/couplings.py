@@ -21,7 +21,7 @@ def screw(joint: SdfJoint) -> Coupling:
     elif pitch := number(element, "thread_pitch", 0.0, where):  # rad/m, left-handed
         lead = -1 / pitch
     else:
-        joint.doubts.append("the screw has no pitch, so it advances 1 m a turn")
+        joint.warnings.append("the screw has no pitch, so it advances 1 m a turn")
         lead = 1 / (2 * np.pi)
     turn, slide = joint.axes
     return Coupling(joint.name, {slide.name: (0.0, 1.0), turn.name: (0.0, -lead)})
@@ -53,7 +53,7 @@ def gearbox(joint: SdfJoint, chains: dict[str, tuple[Axis, ...]]) -> Coupling:
     """
     element, where = joint.element, joint.where
     if not (name := text_of(element, "gearbox_reference_body")):
-        joint.doubts.append("the gearbox has no reference body, so that is the world")
+        joint.warnings.append("the gearbox has no reference body, so that is the world")
         name = WORLD
     reference = chains[joint.scope.link(name, where)]
     weights = (number(element, "gearbox_ratio", 1.0, where), 1.0)
@@ -71,5 +71,5 @@ def gearbox(joint: SdfJoint, chains: dict[str, tuple[Axis, ...]]) -> Coupling:
     if not any(shares.values()):
         raise ModelError(f"{where}: no hinge turns its gears in '{name}'.")
     if any(axis.traits for axis in joint.axes):
-        joint.doubts.append("a gearbox's own limits, friction and springs are left out")
+        joint.warnings.append("a gearbox's own limits, friction and springs are left out")
     return Coupling(joint.name, {hinge: (0.0, share) for hinge, share in shares.items() if share})

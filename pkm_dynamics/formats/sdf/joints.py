@@ -45,7 +45,7 @@ class SdfJoint:
     element: Element
     scope: Scope
     axes: list[Axis] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def where(self) -> str:
@@ -55,7 +55,8 @@ class SdfJoint:
 
 def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool) -> SdfJoint:
     """Return a joint. One that `is_named` in the robot file moves whatever its limits say."""
-    where, kind = scope.where(element), element.get("type", "")
+    where = scope.where(element)
+    kind = element.get("type", "").strip().lower()  # libsdformat ignores the case too
     if kind not in _AXES:
         raise ModelError(f"{where}: there is no type '{kind}'. {suggest(kind, _AXES)}")
     for tag in ("parent", "child"):
@@ -71,7 +72,7 @@ def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool)
     if _AXES[kind] == 2:
         joint.axes.append(_axis(joint, "axis2", drawing.new_name(f"{joint.name}_axis2")))
     elif _AXES[kind] == 1 and element.find("axis2") is not None:
-        joint.doubts.append("<axis2> is ignored, since the type has one axis")
+        joint.warnings.append("<axis2> is ignored, since the type has one axis")
     if kind == "ball":
         joint.axes = drawing.ball(joint.name, pose, _ball_traits(joint))
     elif kind == "screw":
@@ -81,16 +82,16 @@ def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool)
     elif kind in ("universal", "revolute2"):
         first, second = joint.axes
         if np.linalg.norm(np.cross(first.direction, second.direction)) < 1e-9:
-            joint.doubts.append("the two axes are parallel, so they count as one")
+            joint.warnings.append("the two axes are parallel, so they count as one")
             joint.kind, joint.axes = "revolute", joint.axes[:1]
     elif kind in ("revolute", "prismatic"):
         traits = joint.axes[0].traits
         if traits.get("lower") == traits.get("upper") == 0:
             if is_named:
-                joint.doubts.append("both limits are zero, and are ignored")
+                joint.warnings.append("both limits are zero, and are ignored")
                 del traits["lower"], traits["upper"]
             else:
-                joint.doubts.append("both limits are zero, so it is fixed")
+                joint.warnings.append("both limits are zero, so it is fixed")
                 joint.kind, joint.axes = "fixed", []
     return joint
 
@@ -98,7 +99,7 @@ def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool)
 def _axis(joint: SdfJoint, tag: str, name: str) -> Axis:
     element, where = joint.element, joint.where
     if element.find(tag) is None:
-        joint.doubts.append(f"<{tag}> is missing, so it is z")
+        joint.warnings.append(f"<{tag}> is missing, so it is z")
     xyz = numbers(element, f"{tag}/xyz", Z.tolist(), where)
     if np.linalg.norm(xyz) < 1e-9:
         raise ModelError(f"{where}: <{tag}> is zero.")
@@ -129,5 +130,5 @@ def _traits(joint: SdfJoint, tag: str) -> dict[str, float]:
 def _ball_traits(joint: SdfJoint) -> dict[str, float]:
     traits = _traits(joint, "axis")
     if traits.keys() & {"stiffness", "lower", "upper"}:
-        joint.doubts.append("a ball's spring and limits are left out")
+        joint.warnings.append("a ball's spring and limits are left out")
     return {name: traits[name] for name in ("damping", "friction") if name in traits}

@@ -52,7 +52,7 @@ def _read(world: Element, path: Path, named: Collection[str]) -> Model:
         if name not in drawing.poses and link_name in drawing.poses:
             drawing.add_frame(name, link_name, scope.part_in_world(frame))
     model = drawing.model()
-    _warn_of_doubts(path, model.urdf, links, joints)
+    _issue_warnings(path, model.urdf, links, joints)
     tag = next((tag for tag in ("gravity", "physics/gravity") if text_of(world, tag)), None)
     gravity = numbers(world, tag, [0, 0, 0], str(path)) if tag else None
     return replace(model, actuators=actuators, home=home, gravity=gravity)
@@ -147,16 +147,16 @@ def _home(joints: Iterable[SdfJoint]) -> dict[str, float]:
     }
 
 
-def _warn_of_doubts(
+def _issue_warnings(
     path: Path, urdf: Urdf, links: dict[str, Part], joints: dict[str, SdfJoint]
 ) -> None:
-    """Issue one warning for each kind of doubt, with all the parts that have it."""
-    doubts: dict[str, list[str]] = {}
+    """Issue each kind of warning once, with all the parts that it concerns."""
+    warnings: dict[str, list[str]] = {}
     for name, joint in joints.items():
-        for doubt in joint.doubts:
-            doubts.setdefault(doubt, []).append(name)
-    for doubt, names in doubts.items():
-        warn(f"{path}, joint {listed(names)}: {doubt}.")
+        for warning in joint.warnings:
+            warnings.setdefault(warning, []).append(name)
+    for warning, names in warnings.items():
+        warn(f"{path}, joint {listed(names)}: {warning}.")
     bare = [name for name, (_, link) in links.items() if link.find("inertial") is None]
     if bare := [name for name in bare if urdf.paths[name]]:
         warn(f"{path}, link {listed(bare)}: with no <inertial>, SDF gives it 1 kg and 1 kg·m².")

@@ -1,6 +1,8 @@
-"""Write joints with several freedoms as chains of hinges and slides.
+"""Translate between joints with several freedoms and chains of hinges and slides.
 
-Find a floating base that a model writes as a stack of slides and hinges.
+The solver knows only hinges and slides, so `simplify_joints` writes each ball, universal, planar,
+screw or floating joint as a chain of those. A floating base is fixed instead. Some models write
+their floating base as such a chain already, and `floating_stack` recognises that.
 """
 
 from __future__ import annotations
@@ -24,6 +26,8 @@ AXES = dict(zip("xyz", np.eye(3), strict=True))
 BALL: list[Step] = [(f"_r{name}", "continuous", axis) for name, axis in AXES.items()]
 _SLIDES: list[Step] = [(f"_{name}", "prismatic", axis) for name, axis in AXES.items()]
 _CHAINS = {"floating": _SLIDES + BALL, "spherical": BALL, "ball": BALL, "universal": BALL[:2]}
+# A floating base has six joints in space and three in a plane. So many of them are slides.
+_BASE_SLIDES = {6: 3, 3: 2}
 
 
 def simplify_joints(robot: Element, path: Path) -> list[str]:
@@ -82,6 +86,26 @@ def replace_by_chain(robot: Element, joint: Element, steps: list[Step], where: s
     return f"Joint {name} is written as {', '.join(names)}."
 
 
+def floating_stack(model: Model, named: Collection[str]) -> list[str]:
+    """Return the joints of a stack that carries the whole robot, and that nothing constrains."""
+    urdf, used = model.urdf, set(named)
+    for closure in model.closures:
+        first, second = (urdf.paths[frame] for frame in closure.frames)
+        used |= first ^ second
+    for coupling in model.couplings:
+        used |= set(coupling.polynomials)
+    for joint in urdf.moving:
+        used |= {joint.name, joint.mimic[0]} if joint.mimic else set()
+    for count, slides in _BASE_SLIDES.items():
+        stack = [joint for joint in urdf.moving if len(urdf.paths[joint.child]) <= count]
+        names = [joint.name for joint in stack]
+        unbranched = len(stack) == count and frozenset(names) in urdf.paths.values()
+        sliding = sum(joint.kind == "prismatic" for joint in stack)
+        if unbranched and sliding == slides and used.isdisjoint(names):
+            return names
+    return []
+
+
 def _universal(joint: Element, where: str) -> list[Step]:
     """Return hinges about x and y, as in Drake, unless the joint gives its two axes."""
     if joint.find("axis2") is None:
@@ -118,27 +142,3 @@ def _is_base(joint: Element, robot: Element) -> bool:
     parent = attribute(joint, "parent", "link")
     ends = [end for end in robot.iter() if parent in (end.get("link"), (end.text or "").strip())]
     return len(ends) == 1
-
-
-# Joints in the stack: how many of them slide, in space and in a plane.
-_BASE_SLIDES = {6: 3, 3: 2}
-
-
-def floating_stack(model: Model, named: Collection[str]) -> list[str]:
-    """Return the joints of a stack that carries the whole robot, and that nothing constrains."""
-    urdf, used = model.urdf, set(named)
-    for closure in model.closures:
-        first, second = (urdf.paths[frame] for frame in closure.frames)
-        used |= first ^ second
-    for coupling in model.couplings:
-        used |= set(coupling.polynomials)
-    for joint in urdf.moving:
-        used |= {joint.name, joint.mimic[0]} if joint.mimic else set()
-    for count, slides in _BASE_SLIDES.items():
-        stack = [joint for joint in urdf.moving if len(urdf.paths[joint.child]) <= count]
-        names = [joint.name for joint in stack]
-        unbranched = len(stack) == count and frozenset(names) in urdf.paths.values()
-        sliding = sum(joint.kind == "prismatic" for joint in stack)
-        if unbranched and sliding == slides and used.isdisjoint(names):
-            return names
-    return []

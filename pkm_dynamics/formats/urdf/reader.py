@@ -12,16 +12,14 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Closure, Coupling, Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
-from pkm_dynamics.formats.robot_file.loops import not_implied
 from pkm_dynamics.formats.urdf import loop_tags
 from pkm_dynamics.formats.urdf.compound_joints import simplify_joints
-from pkm_dynamics.formats.urdf.loop_tags import gazebo_joint
-from pkm_dynamics.formats.urdf.tree import urdf_from
+from pkm_dynamics.formats.urdf.tree import not_implied, urdf_from
 from pkm_dynamics.formats.xml import elements
 from pkm_dynamics.formats.xml.elements import attribute, read_numbers, tagged
 
 # A file may state one loop for several tools. The first of these conventions then counts.
-_CONVENTIONS: tuple[dict[str, Callable[[Element, Urdf, str], loop_tags.Cut]], ...] = (
+_CONVENTIONS: tuple[dict[str, Callable[[Element, Urdf, str], loop_tags.TaggedLoop]], ...] = (
     {"loop": loop_tags.urdf_plus_loop},
     {"constraint": loop_tags.constraint},
     {
@@ -29,7 +27,7 @@ _CONVENTIONS: tuple[dict[str, Callable[[Element, Urdf, str], loop_tags.Cut]], ..
         "drake:linear_bushing_rpy": loop_tags.bushing,
     },
     {"loop_joint": loop_tags.loop_joint},
-    {"joint": gazebo_joint},
+    {"joint": loop_tags.gazebo_joint},
 )
 # Tags that change the physics in the tool that they are meant for, and that we do not read.
 _UNREAD = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -141,3 +142,23 @@ def _root(path: Path, links: dict[str, Inertia], joints: dict[str, Joint]) -> st
     if len(roots) != 1:
         raise ModelError(f"{path}: a URDF has one root link; found {', '.join(roots) or 'none'}.")
     return roots[0]
+
+
+def not_implied(known: Iterable[tuple[str, str]], urdf: Urdf) -> Callable[[tuple[str, str]], bool]:
+    """Return a test of whether joining two links makes a loop that `known` pairs do not make.
+
+    A loop is the set of joints around it. Known loops also make their symmetric differences,
+    so the test does not depend on which two legs of a robot each of them runs through.
+    """
+    basis: dict[str, frozenset[str]] = {}  # each loop under its first joint by name
+
+    def remainder(links: tuple[str, str]) -> frozenset[str]:
+        joints = urdf.paths[links[0]] ^ urdf.paths[links[1]]
+        while joints and min(joints) in basis:
+            joints ^= basis[min(joints)]
+        return joints
+
+    for links in known:
+        if joints := remainder(links):
+            basis[min(joints)] = joints
+    return lambda links: bool(remainder(links))

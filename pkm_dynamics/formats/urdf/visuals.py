@@ -12,7 +12,7 @@ import numpy as np
 
 from pkm_dynamics.description import Urdf
 from pkm_dynamics.files import record_input
-from pkm_dynamics.formats.xml.elements import add_origin, numbers_in, spelt, tagged
+from pkm_dynamics.formats.xml.elements import add_visual, numbers_in, spelt, tagged
 from pkm_dynamics.resources import Packages, installed
 from pkm_dynamics.spatial.numeric import Array, frame_about
 
@@ -23,10 +23,9 @@ _SHAPES = {
     "sphere": {"radius": 1},
     "mesh": {"scale": 3},
 }
-_GREY = "0.6 0.65 0.7 1"
-_STICK = (
-    "pkm_stick"  # the name of the visuals, and of their material, that stand in for a link's own
-)
+_GREY = np.array([0.6, 0.65, 0.7, 1.0])
+# The name of the visuals, and of their material, that stand in for a link's own.
+_STICK = "pkm_stick"
 
 
 def make_displayable(robot: Element, urdf: Urdf, folder: Path) -> None:
@@ -100,7 +99,7 @@ def _mend_materials(robot: Element) -> None:
         if _has_look(material):
             defined.setdefault(material.attrib["name"], material)
         elif material.get("name") not in defined:
-            SubElement(material, "color", rgba=_GREY)
+            SubElement(material, "color", rgba=spelt(_GREY))
 
 
 def _has_look(material: Element) -> bool:
@@ -165,16 +164,10 @@ def draw_sticks(links: list[Element], urdf: Urdf) -> None:
     lengths = [float(np.linalg.norm(tip)) for points in tips.values() for tip in points]
     radius = 0.04 * float(np.median([length for length in lengths if length > 1e-6] or [0.1]))
     for link in links:
-        _add_visual(link, np.eye(4), "sphere", radius=spelt(1.5 * radius))
+        add_visual(link, np.eye(4), "sphere", {"radius": spelt(1.5 * radius)}, _GREY, _STICK)
         for tip in tips[link.attrib["name"]]:
             if (length := np.linalg.norm(tip)) > 1e-6:
                 pose = np.eye(4)
                 pose[:3, :3], pose[:3, 3] = frame_about(tip / length), tip / 2
-                _add_visual(link, pose, "cylinder", radius=spelt(radius), length=spelt(length))
-
-
-def _add_visual(link: Element, pose: Array, shape: str, **size: str) -> None:
-    visual = SubElement(link, "visual", name=_STICK)
-    add_origin(visual, pose)
-    SubElement(SubElement(visual, "geometry"), shape, size)
-    SubElement(SubElement(visual, "material", name=_STICK), "color", rgba=_GREY)
+                sizes = {"radius": spelt(radius), "length": spelt(length)}
+                add_visual(link, pose, "cylinder", sizes, _GREY, _STICK)

@@ -1,4 +1,4 @@
-"""Read numbers and poses from XML elements, and add links and joints to a <robot>."""
+"""Read numbers and poses from XML elements, and add links, joints and visuals to a <robot>."""
 
 from __future__ import annotations
 
@@ -52,6 +52,24 @@ def add_joint(
     SubElement(joint, "parent", link=parent)
     SubElement(joint, "child", link=child)
     return joint
+
+
+def add_visual(
+    link: Element,
+    pose: Array,
+    shape: str,
+    sizes: dict[str, str],
+    rgba: Array | None,
+    name: str | None = None,
+) -> None:
+    """Show one of URDF's shapes at `pose` in a link. `name` names the visual and its material."""
+    visual = SubElement(link, "visual", {"name": name} if name else {})
+    add_origin(visual, pose)
+    SubElement(SubElement(visual, "geometry"), shape, sizes)
+    if rgba is not None:
+        colour = spelt(np.round(np.clip(rgba, 0, 1).astype(float), 3))
+        material = SubElement(visual, "material", name=name or f"rgba {colour}")
+        SubElement(material, "color", rgba=colour)
 
 
 def add_marker(robot: Element, link: str, pose: Array, name: str) -> str:
