@@ -51,8 +51,8 @@ def _analyse(description: Description) -> Mechanism:
     if platform.from_home:
         notes.append("Roll, pitch and yaw are near gimbal lock, so task angles count from home.")
     notes += ball_notes(separation.linkage)
-    doubts = (*system.linkage.roles.doubts, *(doubt for *_, doubt in verdicts if doubt))
-    return Mechanism(separation, platform, mobility, gap, (*description.notes, *notes), doubts)
+    warnings = (*system.linkage.roles.warnings, *(warning for *_, warning in verdicts if warning))
+    return Mechanism(separation, platform, mobility, gap, (*description.notes, *notes), warnings)
 
 
 def _assembled(

@@ -63,7 +63,7 @@ class Mechanism:
     mobility: Mobility
     gap: float  # scaled closure error that rounded numbers leave
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]  # about its structure
+    warnings: tuple[str, ...]  # about its structure
 
     @property
     def linkage(self) -> Linkage:

@@ -17,8 +17,8 @@ from pkm_dynamics.embedding.joints import configuration_of
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.mechanism.analysis import analyse, in_natural_angles
-from pkm_dynamics.mechanism.doubts import doubts
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.progress import stage
 from pkm_dynamics.resources import find_robot
 from pkm_dynamics.solver.conditioning import ConditionMeasure
@@ -152,6 +152,6 @@ def load_compiled(robot: str | os.PathLike[str]) -> CompiledRobot:
     mechanism = load_mechanism(robot)
     if shortage := mechanism.actuator_shortage:
         raise ModelError(f"{mechanism.description.source}: {shortage}")
-    for fault in doubts(mechanism):
+    for fault in model_warnings(mechanism):
         warn(f"{mechanism.description.source}: {fault}")
     return CompiledRobot(mechanism)

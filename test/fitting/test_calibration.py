@@ -11,7 +11,7 @@ import pkm_dynamics as pkm
 from checks import public_model
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.fitting.calibration.calibrate import calibrate
-from pkm_dynamics.mechanism.doubts import doubts
+from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import transform
 from surveys import Survey, delta_errors, forward, hexapod_errors, irsbot2_errors, shifted
@@ -36,7 +36,7 @@ def fitted(survey, table, folder, device=False, tool=False):
     found = calibrate(survey.drawn, table, device, tool)
     mechanism = load_mechanism(found.save(folder / "fit")[0])
     assert mechanism.mobility.total == survey.drawn.mobility.total
-    assert len(doubts(mechanism)) <= len(doubts(survey.drawn))
+    assert len(model_warnings(mechanism)) <= len(model_warnings(survey.drawn))
     return found, mechanism
 
 

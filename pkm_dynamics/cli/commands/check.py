@@ -10,9 +10,9 @@ import numpy as np
 
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import listed, warn
-from pkm_dynamics.mechanism.doubts import doubts
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
+from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.solver.results import Conditioning
@@ -31,8 +31,8 @@ def run(arguments: Namespace) -> None:
     for line in _report(mechanism, conditioning):
         indent = " " * (len(line) - len(line.lstrip()) + 4)
         print(textwrap.fill(line, 100, subsequent_indent=indent, break_long_words=False))
-    for doubt in _doubts(mechanism, conditioning):
-        warn(doubt)
+    for warning in _warnings(mechanism, conditioning):
+        warn(warning)
 
 
 def _values(pairs: Iterable[tuple[str, float]]) -> str:
@@ -91,8 +91,8 @@ def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
         yield f"    with {names(loop.variables)}"
 
 
-def _doubts(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
-    yield from doubts(m)
+def _warnings(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
+    yield from model_warnings(m)
     if m.actuator_shortage:
         yield m.actuator_shortage
     elif conditioning.output > 1 / SINGULAR:

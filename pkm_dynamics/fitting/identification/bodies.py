@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pkm_dynamics.description import Inertia, combined
-from pkm_dynamics.mechanism.doubts import idle_spins
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.mechanism.model_warnings import idle_spins
 from pkm_dynamics.spatial.numeric import Array, skew, unit
 
 QUANTITIES = ("mass", "mx", "my", "mz", "ixx", "iyy", "izz", "ixy", "ixz", "iyz")

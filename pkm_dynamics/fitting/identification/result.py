@@ -23,7 +23,7 @@ from pkm_dynamics.fitting.identification.estimate import Estimate
 from pkm_dynamics.fitting.identification.parameters import COULOMB, ROTOR, VISCOUS
 from pkm_dynamics.fitting.identification.signals import working_joints
 from pkm_dynamics.fitting.saving import save_robot
-from pkm_dynamics.mechanism.doubts import doubts
+from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.reporting import literal, new_figure, png_bytes, text_table
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
@@ -215,8 +215,8 @@ class Identification:
         """Write robot.yaml, robot.urdf and the picture fit.png into `folder`, and return them."""
         drawing = picture(self._estimate, self._equations, self._held)
         files = save_robot(self._description, Path(folder), {"fit.png": drawing})
-        known = doubts(self._estimate.parameters.mechanism)
-        for doubt in doubts(load_mechanism(files[0])):
+        known = model_warnings(self._estimate.parameters.mechanism)
+        for doubt in model_warnings(load_mechanism(files[0])):
             if doubt not in known:
                 warn(f"{files[0]}: {doubt}")
         return files

@@ -29,7 +29,7 @@ def may_repeat_a_loop(description: Description, mimic: Coupling) -> bool:
 
 
 def judge(mimic: Coupling, system: ClosedTree) -> tuple[bool, str | None]:
-    """Return whether a mimic is a real gear, and a doubt if it is a poor stand-in.
+    """Return whether a mimic is a real gear, and a warning if it is a poor stand-in.
 
     `system` is the robot without it. It is a stand-in if that already decides the follower.
     """

@@ -17,7 +17,7 @@ class Roles:
     held: frozenset[str]  # treated as rigid
     resting: frozenset[str]  # beside the platform's chains, but with an actuator that bears them
     braked: tuple[str, ...]  # actuators that stand; their efforts are those that hold them
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def _bound_joints(description: Description, couplings: Sequence[Coupling]) -> list[list[str]]:
@@ -54,8 +54,8 @@ def find_roles(description: Description, couplings: Sequence[Coupling]) -> Roles
             "Check 'platform', and name each closure under 'loops'."
         )
     braked = tuple(name for name in description.drives if name in resting | set(description.hold))
-    doubts = _loose_ends(description, resting, unasked)
-    return Roles(frozenset(held), frozenset(resting), braked, doubts)
+    warnings = _loose_ends(description, resting, unasked)
+    return Roles(frozenset(held), frozenset(resting), braked, warnings)
 
 
 def _loose_ends(description: Description, resting: set[str], unasked: set[str]) -> tuple[str, ...]:

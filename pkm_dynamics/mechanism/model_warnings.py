@@ -1,4 +1,4 @@
-"""What a robot's data may have wrong, although it can be solved."""
+"""Warnings of what a robot's data may have wrong, although the robot can be solved."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ _OFF_AXIS = 0.02
 """A mass centre further from a spin's axis, as a share of the robot's size, would turn it."""
 
 
-def doubts(m: Mechanism) -> list[str]:
-    """Return one sentence for each kind of doubt, with the links or joints concerned."""
+def model_warnings(m: Mechanism) -> list[str]:
+    """Return one sentence for each kind of warning, with the links or joints concerned."""
     of_drawing = () if m.description.calibrated else (_uneven(m), _nearly_square(m))
     found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), *of_drawing)
-    return [*m.doubts, *(doubt for kind in found for doubt in kind)]
+    return [*m.warnings, *(warning for kind in found for warning in kind)]
 
 
 def _no_inertia(m: Mechanism) -> Iterator[str]:
