@@ -14,8 +14,7 @@ from pkm_dynamics import bounds
 from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.node import LATCHED, RobotNode
 from pkm_dynamics.ros.common.running import run
-from pkm_dynamics.trajectory.names import PAYLOAD
-from pkm_dynamics.trajectory.trajectory import ACCELERATION, VELOCITY
+from pkm_dynamics.trajectory.names import ACCELERATION, PAYLOAD, VELOCITY
 
 _PATIENCE = 3.0
 """Seconds after which a message that ik_node has not counted is taken as lost."""

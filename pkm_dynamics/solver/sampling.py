@@ -21,8 +21,9 @@ from pkm_dynamics.trajectory.names import (
     VELOCITY,
 )
 from pkm_dynamics.trajectory.orientation import has_orientation, orientation
+from pkm_dynamics.trajectory.rates import angular_rates, linear_rates
 from pkm_dynamics.trajectory.smoothing.noise import find_noise
-from pkm_dynamics.trajectory.trajectory import Trajectory, angular_rates, linear_rates
+from pkm_dynamics.trajectory.trajectory import Trajectory
 
 _LEVELS = ("velocity", "acceleration")
 _SPARSE = 5

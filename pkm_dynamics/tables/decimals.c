@@ -1,5 +1,5 @@
 /* Doubles as the shortest decimals that read back exactly, laid out as by Python's repr.
-   The method is R. Giulietti's "Schubfach". decimals.py puts the table POWERS before this text. */
+   The method is R. Giulietti's "Schubfach". writing.py puts the table POWERS before this text. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>

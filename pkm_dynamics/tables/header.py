@@ -1,246 +1,244 @@
-"""Find a table's header, and learn from it where each column is and in which unit.
-
-The headings that ROS tools write: the paths of message fields, and TUM's names.
-
-The cells of one line of a table.
-"""
+"""Find a table's header, and learn from it where each column is and in which unit."""
 
 from __future__ import annotations
 
-import csv
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from pkm_dynamics.errors import InputError, warn
+from pkm_dynamics.tables import ros_headings
+from pkm_dynamics.tables.cells import NUMBER, SEPARATORS, is_blank, split
 from pkm_dynamics.tables.units import UNITS, parse_heading, plain_unit
 
-_FIELD = re.compile(r"(?P<message>.*?)[./_]?(?P<part>[a-z]+)[./_](?P<axis>[xyzw])")
-_PARTS = {"position": "", "translation": "", "point": "", "orientation": "q", "rotation": "q"}
-_VELOCITIES, _ACCELERATIONS = {"linear": "v", "angular": "w"}, {"linear": "a", "angular": "dw"}
-_TUM = {"tx": "x", "ty": "y", "tz": "z"}
-_STAMP = re.compile(r"(.*[./_])?stamp")
-_SECONDS = re.compile(r"(?P<prefix>(.*(stamp|time|time_from_start|\bt)[./_])?)secs?")
-_NANOSECONDS = ("nanosec", "nanosecs", "nsec", "nsecs")
-
-
-def exported_name(heading: str) -> str | None:
-    """Return the trajectory's column for a heading such as /pose/position/x, or None."""
-    text = _plain(heading)
-    if not (field := _FIELD.fullmatch(text)):
-        return _TUM.get(text)
-    message, part, axis = field["message"], field["part"], field["axis"]
-    if part in _PARTS:
-        return _PARTS[part] + axis
-    if part == "field" and not message:
-        return axis
-    if part not in _VELOCITIES or "cmd" in message:  # a command is not what the platform did
-        return None
-    if "accel" in message:
-        return _ACCELERATIONS[part] + axis
-    return _VELOCITIES[part] + axis if re.search("twist|vel", message) else None
-
-
-def is_odometry_twist(heading: str) -> bool:
-    """Return whether a heading is of an Odometry's twist, which is in the moving frame's axes."""
-    return bool(re.search(r"twist[./_]twist[./_]", _plain(heading)))
-
-
-def is_rostopic(header: list[str]) -> bool:
-    """Return whether `rostopic echo -p` wrote the header. Its times are in nanoseconds."""
-    return any(_plain(heading).startswith("field.") for heading in header)
-
-
-def stamp_columns(header: list[str]) -> list[tuple[int, int | None]]:
-    """Return the column of each stamp, with that of its nanoseconds if they stand apart."""
-    names = [_plain(heading) for heading in header]
-    places = {name: column for column, name in enumerate(names)}
-    found: list[tuple[int, int | None]] = []
-    for column, name in enumerate(names):
-        if seconds := _SECONDS.fullmatch(name):
-            partners = (seconds["prefix"] + ending for ending in _NANOSECONDS)
-            found += [(column, places[partner]) for partner in partners if partner in places]
-    return found + [(column, None) for column, name in enumerate(names) if _STAMP.fullmatch(name)]
-
-
-def _plain(heading: str) -> str:
-    return heading[-300:].strip().strip("'\"").lower()
-
-
-SEPARATORS = (";", "\t", ",", "|", " ")
-NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-# A spreadsheet's #N/A or #DIV/0! in the first column opens a broken row, not a comment.
-_FAILED_CELL = re.compile(r"#([A-ZÀ-Ý/¡¿]+0?[!?]|N/[ADB]|NV|##+)[,;\t| ]+[-+.,0-9#]")
-# A time of day belongs to the date before it, and a unit in brackets to the word before it.
-_WORD = re.compile(r"(?:\"[^\"]*\"|\d{4}-\d\d-\d\d \d\d:\S+|\S+)(?:\s+[\[(][^\])]*[\])])?")
-
-
-def split(line: str, separator: str) -> list[str]:
-    """Return the cells of a line. A space stands for any run of white space."""
-    if separator == " ":
-        return _WORD.findall(line)
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-
-
-def is_blank(line: str) -> bool:
-    """Return whether a line is a comment, or has only empty cells."""
-    if line.lstrip().startswith(("#", "%")):
-        return not _FAILED_CELL.match(line.lstrip())
-    return not line.strip(' \t,;|"\xa0')
-
-
-WITHIN = 200
-"""The header is among this many first lines."""
+SEARCHED_LINES = 200
+"""The header is among this many first lines, and a row of units among as many after it."""
 NANOSECONDS = "t, nanoseconds"
 """The name under which the second column of a split stamp is read."""
 
-_FAMILIES = (
+_COMMENT_MARKS = " #%"  # NumPy and MATLAB write their header as a comment
+_RELATED_QUANTITIES = (
     ("length", "velocity", "acceleration"),
     ("angle", "angular velocity", "angular acceleration"),
 )
+"""If one column of such a group is not in SI units, the others likely are not either."""
+
+
+class _Candidate(NamedTuple):
+    """One way to read one line as the header."""
+
+    named: int  # how many wanted columns it names
+    line: int  # counted from one
+    headings: list[str]
+    separator: str
 
 
 class Header:
-    """`place` has the index of each wanted column found, and `start` that of the first row."""
+    """What the top of a file says about its `wanted` columns, which map to their quantities.
+
+    Attributes:
+        line: The number of the header's line, counted from one.
+        headings: The cells of that line. `width` counts them up to the last that is not empty.
+        separator: What divides the cells of the rows.
+        start: The index, among the file's lines, at which the rows begin.
+        column_of: The index of each wanted column that the file has.
+        units: The unit of each of those as it is written, or "" if none is given.
+        is_ros_export: Whether some columns are named as the fields of ROS messages.
+    """
 
     def __init__(self, path: Path, wanted: Mapping[str, str], lines: list[str]) -> None:
-        self.path, self.wanted = path, wanted
-        self.line, self.cells, self.separator = self._find(lines)
-        self.start = self.line
-        self.width = max(i for i, cell in enumerate(self.cells) if cell.strip()) + 1
-        self.place: dict[str, int] = {}
+        self.path = path
+        self.wanted = wanted
+        found = self._find(lines)
+        self.line = found.line
+        self.headings = found.headings
+        self.separator = found.separator
+        self.start = found.line
+        self.width = max(i for i, heading in enumerate(self.headings) if heading.strip()) + 1
+
+        self.column_of: dict[str, int] = {}
         self.units: dict[str, str] = {}
-        for column, cell in enumerate(self.cells):
-            if heading := parse_heading(cell[:300], wanted):
-                self._add(column, *heading)
-        self.exported = self._add_exported()
-        self._fit_separator(lines)
+        for column, heading in enumerate(self.headings):
+            if name_and_unit := parse_heading(heading, wanted):
+                self._add(column, *name_and_unit)
+        self.is_ros_export = self._add_message_fields()
+        self._take_separator_from_rows(lines)
         if "t" in wanted:
             self._choose_stamp(lines)
+            self._notice_rostopic_nanoseconds(lines)
         self._read_row_of_units(lines)
 
     def error(self, line: int, column: int | None, message: str) -> InputError:
         """Return a refusal that names the file, the line, and any column."""
-        cell = "" if column is None else f", column {column + 1} ({self.cells[column].strip()})"
-        return InputError(f"{self.path}, line {line}{cell}: {message}")
+        where = f"{self.path}, line {line}"
+        if column is not None:
+            where += f", column {column + 1} ({self.headings[column].strip()})"
+        return InputError(message).with_context(f"{where}: ")
 
     def scales(self) -> dict[str, float]:
-        """Return the SI value of each column's unit."""
-        scales = {}
-        for name, unit in self.units.items():
-            known = UNITS[self.wanted[name]]
-            if plain_unit(unit) and plain_unit(unit) not in known:
-                message = f"'{unit}' is no unit of {self.wanted[name]}. Try {next(iter(known))}."
-                raise self.error(self.line, self.place[name], message)
-            scales[name] = known.get(plain_unit(unit), 1.0)
-        for family in _FAMILIES:
-            members = [name for name in scales if self.wanted[name] in family]
-            converted = [name for name in members if scales[name] != 1]
-            if converted and (bare := [name for name in members if not self.units[name]]):
+        """Return the SI value of each column's unit. Warn if a unit seems to be forgotten."""
+        scales = {name: self._scale(name) for name in self.units}
+        for quantities in _RELATED_QUANTITIES:
+            related = [name for name in scales if self.wanted[name] in quantities]
+            converted = [name for name in related if scales[name] != 1]
+            without_unit = [name for name in related if not self.units[name]]
+            if converted and without_unit:
                 warn(
                     f"{self.path}: {converted[0]} is in {self.units[converted[0]]}, but "
-                    f"{', '.join(bare)} came with no unit, and SI units are assumed there."
+                    f"{', '.join(without_unit)} came with no unit, and SI units are assumed there."
                 )
         return scales
 
-    def _find(self, lines: list[str]) -> tuple[int, list[str], str]:
-        """Return the line that names the most columns, and among them the time if it is wanted."""
-        best: tuple[int, int, list[str], str] = (0, 0, [], ",")
-        for number, line in enumerate(lines[:WITHIN], 1):
-            if best[0] > 1 and NUMBER.match(line.lstrip(' \t,;"')):
-                break
-            for separator in SEPARATORS:
-                cells = split(line.lstrip(" #%"), separator)
-                count = self._count_names(cells)
-                if count and count >= best[0] + (number == best[1]):  # a title may name them too
-                    best = (count, number, cells, separator)
-        if not best[0]:
-            first = next((line for line in lines if line.strip()), None)
-            found = f"It begins with {first[:60]!r}." if first else "It is empty."
-            what = "a time column 't'" if "t" in self.wanted else "the columns"
-            raise InputError(
-                f"{self.path}: no header line names {what}, as in "
-                f"'{','.join(list(self.wanted)[:3])}'. {found}"
-            )
-        return best[1:]
+    def _scale(self, name: str) -> float:
+        quantity = self.wanted[name]
+        known = UNITS[quantity]
+        unit = plain_unit(self.units[name])
+        if unit and unit not in known:
+            message = f"'{self.units[name]}' is no unit of {quantity}. Try {next(iter(known))}."
+            raise self.error(self.line, self.column_of[name], message)
+        return known.get(unit, 1.0)
 
-    def _count_names(self, cells: list[str]) -> int:
-        names = [found[0] for cell in cells if (found := parse_heading(cell[:300], self.wanted))]
-        names += [name for name in map(exported_name, cells) if name and name in self.wanted]
+    def _find(self, lines: list[str]) -> _Candidate:
+        """Return the line and separator that name the most columns.
+
+        Of two lines that name as many, the later wins, since a title may name columns too. Of two
+        separators, the earlier wins.
+        """
+        best = _Candidate(0, 0, [], ",")
+        for number, line in enumerate(lines[:SEARCHED_LINES], 1):
+            if best.named > 1 and NUMBER.match(line.lstrip(' \t,;"')):
+                break  # the rows have begun
+            for separator in SEPARATORS:
+                headings = split(line.lstrip(_COMMENT_MARKS), separator)
+                named = self._count_names(headings)
+                if named and (named, number) > (best.named, best.line):
+                    best = _Candidate(named, number, headings, separator)
+        if not best.named:
+            raise self._no_header(lines)
+        return best
+
+    def _count_names(self, headings: list[str]) -> int:
+        """Return how many wanted columns the headings name, or zero if a wanted time is missing."""
+        parsed = (parse_heading(heading, self.wanted) for heading in headings)
+        names = [name for name, _ in filter(None, parsed)]
+        fields = map(ros_headings.column_of_field, headings)
+        names += [name for name in fields if name and name in self.wanted]
         if "t" not in self.wanted or "t" in names:
             return len(names)
-        return len(names) + 1 if stamp_columns(cells) else 0
+        return len(names) + 1 if ros_headings.stamp_columns(headings) else 0
+
+    def _no_header(self, lines: list[str]) -> InputError:
+        first = next((line for line in lines if line.strip()), None)
+        found = f"It begins with {first[:60]!r}." if first else "It is empty."
+        what = "a time column 't'" if "t" in self.wanted else "the columns"
+        example = ",".join(list(self.wanted)[:3])
+        return InputError(f"{self.path}: no header line names {what}, as in '{example}'. {found}")
 
     def _add(self, column: int, name: str, unit: str) -> None:
-        if name in self.place:
-            message = f"column {self.place[name] + 1} is '{name}' too. Rename one."
+        if name in self.column_of:
+            message = f"column {self.column_of[name] + 1} is '{name}' too. Rename one."
             raise self.error(self.line, column, message)
-        self.place[name], self.units[name] = column, unit
+        self.column_of[name] = column
+        self.units[name] = unit
 
-    def _add_exported(self) -> bool:
-        """Take the fields of ROS messages, unless the position has columns of its own."""
-        if not self.place.keys().isdisjoint(("x", "y", "z")):
+    def _add_message_fields(self) -> bool:
+        """Add the columns that are fields of ROS messages, and return whether there were any.
+
+        None is added if x, y or z has a heading of its own.
+        """
+        plainly_named = set(self.column_of)
+        if not plainly_named.isdisjoint(("x", "y", "z")):
             return False
-        plain, ignored = set(self.place), False
-        for column, cell in enumerate(self.cells):
-            heading, _, unit = cell.rstrip(" ])").replace(" (", " [").partition(" [")
-            name = exported_name(heading)
-            if name is None or name not in self.wanted or name in plain:
+        has_odometry_twist = False
+        for column, heading in enumerate(self.headings):
+            field, _, unit = heading.rstrip(" ])").replace(" (", " [").partition(" [")
+            name = ros_headings.column_of_field(field)
+            if name is None or name not in self.wanted or name in plainly_named:
                 continue
-            if is_odometry_twist(heading):
-                ignored = True
+            if ros_headings.is_odometry_twist(field):
+                has_odometry_twist = True
             else:
                 self._add(column, name, unit)
-        if ignored:
+        if has_odometry_twist:
             warn(
                 f"{self.path}: the twist of an Odometry is in the moving frame's axes, and is not "
                 "used. If it is in root axes, name its columns vx, vy, vz, wx, wy and wz."
             )
-        return len(self.place) > len(plain)
+        return len(self.column_of) > len(plainly_named)
+
+    def _filled_lines(self, lines: list[str]) -> Iterator[str]:
+        return (line for line in islice(lines, self.start, None) if not is_blank(line))
 
     def _first_rows(self, lines: list[str], count: int) -> list[list[str]]:
-        filled = (line for line in islice(lines, self.start, None) if not is_blank(line))
-        return [split(line, self.separator) for line in islice(filled, count)]
+        return [split(line, self.separator) for line in islice(self._filled_lines(lines), count)]
 
-    def _fit_separator(self, lines: list[str]) -> None:
-        """Follow the rows, since numpy.savetxt takes its header as free text."""
-        first = next((line for line in islice(lines, self.start, None) if not is_blank(line)), "")
-        if len(split(first, self.separator)) == 1 < len(self.cells):
-            fitting = (s for s in SEPARATORS if len(split(first, s)) == len(self.cells))
+    def _take_separator_from_rows(self, lines: list[str]) -> None:
+        """Change the separator if it does not divide the first row.
+
+        `numpy.savetxt` takes its header as free text, so commas may stand above spaces.
+        """
+        first = next(self._filled_lines(lines), "")
+        count = len(self.headings)
+        if count > 1 and len(split(first, self.separator)) == 1:
+            fitting = (mark for mark in SEPARATORS if len(split(first, mark)) == count)
             self.separator = next(fitting, self.separator)
 
     def _choose_stamp(self, lines: list[str]) -> None:
-        """Prefer a message's own stamp, if it runs, to the time at which it was received."""
-        if self.exported or "t" not in self.place:
-            others = [column for name, column in self.place.items() if name != "t"]
-            rows = [row for row in self._first_rows(lines, WITHIN) if len(row) >= self.width]
-            rows = [row for row in rows if not others or row[others[0]].strip()]
-            for seconds, nanoseconds in stamp_columns(self.cells):
-                stamps = {(row[seconds], row[nanoseconds or seconds]) for row in rows}
-                if "t" not in self.place or len(stamps) > max(len(rows) / 2, 1):
-                    self.place["t"], self.units["t"] = seconds, ""
-                    if nanoseconds is not None:
-                        self.place[NANOSECONDS], self.units["t"] = nanoseconds, "s"
-                    break
-        if self.exported and is_rostopic(self.cells) and not self.units["t"]:
-            rows = self._first_rows(lines, 2)
-            if all(cell.strip().isdigit() for row in rows for cell in row[self.place["t"] :][:1]):
+        """Take the time from the messages' own stamps if those advance, or if there is no other.
+
+        Otherwise the time column stays. In a ROS tool's export, that is the time of arrival.
+        """
+        has_time = "t" in self.column_of
+        if has_time and not self.is_ros_export:
+            return
+        rows = [row for row in self._first_rows(lines, SEARCHED_LINES) if len(row) >= self.width]
+        measured = [column for name, column in self.column_of.items() if name != "t"]
+        if measured:  # rows of other topics leave these cells empty
+            rows = [row for row in rows if row[measured[0]].strip()]
+        for stamp, nanoseconds in ros_headings.stamp_columns(self.headings):
+            distinct = {(row[stamp], row[nanoseconds or stamp]) for row in rows}
+            advances = len(distinct) > max(len(rows) / 2, 1)
+            if advances or not has_time:
+                self.column_of["t"] = stamp
+                self.units["t"] = "" if nanoseconds is None else "s"
+                if nanoseconds is not None:
+                    self.column_of[NANOSECONDS] = nanoseconds
+                return
+
+    def _notice_rostopic_nanoseconds(self, lines: list[str]) -> None:
+        """Take whole-numbered times from `rostopic echo -p` as nanoseconds."""
+        if self.is_ros_export and ros_headings.is_rostopic(self.headings) and not self.units["t"]:
+            column = self.column_of["t"]
+            times = [row[column] for row in self._first_rows(lines, 2) if column < len(row)]
+            if all(time.strip().isdigit() for time in times):
                 self.units["t"] = "ns"
 
     def _read_row_of_units(self, lines: list[str]) -> None:
-        """Take units from under the names. A comment counts only if it has nothing but units."""
-        for index in range(self.start, min(self.start + WITHIN, len(lines))):
-            cells = split(lines[index].lstrip(" #%"), self.separator) + [""] * self.width
-            given = {name: text for name in self.units if (text := cells[self.place[name]].strip())}
-            words = {name: text for name, text in given.items() if text not in ("1", "-")}
-            known = [plain_unit(text) in UNITS[self.wanted[name]] for name, text in words.items()]
-            comment = is_blank(lines[index])
-            numbers = any(NUMBER.fullmatch(text) for text in words.values())
-            dashes = set(given.values()) == {"-"} and len(given) > 1
-            if dashes or (any(known) and (all(known) if comment else not numbers)):
-                self.units.update(words)
+        """Take units from a row under the headings, if there is one. Comments may come between."""
+        for index in range(self.start, min(self.start + SEARCHED_LINES, len(lines))):
+            units = self._units_in(lines[index])
+            if units is not None:
+                self.units.update(units)
                 self.start = index + 1
                 return
-            if not comment:
+            if not is_blank(lines[index]):
                 return
+
+    def _units_in(self, line: str) -> dict[str, str] | None:
+        """Return the units that a line states, or None if it is no row of units.
+
+        A comment must have nothing but known units. Any other line needs one, and no number.
+        """
+        cells = split(line.lstrip(_COMMENT_MARKS), self.separator) + [""] * self.width
+        texts = {name: cells[self.column_of[name]].strip() for name in self.units}
+        filled = [text for text in texts.values() if text]
+        if len(filled) > 1 and set(filled) == {"-"}:  # a row that says "no unit" throughout
+            return {}
+        units = {name: text for name, text in texts.items() if text not in ("", "1", "-")}
+        known = [plain_unit(text) in UNITS[self.wanted[name]] for name, text in units.items()]
+        if not any(known):
+            return None
+        if is_blank(line):
+            return units if all(known) else None
+        return None if any(NUMBER.fullmatch(text) for text in units.values()) else units

@@ -14,68 +14,108 @@ from pkm_dynamics.tables.header import NANOSECONDS, Header
 from pkm_dynamics.tables.rows import Rows
 from pkm_dynamics.tables.units import UNITS
 
-_OUR_ERA = (0.9e9, 4.2e9)  # s since 1970: the years 1998 to 2103
+_PLAUSIBLE_DATES = (0.9e9, 4.2e9)  # s since 1970: the years 1998 to 2103
 _LONGEST_STEP = 100.0  # s; a longer usual step suggests another unit
-_MAY_STEP = ("acceleration", "angular acceleration", "mass")  # at a join
+_LONGEST_STEP_IF_GUESSED = 1.0
+"""The same for a guess of ms or µs. Nanoseconds since a computer started can look like those."""
+
+_MAY_STEP = ("acceleration", "angular acceleration", "mass")
+"""The quantities that may differ between the last row of one segment and the first of the next."""
+_SAME_TIME = 8  # in units of the last place of a double
+_SAME_VALUE = 1e-12  # as a share of the column's peak, or absolutely if that is below one
+
+_FEWEST_STEPS = 8
+"""So many shared stamps, and so many that advance, show a coarse clock and not a stray repeat."""
+_LARGEST_ROUNDING = 0.6
+"""In ticks of that clock. Rounding moves a stamp by half a tick, and the fitted line errs too."""
 
 
 def read_times(header: Header, rows: Rows, scale: float) -> tuple[Array, Array]:
-    """Return the times in seconds, and those since the first, subtracted before any rounding."""
-    stamps = elapsed = rows.values["t"]
-    if stamps[0]:
-        exact = [Decimal(text if at else 0) for text, at in zip(rows.stamps, stamps, strict=True)]
-        elapsed = np.array([float(stamp - exact[0]) for stamp in exact])
-    if (nanoseconds := rows.values.get(NANOSECONDS)) is not None:
-        if (
-            bad := np.flatnonzero((nanoseconds < 0) | (nanoseconds >= 1e9) | (stamps % 1 > 0))
-        ).size:
-            message = "a split stamp has whole seconds, and 0 to 999999999 nanoseconds."
-            raise header.error(rows.lines[bad[0]], header.place[NANOSECONDS], message)
+    """Return the times, and the times since the first row, both (rows,) in seconds.
+
+    `scale` is the SI value of the stated unit.
+    """
+    stamps = rows.values["t"]
+    elapsed = _since_first(rows) if stamps[0] else stamps
+    if NANOSECONDS in rows.values:
+        nanoseconds = _checked_nanoseconds(header, rows)
         return stamps + nanoseconds / 1e9, (elapsed * 1e9 + nanoseconds - nanoseconds[0]) / 1e9
-    if rows.by_clock:
+    if rows.has_iso_times:
         return stamps, elapsed
     if not header.units["t"]:
-        scale = _unstated_unit(header, stamps[0], elapsed)
+        scale = _guess_scale(header, stamps[0], elapsed)
     return stamps * scale, elapsed * scale
 
 
 def repeated_rows(
     header: Header, columns: Mapping[str, Array], elapsed: Array
 ) -> NDArray[np.bool_]:
-    """Return which rows the next one repeats, as where two segments were joined."""
-    repeats = np.abs(np.diff(elapsed)) <= 8 * np.spacing(np.abs(elapsed).max())
-    for name, values in columns.items() if repeats.any() else ():
-        if name != "t" and header.wanted[name] not in _MAY_STEP:
-            repeats &= np.abs(np.diff(values)) <= 1e-12 * max(np.abs(values).max(), 1.0)
-    return np.append(repeats, False)
+    """Return for each row whether the next one repeats it, as where two segments were joined."""
+    repeated = np.abs(np.diff(elapsed)) <= _SAME_TIME * np.spacing(np.abs(elapsed).max())
+    if repeated.any():
+        for name, values in columns.items():
+            if name != "t" and header.wanted[name] not in _MAY_STEP:
+                tolerance = _SAME_VALUE * max(np.abs(values).max(), 1.0)
+                repeated &= np.abs(np.diff(values)) <= tolerance
+    return np.append(repeated, False)
 
 
 def spread_evenly(header: Header, elapsed: Array) -> Array | None:
-    """Return even times, if stamps too coarse to tell the rows apart are their rounding."""
-    steps, ticks = np.diff(elapsed), np.arange(len(elapsed))
-    if np.count_nonzero(steps == 0) < 8 or np.count_nonzero(steps > 0) < 8 or steps.min() < 0:
+    """Return evenly spaced times, with a warning, if the stamps are a coarse rounding of such.
+
+    The period is the slope of a least-squares line through the stamps. If no line fits them to
+    within their rounding, the result is None.
+    """
+    steps = np.diff(elapsed)
+    shared = np.count_nonzero(steps == 0)
+    advancing = np.count_nonzero(steps > 0)
+    if min(shared, advancing) < _FEWEST_STEPS or steps.min() < 0:
         return None
-    period, start = np.polyfit(ticks, elapsed, 1)
-    resolution = steps[steps > 0].min()
-    if np.abs(start + period * ticks - elapsed).max() > 0.6 * resolution:
+    indices = np.arange(len(elapsed))
+    period, start = np.polyfit(indices, elapsed, 1)
+    tick = steps[steps > 0].min()
+    if np.abs(start + period * indices - elapsed).max() > _LARGEST_ROUNDING * tick:
         return None
     warn(
-        f"{header.path}: the times are rounded to {resolution:.3g} s, so that rows share them. "
+        f"{header.path}: the times are rounded to {tick:.3g} s, so that rows share them. "
         f"The rows are taken as evenly spaced, {period:.6g} s apart."
     )
-    return np.asarray(period * ticks)
+    return np.asarray(period * indices)
 
 
-def _unstated_unit(header: Header, first: float, elapsed: Array) -> float:
-    """Return seconds, unless the stamps are a date of our era in a finer unit. Warn if in doubt."""
-    dated = (u for u in ("ms", "us", "ns") if _OUR_ERA[0] < first * UNITS["time"][u] < _OUR_ERA[1])
+def _since_first(rows: Rows) -> Array:
+    """Return the stamps less the first, subtracted as decimals.
+
+    A double holds a date in seconds to only 0.2 µs, and derivatives would magnify that error.
+    """
+    texts = zip(rows.stamps, rows.values["t"], strict=True)
+    # Text that rounds to zero may have an exponent that Decimal cannot hold.
+    exact = [Decimal(text if value else 0) for text, value in texts]
+    return np.array([float(stamp - exact[0]) for stamp in exact])
+
+
+def _checked_nanoseconds(header: Header, rows: Rows) -> Array:
+    nanoseconds = rows.values[NANOSECONDS]
+    wrong = (nanoseconds < 0) | (nanoseconds >= 1e9) | (rows.values["t"] % 1 > 0)
+    if wrong.any():
+        message = "a split stamp has whole seconds, and 0 to 999999999 nanoseconds."
+        raise header.error(rows.lines[np.argmax(wrong)], header.column_of[NANOSECONDS], message)
+    return nanoseconds
+
+
+def _guess_scale(header: Header, first: float, elapsed: Array) -> float:
+    """Return the SI value of the unit of stamps that state none. Warn if the rows lie far apart.
+
+    The unit is the second, unless the first stamp is a plausible date in a finer unit.
+    """
+    earliest, latest = _PLAUSIBLE_DATES
+    scales = UNITS["time"]
+    dated = (unit for unit in ("ms", "us", "ns") if earliest < first * scales[unit] < latest)
     unit = next(dated, "s")
-    scale = UNITS["time"][unit]
-    step = scale * float(np.median(np.diff(elapsed))) if len(elapsed) > 1 else 0.0
-    # Nanoseconds since a computer started can look like a date in ms or us.
-    if step >= (1.0 if unit in ("ms", "us") else _LONGEST_STEP):
+    step = scales[unit] * float(np.median(np.diff(elapsed))) if len(elapsed) > 1 else 0.0
+    if step >= (_LONGEST_STEP_IF_GUESSED if unit in ("ms", "us") else _LONGEST_STEP):
         warn(
             f"{header.path}: the times have no unit and are taken as {unit}, which puts the rows "
             f"{step:.3g} s apart. State the unit in the header, as in 't [ns]' or 't [s]'."
         )
-    return scale
+    return scales[unit]

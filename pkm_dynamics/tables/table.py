@@ -14,24 +14,24 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import read_text
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables import stamps
-from pkm_dynamics.tables.header import WITHIN, Header
-from pkm_dynamics.tables.rows import read_carefully, read_plain
+from pkm_dynamics.tables.header import SEARCHED_LINES, Header
+from pkm_dynamics.tables.rows import Rows, read_carefully, read_plain
 
-_LONGEST_LINE = 2**17
+_LONGEST_LINE = 2**17  # characters; the `csv` module refuses a longer cell
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The columns found, in SI units."""
+    """The wanted columns that a file has, in SI units. Each array has the shape (rows,)."""
 
     columns: dict[str, Array]
-    elapsed: Array  # t less its first value, subtracted before rounding to doubles
-    lines: NDArray[np.int64]  # the number of each row's line in the file
+    elapsed: Array  # s; t less its first value, subtracted before rounding to doubles
+    lines: NDArray[np.int64]  # the number of each row's line in the file, counted from one
     unread: tuple[str, ...] = ()  # the other headings of a table without times
 
 
 def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
-    """Return those `wanted` columns that a file has. Each maps to its quantity.
+    """Return those `wanted` columns that a file has. Each name maps to a quantity of `UNITS`.
 
     If `t` is wanted, the file must have it, it must increase, and a repeated row counts once.
     If not, every row counts and `elapsed` is empty.
@@ -39,45 +39,57 @@ def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
     lines = _read_lines(path)
     header = Header(path, wanted, lines)
     rows = read_plain(header, lines) or read_carefully(header, lines)
-    scales = header.scales()
-    columns = {name: rows.values[name] * scale for name, scale in scales.items()}
-    if "t" not in wanted:
-        unread = (cell for i, cell in enumerate(header.cells) if i not in header.place.values())
-        return Table(columns, np.empty(0), rows.lines, tuple(unread))
-    columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
-    kept = np.flatnonzero(~stamps.repeated_rows(header, columns, elapsed))
-    if (stuck := np.flatnonzero(np.diff(columns["t"][kept]) <= 0)).size:
-        if (even := stamps.spread_evenly(header, elapsed)) is not None:
-            return Table({**columns, "t": columns["t"][0] + even}, even, rows.lines)
-        pair = kept[stuck[0] : stuck[0] + 2]
-        before, after = columns["t"][pair].tolist()
-        message = f"time must increase, but {after!r} follows {before!r}."
-        raise header.error(rows.lines[pair[1]], header.place["t"], message)
-    columns = {name: values[kept] for name, values in columns.items()}
-    return Table(columns, elapsed[kept], rows.lines[kept])
+    table = _in_si_units(header, rows)
+    return _with_increasing_times(header, table) if "t" in wanted else table
 
 
 def read_recording(path: Path, wanted: Mapping[str, str]) -> Table:
     """Return the rows as a logger left them: in any order, and with NaN where a value is missing.
 
-    A last line that no line end closes may have been cut short, and is left out.
+    `wanted` must include `t`. A last line without a line end may have been cut short, and is left
+    out unless it is the only row.
     """
     lines = _read_lines(path)
     header = Header(path, wanted, lines)
-    if len(lines) > header.start + 1 and any(lines[header.start : -1]):
-        lines[-1] = ""
+    if any(lines[header.start : -1]):
+        lines[-1] = ""  # it is empty already if the file ends with a line end
     rows = read_plain(header, lines) or read_carefully(header, lines, with_gaps=True)
-    scales = header.scales()
-    columns = {name: rows.values[name] * scale for name, scale in scales.items()}
-    columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
-    return Table(columns, elapsed, rows.lines)
+    return _in_si_units(header, rows)
 
 
 def _read_lines(path: Path) -> list[str]:
     text = read_text(path, bounds.TABLE_BYTES, InputError)
-    if (count := text.count("\n")) > bounds.SAMPLES + WITHIN:
+    count = text.count("\n")
+    if count > bounds.SAMPLES + SEARCHED_LINES:
         raise InputError(f"{path}: {count} lines; the limit is {bounds.SAMPLES} samples.")
     lines = text.split("\n")
     if max(map(len, lines)) >= _LONGEST_LINE:
         raise InputError(f"{path}: a line is longer than the limit of {_LONGEST_LINE} characters.")
     return lines
+
+
+def _in_si_units(header: Header, rows: Rows) -> Table:
+    scales = header.scales()
+    columns = {name: rows.values[name] * scale for name, scale in scales.items()}
+    if "t" not in header.wanted:
+        read = header.column_of.values()
+        unread = tuple(text for column, text in enumerate(header.headings) if column not in read)
+        return Table(columns, np.empty(0), rows.lines, unread)
+    columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
+    return Table(columns, elapsed, rows.lines)
+
+
+def _with_increasing_times(header: Header, table: Table) -> Table:
+    """Drop repeated rows, or else spread coarsely rounded stamps, or else refuse the table."""
+    t = table.columns["t"]
+    kept = np.flatnonzero(~stamps.repeated_rows(header, table.columns, table.elapsed))
+    stalls = np.flatnonzero(np.diff(t[kept]) <= 0)
+    if not stalls.size:
+        columns = {name: values[kept] for name, values in table.columns.items()}
+        return Table(columns, table.elapsed[kept], table.lines[kept])
+    even = stamps.spread_evenly(header, table.elapsed)
+    if even is not None:
+        return Table({**table.columns, "t": t[0] + even}, even, table.lines)
+    before, after = kept[stalls[0] : stalls[0] + 2]
+    message = f"time must increase, but {float(t[after])!r} follows {float(t[before])!r}."
+    raise header.error(table.lines[after], header.column_of["t"], message)

@@ -7,6 +7,9 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+LONGEST_HEADING = 300
+"""Only so many characters of a heading are matched, which bounds the time that patterns take."""
+
 _TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
 _LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
 _ANGLE = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "μrad": 1e-6, "deg": math.pi / 180}
@@ -32,12 +35,17 @@ _SYMBOLS = {
     r"square (\w+)": r"\g<1>2",
     "rev(olution)?s? ?/ ?min": "rpm",
 }
-"""Patterns of words, and the symbols for them."""
+"""Patterns of words, and the symbols that replace them, in this order."""
 
 
 def _per_time(units: dict[str, float], power: int) -> dict[str, float]:
+    """Return each of the units divided by each unit of time to a `power`, as in "mm/s2"."""
     exponent = str(power) if power > 1 else ""
-    return {f"{a}/{t}{exponent}": units[a] / _TIME[t] ** power for a in units for t in _TIME}
+    return {
+        f"{unit}/{time}{exponent}": scale / seconds**power
+        for unit, scale in units.items()
+        for time, seconds in _TIME.items()
+    }
 
 
 UNITS: dict[str, dict[str, float]] = {
@@ -56,6 +64,8 @@ UNITS: dict[str, dict[str, float]] = {
 """For each quantity, the SI value of each unit in the spelling of `plain_unit`."""
 
 _TIME_NAMES = ("time", "timestamp")
+_BRACKETED = re.compile(r"(?P<name>.+?)[\s_]*[\[({](?P<unit>[^\[({]*)[\])}]")  # x [mm], x_(mm)
+_BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/_\s]\s*")  # x in mm, x / mm, x_mm
 
 
 def plain_unit(text: str) -> str:
@@ -66,29 +76,35 @@ def plain_unit(text: str) -> str:
     return re.sub(r"[\s^*·⋅.()\[\]{}]", "", text).replace("/s/s", "/s2")
 
 
-def parse_heading(cell: str, wanted: Mapping[str, str]) -> tuple[str, str] | None:
-    """Return the `wanted` column that a heading names, and its unit as written, or None."""
-    cell = cell.strip().strip("'\"").strip()
-    if name := _column(cell, wanted):
+def parse_heading(heading: str, wanted: Mapping[str, str]) -> tuple[str, str] | None:
+    """Return the `wanted` column that a heading names, and its unit as written, or None.
+
+    Anything in brackets counts as a unit, so that a wrong one is refused later. Without brackets
+    only a unit of the column's quantity counts, since x_error is another column.
+    """
+    heading = heading[:LONGEST_HEADING].strip().strip("'\"").strip()
+    if name := _wanted_name(heading, wanted):
         return name, ""
-    bracketed = re.fullmatch(r"(.+?)[\s_]*[\[({]([^\[({]*)[\])}]", cell)
-    if bracketed and (name := _column(bracketed[1], wanted)):
-        return name, bracketed[2].strip()
-    for gap in re.finditer(r"\s+in\s+|\s*[/_\s]\s*", cell):  # x_mm, x / mm, x in mm
-        name, unit = _column(cell[: gap.start()], wanted), cell[gap.end() :].replace("_", "/")
-        if name and plain_unit(unit) in UNITS[wanted[name]] and unit != "1":
+    bracketed = _BRACKETED.fullmatch(heading)
+    if bracketed and (name := _wanted_name(bracketed["name"], wanted)):
+        return name, bracketed["unit"].strip()
+    for gap in _BEFORE_UNIT.finditer(heading):
+        name = _wanted_name(heading[: gap.start()], wanted)
+        unit = heading[gap.end() :].replace("_", "/")  # vx_mm_s
+        if name and plain_unit(unit) in UNITS[wanted[name]] and unit != "1":  # not qx_1
             return name, unit
     return None
 
 
-def _column(text: str, wanted: Mapping[str, str]) -> str | None:
+def _wanted_name(text: str, wanted: Mapping[str, str]) -> str | None:
+    """Return the wanted name that `text` spells, whatever its case, spaces and underscores."""
     if text in wanted:
         return text
-    key = _bare(text)
+    key = _comparable(text)
     if key in _TIME_NAMES and "t" in wanted:
         return "t"
-    return next((n for n in wanted if _bare(n) == key), None)
+    return next((name for name in wanted if _comparable(name) == key), None)
 
 
-def _bare(name: str) -> str:
+def _comparable(name: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()

@@ -1,9 +1,7 @@
-"""Piecewise quintic curves, and a timeline of them.
+"""Piecewise quintic Hermite curves, and a timeline on which one takes over from another.
 
-Curves that ramp to a steady velocity, keep it, and ramp to another.
-
-A ramp's velocity is a cubic in time, so the acceleration is continuous. A state is the position,
-the velocity and the acceleration, as rows.
+A state has the shape (3, coordinates): its rows are the position, the velocity and the
+acceleration. Times are in seconds.
 """
 
 from __future__ import annotations
@@ -25,92 +23,120 @@ _HERMITE = np.array(
     ]
 )
 _POWERS = np.arange(1, 6)
+# Row k of these two: the k-th derivatives of u to u⁵ are _FACTORS[k] * u ** _EXPONENTS[k].
+_ORDERS = np.arange(3)[:, None]
 _FACTORS = np.array([np.ones(5), _POWERS, _POWERS * (_POWERS - 1)])
-_EXPONENTS = np.maximum(_POWERS - np.arange(3)[:, None], 0)
-_PROBES = np.linspace(0.0, 1.0, 33)[:, None] ** _POWERS
+_EXPONENTS = np.maximum(_POWERS - _ORDERS, 0)
+_SAMPLED_POWERS = np.linspace(0.0, 1.0, 33)[:, None] ** _POWERS
+"""u to u⁵ at the places in an interval at which its extremes are looked for."""
+_LONG_AGO = -1e18  # s; before any clock's time, but finite, so that it can be subtracted
 
 
 class Curve:
-    """Continuous in position and velocity, from time zero. After its last knot it rests.
+    """A piecewise quintic that is continuous in position and velocity. After its end it rests.
 
-    `leaving` and `arriving` are the accelerations at the two ends of each interval.
+    The knots' times `t` are (n,) and start at zero. Their positions `x` and velocities `v` are
+    (n, coordinates). `leaving` and `arriving` are (n - 1, coordinates): the accelerations at the
+    start and at the end of each interval. So the acceleration may step at a knot.
     """
 
     def __init__(self, t: Array, x: Array, v: Array, leaving: Array, arriving: Array) -> None:
-        self.t, self.x, self.duration = t, x, float(t[-1])
-        self._h = np.diff(t)
-        h = self._h[:, None]
+        self.t = t
+        self.x = x
+        self.duration = float(t[-1])
+        self._lengths = np.diff(t)
+        h = self._lengths[:, None]
         ends = [np.diff(x, axis=0), h * v[:-1], h * v[1:], h * h * leaving, h * h * arriving]
-        self._coefficients = _HERMITE @ np.stack(ends, axis=1)
+        self._coefficients = _HERMITE @ np.stack(ends, axis=1)  # (intervals, 5, coordinates)
 
     @classmethod
     def resting(cls, x: Array) -> Curve:
-        """Return the curve that stays at `x`."""
-        none = np.zeros((0, len(x)))
-        return cls(np.zeros(1), x[None], np.zeros((1, len(x))), none, none)
+        """Return the curve that stays at the position `x`."""
+        no_intervals = np.zeros((0, len(x)))
+        return cls(np.zeros(1), x[None], np.zeros((1, len(x))), no_intervals, no_intervals)
 
     def at(self, t: Array) -> Array:
-        """Return position, velocity and acceleration, with shape (times, 3, coordinates)."""
+        """Return the states, (times, 3, coordinates). At a knot, the interval before it counts."""
         states = np.zeros((len(t), 3, self.x.shape[1]))
         states[:, 0] = self.x[-1]
-        if self.duration > 0 and (within := t <= self.duration).any():
-            i = np.maximum(np.searchsorted(self.t, t[within]) - 1, 0)
-            h = self._h[i, None, None]
-            u = (t[within] - self.t[i])[:, None, None] / h
-            found = (_FACTORS * u**_EXPONENTS / h ** np.arange(3)[:, None]) @ self._coefficients[i]
-            found[:, 0] += self.x[i]
-            states[within] = found
+        under_way = t <= self.duration
+        if self.duration > 0 and under_way.any():
+            states[under_way] = self._evaluate(t[under_way])
         return states
 
     def ranges(self) -> tuple[Array, Array]:
-        """Return the least and greatest position in each interval, from 33 samples of it."""
-        moved = _PROBES @ self._coefficients
+        """Return the least and the greatest position in each interval, from 33 samples of it.
+
+        Both are (intervals, coordinates).
+        """
+        moved = _SAMPLED_POWERS @ self._coefficients
         return self.x[:-1] + moved.min(axis=1), self.x[:-1] + moved.max(axis=1)
 
     def overshoot(self) -> Array:
-        """Return how far each interval goes beyond the positions at its two ends."""
+        """Return how far each interval goes beyond its two ends: (intervals, coordinates)."""
         low, high = self.ranges()
-        before, after = self.x[:-1], self.x[1:]
-        return np.maximum(np.minimum(before, after) - low, high - np.maximum(before, after))
+        below = np.minimum(self.x[:-1], self.x[1:]) - low
+        above = high - np.maximum(self.x[:-1], self.x[1:])
+        return np.maximum(below, above)
+
+    def _evaluate(self, t: Array) -> Array:
+        interval = np.maximum(np.searchsorted(self.t, t) - 1, 0)
+        h = self._lengths[interval, None, None]
+        u = (t - self.t[interval])[:, None, None] / h
+        basis = _FACTORS * u**_EXPONENTS / h**_ORDERS
+        states = basis @ self._coefficients[interval]
+        states[:, 0] += self.x[interval]
+        return states
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Curves with their starting times. Each rules from just after its start until the next."""
+    """A sequence of curves, each with the time at which it starts.
+
+    A curve holds from just after its start up to and including the start of the next.
+    """
 
     segments: tuple[tuple[float, Curve], ...]
 
     @classmethod
     def resting(cls, x: Array) -> Timeline:
-        """Return the timeline that stays at `x`."""
-        return cls(((-1e18, Curve.resting(x)),))
+        """Return the timeline that has always been at the position `x`, and stays there."""
+        return cls(((_LONG_AGO, Curve.resting(x)),))
 
     def at(self, t: Array) -> Array:
-        """Return the states at increasing times, as `Curve.at` does."""
-        if t[0] > self.segments[-1][0]:
-            return self.segments[-1][1].at(t - self.segments[-1][0])
-        cuts = [0, *np.searchsorted(t, [start for start, _ in self.segments[1:]], "right"), len(t)]
-        parts = zip(self.segments, cuts, cuts[1:], strict=False)
-        return np.concatenate([curve.at(t[a:b] - start) for (start, curve), a, b in parts if b > a])
+        """Return the states at increasing times, with the shape (times, 3, coordinates)."""
+        last_start, last_curve = self.segments[-1]
+        if t[0] > last_start:  # the usual case while a motion is played
+            return last_curve.at(t - last_start)
+        takeovers = [start for start, _ in self.segments[1:]]
+        shares = np.split(t, np.searchsorted(t, takeovers, "right"))
+        states = [
+            curve.at(times - start)
+            for (start, curve), times in zip(self.segments, shares, strict=True)
+            if len(times)
+        ]
+        return np.concatenate(states)
 
     def state_at(self, t: float) -> Array:
-        """Return position, velocity and acceleration at one time."""
+        """Return the state at one time, with the shape (3, coordinates)."""
         return self.at(np.array([t]))[0]
 
     def until(self, now: float, end: float) -> Timeline:
-        """Return the timeline without what is over by `now`, or begins from `end` on."""
-        current = max((i for i, (start, _) in enumerate(self.segments) if start < now), default=0)
-        return Timeline(tuple(s for s in self.segments[current:] if s[0] < end))
+        """Return the timeline without curves that are replaced by `now`, or start from `end`."""
+        started = (i for i, (start, _) in enumerate(self.segments) if start < now)
+        current = max(started, default=0)
+        kept = ((start, curve) for start, curve in self.segments[current:] if start < end)
+        return Timeline(tuple(kept))
 
     def then(self, now: float, start: float, curve: Curve) -> Timeline:
-        """Return the timeline on which `curve` takes over at `start`."""
+        """Return the timeline, from `now` on, on which `curve` takes over at `start`."""
         return Timeline((*self.until(now, start).segments, (start, curve)))
 
     def spans(self, now: float) -> list[tuple[float, float]]:
-        """Return the periods after `now` in which a curve is under way."""
-        following = [*(start for start, _ in self.segments[1:]), np.inf]
+        """Return the first and last time of each period after `now` in which a curve moves."""
+        takeovers = [*(start for start, _ in self.segments[1:]), np.inf]
         periods = (
-            (max(start, now), min(start + curve.duration, end))
-            for (start, curve), end in zip(self.segments, following, strict=True)
+            (max(start, now), min(start + curve.duration, takeover))
+            for (start, curve), takeover in zip(self.segments, takeovers, strict=True)
         )
         return [(first, last) for first, last in periods if last > first]

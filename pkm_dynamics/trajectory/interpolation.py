@@ -1,4 +1,4 @@
-"""Derivatives of sampled motions."""
+"""Differentiate exact samples, by an interpolating spline or by finite differences."""
 
 from __future__ import annotations
 
@@ -7,39 +7,59 @@ from numpy.polynomial.polynomial import polyder, polyval, polyvander
 
 from pkm_dynamics.spatial.numeric import Array
 
-_LONG = 100
-_BASIS = np.linalg.inv(polyvander(np.arange(-3.0, 4.0), 6))
-# Row j of each: a derivative, at sample j of seven, of the polynomial through all seven.
-_STENCILS = [polyval(np.arange(-3, 4), polyder(_BASIS, n)).T for n in (1, 2)]
+_FEWEST_FOR_DIFFERENCES = 100
+"""From this many evenly spaced samples on, finite differences replace the spline."""
+
+# Row j of each holds the weights that give a derivative, at sample j of seven with unit spacing,
+# of the polynomial through all seven. Row 3 is the central difference.
+_OFFSETS = np.arange(-3.0, 4.0)
+_LAGRANGE_BASIS = np.linalg.inv(polyvander(_OFFSETS, 6))
+_FIRST_DERIVATIVE = polyval(_OFFSETS, polyder(_LAGRANGE_BASIS, 1)).T
+_SECOND_DERIVATIVE = polyval(_OFFSETS, polyder(_LAGRANGE_BASIS, 2)).T
 
 
 def derivatives(t: Array, values: Array) -> tuple[Array, Array]:
-    """Return two derivatives of the spline through `values`: quintic, or as high as they allow.
+    """Return the first and second derivatives of `values`, which is (n,) or (n, columns).
 
-    On a long, even grid, polynomials through seven samples are as accurate and much faster.
+    They are those of the interpolating quintic spline, or of a lower one for fewer than six
+    samples. On a long, even grid, seven-point finite differences are as accurate and much faster.
     """
     if len(t) == 1 or np.all(values == values[0]):
         return np.zeros_like(values), np.zeros_like(values)
-    if len(t) >= _LONG and np.ptp(np.diff(t)) <= 4 * np.spacing(np.abs(t[[0, -1]]).max()):
+    if len(t) >= _FEWEST_FOR_DIFFERENCES and is_evenly_spaced(t):
         step = (t[-1] - t[0]) / (len(t) - 1)
-        return _local(values, _STENCILS[0] / step), _local(values, _STENCILS[1] / step**2)
+        first = _finite_differences(values, _FIRST_DERIVATIVE / step)
+        second = _finite_differences(values, _SECOND_DERIVATIVE / step**2)
+        return first, second
     from scipy.interpolate import make_interp_spline
 
     degree = 5 if len(t) > 5 else min(3, len(t) - 1)
     spline = make_interp_spline(t, values - values[0], k=degree)
-    return spline(t, 1), spline(t, 2) if degree > 1 else np.zeros_like(values)
+    second = spline(t, 2) if degree > 1 else np.zeros_like(values)
+    return spline(t, 1), second
 
 
-def _local(values: Array, stencils: Array) -> Array:
-    if values.ndim > 1:
-        return np.column_stack([_local(column, stencils) for column in values.T])
-    # Acting on differences keeps a pause exactly still, wherever it lies.
-    weights, steps = -np.cumsum(stencils, axis=1)[:, :-1], np.diff(values)
-    middle = np.correlate(steps, weights[3], "valid")
-    return np.concatenate([weights[:3] @ steps[:6], middle, weights[4:] @ steps[-6:]])
+def is_evenly_spaced(t: Array) -> bool:
+    """Return whether only the rounding of doubles keeps the steps of `t` from being equal."""
+    last_place = np.spacing(max(abs(t[0]), abs(t[-1])))
+    return bool(np.ptp(np.diff(t)) <= 4 * last_place)  # two steps are made of four times
 
 
-def even_if_meant(elapsed: Array, largest: float) -> Array:
-    """Return times on an even grid if only the rounding of doubles up to `largest` upsets it."""
+def snapped_to_grid(elapsed: Array, largest_stamp: float) -> Array:
+    """Return an even grid if `elapsed` is one but for its stamps' rounding, or else itself."""
     grid = np.linspace(0.0, elapsed[-1], len(elapsed))
-    return grid if np.abs(grid - elapsed).max() <= 2 * np.spacing(largest) else elapsed
+    rounding = 2 * np.spacing(largest_stamp)  # each is the difference of two stamps
+    return grid if np.abs(grid - elapsed).max() <= rounding else elapsed
+
+
+def _finite_differences(values: Array, stencils: Array) -> Array:
+    """Apply (7, 7) stencils: the central one inside, and one-sided ones to each end's three."""
+    if values.ndim > 1:
+        return np.column_stack([_finite_differences(column, stencils) for column in values.T])
+    # The weights are summed to act on the steps. A pause then gives exactly zero, wherever it lies.
+    weights = -np.cumsum(stencils, axis=1)[:, :-1]
+    steps = np.diff(values)
+    start = weights[:3] @ steps[:6]
+    middle = np.correlate(steps, weights[3], "valid")
+    end = weights[4:] @ steps[-6:]
+    return np.concatenate([start, middle, end])

@@ -1,8 +1,13 @@
-"""Keep each coordinate of a spline within the range of the two waypoints that it lies between.
+"""Keep a spline from overshooting its waypoints.
 
-Where the spline stays in that box, it is left alone. Elsewhere the rates at the waypoints are cut
-back. Some rates are firm: those of the present motion, and those at the edge of densely sampled
-motion. Next to them the curve ramps instead, as gently as the box allows.
+The box of an interval is the range, in each coordinate, between its two waypoints. Where the
+spline stays in its boxes, it is left alone. Elsewhere it is mended in two steps:
+
+1. The knots of the interval get no acceleration, and the velocity of a monotone interpolant: the
+   harmonic mean of the slopes on both sides, or zero where the motion turns round.
+2. Some knots are fixed, and must keep their rates: that of a motion under way, and those at the
+   edge of densely sampled motion. An interval that still overshoots is replaced by two ramps with
+   a steady velocity between them. The ramps are as long, and so as gentle, as the box allows.
 """
 
 from __future__ import annotations
@@ -17,17 +22,32 @@ from pkm_dynamics.trajectory.curve import Curve
 from pkm_dynamics.trajectory.interpolation import derivatives
 from pkm_dynamics.trajectory.ramps import Phases, coasting, ramped
 
-DENSE = 0.05
-"""Waypoints closer in time than this are samples of a motion, and show its derivatives."""
-_TIGHT, _LOOSE = 1e-4, 8e-4
-"""How far a curve may leave its box, in m or rad: between corners, and between samples."""
+DENSE_STEP = 0.05
+"""Waypoints fewer seconds apart than this are samples of a motion, and show its derivatives."""
+DENSE_COUNT = 6
+"""So many such samples in a row determine a quintic, and with it their own rates."""
+_GAP_RATIO = 3
+"""Dense samples end at a gap if the next interval is this many times as long as their last."""
+
+# How far a curve may leave its box, in m or rad. Samples of a smooth motion get more, since the
+# true motion does turn round between two of them.
+_CORNER_TOLERANCE = 1e-4
+_SAMPLE_TOLERANCE = 8e-4
+_CURVATURE_RATIO = 3
+"""The curvatures at neighbouring samples of a smooth motion differ by less than this factor."""
+
 _ROUNDS = 20
-_RAMP_SHARES = 0.45 * 0.7 ** np.arange(40)
+"""After so many rounds in which mending one interval has upset the next, all knots are mended."""
+_LONGEST_RAMP = 0.45
+"""As a share of its interval. Two such ramps leave a tenth for the steady velocity."""
+_RAMP_SHARES = _LONGEST_RAMP * 0.7 ** np.arange(40)
+"""The lengths that are tried for a ramp at a fixed knot, down to under a millionth."""
+_SAME_TIME = 1e-12  # as a share of an interval; knots that are closer differ only by rounding
 
 
 @dataclass(eq=False)
-class Knots:
-    """The arguments of a `Curve`, while they are being changed."""
+class HermiteKnots:
+    """The arguments of a `Curve`, with the same shapes, while they are being changed."""
 
     t: Array
     x: Array
@@ -40,114 +60,158 @@ class Knots:
         return Curve(self.t, self.x, self.v, self.leaving, self.arriving)
 
     def set_rates(self, where: Array, v: Array, a: Array) -> None:
-        """Take velocities and accelerations, one row a knot, `where` that is true."""
+        """Take velocities and accelerations, (knots, coordinates), `where` that mask is true."""
         self.v = np.where(where, v, self.v)
         self.leaving = np.where(where[:-1], a[:-1], self.leaving)
         self.arriving = np.where(where[1:], a[1:], self.arriving)
 
+    def end_states(self, interval: int) -> tuple[Array, Array]:
+        """Return the states, (3, coordinates), in which an interval starts and ends."""
+        start = np.array([self.x[interval], self.v[interval], self.leaving[interval]])
+        end = np.array([self.x[interval + 1], self.v[interval + 1], self.arriving[interval]])
+        return start, end
 
-def boxed(knots: Knots, paused: Array, braking: float, scale: Array) -> Curve:
-    """Return the curve within its boxes. A motion under way may leave the first, to brake.
 
-    That takes `braking` seconds. `scale` is each coordinate's change for one metre or radian.
+def without_overshoot(knots: HermiteKnots, paused: Array, braking: float, scale: Array) -> Curve:
+    """Return the curve that keeps to its boxes. The rates in `knots` are changed on the way.
+
+    `paused` says of each interval whether it is a pause. A motion under way may leave the first
+    box by what it covers while it brakes for `braking` seconds. `scale` is (coordinates,): the
+    change of each for one metre or radian.
     """
-    firm = _free_dense_stretches(knots, paused)
-    firm[0] = knots.v[0].any() or knots.leaving[0].any()
-    slack = _slack(knots.t, knots.x, scale)
-    tamed = np.zeros(knots.x.shape, bool)
-    for attempt in range(_ROUNDS + 1):
-        outside = knots.curve().overshoot() > slack
-        if attempt == _ROUNDS - 1:  # each cut has upset the next interval, so cut them all
-            outside[:] = True
-        wild = (_padded(outside, 1, 0) | _padded(outside, 0, 1)) & ~firm[:, None] & ~tamed
-        if not wild.any():
-            break
-        knots.set_rates(wild, _tame_velocities(knots), np.zeros_like(knots.v))
-        tamed |= wild
-    ramps = {
-        i: _ramping(knots, i, outside[i], firm[i : i + 2], slack[i], braking * (i == 0))
-        for i in np.flatnonzero(outside.any(axis=1)).tolist()
-    }
-    return _spliced(knots, ramps)
+    fixed = _give_dense_runs_their_own_rates(knots, paused)
+    fixed[0] = knots.v[0].any() or knots.leaving[0].any()
+    tolerance = _tolerances(knots.t, knots.x, scale)
+    outside = _make_monotone(knots, fixed, tolerance)
+    replacements = {}
+    for i in np.flatnonzero(outside.any(axis=1)).tolist():
+        start, end = knots.end_states(i)
+        duration = knots.t[i + 1] - knots.t[i]
+        braking_here = braking if i == 0 else 0.0
+        replacements[i] = [
+            _ramps_in_box(
+                start[:, [k]],
+                end[:, [k]],
+                duration,
+                fixed[i : i + 2],
+                tolerance[i, k],
+                braking_here,
+            )
+            if overshoots
+            else _quintic(start[:, [k]], end[:, [k]], duration)
+            for k, overshoots in enumerate(outside[i])
+        ]
+    return _spliced(knots, replacements)
 
 
-def _padded(rows: Array, before: int, after: int) -> Array:
-    return np.pad(rows, ((before, after), (0, 0)))
+def _give_dense_runs_their_own_rates(knots: HermiteKnots, paused: Array) -> Array:
+    """Differentiate each dense run beside a gap on its own, so that far waypoints do not bend it.
+
+    Return for each knot whether it is fixed: the first or last of such a run, beside the gap.
+    """
+    h = np.diff(knots.t)
+    gap_before = np.r_[0.0, np.where(paused, 0.0, h), 0.0]  # each knot, and then after the last
+    fixed = np.zeros(len(knots.t), bool)
+    inside = np.zeros(len(knots.t), bool)
+    v, a = np.zeros((2, *knots.x.shape))
+    runs = np.flatnonzero(np.diff(np.r_[0, h < DENSE_STEP, 0])).reshape(-1, 2)  # first, last knot
+    for first, last in runs[runs[:, 1] - runs[:, 0] + 1 >= DENSE_COUNT]:
+        fixed[first] = gap_before[first] > _GAP_RATIO * h[first]
+        fixed[last] = gap_before[last + 1] > _GAP_RATIO * h[last - 1]
+        if fixed[first] or fixed[last]:
+            run = slice(first, last + 1)
+            v[run], a[run] = derivatives(knots.t[run], knots.x[run])
+            inside[first + 1 : last] = True
+    knots.set_rates((inside | fixed)[:, None], v, a)
+    return fixed
 
 
-def _free_dense_stretches(knots: Knots, paused: Array) -> Array:
-    """Give dense stretches their own rates, unbent by far waypoints. Return their firm edges."""
-    h, firm = np.diff(knots.t), np.zeros(len(knots.t), bool)
-    gaps = np.r_[0.0, np.where(paused, 0.0, h), 0.0]  # before each knot, and after the last
-    own, (v, a) = firm.copy(), np.zeros((2, *knots.x.shape))
-    edges = np.flatnonzero(np.diff(np.r_[0, h < DENSE, 0])).reshape(-1, 2)
-    for first, last in edges[edges[:, 1] - edges[:, 0] >= 5]:
-        firm[first], firm[last] = gaps[first] > 3 * h[first], gaps[last + 1] > 3 * h[last - 1]
-        if firm[first] or firm[last]:
-            stretch = slice(first, last + 1)
-            v[stretch], a[stretch] = derivatives(knots.t[stretch], knots.x[stretch])
-            own[first + 1 : last] = True
-    knots.set_rates((own | firm)[:, None], v, a)
-    return firm
+def _tolerances(t: Array, x: Array, scale: Array) -> Array:
+    """Return how far each interval may leave its box: (intervals, coordinates).
 
-
-def _slack(t: Array, x: Array, scale: Array) -> Array:
-    """Return how far each interval may leave its box.
-
-    A smooth curve turns round between two of its samples, by up to a h² / 8. It shows as a
-    curvature that is much the same at four samples in a row.
+    A smooth curve turns round between two of its samples by up to a h² / 8. Such a turn shows as a
+    curvature that is much the same at the four samples around the interval.
     """
     h = np.diff(t)[:, None]
-    curvature = 2 * np.diff(np.diff(x, axis=0) / h, axis=0) / (h[1:] + h[:-1])
-    around = sliding_window_view(_padded(curvature, 2, 2), 4, axis=0)
-    least, most = np.abs(around).min(axis=-1), np.abs(around).max(axis=-1)
-    smooth = (np.abs(np.sign(around).sum(axis=-1)) == 4) & (most < 3 * least)
-    slack = scale * np.where(smooth | (h < DENSE), _LOOSE, _TIGHT)
-    return np.maximum(slack, (smooth & (h < DENSE)) * most * h**2 / 6)
+    slopes = np.diff(x, axis=0) / h
+    curvature = 2 * np.diff(slopes, axis=0) / (h[1:] + h[:-1])
+    around = sliding_window_view(_zero_padded(curvature, 2, 2), 4, axis=0)
+    least = np.abs(around).min(axis=-1)
+    most = np.abs(around).max(axis=-1)
+    has_one_sign = np.abs(np.sign(around).sum(axis=-1)) == 4
+    smooth = has_one_sign & (most < _CURVATURE_RATIO * least)
+    dense = h < DENSE_STEP
+    tolerance = scale * np.where(smooth | dense, _SAMPLE_TOLERANCE, _CORNER_TOLERANCE)
+    turn = (smooth & dense) * most * h**2 / 6  # a third more than the bound above
+    return np.maximum(tolerance, turn)
 
 
-def _tame_velocities(knots: Knots) -> Array:
+def _make_monotone(knots: HermiteKnots, fixed: Array, tolerance: Array) -> Array:
+    """Give monotone rates to the knots of intervals that overshoot, unless those knots are fixed.
+
+    Return where the curve still overshoots: (intervals, coordinates).
+    """
+    mended = np.zeros(knots.x.shape, bool)
+    for attempt in range(_ROUNDS + 1):
+        outside = knots.curve().overshoot() > tolerance
+        if attempt == _ROUNDS - 1:
+            outside[:] = True
+        at_fault = _zero_padded(outside, 1, 0) | _zero_padded(outside, 0, 1)  # both their knots
+        to_mend = at_fault & ~fixed[:, None] & ~mended
+        if not to_mend.any():
+            break
+        knots.set_rates(to_mend, _monotone_velocities(knots), np.zeros_like(knots.v))
+        mended |= to_mend
+    return outside
+
+
+def _monotone_velocities(knots: HermiteKnots) -> Array:
     """Return velocities that, with no acceleration, keep a quintic's Bézier points in its box."""
     slopes = np.diff(knots.x, axis=0) / np.diff(knots.t)[:, None]
-    before, after = _padded(slopes, 1, 0), _padded(slopes, 0, 1)
-    agree = before * after > 0
-    harmonic_mean = 2 * before * after / np.where(agree, before + after, 1.0)
-    return np.where(agree, harmonic_mean, 0.0)
+    before = _zero_padded(slopes, 1, 0)
+    after = _zero_padded(slopes, 0, 1)
+    same_sign = before * after > 0
+    harmonic_mean = 2 * before * after / np.where(same_sign, before + after, 1.0)
+    return np.where(same_sign, harmonic_mean, 0.0)
 
 
-def _ramping(
-    knots: Knots, i: int, outside: Array, firm: Array, slack: Array, braking: float
-) -> list[Curve]:
-    """Return a curve for each coordinate of interval `i`, with ramps if it was `outside`."""
-    h = knots.t[i + 1] - knots.t[i]
-    starts = np.array([knots.x[i], knots.v[i], knots.leaving[i]])
-    ends = np.array([knots.x[i + 1], knots.v[i + 1], knots.arriving[i]])
-    curves = []
-    for k in range(len(outside)):
-        start, end = starts[:, [k]], ends[:, [k]]
-        x, v, a = np.stack([start, end], axis=1)
-        curve = Curve(np.array([0.0, h]), x, v, a[:1], a[1:])
-        for share in _RAMP_SHARES if outside[k] else ():
-            first, last = h * np.where(firm, share, _RAMP_SHARES[0])
-            box = x
-            if first <= braking:
-                first = min(braking, h * _RAMP_SHARES[0])
-                push = np.abs(start[2]) * first**2 / 6
-                box = np.vstack([x, coasting(start, first) + push, coasting(start, first) - push])
-            curve = ramped(start, end, Phases(first, h - first - last, last))
-            low, high = curve.ranges()
-            if max(box.min() - low.min(), high.max() - box.max()) <= slack[k]:
-                break
-        curves.append(curve)
-    return curves
+def _quintic(start: Array, end: Array, duration: float) -> Curve:
+    """Return the single quintic between two states."""
+    x, v, a = np.stack([start, end], axis=1)
+    return Curve(np.array([0.0, duration]), x, v, a[:1], a[1:])
 
 
-def _spliced(knots: Knots, ramps: dict[int, list[Curve]]) -> Curve:
-    """Return the curve with the inner knots of each interval's `ramps` put in."""
-    places, times, states = [], [], []
-    for i, curves in ramps.items():
+def _ramps_in_box(
+    start: Array, end: Array, duration: float, fixed: Array, tolerance: float, braking: float
+) -> Curve:
+    """Return the gentlest ramps between two states of one coordinate, (3, 1), that keep to the box.
+
+    Only a ramp at an end that is `fixed` is shortened. The first ramp is not shortened below
+    `braking` seconds; the box grows by the braking distance instead.
+    """
+    for share in _RAMP_SHARES:
+        first, last = duration * np.where(fixed, share, _LONGEST_RAMP)
+        box = np.array([start[0], end[0]])
+        if first <= braking:
+            first = min(braking, duration * _LONGEST_RAMP)
+            stop = coasting(start, first)
+            swing = np.abs(start[2]) * first**2 / 6  # room for the acceleration to fade
+            box = np.vstack([box, stop + swing, stop - swing])
+        curve = ramped(start, end, Phases(first, duration - first - last, last))
+        low, high = curve.ranges()
+        if max(box.min() - low.min(), high.max() - box.max()) <= tolerance:
+            break
+    return curve
+
+
+def _spliced(knots: HermiteKnots, replacements: dict[int, list[Curve]]) -> Curve:
+    """Return the curve with some intervals replaced, each by one curve for every coordinate."""
+    places = []
+    times = []
+    states = []
+    for i, curves in replacements.items():
         inner = np.unique(np.concatenate([curve.t[1:-1] for curve in curves]))
-        inner = inner[np.diff(inner, prepend=0.0) > 1e-12 * curves[0].duration]  # not by rounding
+        inner = inner[np.diff(inner, prepend=0.0) > _SAME_TIME * curves[0].duration]
         places += [i + 1] * len(inner)
         times.append(knots.t[i] + inner)
         states.append(np.concatenate([curve.at(inner) for curve in curves], axis=2))
@@ -161,3 +225,7 @@ def _spliced(knots: Knots, ramps: dict[int, list[Curve]]) -> Curve:
         np.insert(knots.leaving, places, a, axis=0),
         np.insert(knots.arriving, np.array(places) - 1, a, axis=0),
     )
+
+
+def _zero_padded(rows: Array, before: int, after: int) -> Array:
+    return np.pad(rows, ((before, after), (0, 0)))

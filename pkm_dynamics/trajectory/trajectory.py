@@ -1,7 +1,4 @@
-"""A sampled motion of the platform.
-
-What a trajectory's columns imply: the orientation, and the rates that are not given.
-"""
+"""A sampled motion of the platform, from arrays or from a file."""
 
 from __future__ import annotations
 
@@ -16,47 +13,36 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
-from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.reprs import short_repr
-from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables.columns import checked_columns
 from pkm_dynamics.tables.table import read_table
 from pkm_dynamics.tables.writing import write_table
-from pkm_dynamics.trajectory import interpolation
-from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.interpolation import snapped_to_grid
 from pkm_dynamics.trajectory.names import (
-    ACCELERATION,
     PAYLOAD,
-    POSE,
     POSITION,
     QUANTITIES,
-    QUATERNION,
     RATES,
-    VELOCITY,
 )
 from pkm_dynamics.trajectory.orientation import check_quaternions
-from pkm_dynamics.trajectory.smoothing import noise
 from pkm_dynamics.trajectory.smoothing.noise import denoise
 
-__all__ = [
-    "ACCELERATION",
-    "ANGLES",
-    "POSE",
-    "POSITION",
-    "QUANTITIES",
-    "QUATERNION",
-    "RATES",
-    "VELOCITY",
-    "Trajectory",
-    "sample_times",
-]
+# A given derivative is compared with its column only where the samples are dense enough to tell.
+_FEWEST_COMPARED = 20  # samples in all
+_FEWEST_TELLING = 8  # intervals in which the rates are steady
+_STEADY_CHANGE = 0.25  # the most that a steady rate changes in an interval, as a share of itself
+_DENSE_STEP = 0.15  # the largest mean step, as a share of the column's range
+# The integral of the derivative may stray from the column by this much. A wrong unit is far more.
+_STRAY_SHARE = 0.1  # of the distance travelled
+_STRAY_FLOOR = 1e-6  # in the column's unit, for one that stands still
 
 
 class Trajectory:
-    """Times in seconds, and columns named as in a CSV file, in SI units and root axes.
+    """A sampled motion of the platform: times in seconds, and columns named as in a CSV file.
 
+    Each column has the shape of `t`, and is in SI units and root axes.
     For example `Trajectory(t, x=x, z=-0.9, vx=vx)`. A single number holds for every sample.
     `elapsed` is the time since the first sample, free of the rounding of large stamps, and
     `source` is the file that it was read from, if any.
@@ -64,16 +50,21 @@ class Trajectory:
 
     def __init__(self, t: ArrayLike, **columns: ArrayLike) -> None:
         self.t = sample_times(t)
-        self.elapsed = interpolation.even_if_meant(self.t - self.t[0], np.abs(self.t).max())
+        self.elapsed = snapped_to_grid(self.t - self.t[0], np.abs(self.t).max())
         self.source = ""
         checked = checked_columns(columns, QUANTITIES, "A trajectory", len(self.t))
         self.columns: Mapping[str, Array] = MappingProxyType(checked)
-        if PAYLOAD in checked and (bad := np.flatnonzero(checked[PAYLOAD] < 0)).size:
-            raise InputError(f"{PAYLOAD} is negative at t = {self.t[bad[0]]:.9g} s.")
+        self._check_values()
+
+    def _check_values(self) -> None:
+        if PAYLOAD in self.columns and (negative := self.columns[PAYLOAD] < 0).any():
+            index = int(np.argmax(negative))
+            error = InputError(f"{PAYLOAD} is negative at t = {self.t[index]:.9g} s.")
+            raise error.with_context(index=index)
         try:
-            check_quaternions(checked)
+            check_quaternions(self.columns)
         except InputError as error:
-            at = "" if error.index is None else f"At t = {self.t[error.index]:.9g} s, "
+            at = "" if error.index is None else f"at t = {self.t[error.index]:.9g} s, "
             raise InputError(at + error.reason).with_context(index=error.index) from None
 
     def __repr__(self) -> str:
@@ -91,14 +82,15 @@ class Trajectory:
     def from_csv(cls, path: str | os.PathLike[str], *, smooth: bool = False) -> Trajectory:
         """Read a file. `smooth` takes the noise out of it, as `smoothed` does."""
         table = read_table(Path(path), QUANTITIES)
-        elapsed = interpolation.even_if_meant(table.elapsed, np.abs(table.columns["t"]).max())
+        elapsed = snapped_to_grid(table.elapsed, np.abs(table.columns["t"]).max())
         columns = {name: values for name, values in table.columns.items() if name != "t"}
         try:
             trajectory = cls(table.columns["t"], **columns)
         except InputError as cause:
             raise cause.with_context(f"{path}: ") from None
-        trajectory.elapsed, trajectory.source = elapsed, os.fspath(path)
-        _compare_derivatives(path, elapsed, columns)
+        trajectory.elapsed = elapsed
+        trajectory.source = os.fspath(path)
+        _warn_of_false_derivatives(trajectory)
         return trajectory.smoothed() if smooth else trajectory
 
     def smoothed(self) -> Trajectory:
@@ -111,7 +103,8 @@ class Trajectory:
         if result.warning:
             warn(f"{self.source}: {result.warning}" if self.source else result.warning)
         trajectory = Trajectory(self.t, **result.columns)
-        trajectory.elapsed, trajectory.source = result.t, self.source
+        trajectory.elapsed = result.t
+        trajectory.source = self.source
         return trajectory
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -124,62 +117,50 @@ def sample_times(t: ArrayLike) -> Array:
     times = np.atleast_1d(finite("t", t))
     if times.ndim != 1 or not 0 < len(times) <= bounds.SAMPLES:
         raise InputError(f"t must list 1 to {bounds.SAMPLES} times; its shape is {times.shape}.")
-    if (stuck := np.flatnonzero(np.diff(times) <= 0)).size:
-        before, after = times[stuck[0] : stuck[0] + 2]
-        raise InputError(f"Time must increase, but t[{stuck[0] + 1}] = {after} follows {before}.")
+    stalls = np.diff(times) <= 0
+    if stalls.any():
+        i = int(np.argmax(stalls)) + 1
+        error = InputError(f"Time must increase, but t[{i}] = {times[i]} follows {times[i - 1]}.")
+        raise error.with_context(index=i)
     times.flags.writeable = False
     return times
 
 
-def _compare_derivatives(path: object, t: Array, columns: Mapping[str, Array]) -> None:
-    """Warn of a dense derivative that is far from what its column does, as with a wrong unit."""
-    pairs = [pair for name in POSITION for pair in ((name, RATES[name][0]), RATES[name])]
-    for name, rate in pairs if len(t) >= 20 else ():
-        if name in columns and rate in columns:
-            drift = noise.drift(t, columns[name], columns[rate])
-            travel = np.abs(np.diff(columns[name])).sum()
-            if drift > 0.1 * travel + 1e-6 and travel <= 0.15 * len(t) * np.ptp(columns[name]):
-                warn(f"{path}: {rate} is not the derivative of {name}. It is used as given.")
-
-
-def linear_rates(trajectory: Trajectory, name: str) -> tuple[Array, Array]:
-    """Return the velocity and acceleration of x, y or z: as given, or else interpolated."""
-    if _has_velocity(trajectory, name):
-        return _from_velocity(trajectory, name)
-    velocity, acceleration = derivatives(trajectory.elapsed, trajectory.columns[name])
-    return velocity, _given_acceleration(trajectory, name, acceleration)
-
-
-def angular_rates(trajectory: Trajectory, quaternions: Array) -> tuple[Array, Array]:
-    """Return ω and ω̇. Each component is as given, or else that of the interpolated quaternions."""
+def _warn_of_false_derivatives(trajectory: Trajectory) -> None:
+    """Warn of a linear rate that is far from its column's derivative, as with a wrong unit."""
+    if len(trajectory) < _FEWEST_COMPARED:
+        return
     t = trajectory.elapsed
-    if all(_has_velocity(trajectory, name) for name in ANGLES):
-        w, dw = np.empty((2, len(t), 3))
-    else:
-        w, dw = numeric.angular_rates(quaternions, *derivatives(t, quaternions))
-    for axis, name in enumerate(ANGLES):
-        if _has_velocity(trajectory, name):
-            w[:, axis], dw[:, axis] = _from_velocity(trajectory, name)
-        else:
-            dw[:, axis] = _given_acceleration(trajectory, name, dw[:, axis])
-    return w, dw
-
-
-def _has_velocity(trajectory: Trajectory, name: str) -> bool:
-    velocity, _ = RATES[name]
-    return velocity in trajectory.columns
-
-
-def _given_acceleration(trajectory: Trajectory, name: str, otherwise: Array) -> Array:
-    _, acceleration = RATES[name]
-    return trajectory.columns.get(acceleration, otherwise)
-
-
-def _from_velocity(trajectory: Trajectory, name: str) -> tuple[Array, Array]:
-    """Return the given velocity, and the given acceleration or else that velocity's derivative."""
-    velocity, acceleration = RATES[name]
     columns = trajectory.columns
-    if acceleration in columns:
-        return columns[velocity], columns[acceleration]
-    change, _ = derivatives(trajectory.elapsed, columns[velocity])
-    return columns[velocity], change
+    for position in POSITION:
+        velocity, acceleration = RATES[position]
+        for name, rate in ((position, velocity), (velocity, acceleration)):
+            if name not in columns or rate not in columns:
+                continue
+            travel = np.abs(np.diff(columns[name])).sum()
+            is_dense = travel <= _DENSE_STEP * len(t) * np.ptp(columns[name])
+            allowed = _STRAY_SHARE * travel + _STRAY_FLOOR
+            if is_dense and _integration_drift(t, columns[name], columns[rate]) > allowed:
+                warn(
+                    f"{trajectory.source}: {rate} is not the derivative of {name}. "
+                    "It is used as given."
+                )
+
+
+def _integration_drift(t: Array, values: Array, rates: Array) -> float:
+    """Return how far the trapezoidal integral of `rates` strays from `values`.
+
+    Only intervals count in which both the slope of the values and the given rate are steady. In
+    the others, the trapezoidal rule is itself too coarse.
+    """
+    steps = np.diff(t)
+    slopes = np.diff(values) / steps
+    bends = np.abs(np.diff(slopes))
+    larger_bend = np.maximum(np.r_[0.0, bends], np.r_[bends, 0.0])  # of each interval's two ends
+    mean_rates = (rates[1:] + rates[:-1]) / 2
+    slope_is_steady = larger_bend <= _STEADY_CHANGE * np.abs(slopes)
+    rate_is_steady = np.abs(np.diff(rates)) <= _STEADY_CHANGE * np.abs(mean_rates)
+    telling = slope_is_steady & rate_is_steady
+    if telling.sum() < _FEWEST_TELLING:
+        return 0.0
+    return float(np.ptp(np.cumsum((mean_rates - slopes) * steps * telling)))

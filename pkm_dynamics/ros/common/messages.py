@@ -24,7 +24,7 @@ from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, rpy_from_matrix, unit
-from pkm_dynamics.trajectory.trajectory import (
+from pkm_dynamics.trajectory.names import (
     ACCELERATION,
     ANGLES,
     POSE,

@@ -1,126 +1,124 @@
 """Find the noise in a recorded motion, and take it out.
 
-Noise counts by what it adds to the accelerations, as a share of their peak: efforts follow those.
-
-Judge the rates that come with a motion.
-
-A planned motion is rough too: it switches its acceleration, perhaps faster than it is sampled.
+Noise is judged by what it adds to the accelerations, as a share of their peak, since the efforts
+follow those. Columns are named as in a `Trajectory`, and each has the shape (samples,).
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from pkm_dynamics.description import ANGLES
 from pkm_dynamics.spatial.numeric import Array, continuous, unit, unwrap
-from pkm_dynamics.trajectory.names import POSITION, QUATERNION, RATES
+from pkm_dynamics.trajectory.interpolation import is_evenly_spaced
+from pkm_dynamics.trajectory.names import ANGLES, POSITION, QUATERNION, RATES
 from pkm_dynamics.trajectory.smoothing.roughness import (
-    FEWEST,
+    FEWEST_SAMPLES,
     differences,
-    is_even,
     noise_in,
     without_glitches,
 )
 
+# Shares of the peak acceleration.
+_WORTH_SMOOTHING = 1e-3
+_WORTH_A_WARNING = 1e-2
+_PROMISED_ACCURACY = 3e-2  # after smoothing; the manual and the warning state it
 
-def is_smooth(rate: Array, share: float) -> bool:
-    """Return whether a rate has no room for noise of `share` of its peak: a quick test."""
-    return bool(np.abs(np.diff(rate, 4)).max() <= share * np.abs(rate).max())
+_LEVER = 0.3  # m; the length that one radian counts as, to compare angles with positions
+_LEAST_PEAK = 1e-2  # m/s or m/s²; against the peak of a standstill, any noise would be loud
+_VELOCITY = 1
+_ACCELERATION = 2
 
+# A zigzag is taken for a list of waypoints, and not for noise, if it passes all three.
+_WAYPOINT_SIZE = 2e-3  # m
+_WAYPOINT_SHARE = 0.05  # of the column's range
+_WAYPOINT_STEP = 0.04  # s between rows, on average
 
-def are_computed(t: Array, columns: Mapping[str, Array]) -> bool:
-    """Return whether the given rates come from a formula, and so hold no noise.
-
-    They then begin and end at exactly zero, which measured ones do not, and the accelerations are
-    no finite differences of the velocities.
-    """
-    pairs = [(columns[v], columns[a]) for v, a in RATES.values() if v in columns and a in columns]
-    if not pairs or np.array(pairs)[:, :, [0, -1]].any():
-        return False
-    v, a = np.array(pairs).swapaxes(0, 1)
-    slopes = np.diff(v) / np.diff(t)
-    differences = (slopes[:, :-1], slopes[:, 1:], np.gradient(v, t, axis=1)[:, 1:-1])
-    return all(np.abs(d - a[:, 1:-1]).max() > 1e-4 * np.abs(a).max() for d in differences)
-
-
-def drift(t: Array, values: Array, rates: Array) -> float:
-    """Return how far the integral of `rates` strays from `values`, where the samples can tell."""
-    slopes = np.diff(values) / np.diff(t)
-    bends = np.abs(np.diff(slopes))
-    even = np.maximum(np.r_[0.0, bends], np.r_[bends, 0.0]) <= 0.25 * np.abs(slopes)
-    means = (rates[1:] + rates[:-1]) / 2
-    steady = np.abs(np.diff(rates)) <= 0.25 * np.abs(means)
-    telling = even & steady
-    if telling.sum() < 8:
-        return 0.0
-    return float(np.ptp(np.cumsum((means - slopes) * np.diff(t) * telling)))
-
-
-_WARNED, _SMOOTHED, _PROMISED = 1e-2, 1e-3, 3e-2
-_LEVER = 0.3  # m; what a radian counts for beside lengths
-_FAINTEST = 1e-2  # m/s or m/s²; the least peak against which noise is measured
-_SURELY_MOTION = 2e-3  # m; with 5% of the travel, a zigzag that a short list may well mean
+_NOT_A_DIFFERENCE = 1e-4
+"""An acceleration that is this share of its peak from a finite difference was not made by it."""
+_DRIFT_RATIO = 2
+"""Jitter scatters stamps about a steady clock no more than it scatters their steps. Stamps that
+scatter this many times as much have drifted, and so had no steady clock."""
+_STEADY_GAIN = 0.9
+"""A steady clock replaces the stamps if it leaves less than this share of the roughness."""
+_ROUGHNESS_ORDER = 6  # differences of this order are blind to a quintic, and so to smooth motion
+_END_PARTS = 20
+"""One part in this many, at each end, is left out of the error that remains after smoothing."""
 
 
 class Denoised(NamedTuple):
-    """A motion without its noise. Each sentence is empty if there is nothing to say."""
+    """A motion without its noise. Each text is empty if there is nothing to say."""
 
     t: Array
     columns: dict[str, Array]
-    noise: str  # what would have spoilt the efforts
-    warning: str  # why they may still be more than 3% off
+    noise: str  # a phrase on what would have spoilt the efforts
+    warning: str  # a sentence on why they may still be more than 3% off
 
 
 class _Source(NamedTuple):
-    """A column, whose derivative of `order` is the velocity (level 1) or acceleration (2)."""
+    """A column from which the solver takes a velocity or an acceleration."""
 
     name: str
-    order: int
-    level: int
-    metres: float  # for one of its units
+    order: int  # how often the column is differentiated for that
+    level: int  # which of the two results: _VELOCITY or _ACCELERATION
+    metres: float  # what one unit of the column counts as
 
 
 def find_noise(t: Array, columns: Mapping[str, Array]) -> str:
-    """Return a phrase on the noise that would spoil efforts, or "" if there is none."""
-    values = _unwrapped(columns) if len(t) >= FEWEST else {}
-    return _describe(t, values, _noisy(t, values, _WARNED))
+    """Return a phrase on the noise that would spoil the efforts, or "" if there is none."""
+    if len(t) < FEWEST_SAMPLES:
+        return ""
+    return _describe_noise(t, _without_wrapping(columns))
 
 
 def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
-    """Return times and columns, named as in a `Trajectory`, without their noise.
+    """Return the times and columns without their noise.
 
-    Sound input comes back as it is. The times change only if it is they that jitter.
+    Glitches are mended first, jittering stamps are then replaced by a steady clock, and what is
+    still noisy is fitted by a smoothing spline. Sound columns and times come back as they are.
     """
-    values = _unwrapped(columns) if len(t) >= FEWEST else {}
-    if not (noisy := _noisy(t, values, _SMOOTHED)):
+    given = _without_wrapping(columns) if len(t) >= FEWEST_SAMPLES else {}
+    noisy = _noisy_sources(t, given, _WORTH_SMOOTHING)
+    if not noisy:
         return Denoised(t, dict(columns), "", "")
-    from pkm_dynamics.trajectory.smoothing.smoother import smooth  # SciPy is slow to import
+    noise = _describe_noise(t, given)
 
-    noise = _describe(t, values, _noisy(t, values, _WARNED))
-    given = dict(values)
+    values = dict(given)
     for source in noisy:
         values[source.name] = without_glitches(t, values[source.name], source.order)
-    if (steady := _steady_times(t, values, list(noisy))) is not None:
+    steady = _steady_times(t, values, noisy)
+    if steady is not None:
         t = steady
-    errors: dict[_Source, float] = {}
-    inner = slice(len(t) // 20, len(t) - len(t) // 20)
-    # Loud noise in one column hides faint noise in another, so look again after each round.
-    while remaining := [s for s in _noisy(t, values, _SMOOTHED) if s not in errors]:
-        for source in remaining:
-            mended = without_glitches(t, values[source.name], source.order)
-            values[source.name], error = smooth(t, mended, source.order)
-            errors[source] = float(error[inner].max()) * source.metres
+    errors = _smooth_in_place(t, values)
+
     changed = {name: column for name, column in values.items() if column is not given[name]}
     if not changed.keys().isdisjoint(QUATERNION):
         quaternions = unit(np.column_stack([values[name] for name in QUATERNION]))
         changed.update(zip(QUATERNION, quaternions.T, strict=True))
-    return Denoised(t, {**columns, **changed}, noise, _doubt(errors, _peaks(t, values)))
+    warning = _accuracy_warning(errors, _peaks(t, values))
+    return Denoised(t, {**columns, **changed}, noise, warning)
 
 
-def _unwrapped(columns: Mapping[str, Array]) -> dict[str, Array]:
+def _smooth_in_place(t: Array, values: dict[str, Array]) -> dict[_Source, float]:
+    """Replace each noisy column by its fit, and return the error left in its rate, in metres."""
+    from pkm_dynamics.trajectory.smoothing.smoother import smooth  # SciPy is slow to import
+
+    errors: dict[_Source, float] = {}
+    margin = len(t) // _END_PARTS
+    # Loud noise in one column raises the peaks, and hides faint noise in another. So look again
+    # after each round.
+    while remaining := [s for s in _noisy_sources(t, values, _WORTH_SMOOTHING) if s not in errors]:
+        for source in remaining:
+            mended = without_glitches(t, values[source.name], source.order)
+            fit = smooth(t, mended, source.order)
+            values[source.name] = fit.values
+            errors[source] = float(fit.error[margin : len(t) - margin].max()) * source.metres
+    return errors
+
+
+def _without_wrapping(columns: Mapping[str, Array]) -> dict[str, Array]:
     """Return the columns without the jumps of whole turns and of a quaternion's sign."""
     values = dict(columns)
     for name in ANGLES:
@@ -133,16 +131,17 @@ def _unwrapped(columns: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def _sources(columns: Mapping[str, Array]) -> list[_Source]:
-    """Return the columns from which the solver takes velocities and accelerations."""
+    """Return the columns from which the solver takes its rates, as `rates.py` chooses them."""
     found: dict[str, _Source] = {}
     for coordinate, (velocity, acceleration) in RATES.items():
         metres = 1.0 if coordinate in POSITION else _LEVER
-        level = 1 if acceleration in columns else 2
         if acceleration in columns:
-            found[acceleration] = _Source(acceleration, 0, 2, metres)
+            found[acceleration] = _Source(acceleration, 0, _ACCELERATION, metres)
+        # The highest level that the velocity or the position still has to provide.
+        level = _VELOCITY if acceleration in columns else _ACCELERATION
         if velocity in columns:
             found[velocity] = _Source(velocity, level - 1, level, metres)
-        elif coordinate in ANGLES and "qw" in columns:
+        elif coordinate in ANGLES and "qw" in columns:  # a quaternion changes by half the angle
             found.update({name: _Source(name, level, level, 2 * metres) for name in QUATERNION})
         elif coordinate in columns:
             found[coordinate] = _Source(coordinate, level, level, metres)
@@ -150,75 +149,122 @@ def _sources(columns: Mapping[str, Array]) -> list[_Source]:
 
 
 def _peaks(t: Array, values: Mapping[str, Array]) -> dict[int, float]:
-    """Return the largest velocity and acceleration of any coordinate, by their level."""
-    peaks, steps = {1: _FAINTEST, 2: _FAINTEST}, np.diff(t)
+    """Return the largest velocity and acceleration of any coordinate, in m/s and m/s², by level."""
+    peaks = {_VELOCITY: _LEAST_PEAK, _ACCELERATION: _LEAST_PEAK}
+    steps = np.diff(t)
     for source in _sources(values):
-        rates = [values[source.name]]
-        if source.order > 0:
-            rates.append(np.diff(rates[0]) / steps)
-        if source.order > 1:
-            rates.append(2 * np.diff(rates[1]) / (steps[1:] + steps[:-1]))
-        for level, rate in zip(range(source.level, 0, -1), reversed(rates), strict=False):
-            peaks[level] = max(peaks[level], source.metres * max(rate.max(), -rate.min()))
-    # A steady motion of the platform still accelerates limbs, of about a metre or less.
-    return {1: peaks[1], 2: max(peaks[2], peaks[1] ** 2)}
+        rate = values[source.name]
+        for order in range(source.order + 1):
+            if order == 1:
+                rate = np.diff(rate) / steps
+            elif order == 2:
+                rate = 2 * np.diff(rate) / (steps[1:] + steps[:-1])
+            level = source.level - source.order + order
+            if level in peaks:
+                peaks[level] = max(peaks[level], source.metres * max(rate.max(), -rate.min()))
+    # A steady motion of the platform still accelerates the limbs, by v² / r with r up to a metre.
+    peaks[_ACCELERATION] = max(peaks[_ACCELERATION], peaks[_VELOCITY] ** 2)
+    return peaks
 
 
-def _noisy(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, float]:
-    """Return the peak noise of each source that adds more than `share` to a peak."""
+def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, float]:
+    """Return the sources whose noise adds more than `share` to a peak, with that noise's size."""
     sources = _sources(values)
-    if not any(source.order for source in sources):
-        smooth = all(is_smooth(values[source.name], share) for source in sources)
-        if smooth or are_computed(t, values):
+    if not any(source.order for source in sources):  # every rate is given
+        are_smooth = all(_is_smooth(values[source.name], share) for source in sources)
+        if are_smooth or _are_computed(t, values):
             return {}
-    peaks, found = _peaks(t, values), {}
+    peaks = _peaks(t, values)
+    found = {}
     for source in sources:
+        column = values[source.name]
         harmless = share * peaks[source.level] / source.metres
-        size, harm = noise_in(t, values[source.name], source.order, harmless)
-        if harm > harmless and not _is_meant(t, values[source.name], size, source):
-            found[source] = size
+        noise = noise_in(t, column, source.order, harmless)
+        if noise.in_derivative > harmless and not _are_waypoints(t, column, noise.size, source):
+            found[source] = noise.size
     return found
 
 
-def _is_meant(t: Array, values: Array, size: float, source: _Source) -> bool:
-    """Return whether a zigzag is too wide and too slow for noise, as in a list of waypoints."""
-    wide = size * source.metres > _SURELY_MOTION and size > 0.05 * np.ptp(values)
-    return bool(wide and t[-1] - t[0] > 0.04 * len(t))
+def _is_smooth(rate: Array, share: float) -> bool:
+    """Return whether a rate has no room for noise of `share` of its peak: a quick test."""
+    return bool(np.abs(np.diff(rate, 4)).max() <= share * np.abs(rate).max())
 
 
-def _steady_times(t: Array, values: Mapping[str, Array], noisy: list[_Source]) -> Array | None:
-    """Return the ticks of a steady clock, if the motion is smoother on those than on `t`."""
-    if is_even(t) or not (sources := [source for source in noisy if source.order]):
+def _are_computed(t: Array, columns: Mapping[str, Array]) -> bool:
+    """Return whether the given rates come from a formula, and so hold no noise.
+
+    A planned motion can look rough, since it may switch its acceleration faster than it is
+    sampled. But its rates begin and end at exactly zero, which measured ones do not, and its
+    accelerations are not finite differences of its velocities.
+    """
+    pairs = [(columns[v], columns[a]) for v, a in RATES.values() if v in columns and a in columns]
+    if not pairs:
+        return False
+    rates: Array = np.array(pairs)  # (coordinates, 2, samples)
+    if rates[:, :, [0, -1]].any():
+        return False
+    v, a = rates.swapaxes(0, 1)
+    slopes = np.diff(v) / np.diff(t)
+    backward = slopes[:, :-1]
+    forward = slopes[:, 1:]
+    central = np.gradient(v, t, axis=1)[:, 1:-1]
+    least = _NOT_A_DIFFERENCE * np.abs(a).max()
+    return all(np.abs(d - a[:, 1:-1]).max() > least for d in (backward, forward, central))
+
+
+def _are_waypoints(t: Array, column: Array, zigzag: float, source: _Source) -> bool:
+    """Return whether a zigzag of this size is too wide and too slow to be noise."""
+    is_wide = zigzag * source.metres > _WAYPOINT_SIZE and zigzag > _WAYPOINT_SHARE * np.ptp(column)
+    is_slow = t[-1] - t[0] > _WAYPOINT_STEP * len(t)
+    return bool(is_wide and is_slow)
+
+
+def _steady_times(t: Array, values: Mapping[str, Array], noisy: Iterable[_Source]) -> Array | None:
+    """Return the ticks of a steady clock, if the motion is smoother on those than on `t`.
+
+    Two clocks are fitted by least squares: one with a tick for each row, and one that also ticks
+    for the rows that seem to be lost.
+    """
+    differentiated = [source for source in noisy if source.order]
+    if is_evenly_spaced(t) or not differentiated:
         return None
 
     def roughness(times: Array) -> float:
-        return sum(s.metres * np.abs(differences(times, values[s.name], 6)).mean() for s in sources)
+        return sum(
+            source.metres * np.abs(differences(times, values[source.name], _ROUGHNESS_ORDER)).mean()
+            for source in differentiated
+        )
 
     steps = np.diff(t)
-    with_gaps = np.r_[0.0, np.cumsum(np.maximum(np.round(steps / np.median(steps)), 1))]
+    ticks_per_step = np.maximum(np.round(steps / np.median(steps)), 1)
     clocks = []
-    for ticks in (np.arange(float(len(t))), with_gaps):
+    for ticks in (np.arange(float(len(t))), np.r_[0.0, np.cumsum(ticks_per_step)]):
         period = np.polyfit(ticks, t, 1)[0]
-        if np.std(t - period * ticks) < 2 * np.std(steps - period * np.diff(ticks)):  # no drift
+        scatter_of_stamps = np.std(t - period * ticks)
+        scatter_of_steps = np.std(steps - period * np.diff(ticks))
+        if scatter_of_stamps < _DRIFT_RATIO * scatter_of_steps:
             clocks.append(t[0] + period * ticks)
     best = min(clocks, key=roughness, default=None)
-    return best if best is not None and roughness(best) < 0.9 * roughness(t) else None
+    return best if best is not None and roughness(best) < _STEADY_GAIN * roughness(t) else None
 
 
-def _describe(t: Array, values: Mapping[str, Array], noisy: Mapping[_Source, float]) -> str:
+def _describe_noise(t: Array, values: Mapping[str, Array]) -> str:
+    noisy = _noisy_sources(t, values, _WORTH_A_WARNING)
     if not noisy:
         return ""
-    if (steady := _steady_times(t, values, list(noisy))) is not None:
+    steady = _steady_times(t, values, noisy)
+    if steady is not None:
         return f"noise in the time stamps (up to {np.ptp(t - steady) / 2:.2g} s)"
     return "noise in " + ", ".join(f"{s.name} (up to {size:.2g})" for s, size in noisy.items())
 
 
-def _doubt(errors: Mapping[_Source, float], peaks: Mapping[int, float]) -> str:
+def _accuracy_warning(errors: Mapping[_Source, float], peaks: Mapping[int, float]) -> str:
     shares = {source.name: error / peaks[source.level] for source, error in errors.items()}
-    if not (names := [name for name, share in shares.items() if share > _PROMISED]):
+    names = [name for name, share in shares.items() if share > _PROMISED_ACCURACY]
+    if not names:
         return ""
     return (
         f"even after smoothing, the noise in {', '.join(names)} leaves accelerations uncertain "
-        f"by about {max(shares.values()):.0%} of their peak, so efforts may be more than 3% off. "
-        "Record more finely, or add the derivatives."
+        f"by about {max(shares.values()):.0%} of their peak, so efforts may be more than "
+        f"{_PROMISED_ACCURACY:.0%} off. Record more finely, or add the derivatives."
     )

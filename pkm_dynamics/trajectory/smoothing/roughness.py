@@ -2,127 +2,188 @@
 
 Divided differences of exact samples are averages of a derivative, so they change sign no more
 often than it does. That holds at uneven times, and across steps in acceleration or jerk. Noise,
-stairs and glitches make them zigzag from each sample to the next.
+an encoder's stairs and glitches make them zigzag from each sample to the next.
+
+`t` and `values` have the shape (samples,). `order` is that of the derivative which is wanted.
 """
 
 from __future__ import annotations
 
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 from numpy.typing import NDArray
 
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.interpolation import is_evenly_spaced
 
 Indices = NDArray[np.intp]
 
-FEWEST = 16
+FEWEST_SAMPLES = 16
 """In fewer samples, noise cannot be told from motion."""
-_GAINS = (1.0, 1.2, 3.5)  # of white noise, through 0, 1 or 2 derivatives at unit spacing
-_AT_THE_ENDS = 4.0  # one-sided derivatives are that much worse
-_NEIGHBOURS = 11
-# For a glitch of so many samples, the share of the misfit that leaving them out must explain.
-_GLITCHES = ((1, 0.999), (2, 0.999), (3, 0.999), (4, 0.999), (5, 0.999), (1, 0.85))
-_BATCH = 5000
+
+_NOISE_GAINS = (1.0, 1.2, 3.5)  # of white noise, through 0, 1 or 2 derivatives at unit spacing
+_END_GAIN = 4.0  # the one-sided derivatives at the ends are that much worse
+_WIDESPREAD = 0.25  # noise that shows at this share of the samples is taken to be at all of them
+
+_FEWEST_RESTS = 4  # a quantity that comes to rest less often may just be pausing
+_ONE_STAIR = 1.5  # a change below this many of the smallest is one stair, and not two
+_STAIR_SHARE = 0.02  # of all changes, that must be of one stair
+
+_GLITCH_DEGREE = 5  # of the polynomial that stands for the motion around a glitch
+_GLITCH_NEIGHBOURS = 11  # samples for that polynomial, besides twice the glitch's width
+_GLITCH_HEIGHT = 6  # times the median roughness, above which a glitch is looked for
+_GLITCH_PASSES = ((1, 0.999), (2, 0.999), (3, 0.999), (4, 0.999), (5, 0.999), (1, 0.85))
+"""A glitch's width in samples, and the share of the misfit that leaving those out must explain.
+
+The strict passes come first, so that a wide glitch is not taken for a narrow one. The last pass
+finds single glitches among other noise.
+"""
+_GLITCHES_AT_ONCE = 5000  # bounds the memory for their matrices
+_ROUNDING = 1e-12  # as a share of the largest value; roughness below it is that of arithmetic
+_RIDGE = 1e-14  # keeps a block's equations solvable where the polynomial can follow it exactly
+
+
+class Noise(NamedTuple):
+    """The peak of a quantity's noise, and of what the noise adds to the wanted derivative."""
+
+    size: float
+    in_derivative: float
+
+
+class _ZigzagTest(NamedTuple):
+    """A run of differences that alternate in sign and have similar sizes."""
+
+    extra_order: int  # of the differences, above the wanted derivative's
+    length: int  # differences in the run
+    least_ratio: float  # of the smallest to the largest of them
+
+
+_NO_NOISE = Noise(0.0, 0.0)
+_LONE_EVENTS = _ZigzagTest(extra_order=2, length=4, least_ratio=0.1)
+_FAINT_NOISE = _ZigzagTest(extra_order=4, length=8, least_ratio=0.02)  # sees under a fast motion
 
 
 def differences(t: Array, values: Array, order: int) -> Array:
-    """Return divided differences of `order`, scaled so that white noise keeps about its size."""
-    if is_even(t):
-        return np.diff(values, order) / np.sqrt(comb(2 * order, order))
-    worst = np.ones(len(t))  # the sum of the magnitudes of each difference's weights
-    for k in range(1, order + 1):
-        shares = (t[-1] - t[0]) / len(t) / (t[k:] - t[:-k])
-        values, worst = np.diff(values) * shares, (worst[1:] + worst[:-1]) * shares
-    return np.asarray(values / worst * (2**order / np.sqrt(comb(2 * order, order))))
+    """Return divided differences of `order`, scaled so that white noise keeps about its size.
 
-
-def is_even(t: Array) -> bool:
-    """Return whether only the rounding of doubles keeps the steps of `t` from being equal."""
-    return bool(np.ptp(np.diff(t)) <= 4 * np.spacing(max(abs(t[0]), abs(t[-1]))))
-
-
-def noise_in(t: Array, values: Array, order: int, harmless: float) -> tuple[float, float]:
-    """Return the peak of the noise in `values`, and in their derivative of `order`.
-
-    Both are zero if the second is surely below `harmless`.
+    There are `order` fewer of them than samples.
     """
-    rough = differences(t, values, order + 4)
+    noise_gain = np.sqrt(comb(2 * order, order))  # the norm of the binomial weights
+    if is_evenly_spaced(t):
+        return np.diff(values, order) / noise_gain
+    mean_step = (t[-1] - t[0]) / len(t)
+    total_weight = np.ones(len(t))  # the sum of the magnitudes of each difference's weights
+    for k in range(1, order + 1):
+        factors = mean_step / (t[k:] - t[:-k])
+        values = np.diff(values) * factors
+        total_weight = (total_weight[1:] + total_weight[:-1]) * factors
+    # At even times, the magnitudes of the binomial weights sum to 2^order.
+    return np.asarray(values / total_weight * (2**order / noise_gain))
+
+
+def noise_in(t: Array, values: Array, order: int, harmless: float) -> Noise:
+    """Return the noise in `values`, or zeros if it surely adds less than `harmless` to the rate."""
+    high_order = order + _FAINT_NOISE.extra_order
+    rough = np.abs(differences(t, values, high_order))
     steps = np.diff(t)
-    if np.abs(rough).max() * _GAINS[order] * _AT_THE_ENDS <= harmless * steps.min() ** order:
-        return 0.0, 0.0
+    if rough.max() * _NOISE_GAINS[order] * _END_GAIN <= harmless * steps.min() ** order:
+        return _NO_NOISE
     zigzags = _zigzags(t, values, order)
-    everywhere = np.mean(zigzags > 0) > 0.25
-    if order == 0 and not everywhere:  # a planned rate may chatter here and there
-        return 0.0, 0.0
-    middles = slice((order + 4) // 2, (order + 4) // 2 + len(rough))
-    sizes = np.minimum(np.abs(rough), 2 * zigzags[middles])
-    harm = sizes * _GAINS[order] / (steps[:-1] * steps[1:])[middles] ** (order / 2)
-    if order and everywhere:
-        harm[[0, -1]] = np.maximum(harm[[0, -1]], _AT_THE_ENDS * np.median(harm))
-    return float(sizes.max()), float(harm.max())
+    is_widespread = np.mean(zigzags > 0) > _WIDESPREAD
+    if order == 0 and not is_widespread:  # a planned rate may chatter here and there
+        return _NO_NOISE
+    # Roughness counts as noise only as far as there is a zigzag at the middle of its samples.
+    middles = slice(high_order // 2, high_order // 2 + len(rough))
+    sizes = np.minimum(rough, 2 * zigzags[middles])
+    squared_steps = (steps[:-1] * steps[1:])[middles]
+    in_derivative = sizes * _NOISE_GAINS[order] / squared_steps ** (order / 2)
+    peak = in_derivative.max()
+    if order and is_widespread:
+        peak = max(peak, _END_GAIN * np.median(in_derivative))
+    return Noise(float(sizes.max()), float(peak))
 
 
 def stair_height(values: Array) -> float:
-    """Return the step of an encoder, if `values` rest on its stairs time and again; or else 0."""
+    """Return an encoder's resolution, if `values` rest on its stairs time and again, or else 0."""
     changes = np.abs(np.diff(values))
     moving = changes > 0
-    if np.count_nonzero(moving[:-1] & ~moving[1:]) < 4:
+    rests = np.count_nonzero(moving[:-1] & ~moving[1:])
+    if rests < _FEWEST_RESTS:
         return 0.0
-    step = float(changes[moving].min())
-    return step if np.mean(changes[moving] < 1.5 * step) > 0.02 else 0.0
+    height = float(changes[moving].min())
+    return height if np.mean(changes[moving] < _ONE_STAIR * height) > _STAIR_SHARE else 0.0
 
 
 def without_glitches(t: Array, values: Array, order: int) -> Array:
     """Return `values`, with those that briefly leave their neighbours' curve put back on it."""
     from scipy.ndimage import maximum_filter1d
 
-    mended, stair = values.copy(), stair_height(values)
-    suspect = _zigzags(t, values, order) > 0
-    for width, share in _GLITCHES:
-        rough = np.pad(np.abs(differences(t, mended, 6)), 3)
-        usual = max(6 * np.median(rough), stair, 1e-12 * np.abs(values).max())
-        peaks = (rough == maximum_filter1d(rough, 7)) & (rough > usual)
-        centres = np.flatnonzero(peaks & suspect)
-        for first in range(0, len(centres), _BATCH):
-            _mend(t, mended, centres[first : first + _BATCH], width, share)
+    mended = values.copy()
+    floor = max(stair_height(values), _ROUNDING * np.abs(values).max())
+    zigzagging = _zigzags(t, values, order) > 0
+    blind_order = _GLITCH_DEGREE + 1  # such differences do not see the polynomial
+    for width, share in _GLITCH_PASSES:
+        rough = np.pad(np.abs(differences(t, mended, blind_order)), blind_order // 2)
+        is_peak = rough == maximum_filter1d(rough, blind_order + 1)
+        is_high = rough > max(_GLITCH_HEIGHT * np.median(rough), floor)
+        centres = np.flatnonzero(is_peak & is_high & zigzagging)
+        for first in range(0, len(centres), _GLITCHES_AT_ONCE):
+            _mend_in_place(t, mended, centres[first : first + _GLITCHES_AT_ONCE], width, share)
     return mended
 
 
-def _mend(t: Array, values: Array, centres: Indices, width: int, share: float) -> None:
-    """Near each centre, replace the `width` samples that explain `share` of a quintic's misfit."""
-    size, each = min(_NEIGHBOURS + 2 * width, len(t)), np.arange(len(centres))
-    rows = np.clip(centres - size // 2, 0, len(t) - size)[:, None] + np.arange(size)
-    basis = polyvander((t[rows] - t[centres, None]) / np.ptp(t[rows], axis=1)[:, None], 5)
-    off_curve = np.eye(size) - basis @ np.linalg.pinv(basis)
-    residuals = np.einsum("nij,nj->ni", off_curve, values[rows] - values[centres, None])
-    blocks = np.arange(size - width + 1)[:, None] + np.arange(width)
-    coupling = off_curve[:, blocks[:, :, None], blocks[:, None, :]] + 1e-14 * np.eye(width)
-    departures = np.linalg.solve(coupling, residuals[:, blocks, None])[..., 0]
-    explained = np.sum(residuals[:, blocks] * departures, axis=-1)
+def _mend_in_place(t: Array, values: Array, centres: Indices, width: int, share: float) -> None:
+    """Near each centre, replace the `width` samples that explain `share` of a polynomial's misfit.
+
+    This is the deletion diagnostic of least squares. With the residuals r = M y, a block B of
+    samples lies d = M_BB⁻¹ r_B from the fit to all the others, and leaving it out lowers the sum
+    of squares by r_B · d. So one fit judges every block of its window.
+    """
+    size = min(_GLITCH_NEIGHBOURS + 2 * width, len(t))
+    firsts = np.clip(centres - size // 2, 0, len(t) - size)
+    windows = firsts[:, None] + np.arange(size)  # (centres, size)
+    local_times = (t[windows] - t[centres, None]) / np.ptp(t[windows], axis=1)[:, None]
+    basis = polyvander(local_times, _GLITCH_DEGREE)
+    M = np.eye(size) - basis @ np.linalg.pinv(basis)
+    residuals = np.einsum("nij,nj->ni", M, values[windows] - values[centres, None])
+
+    blocks = np.arange(size - width + 1)[:, None] + np.arange(width)  # (blocks, width)
+    M_BB = M[:, blocks[:, :, None], blocks[:, None, :]] + _RIDGE * np.eye(width)
+    departures = np.linalg.solve(M_BB, residuals[:, blocks, None])[..., 0]
+    explained = np.sum(residuals[:, blocks] * departures, axis=-1)  # (centres, blocks)
+
+    each = np.arange(len(centres))
     best = np.argmax(explained, axis=1)
-    found = explained[each, best] > share * np.sum(residuals**2, axis=1)
-    glitches = rows[each[:, None], blocks[best]][found]
-    values[glitches] -= departures[each, best][found]
+    is_glitch = explained[each, best] > share * np.sum(residuals**2, axis=1)
+    best_samples = windows[each[:, None], blocks[best]]
+    values[best_samples[is_glitch]] -= departures[each, best][is_glitch]
 
 
 def _zigzags(t: Array, values: Array, order: int) -> Array:
-    """Return at each sample the size of any zigzag that no bounded derivative of `order` explains.
-
-    The low differences find lone events. The high ones see faint noise under a fast motion.
-    """
+    """Return each sample's size of zigzag that no bounded derivative of `order` explains."""
     found = np.zeros(len(t))
-    for degree, length, evenness in ((order + 2, 4, 0.1), (order + 4, 8, 0.02)):
-        rough = differences(t, values, degree)
-        count = len(rough) - length + 1
-        flips, sizes = rough[1:] * rough[:-1] < 0, np.abs(rough)
-        runs, least, most = np.ones(count, dtype=bool), sizes[:count], sizes[:count]
-        for shift in range(1, length):
-            runs &= flips[shift - 1 : shift - 1 + count]
-            following = sizes[shift : shift + count]
-            least, most = np.minimum(least, following), np.maximum(most, following)
-        most = most * (runs & (least > evenness * most))
-        for shift in range(degree // 2, degree // 2 + length):
-            found[shift : shift + count] = np.maximum(found[shift : shift + count], most)
+    for test in (_LONE_EVENTS, _FAINT_NOISE):
+        test_order = order + test.extra_order
+        sizes = _alternating_runs(differences(t, values, test_order), test)
+        # A run marks the middle sample of each of its differences.
+        for shift in range(test_order // 2, test_order // 2 + test.length):
+            marked = slice(shift, shift + len(sizes))
+            found[marked] = np.maximum(found[marked], sizes)
     return found
+
+
+def _alternating_runs(rough: Array, test: _ZigzagTest) -> Array:
+    """Return the largest size in the run from each difference on, or 0 if it is no zigzag."""
+    count = len(rough) - test.length + 1
+    changes_sign = rough[1:] * rough[:-1] < 0
+    sizes = np.abs(rough)
+    alternates = np.ones(count, dtype=bool)
+    least = most = sizes[:count]
+    for shift in range(1, test.length):
+        alternates &= changes_sign[shift - 1 : shift - 1 + count]
+        least = np.minimum(least, sizes[shift : shift + count])
+        most = np.maximum(most, sizes[shift : shift + count])
+    return most * (alternates & (least > test.least_ratio * most))

@@ -1,8 +1,11 @@
-"""Smooth noisy samples, as much as the samples themselves suggest.
+"""Fit an adaptive smoothing spline, as smooth as the noisy samples themselves suggest.
 
-The number of knots comes from an information criterion, and the penalty from the marginal
-likelihood. The penalty then eases where the motion is busy, and grows in its pauses. Where the
-jerk steps, as at the start of a move, the spline gets a join.
+1. An information criterion chooses the number of knots.
+2. The marginal likelihood chooses the penalty on the fifth derivative.
+3. That penalty is eased where the motion is busy, and raised in its pauses.
+4. Where the jerk steps, as at the start of a move, the spline gets a join.
+
+`t` and `values` have the shape (samples,).
 """
 
 from __future__ import annotations
@@ -16,84 +19,129 @@ from scipy.signal import find_peaks
 
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.smoothing.joins import find_joins
-from pkm_dynamics.trajectory.smoothing.penalised import DEGREE, Samples, Spline
+from pkm_dynamics.trajectory.smoothing.penalised import DEGREE, PenalisedSpline, Samples
 
-_REFINEMENT = 4  # knots for each that a fit with no penalty would want
-_ADAPTATIONS = 3
-_REACH = 6.0  # in knots, of the average that measures how busy the motion is
-_CALMEST = 1e-4  # the least activity, as a share of the most
-_DRAWS = 4
-_SUSPECT = 1e-3  # an error, as a share of the peak, at which a join is looked for
-_MOST_JOINS = 300
-_CAUTION = 3.0  # from the usual error to the largest
-_CAUTION_WITH_JOINS = 7.0  # one may be misplaced, and the next one missed
-_CAUTION_WITH_PAUSES = 8.0  # they suggest joins that the noise hides
+_COEFFICIENT_COST = 4  # in deviance; twice what Akaike's criterion charges, to favour fewer knots
+_NEGLIGIBLE_STIFFNESS = 1e-8  # stands for no penalty, but keeps an empty interval solvable
+_REFINEMENT = 4  # intervals of the penalised fit, for each that an unpenalised one would want
+
+_ADAPTATIONS = 3  # rounds in which the penalty is fitted to the motion's activity
+_ACTIVITY_WIDTH = 6.0  # intervals; the standard deviation of the Gaussian that averages activity
+_LEAST_ACTIVITY = 1e-4  # as a share of the most; it bounds how much stiffer a pause becomes
+
+_BOOTSTRAP_DRAWS = 4  # each costs a fit, and the error is needed only roughly
+_JOIN_ERROR = 1e-3  # the error, as a share of the rate's peak, at which a join is looked for
+_MOST_JOINS = 300  # bounds the time of that search
+
+# A motion has pauses if its rate is below a share of its peak for a share of the samples.
+_PAUSE_RATE = 0.03
+_PAUSE_SAMPLES = 0.1
+
+# Safety factors, from the bootstrap's RMS error to the largest error that is to be expected.
+_SAFETY = 3.0
+_SAFETY_WITH_JOINS = 7.0  # one may be misplaced, and the next one missed
+_SAFETY_WITH_PAUSES = 8.0  # they suggest joins that the noise hides
 
 
-class Fit(NamedTuple):
-    """Smoothed values, and a cautious estimate of the error left in a derivative of them."""
+class SmoothedSamples(NamedTuple):
+    """Smoothed values, and a cautious estimate of the error left in their wanted derivative."""
 
     values: Array
     error: Array
 
 
-def smooth(t: Array, values: Array, order: int) -> Fit:
-    """Return the fit at `t`. Its `error` is that of the derivative of `order`."""
+class _SplineFit(NamedTuple):
+    """A spline at the samples' times."""
+
+    values: Array  # counted from the first sample's
+    rate: Array  # the wanted derivative
+    rms_error: Array  # of that derivative
+
+
+def smooth(t: Array, values: Array, order: int) -> SmoothedSamples:
+    """Return the smoothed values at `t`, with the error of their derivative of `order`."""
     samples = Samples(t, values, order)
-    fewest = _fewest_intervals(samples)
-    intervals = min(_REFINEMENT * fewest, samples.most_intervals)
-    fitted, rate, error = _fit(Spline(samples, intervals))
-    width = max(len(t) // fewest, 6)
-    spots, peaks = find_peaks(error, height=_SUSPECT * np.abs(rate).max(), distance=width)
+    coarse = _unpenalised_intervals(samples)
+    intervals = _refined(samples, coarse)
+    fit = _fit(PenalisedSpline(samples, intervals))
+
+    # A step in the jerk shows as a peak of the error. The highest peaks are tried first.
+    width = max(len(t) // coarse, DEGREE + 1)  # samples over which the motion is one quintic
+    peak_rate = np.abs(fit.rate).max()
+    spots, peaks = find_peaks(fit.rms_error, height=_JOIN_ERROR * peak_rate, distance=width)
     spots = spots[np.argsort(-peaks["peak_heights"])]
-    joins = find_joins(samples, fitted, spots[:_MOST_JOINS], width)
+    joins = find_joins(samples, fit.values, spots[:_MOST_JOINS], width)
+
     if joins:
-        fitted, _, error = _fit(Spline(samples, intervals, joins))
-        return Fit(fitted + values[0], _CAUTION_WITH_JOINS * error)
-    pauses = np.mean(np.abs(rate) < 0.03 * np.abs(rate).max()) > 0.1
-    return Fit(fitted + values[0], (_CAUTION_WITH_PAUSES if pauses else _CAUTION) * error)
+        fit = _fit(PenalisedSpline(samples, intervals, joins))
+        safety = _SAFETY_WITH_JOINS
+    elif np.mean(np.abs(fit.rate) < _PAUSE_RATE * peak_rate) > _PAUSE_SAMPLES:
+        safety = _SAFETY_WITH_PAUSES
+    else:
+        safety = _SAFETY
+    return SmoothedSamples(fit.values + values[0], safety * fit.rms_error)
 
 
 def smooth_curve(t: Array, values: Array) -> BSpline:
-    """Return the fit as a function of time, with no joins and no estimate of its error."""
-    samples = Samples(t, values, 2)
-    spline = Spline(samples, min(_REFINEMENT * _fewest_intervals(samples), samples.most_intervals))
-    return BSpline(spline.knots + t[0], spline.solve(_adapted_penalty(spline)) + values[0], DEGREE)
+    """Return the smoothing spline as a function of time, with no joins and no error estimate."""
+    samples = Samples(t, values, order=2)
+    spline = PenalisedSpline(samples, _refined(samples, _unpenalised_intervals(samples)))
+    coefficients = spline.solve(_adapted_penalty(spline))
+    return BSpline(spline.knots + t[0], coefficients + values[0], DEGREE)
 
 
-def _adapted_penalty(spline: Spline) -> Array:
-    penalty = spline.likeliest(np.ones(spline.pieces))
-    for _ in range(_ADAPTATIONS):
-        activity = gaussian_filter1d((spline.bends @ spline.solve(penalty)) ** 2, _REACH)
-        penalty = spline.likeliest(1 / (activity / (activity.max() or 1.0) + _CALMEST))
-    return penalty
+def _unpenalised_intervals(samples: Samples) -> int:
+    """Return the number of intervals that the information criterion prefers with no penalty.
 
-
-def _fit(spline: Spline) -> tuple[Array, Array, Array]:
-    """Return the fitted values, their wanted derivative, and that derivative's usual error."""
-    samples, order, penalty = spline.samples, spline.samples.order, _adapted_penalty(spline)
-    coefficients = spline.solve(penalty)
-    fitted = spline.basis @ coefficients
-    # Fitting the fit again, with its residuals' signs drawn anew, shows both bias and scatter.
-    random, squares = np.random.default_rng(0), np.zeros(len(fitted))
-    for _ in range(_DRAWS):
-        signs = random.choice([-1.0, 1.0], samples.runs[-1] + 1)[samples.runs]
-        again = spline.solve(penalty, fitted + signs * (samples.values - fitted))
-        squares += BSpline(spline.knots, again - coefficients, DEGREE)(samples.t, order) ** 2
-    rate = BSpline(spline.knots, coefficients, DEGREE)(samples.t, order)
-    return fitted, rate, np.sqrt(squares / _DRAWS)
-
-
-def _fewest_intervals(samples: Samples) -> int:
-    """Return the number of intervals that the information criterion prefers with no penalty."""
+    The number is halved, from the finest spline on, until the fit is far worse than the best.
+    """
     scores: dict[int, float] = {}
     intervals = samples.most_intervals
     while intervals >= 1:
-        spline = Spline(samples, intervals)
-        slight = np.full(spline.pieces, 1e-8 * spline.density)
-        misfit = samples.deviance(spline.squares(spline.solve(slight)), samples.count)
-        scores[intervals] = misfit + 4 * spline.size
+        spline = PenalisedSpline(samples, intervals)
+        penalty = np.full(spline.pieces, _NEGLIGIBLE_STIFFNESS * spline.density)
+        misfit = samples.deviance(spline.squares(spline.solve(penalty)), samples.count)
+        scores[intervals] = misfit + _COEFFICIENT_COST * spline.size
         if scores[intervals] > min(scores.values()) + samples.count:
             break
         intervals //= 2
     return min(scores, key=scores.__getitem__)
+
+
+def _refined(samples: Samples, intervals: int) -> int:
+    return min(_REFINEMENT * intervals, samples.most_intervals)
+
+
+def _adapted_penalty(spline: PenalisedSpline) -> Array:
+    """Return a penalty for each piece, inverse to the local mean square of the fifth derivative."""
+    penalty = spline.likeliest_penalty(np.ones(spline.pieces))
+    for _ in range(_ADAPTATIONS):
+        fifth_derivative = spline.fifth_derivative @ spline.solve(penalty)
+        activity = gaussian_filter1d(fifth_derivative**2, _ACTIVITY_WIDTH)
+        relative_activity = activity / (activity.max() or 1.0)
+        penalty = spline.likeliest_penalty(1 / (relative_activity + _LEAST_ACTIVITY))
+    return penalty
+
+
+def _fit(spline: PenalisedSpline) -> _SplineFit:
+    """Return the fit under the adapted penalty, with its error from a wild bootstrap.
+
+    The bootstrap fits the fitted values again, with the residuals added under random signs. That
+    shows both bias and scatter. The samples on one stair share a sign, as their errors are related.
+    """
+    samples = spline.samples
+
+    def rate_of(coefficients: Array) -> Array:
+        return BSpline(spline.knots, coefficients, DEGREE)(samples.t, samples.order)
+
+    penalty = _adapted_penalty(spline)
+    coefficients = spline.solve(penalty)
+    fitted = spline.basis @ coefficients
+    residuals = samples.values - fitted
+    random = np.random.default_rng(0)
+    squares = np.zeros(len(fitted))
+    for _ in range(_BOOTSTRAP_DRAWS):
+        signs = random.choice([-1.0, 1.0], samples.runs[-1] + 1)[samples.runs]
+        redrawn = spline.solve(penalty, fitted + signs * residuals)
+        squares += rate_of(redrawn - coefficients) ** 2
+    return _SplineFit(fitted, rate_of(coefficients), np.sqrt(squares / _BOOTSTRAP_DRAWS))

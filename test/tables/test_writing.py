@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from pkm_dynamics.tables import writing as decimals
+from pkm_dynamics.tables import writing
 from pkm_dynamics.tables.writing import write_table
 
 RANDOM = np.random.default_rng(0)
@@ -26,8 +26,8 @@ NUMBERS = {
 def test_the_text_is_that_of_repr(kind, monkeypatch):
     rows = np.column_stack([NUMBERS[kind], -NUMBERS[kind]])
     expected = [f"{a or 0.0!r},{b or 0.0!r}" for a, b in rows.tolist()]
-    monkeypatch.delattr(decimals, "plain_lines")
-    assert decimals.compiled_lines(rows).decode().splitlines() == expected
+    monkeypatch.delattr(writing, "plain_lines")
+    assert writing.compiled_lines(rows).decode().splitlines() == expected
 
 
 def test_a_long_table_reads_back_exactly_and_needs_no_compiler(tmp_path):
