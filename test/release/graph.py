@@ -10,13 +10,18 @@ OF_ROS = ("rcl_interfaces/", "type_description_interfaces/", "start_type_descrip
 
 
 def start_nodes(rig):
-    """Start every node with its defaults, and return their names."""
+    """Start every node with its defaults, and return their names, with any namespace.
+
+    A second ik_node starts from the encoders, because only that setting adds a topic.
+    """
     names = [f"{name}_node" for name in NODES]
     for name in names:
         rig.start(name)
+    rig.start("ik_node", "encoders", start_from="encoders")
     for name in names:
         rig.await_status(name)
-    return names
+    rig.await_status("ik_node", "encoders")
+    return [*names, "encoders/ik_node"]
 
 
 def parameters(rig, node):
@@ -43,6 +48,10 @@ def accepts(qos):
         yield "volatile"
 
 
+def full_name(name, namespace):
+    return f"{namespace}/{name}".lstrip("/")
+
+
 def connections(rig, nodes):
     """Return the topics and services that have been discovered so far."""
     listener, surface = rig.node, {}
@@ -53,11 +62,14 @@ def connections(rig, nodes):
     for topic, _ in listener.get_topic_names_and_types():
         for verb, endpoints, promises in sides:
             for end in endpoints(topic):
-                if end.node_name in nodes and not end.topic_type.startswith(OF_ROS):
+                node = full_name(end.node_name, end.node_namespace)
+                if node in nodes and not end.topic_type.startswith(OF_ROS):
                     facts = [end.topic_type, *promises(end.qos_profile)]
-                    surface[f"{end.node_name} {verb} {topic}"] = facts
-    for node in set(nodes) & set(listener.get_node_names()):
-        for service, kinds in listener.get_service_names_and_types_by_node(node, "/"):
+                    surface[f"{node} {verb} {topic}"] = facts
+    for name, namespace in listener.get_node_names_and_namespaces():
+        if (node := full_name(name, namespace)) not in nodes:
+            continue
+        for service, kinds in listener.get_service_names_and_types_by_node(name, namespace):
             if not kinds[0].startswith(OF_ROS):
                 surface[f"{node} serves {service}"] = kinds
     return dict(sorted(surface.items()))

@@ -16,11 +16,14 @@ from pathlib import Path
 from unittest import mock
 
 import casadi as ca
+import numpy as np
 
 import pkm_dynamics as pkm
+from release import stored
 
 ROOT = Path(pkm.__file__).parents[1]
 PROTOCOLS = ("__len__", "__getitem__", "__iter__")
+KINDS = (bool, int, float, str, tuple, list, dict)
 
 
 def broken(released, present):
@@ -80,6 +83,23 @@ def returned_objects():
     }
 
 
+def fitted_objects():
+    """Return the results of the fits, and the objects within them."""
+    calibration = stored.calibration()
+    return {
+        "identification": stored.identification(),
+        "calibration": calibration,
+        "change": calibration.changes[0],
+        "undetermined": calibration.undetermined,
+    }
+
+
+def kind_facts(name, value):
+    if isinstance(value, np.ndarray):
+        return [f"{name} is an array of {value.ndim} axes"]
+    return [f"{name} is a {kind.__name__}" for kind in KINDS if isinstance(value, kind)]
+
+
 def member_facts(member):
     if isinstance(member, ca.Function):
         inputs = [f"input {i} is {name}" for i, name in enumerate(member.name_in())]
@@ -90,13 +110,17 @@ def member_facts(member):
 
 def python():
     surface = {"pkm": [*pkm.__all__, *{"__version__"} & set(dir(pkm))]}
-    for name in ("load", "shipped_robots", "Load", "Trajectory", "PoseError"):
+    for name in ("load", "init", "shipped_robots", "Load", "Trajectory", "PoseError"):
         surface[f"pkm.{name}()"] = arguments(getattr(pkm, name))
     for name in ("PkmError", "InputError", "ModelError", "PoseError", "PkmWarning"):
         surface[f"pkm.{name}"] = [f"is a {base.__name__}" for base in getattr(pkm, name).mro()]
     surface["shipped robots"] = pkm.shipped_robots()
-    for label, thing in returned_objects().items():
-        inherited = dir(Exception) if isinstance(thing, Exception) else ("count", "index")
+    surface["columns of a plan"] = list(stored.planned("path_angles.csv").columns)
+    surface["columns of an excitation"] = list(stored.excitation().columns)
+    surface["identified parameters"] = list(stored.identification().parameters)
+    surface["calibrated zeros"] = list(stored.calibration().zeros)
+    for label, thing in (returned_objects() | fitted_objects()).items():
+        inherited = [n for base in (Exception, tuple) if isinstance(thing, base) for n in dir(base)]
         names = [n for n in dir(thing) if not n.startswith("_") and n not in inherited]
         surface[label] = names + [name for name in PROTOCOLS if hasattr(thing, name)]
         if isinstance(thing, tuple):
@@ -105,6 +129,7 @@ def python():
             attribute = getattr(type(thing), name, None)
             if isinstance(attribute, property) and attribute.fset:
                 surface[label].append(f"{name} can be set")
+            surface[label] += kind_facts(name, getattr(thing, name))
             if facts := member_facts(getattr(thing, name)):
                 surface[f"{label}.{name}()"] = facts
     return surface

@@ -1,0 +1,2 @@
+closed_loop: [[third_end, left_end]]
+type: [3d]
