@@ -117,7 +117,7 @@ def test_released_paths_give_the_same_motion(name):
     assert found["last payload"] == released["last payload"]
     # The time law is found on a grid, so another grid may change it, and its samples, a little.
     near(found["length"], released["length"], 1e-3)
-    near(found["duration"], released["duration"], 1e-2)
+    near(found["duration"], released["duration"], 1e-2, floor=1e-3)  # one sample
 
 
 @pytest.mark.parametrize(

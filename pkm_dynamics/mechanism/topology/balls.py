@@ -10,7 +10,7 @@ import numpy as np
 from pkm_dynamics.description import combined
 from pkm_dynamics.mechanism.linkage import Hinges, Linkage, Pair, Rod
 from pkm_dynamics.mechanism.topology.groups import Groups
-from pkm_dynamics.spatial.numeric import Array, frame_about, unit
+from pkm_dynamics.spatial.numeric import Array, frame_about, homogeneous, unit
 
 _OFF_CENTRE = 1e-6
 """Axes that pass within this share of the robot's size meet."""
@@ -151,8 +151,7 @@ def _replaced(linkage: Linkage, gimbals: list[list[Step]]) -> Linkage:
         joints = tuple(pair.name if pair.plain else None for pair, _ in _lines(chain))
         members = tuple(pair.name for pair, _ in chain)
         hinges = Hinges(_axes(chain), joints, members, _cross_share(linkage, chain) > _NOTHING)
-        frame = np.eye(4)
-        frame[:3, 3] = _centre(chain)[0]
+        frame = homogeneous(position=_centre(chain)[0])
         ball = Pair(first.name, "spherical", (first.links[0], last), (frame, frame), hinges=hinges)
         pairs[pairs.index(first)] = ball
         pairs = [pair for pair in pairs if all(pair is not member for member, _ in chain)]
@@ -174,8 +173,7 @@ def _rods(linkage: Linkage) -> Iterator[tuple[Rod, list[Pair]]]:
         if np.linalg.norm(line) > 1e-3 * _size(linkage):
             sides = [(b, b.links if b.links[1] in links else b.links[::-1]) for b in own]
             ball, (outer, inner) = min(sides, key=lambda side: _unrest(linkage, side[1][0]))
-            frame = np.eye(4)
-            frame[:3, :3], frame[:3, 3] = frame_about(unit(line)), ball.point
+            frame = homogeneous(frame_about(unit(line)), ball.point)
             yield Rod(ball.name, (outer, inner), frame, links), own
 
 
