@@ -1,7 +1,4 @@
-"""The timeline that is being played, its clock, and where on it the robot is.
-
-A clock for playing motions that never jumps while one is under way.
-"""
+"""Execute a timeline: keep the player's clock, and solve the robot's state at each tick."""
 
 from __future__ import annotations
 
@@ -20,38 +17,61 @@ from pkm_dynamics.solver.stream import Stream, stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Timeline
 
+_LONGEST_STALL = 0.25
+"""The seconds of motion that may be skipped after a stall, beyond two periods of the tick.
+
+After a longer gap the motion is delayed, since catching up would be a jump for the machine.
+"""
+
 
 class PlayClock:
-    """Follows a clock in nanoseconds, but leaves out its jumps back and its long leaps ahead."""
+    """The player's clock: the owner's clock in seconds, less the jumps that would move a robot.
+
+    A jump back is always left out. A jump ahead is left out if it would skip more than
+    `longest_step` seconds of a motion. Leaving a jump out shifts `origin`.
+    """
 
     def __init__(self, longest_step: float) -> None:
         self._longest_step = longest_step
-        self.origin: int | None = None  # the followed clock's reading at our zero
+        self.origin: int | None = None
+        """The owner's clock at our zero, in nanoseconds. None before the first reading."""
         self.now = 0.0
 
     def advance(self, nanoseconds: int, timeline: Timeline) -> bool:
-        """Move `now` on. Return whether a motion had to be shifted against the followed clock."""
+        """Move `now` to a reading of the owner's clock. Return whether a motion was shifted."""
         if self.origin is None:
             self.origin = nanoseconds
-        now, spans = self.time_of(nanoseconds), timeline.spans(self.now)
-        if now < self.now:
-            resume = self.now
-        elif spans and now - spans[0][0] > self._longest_step:
-            resume = spans[0][0]
+        unshifted = self.time_of(nanoseconds)
+        motions = timeline.spans(self.now)
+        motion_start = motions[0][0] if motions else np.inf
+        if unshifted < self.now:
+            resume_at = self.now
+        elif unshifted - motion_start > self._longest_step:
+            resume_at = motion_start
         else:
-            self.now = now
+            self.now = unshifted
             return False
-        self.origin += round((now - resume) * 1e9)
-        self.now = resume
-        return bool(spans)
+        self.origin += round((unshifted - resume_at) * 1e9)
+        self.now = resume_at
+        return bool(motions)
 
     def time_of(self, nanoseconds: int) -> float:
-        """Return our time for a reading of the followed clock."""
+        """Return the player's time for a reading of the owner's clock."""
         return (nanoseconds - (self.origin or 0)) / 1e9
 
 
 class TimelineExecutor:
-    """Plays whatever `timeline` it is given. `clock` returns nanoseconds."""
+    """The part of the player that follows `timeline`, whoever assigns it. It checks no limit.
+
+    `clock` reads the owner's clock, in nanoseconds. The robot stands at home at first.
+    """
+
+    timeline: Timeline
+    """The platform's motion in task coordinates, on the player's clock. It ends at rest."""
+    joints: Array
+    """All joints' positions at the last sample, in rad or m, with shape (joints,)."""
+    solver: SolverState
+    """The solver at the last sample, from which the next sample is searched."""
 
     def __init__(
         self,
@@ -60,34 +80,34 @@ class TimelineExecutor:
         clock: Callable[[], int],
         settings: Settings,
     ) -> None:
-        self._compiled, self._listener = compiled, listener
-        self._read_clock, self._settings = clock, settings
-        self.clock = PlayClock(longest_step=0.25 + 2 / settings.rate)
+        self._compiled = compiled
+        self._listener = listener
+        self._read_clock = clock
+        self._settings = settings
+        self.clock = PlayClock(longest_step=_LONGEST_STALL + 2 / settings.rate)
         self.load = Load()
-        home = State(stand_at(SolverState(compiled), None).row, compiled.layout.row)
-        self.stand_at(home.position)
+        self.stand_at(stand_at(SolverState(compiled), None).joints)
 
     @property
     def now(self) -> float:
-        """The time of the last `advance`."""
+        """The player's time at the last `advance`."""
         return self.clock.now
 
     @property
     def origin(self) -> int:
-        """The followed clock's reading at time zero."""
+        """The owner's clock at the player's zero, in nanoseconds."""
         return self.clock.origin or 0
 
     def stand_at(self, joints: Array) -> None:
         """Drop all motion and rest at `joints`. If they are refused, nothing changes."""
         self.solver = stand_at(SolverState(self._compiled), joints)
         self._stream = Stream(self.solver)
-        self.timeline = Timeline.resting(
-            self._compiled.task_at(self._compiled.configuration_of(joints))
-        )
+        task = self._compiled.task_at(self._compiled.configuration_of(joints))
+        self.timeline = Timeline.resting(task)
         self.joints = joints
 
     def advance(self) -> int:
-        """Bring `now` up to date, and return the followed clock's reading."""
+        """Bring `now` up to date, and return the reading of the owner's clock."""
         nanoseconds = self._read_clock()
         if self.clock.advance(nanoseconds, self.timeline):
             self._listener.clock_jumped()
@@ -95,13 +115,20 @@ class TimelineExecutor:
 
     def sample(self) -> State:
         """Move the robot on to `now`, and return its state."""
-        (x,), (v,), (a,) = task_states(self._compiled, self.timeline.at(np.array([self.now])))
-        state = self._stream.step(self.now, x, v, a)
+        on_curve = self.timeline.at(np.array([self.now]))
+        (position,), (velocity,), (acceleration,) = task_states(self._compiled, on_curve)
+        state = self._stream.step(self.now, position, velocity, acceleration)
         self.joints = state.position
         return state
 
-    def situation(self) -> StartState:
-        """Return what a new motion has to fit into."""
-        ahead, settings = self.timeline.until(self.now, np.inf), self._settings
-        choices = (settings.enforce_limits, settings.plain_spline, settings.stop_time)
-        return StartState(ahead, self.now, self.joints, self.load, *choices)
+    def start_state(self) -> StartState:
+        """Return the present motion and conditions, which a new plan has to start from."""
+        return StartState(
+            timeline=self.timeline.until(self.now, np.inf),
+            now=self.now,
+            joints=self.joints,
+            load=self.load,
+            enforce_limits=self._settings.enforce_limits,
+            plain_spline=self._settings.plain_spline,
+            stop_time=self._settings.stop_time,
+        )

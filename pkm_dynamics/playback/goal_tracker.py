@@ -1,62 +1,80 @@
-"""What becomes of each trajectory or path. Each is given exactly one ending."""
+"""Count the goals, and report how each ends.
+
+received ─┬─ accepted ─┬─ finished   it was played to its end
+          │            ├─ replaced   a newer goal or a target took over
+          │            └─ stopped
+          ├─ refused                 it is faulty, or the queue overflowed
+          ├─ replaced                a target arrived before it was checked
+          └─ stopped
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pkm_dynamics.playback.listener import GoalId, Listener
+from pkm_dynamics.playback.listener import GoalId, GoalState, Listener
 
 
 @dataclass
-class _Playing:
-    ticket: GoalId
+class _ActiveGoal:
+    """An accepted goal that has not ended. It waits until `start`, and moves until `end`."""
+
+    goal_id: GoalId
     start: float
     end: float
-    successor: GoalId | None = None  # which takes over at `end`
+    successor: GoalId | None = None
+    """The goal that takes over at `end`, if this goal is cut short."""
 
 
 class GoalTracker:
-    """Numbers the arrivals, and follows those that are accepted. Times are the player's."""
+    """The record of all goals, from which each gets exactly one ending.
+
+    Times are seconds on the player's clock.
+    """
 
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
-        self._playing: list[_Playing] = []
+        self._active: list[_ActiveGoal] = []
         self.counts = {"received": 0, "accepted": 0, "refused": 0}
+        """A goal that is replaced or stopped before it is checked counts only as received."""
 
     def receive(self, stamp: int) -> GoalId:
-        """Count an arrival."""
+        """Count an arrival, and return its name."""
         self.counts["received"] += 1
         return GoalId(self.counts["received"], stamp)
 
-    def refuse(self, ticket: GoalId, reason: str, ending: str = "refused") -> None:
-        """End one that was never accepted."""
+    def refuse(self, goal_id: GoalId, reason: str) -> None:
+        """End a goal that cannot be played."""
         self.counts["refused"] += 1
-        self._listener.reported(ticket, ending, reason)
+        self._listener.reported(goal_id, "refused", reason)
 
-    def accept(self, ticket: GoalId, now: float, start: float, end: float) -> None:
-        """Follow one that takes over at `start`."""
+    def accept(self, goal_id: GoalId, now: float, start: float, end: float) -> None:
+        """Track a goal that takes over from all older goals at `start`."""
         self.counts["accepted"] += 1
-        for older in self._playing:
+        for older in self._active:
             if start < older.end:
-                older.end, older.successor = now if start <= older.start else start, ticket
-        self.settle(now)
-        self._playing.append(_Playing(ticket, start, end))
+                never_starts = start <= older.start
+                older.end = now if never_starts else start
+                older.successor = goal_id
+        self.end_elapsed(now)
+        self._active.append(_ActiveGoal(goal_id, start, end))
         times = f"it starts in {start - now:.3f} s and ends in {end - now:.3f} s."
-        self._listener.reported(ticket, "accepted", times)
+        self._listener.reported(goal_id, "accepted", times)
 
-    def settle(self, now: float) -> None:
-        """End those whose time is over."""
-        for over in [entry for entry in self._playing if entry.end <= now]:
-            self._playing.remove(over)
-            if over.successor:
-                reason = f"number {over.successor.number} took over."
-                self._listener.reported(over.ticket, "replaced", reason)
+    def end_elapsed(self, now: float) -> None:
+        """End the accepted goals whose time is over."""
+        for goal in [goal for goal in self._active if goal.end <= now]:
+            self._active.remove(goal)
+            if goal.successor:
+                reason = f"number {goal.successor.number} took over."
+                self._listener.reported(goal.goal_id, "replaced", reason)
             else:
-                self._listener.reported(over.ticket, "finished", "it was played to its end.")
+                self._listener.reported(goal.goal_id, "finished", "it was played to its end.")
 
-    def interrupt(self, now: float, ending: str, reason: str) -> None:
-        """End all that are accepted."""
-        self.settle(now)
-        interrupted, self._playing = self._playing, []
-        for entry in interrupted:
-            self._listener.reported(entry.ticket, ending, reason)
+    def interrupt(self, now: float, ending: GoalState, reason: str) -> None:
+        """End all accepted goals. Those whose time is not yet over get `ending`."""
+        self.end_elapsed(now)
+        interrupted = self._active
+        self._active = []
+        for goal in interrupted:
+            self._listener.reported(goal.goal_id, ending, reason)

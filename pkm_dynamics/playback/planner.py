@@ -1,7 +1,10 @@
-"""What a player asks of its planner, which may take its time and live in another process.
+"""The protocol between a player and its planner, which may be slow and live in another process.
 
-A trajectory or a path takes two questions. The message is answered with a `MessageSummary`,
-from which the player chooses a start. A `Request` is then answered with a `PlanResult`.
+A goal takes two questions, and either may be answered with a `Refusal`:
+
+1. The player sends the goal's message. The planner reads it, and answers with a `MessageSummary`.
+2. From that summary the player chooses a start time, and sends a `Request`. The planner answers
+   with a `PlanResult`. The player repeats this step if the result is out of date on arrival.
 """
 
 from __future__ import annotations
@@ -12,45 +15,60 @@ from typing import Any, Protocol
 from pkm_dynamics.planning.checks import StartState
 from pkm_dynamics.trajectory.curve import Timeline
 
+# A first guess of the time that planning takes, in seconds. Too long a guess delays the start.
+# Too short a guess costs a second attempt, for which the player allows more.
+_TRAJECTORY_OVERHEAD = 0.04
+_TRAJECTORY_PER_SECOND = 0.02
+_TRAJECTORY_PER_POINT = 2e-5
+_PATH_OVERHEAD = 0.15
+_PATH_PER_POSE = 0.05
+_PATH_POSES_COUNTED = 20
+
 
 @dataclass(frozen=True)
 class MessageSummary:
-    """The answer to a message that is well formed."""
+    """The answer to a well-formed message: what the player needs to choose a start time."""
 
-    stamp: int  # when it wants to start, in nanoseconds; zero means at once
+    stamp: int
+    """When the goal is to start, in nanoseconds on the owner's clock. Zero means at once."""
     points: int
-    duration: float | None  # a path has none yet
+    duration: float | None
+    """In seconds. A path has none until it is planned."""
     warning: str = ""
 
     @property
     def planning_time(self) -> float:
-        """A first guess of the seconds that its plan will take."""
+        """A first guess of the seconds that planning this goal will take."""
         if self.duration is None:
-            return 0.15 + 0.05 * min(self.points, 20)
-        return 0.04 + 0.02 * self.duration + 2e-5 * self.points
+            return _PATH_OVERHEAD + _PATH_PER_POSE * min(self.points, _PATH_POSES_COUNTED)
+        checking = _TRAJECTORY_PER_SECOND * self.duration
+        return _TRAJECTORY_OVERHEAD + checking + _TRAJECTORY_PER_POINT * self.points
 
 
 @dataclass(frozen=True)
 class Request:
-    """Asks to plan the message that was read last."""
+    """The order to plan the message that was read last."""
 
     start: float
-    situation: StartState
-    origin: int  # the followed clock's reading at the player's zero, in nanoseconds
+    """When the goal takes over, on the player's clock."""
+    start_state: StartState
+    origin: int
+    """The `PlayClock.origin` at the time of asking. A jump of the owner's clock changes it."""
 
 
 @dataclass(frozen=True)
 class PlanResult:
-    """A checked timeline. The player hands `announcement` on to its listener, unread."""
+    """The answer to a `Request`: a checked timeline that ends with the goal."""
 
     timeline: Timeline
     announcement: Any = None
+    """Whatever the owner is to publish. The player hands it to the listener unread."""
     warning: str = ""
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """The answer to either question, if the trajectory cannot be played."""
+    """The answer to either question, if the goal cannot be played."""
 
     reason: str
 
@@ -59,14 +77,14 @@ Answer = MessageSummary | PlanResult | Refusal
 
 
 class Planner(Protocol):
-    """Has one question open at a time. No method waits for the work to be done."""
+    """A worker that has one question open at a time. No method waits for the work to be done."""
 
     @property
     def busy(self) -> bool:
         """Whether there is an answer to wait for."""
 
     def ask(self, question: Any) -> None:
-        """Take a message or a `Request`, when not `busy`."""
+        """Take a message or a `Request`. Call this only when not `busy`."""
 
     def answer(self) -> Answer | None:
         """Return the answer if it has come, and then cease to be `busy`."""

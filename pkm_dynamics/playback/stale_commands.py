@@ -1,58 +1,59 @@
-"""Tell whether a message was sent before the last stop, although it arrives after it."""
+"""Recognise a command that was sent before the last stop, although it arrives after it."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 
+from pkm_dynamics.playback.clock_offset import SenderOffsets
+
 _QUARANTINE = 5.0
-"""For so many seconds after a stop, a sender whose clock is wrong is not believed."""
-_EARLY, _LATE = -0.01, 10.0
-"""Beyond these, in seconds, a message's apparent delay may be a difference between clocks."""
+"""For this many seconds after a stop, a command that cannot be dated is refused.
+
+Whatever was in transit at the stop is taken to have arrived by then.
+"""
 
 
-class Barrier:
-    """Judges by the time at which the sender's middleware took the message, on its host's clock.
+class StaleCommandFilter:
+    """A filter that keeps the commands in transit at a stop from moving the robot again.
 
-    Nothing says which host that is. So a clock that was once seen to lead counts against all.
+    It goes by the time at which the sender's middleware took the message, on the sender's wall
+    clock. Nothing says which host that is, so a clock once seen to be ahead counts against all.
+    The stop is timed on the steady clock, so that setting our wall clock changes nothing.
     """
 
     def __init__(
         self, wall: Callable[[], float] = time.time, steady: Callable[[], float] = time.monotonic
     ) -> None:
-        self._wall, self._steady = wall, steady
-        self._stopped, self._lead = -math.inf, 0.0
-        self._late: deque[tuple[float, float]] = deque(maxlen=16)  # arrivals and their delays
+        self._wall = wall
+        self._steady = steady
+        self._stopped_at = -math.inf
+        self._offsets = SenderOffsets()
 
     def stop(self) -> None:
-        """Shut out all that has been sent until now."""
-        self._stopped = self._steady()
+        """Reject from now on all that has been sent until now."""
+        self._stopped_at = self._steady()
 
-    def objection(self, sent: float) -> str:
-        """Take note of an arrival, and return why it must not count, if so. Zero is unknown."""
-        now, delay = self._steady(), self._wall() - sent
-        since_stop, lead = now - self._stopped, self._lead
-        self._lead = max(lead, -delay)
-        wrong_clock = not sent or delay < _EARLY or self._lags(now, delay)
-        if delay >= since_stop and not wrong_clock:
+    def rejection_reason(self, sent: float) -> str:
+        """Return why a command must be refused, or "" if it may pass.
+
+        `sent` is in seconds on the sender's wall clock, or zero if unknown. Call this once for
+        every command, since each also teaches the filter about the senders' clocks.
+        """
+        now = self._steady()
+        since_stop = now - self._stopped_at
+        lag = self._wall() - sent
+        longest_possible_delay = lag + self._offsets.largest_lead
+        undatable = not sent or self._offsets.observe(lag, now)
+        if lag >= since_stop and not undatable:
             return (
-                f"it was sent {delay - since_stop:.3g} s before the stop. "
+                f"it was sent {lag - since_stop:.3g} s before the stop. "
                 "If it was not, synchronise the hosts' clocks."
             )
-        if since_stop < _QUARANTINE and (wrong_clock or delay + lead >= since_stop):
+        if since_stop < _QUARANTINE and (undatable or longest_possible_delay >= since_stop):
             return (
                 "it may have been sent before the stop, since a sender's clock differs from "
                 f"this host's. Synchronise them, or wait {_QUARANTINE:g} s after a stop."
             )
         return ""
-
-    def _lags(self, now: float, delay: float) -> bool:
-        """Return whether a long delay has been seen before. A backlog's delays all differ."""
-        if delay < _LATE:
-            return False
-        seen = any(now - then >= 1.0 and abs(delay - its) < 0.1 for then, its in self._late)
-        if not self._late or now - self._late[-1][0] >= 1.0:
-            self._late.append((now, delay))
-        return seen

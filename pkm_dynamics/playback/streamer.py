@@ -1,9 +1,12 @@
-"""Feed a trajectory controller with small messages, each of which ends at rest on the path.
+"""Stream a plan to a trajectory controller in small messages, each of which ends at rest.
 
-Such a controller drops all it had for a new message, but ignores one that ends in its past. Some
-versions take a past stamp for now. So a message begins no earlier than it is sent, and lasts.
+A plan is first thinned to the few knots that the controller needs to reproduce it. It is then cut
+into overlapping windows, because the link loses large messages. A window that is not the last goes
+on to brake along the path, so that the machine stops safely if no more arrive.
 
-The actuators' part of a plan, in as few points as a controller needs to reproduce it.
+The controller drops all it had for a new message, but ignores a message that ends in its past.
+Some versions take a past stamp for "now". So a window begins no earlier than it is sent, and lasts
+long enough to arrive.
 """
 
 from __future__ import annotations
@@ -22,153 +25,205 @@ from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve
 
-_TOLERANCES = np.array([1e-6, 1e-4, 1e-2])[:, None]
-"""Of position, velocity and acceleration, in SI units."""
+_TOLERANCES = np.array([[1e-6], [1e-4], [1e-2]])
+"""How far thinning may change a position, a velocity and an acceleration, in SI units."""
 _EFFORT_TOLERANCE = 1e-3
-"""As a fraction of the largest effort."""
+"""How far thinning may change an effort, as a fraction of the largest effort."""
+
+# A plan is sampled every CONTROLLER_PERIOD. A much longer interval is a pause, and a much shorter
+# one is a step in acceleration.
+_PAUSE = 1.5 * CONTROLLER_PERIOD
+_ACCELERATION_STEP = 0.02 * CONTROLLER_PERIOD
 _SAME_TIME = 1e-5
+"""No knot is added within this many seconds of another: their quintic would be ill-conditioned."""
+
+# The size of a window before its braking. With the braking, it still fits into one UDP datagram.
+_MOST_POINTS = 250
+_MOST_BYTES = 40_000
+_FEWEST_POINTS = 32  # however many actuators there are
+_BYTES_PER_POINT = 32  # its time, and the lengths of its arrays
+_BYTES_PER_ACTUATOR = 32  # four doubles
+_WINDOWS_PER_SPAN = 4
+"""A window is renewed after a quarter of its time, so two in a row may be lost with no effect."""
+
+# In seconds. A message must not have ended by the time that it reaches the controller.
+_SHORTEST_WINDOW = 0.1
+_REST_AFTER_STOP = 2.0
+_UNTIMED_DURATION = 0.25
+
+# The link may lose messages, so a stop and the first of several windows are sent again.
+_REPEATS = 2
+_REPEAT_PERIOD = 0.05
 
 
-class Knots(NamedTuple):
-    """A controller joins these with quintics, and their efforts with straight lines."""
+class ActuatorKnots(NamedTuple):
+    """The points of a trajectory for a controller, in SI units.
 
-    t: Array  # on the player's clock
-    position: Array
+    The controller joins the motion with quintics, and the efforts with straight lines.
+    """
+
+    t: Array  # (knots,), on the player's clock
+    position: Array  # (knots, actuators), as are the next three
     velocity: Array
     acceleration: Array
     effort: Array
-    joints: Array  # the positions of all joints
+    joints: Array  # (knots, joints): the positions of all joints, to plan a stop from
 
     @classmethod
-    def of(cls, mechanism: Mechanism, plan: Plan) -> Knots:
+    def of(cls, mechanism: Mechanism, plan: Plan) -> ActuatorKnots:
         """Return every sample of a plan."""
         motion = plan.preview
-        levels = (motion.position, motion.velocity, motion.acceleration)
-        position, velocity, acceleration = (level[:, mechanism.driven] for level in levels)
-        t = plan.start + motion.t
-        return cls(t, position, velocity, acceleration, motion.effort, motion.position)
+        driven = mechanism.driven
+        return cls(
+            t=plan.start + motion.t,
+            position=motion.position[:, driven],
+            velocity=motion.velocity[:, driven],
+            acceleration=motion.acceleration[:, driven],
+            effort=motion.effort,
+            joints=motion.position,
+        )
 
-    def rows(self, which: slice | Array) -> Knots:
-        """Return some of the knots."""
-        return Knots(*(field[which] for field in self))
+    def select(self, which: slice | Array) -> ActuatorKnots:
+        """Return the knots of a slice, a mask or an array of indices."""
+        return ActuatorKnots(*(field[which] for field in self))
 
-    def then(self, later: Knots) -> Knots:
+    def then(self, later: ActuatorKnots) -> ActuatorKnots:
         """Return these knots, followed by others."""
-        return Knots(*map(np.concatenate, zip(self, later, strict=True)))
+        return ActuatorKnots(*map(np.concatenate, zip(self, later, strict=True)))
 
-    def thinned(self, efforts: bool) -> Knots:
-        """Return the knots that reproduce all within the tolerances, with or without efforts."""
-        steps = np.diff(self.t)
-        # No sample would show an error within a pause, or at a step in acceleration.
-        odd = (steps > 1.5 * CONTROLLER_PERIOD) | (steps < 0.02 * CONTROLLER_PERIOD)
-        kept = np.r_[True, odd] | np.r_[odd, True]
+    def last_at(self, t: float) -> ActuatorKnots:
+        """Return the last knot alone, moved to the time `t`."""
+        return self.select(slice(-1, None))._replace(t=np.array([t]))
+
+    def thinned(self, with_efforts: bool) -> ActuatorKnots:
+        """Return a subset of the knots that reproduces all of them within the tolerances.
+
+        It begins with the two ends, and bisects each interval in which a dropped knot is missed.
+        """
+        intervals = np.diff(self.t)
+        # No knot would reveal an error within a pause or a step, so both their ends are kept.
+        irregular = (intervals > _PAUSE) | (intervals < _ACCELERATION_STEP)
+        kept = np.r_[True, irregular] | np.r_[irregular, True]
         exact = np.stack([self.position, self.velocity, self.acceleration], axis=1)
         while not kept.all():
-            indices = np.flatnonzero(kept)
-            states, effort = self.rows(indices).at(self.t)
-            wrong = (np.abs(states - exact) > _TOLERANCES).any(axis=(1, 2))
-            if efforts:
+            kept_indices = np.flatnonzero(kept)
+            states, effort = self.select(kept_indices).interpolate(self.t)
+            missed = (np.abs(states - exact) > _TOLERANCES).any(axis=(1, 2))
+            if with_efforts:
                 allowed = _EFFORT_TOLERANCE * np.abs(self.effort).max()
-                wrong |= (np.abs(effort - self.effort) > allowed).any(axis=1)
-            after = np.searchsorted(indices, np.flatnonzero(wrong & ~kept))
-            if not len(after):
+                missed |= (np.abs(effort - self.effort) > allowed).any(axis=1)
+            interval_ends = np.searchsorted(kept_indices, np.flatnonzero(missed & ~kept))
+            if not len(interval_ends):
                 break
-            kept[(indices[after - 1] + indices[after]) // 2] = True
-        return self.rows(kept)
+            middles = (kept_indices[interval_ends - 1] + kept_indices[interval_ends]) // 2
+            kept[middles] = True
+        return self.select(kept)
 
-    def at(self, t: Array) -> tuple[Array, Array]:
-        """Return states as `Curve.at` does, and efforts, for times within the knots."""
-        leaving, arriving = self.acceleration[:-1], self.acceleration[1:]
+    def interpolate(self, t: Array) -> tuple[Array, Array]:
+        """Return what the controller commands at times within the knots.
+
+        That is position, velocity and acceleration with shape (times, 3, actuators), and the
+        efforts with shape (times, actuators).
+        """
+        leaving = self.acceleration[:-1]
+        arriving = self.acceleration[1:]
         curve = Curve(self.t - self.t[0], self.position, self.velocity, leaving, arriving)
         effort = np.column_stack([np.interp(t, self.t, column) for column in self.effort.T])
         return curve.at(t - self.t[0]), effort
 
-    def since(self, now: float, count: int) -> Knots:
-        """Return at most `count` knots of the same motion that begin no earlier than `now`."""
+    def since(self, now: float, count: int) -> ActuatorKnots:
+        """Return at most `count` knots of the same motion. If it is under way, from `now` on."""
         following = min(int(np.searchsorted(self.t, now)), len(self.t) - 1)
         if following == 0 or self.t[following] < now + _SAME_TIME:
-            return self.rows(slice(following, following + count))
+            return self.select(slice(following, following + count))
         t = np.array([now])
-        states, effort = self.rows(slice(following - 1, following + 1)).at(t)
+        states, effort = self.select(slice(following - 1, following + 1)).interpolate(t)
         position, velocity, acceleration = states.swapaxes(0, 1)
-        first = Knots(t, position, velocity, acceleration, effort, self.joints[[following]])
-        return first.then(self.rows(slice(following, following + count - 1)))
+        first = ActuatorKnots(t, position, velocity, acceleration, effort, self.joints[[following]])
+        return first.then(self.select(slice(following, following + count - 1)))
 
-    def lasting(self, end: float) -> Knots:
-        """Return knots that rest at the last one until `end` at least."""
+    def resting_until(self, end: float) -> ActuatorKnots:
+        """Return these knots, with a rest at the last one if they finish before `end`."""
         if end < self.t[-1] + _SAME_TIME:
             return self
-        return self.then(self.rows(slice(-1, None))._replace(t=np.array([end])))
-
-
-_MOST_POINTS, _MOST_BYTES = 250, 40_000
-"""Of a window, before its braking. With that, it still fits into one UDP datagram."""
-_SHORTEST, _HOLD, _SETTLE = 0.1, 2.0, 0.25
-"""In seconds: the least that a message lasts, a stop's rest at its end, and all of one at rest."""
-_REPEATS, _REPEAT_PERIOD = 2, 0.05
-"""The link may lose messages, so a stop and a first window are sent again."""
+        return self.then(self.last_at(end))
 
 
 class Window(NamedTuple):
-    """One message. If it is not `timed`, its times count from whenever it arrives."""
+    """One message for the controller."""
 
-    knots: Knots
+    knots: ActuatorKnots
     timed: bool = True
+    """If not, its times count from whenever it arrives, and not on the player's clock."""
 
 
 class ControllerStreamer:
-    """Cuts the deck's present plan into windows. The owner sends whatever `due` returns."""
+    """The source of the windows for the executor's present plan.
 
-    def __init__(self, compiled: CompiledRobot, deck: TimelineExecutor, efforts: bool) -> None:
-        self._compiled, self._deck, self._efforts = compiled, deck, efforts
-        point_bytes = 32 + 32 * len(compiled.mechanism.driven)
-        self._count = max(min(_MOST_POINTS, _MOST_BYTES // point_bytes), 32)
-        self._knots: Knots | None = None
-        self._next = self._period = math.inf
-        self._repeats, self._stop = 0, False
+    The owner calls `begin` for each new plan, and often sends whatever `take_due` returns.
+    """
+
+    def __init__(
+        self, compiled: CompiledRobot, executor: TimelineExecutor, with_efforts: bool
+    ) -> None:
+        self._compiled = compiled
+        self._executor = executor
+        self._with_efforts = with_efforts
+        point_bytes = _BYTES_PER_POINT + _BYTES_PER_ACTUATOR * len(compiled.mechanism.driven)
+        self._window_size = max(min(_MOST_POINTS, _MOST_BYTES // point_bytes), _FEWEST_POINTS)
+        self._plan: ActuatorKnots | None = None
+        self._is_stop = False
+        self._next_at = math.inf  # on the player's clock
+        self._renewal_period = math.inf  # stays infinite for a plan that fits into one window
+        self._copies_left = 0  # of the plan's first message
 
     @property
     def repeating(self) -> bool:
         """Whether a message is about to be sent again."""
-        return self._knots is not None and self._repeats > 0
+        return self._plan is not None and self._copies_left > 0
 
-    def begin(self, knots: Knots, stop: bool = False) -> None:
-        """Take the plan that the deck has just been given."""
-        self._knots, self._stop = knots, stop
-        self._next, self._period = -math.inf, math.inf
-        self._repeats = 1 + _REPEATS * (stop or len(knots.t) >= self._count)
+    def begin(self, plan: ActuatorKnots, is_stop: bool = False) -> None:
+        """Take the plan that the executor has just been given."""
+        self._plan = plan
+        self._is_stop = is_stop
+        self._next_at = -math.inf
+        self._renewal_period = math.inf
+        repeated = is_stop or len(plan.t) >= self._window_size
+        self._copies_left = 1 + _REPEATS if repeated else 1
 
     def end(self) -> None:
         """Send no more of the plan."""
-        self._knots = None
+        self._plan = None
 
-    def due(self) -> Window | None:
-        """Return the message to send now, if any."""
-        now, plan = self._deck.now, self._knots
-        if plan is None or now < self._next:
+    def take_due(self) -> Window | None:
+        """Return the message to send now, if any, and count it as sent."""
+        now = self._executor.now
+        plan = self._plan
+        if plan is None or now < self._next_at:
             return None
-        moving = self._deck.timeline.spans(now)
-        if not (moving or self._repeats):
+        motion_left = bool(self._executor.timeline.spans(now))
+        if not (motion_left or self._copies_left):
             return None
-        self._repeats = max(self._repeats - 1, 0)
-        if moving:
-            window = Window(self._window(plan, now))
+        self._copies_left = max(self._copies_left - 1, 0)
+        if motion_left:
+            window = Window(self._cut_window(plan, now))
         else:
-            rest = plan.rows(slice(-1, None))._replace(t=np.array([_SETTLE]))
-            window = Window(rest, timed=False)
-        self._next = now + (_REPEAT_PERIOD if self._repeats else self._period)
+            window = Window(plan.last_at(_UNTIMED_DURATION), timed=False)
+        self._next_at = now + (_REPEAT_PERIOD if self._copies_left else self._renewal_period)
         return window
 
-    def _window(self, plan: Knots, now: float) -> Knots:
-        knots = plan.since(now, self._count)
-        if knots.t[-1] == plan.t[-1]:
-            return knots.lasting(knots.t[-1] + _HOLD if self._stop else now + _SHORTEST)
-        # Three more are due before this one begins to brake.
-        self._period = (knots.t[-1] - now) / 4
-        situation = replace(self._deck.situation(), now=knots.t[-1], joints=knots.joints[-1])
+    def _cut_window(self, plan: ActuatorKnots, now: float) -> ActuatorKnots:
+        """Return the next part of the plan, ending at rest, and set when it is to be renewed."""
+        knots = plan.since(now, self._window_size)
+        end = knots.t[-1]
+        if end == plan.t[-1]:
+            rest_until = end + _REST_AFTER_STOP if self._is_stop else now + _SHORTEST_WINDOW
+            return knots.resting_until(rest_until)
+        self._renewal_period = (end - now) / _WINDOWS_PER_SPAN
+        at_end = replace(self._executor.start_state(), now=end, joints=knots.joints[-1])
         try:
-            braking = plan_stop(self._compiled, situation.stop_time, situation)
-        except PkmError:  # all of the plan is checked, and ends at rest as well
+            stop = plan_stop(self._compiled, at_end.stop_time, at_end)
+        except PkmError:  # send all the rest, which is checked and also ends at rest
             return plan.since(now, len(plan.t) + 1)
-        tail = Knots.of(self._compiled.mechanism, braking).thinned(self._efforts)
-        return knots.then(tail.rows(slice(1, None)))
+        braking = ActuatorKnots.of(self._compiled.mechanism, stop).thinned(self._with_efforts)
+        return knots.then(braking.select(slice(1, None)))

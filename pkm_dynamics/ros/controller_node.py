@@ -1,11 +1,11 @@
-"""A PD controller on the actuators, with or without feedforward, to drive simulator_node."""
+"""controller_node: a PD controller on the actuators, to drive simulator_node."""
 
 from __future__ import annotations
 
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -15,43 +15,64 @@ from trajectory_msgs.msg import JointTrajectory
 import pkm_dynamics as pkm
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.ros.common import messages
-from pkm_dynamics.ros.common.drive_limits import DriveLimits
-from pkm_dynamics.ros.common.node import RobotNode
+from pkm_dynamics.ros.common.drive_limits import DriveLimits, declare_input_limits
+from pkm_dynamics.ros.common.node import NEWEST, RobotNode
 from pkm_dynamics.ros.common.running import run
-from pkm_dynamics.ros.common.spinner import FreshSubscription, best_effort
-from pkm_dynamics.ros.dynamics.references import actuator_levels, far_limits
+from pkm_dynamics.ros.common.spinner import FreshSubscription
 from pkm_dynamics.spatial.numeric import Array
 
-_STALE = 0.1
+_LONGEST_EXTRAPOLATION = 0.1
+"""A reference that is more seconds from the measurement has ceased, and its position is held."""
+
+
+class _Reference(NamedTuple):
+    """The actuators' wanted state. The arrays have shape (actuators,), in SI units."""
+
+    stamp: int  # in nanoseconds of ROS time
+    position: Array
+    velocity: Array
+    acceleration: Array
+
+    def at(self, stamp: int) -> tuple[Array, Array]:
+        """Return the position and velocity at a nearby time, at constant acceleration."""
+        dt = (stamp - self.stamp) / 1e9
+        if abs(dt) >= _LONGEST_EXTRAPOLATION:
+            return self.position, np.zeros_like(self.velocity)
+        position = self.position + dt * (self.velocity + dt / 2 * self.acceleration)
+        return position, self.velocity + dt * self.acceleration
 
 
 class ControllerNode(RobotNode):
-    """Answers each measured state. The gains are critically damped for the inertia at home."""
+    """A node that answers each measured state with kp e + kd de/dt + the feedforward effort.
+
+    Each actuator's gains are critically damped for the inertia that it sees at home.
+    """
 
     def __init__(self) -> None:
         super().__init__("controller_node")
-        bandwidth = self.number("bandwidth", 40.0, "Of the closed loop, in rad/s.", 0.1, 1e4)
+        bandwidth = self.number(
+            "bandwidth", 40.0, "Of the closed loop, in rad/s.", low=0.1, high=1e4
+        )
         self._use_feedforward = self.parameter("feedforward", True, "Add dynamics_node's efforts.")
         terms = self.robot.terms()
         to_task = np.linalg.pinv(terms.ik_jacobian)
         inertia = np.diag(to_task.T @ terms.mass_matrix @ to_task)
-        self._kp, self._kd = inertia * bandwidth**2, 2 * inertia * bandwidth
-        self._limits, self._far_limits = DriveLimits(self.mechanism), far_limits(self)
-        self._reference: tuple[int, list[Array]] | None = None
+        self._kp = inertia * bandwidth**2
+        self._kd = 2 * inertia * bandwidth
+        self._output_limits = DriveLimits(self.mechanism)
+        self._input_limits = declare_input_limits(self)
+        self._reference: _Reference | None = None
         self._feedforward: Array | None = None if self._use_feedforward else np.zeros(len(inertia))
+
         self._efforts = self.create_publisher(Float64MultiArray, "applied_efforts", 1)
         self._errors = self.create_publisher(JointState, "tracking_error", 100)
-        newest = best_effort(1)
-        self.create_subscription(
-            JointTrajectory, "joint_reference", self._guarded(self._refer), newest
-        )
-        FreshSubscription(
-            self, JointState, "measured_joint_states", self._guarded(self._control), 1
-        )
+        on_reference = self._guarded(self._on_reference)
+        self.create_subscription(JointTrajectory, "joint_reference", on_reference, NEWEST)
+        on_measurement = self._guarded(self._on_measurement)
+        FreshSubscription(self, JointState, "measured_joint_states", on_measurement, depth=1)
         if self._use_feedforward:
-            self.create_subscription(
-                Float64MultiArray, "effort_commands", self._guarded(self._feed), newest
-            )
+            on_feedforward = self._guarded(self._on_feedforward)
+            self.create_subscription(Float64MultiArray, "effort_commands", on_feedforward, NEWEST)
 
     def status(self) -> tuple[str, dict[str, object]]:
         """Return waiting or running."""
@@ -59,46 +80,46 @@ class ControllerNode(RobotNode):
         return "running" if ready else "waiting", {"feedforward": self._use_feedforward}
 
     def _guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
+        """Return a callback that reports a refused message, and does not raise."""
+
         def guarded(message: Any, *more: Any) -> None:
             try:
                 callback(message, *more)
             except pkm.PkmError as refusal:
-                self.complain(f"Message ignored: {refusal}")
+                self.complain("Message ignored", refusal)
 
         return guarded
 
-    def _refer(self, message: JointTrajectory) -> None:
-        state = actuator_levels(self, message)
-        if self._far_limits:
-            self._far_limits.check(state)
-        self._reference = (messages.nanoseconds(message.header.stamp), state)
+    def _on_reference(self, message: JointTrajectory) -> None:
+        names = self.robot.actuator_names
+        levels = messages.read_reference(message, names, self.geometry, rates_optional=True)
+        if self._input_limits:
+            self._input_limits.check(levels)
+        position, velocity, acceleration = levels
+        stamp = messages.nanoseconds(message.header.stamp)
+        self._reference = _Reference(stamp, position, velocity, acceleration)
 
-    def _feed(self, message: Float64MultiArray) -> None:
+    def _on_feedforward(self, message: Float64MultiArray) -> None:
         self._feedforward = finite("effort_commands", message.data, (len(self.driven),))
 
-    def _control(self, message: JointState, expiry: float) -> None:
+    def _on_measurement(self, message: JointState, expiry: float) -> None:
         if self._reference is None or self._feedforward is None or time.monotonic() > expiry:
             return
         names = self.robot.actuator_names
-        stamp, (x, v, a) = self._reference
-        dt = (messages.nanoseconds(message.header.stamp) - stamp) / 1e9
-        if abs(dt) < _STALE:  # carry the reference on to the time of the measurement
-            x, v = x + dt * (v + dt / 2 * a), v + dt * a
-        else:
-            v = np.zeros_like(v)
-        error = x - messages.pick(message.name, message.position, names, "position")
-        rate = v - messages.pick(message.name, message.velocity, names, "velocity")
-        effort = finite("the effort", self._kp * error + self._kd * rate + self._feedforward)
-        effort, warning = self._limits.bounded(effort)
+        stamp = message.header.stamp
+        position, velocity = self._reference.at(messages.nanoseconds(stamp))
+        error = position - messages.pick(message.name, message.position, names, "position")
+        error_rate = velocity - messages.pick(message.name, message.velocity, names, "velocity")
+        wanted = finite("the effort", self._kp * error + self._kd * error_rate + self._feedforward)
+        effort, excess = self._output_limits.clip(wanted)
         self._efforts.publish(Float64MultiArray(data=effort.tolist()))
-        self._errors.publish(
-            messages.joint_state(message.header.stamp, names, position=error, velocity=rate)
-        )
-        self.problem = ""
-        if warning:
-            self.caution(warning)
+        tracking = messages.joint_state(stamp, names, position=error, velocity=error_rate)
+        self._errors.publish(tracking)
+        self.problem = None
+        if excess:
+            self.caution("Effort clipped", excess)
         else:
-            self.warning = ""
+            self.warning = None
 
 
 def main() -> int:

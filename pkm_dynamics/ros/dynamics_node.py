@@ -1,4 +1,4 @@
-"""Publishes the feedforward effort for each joint state."""
+"""dynamics_node: publish the feedforward efforts for each joint state."""
 
 from __future__ import annotations
 
@@ -16,25 +16,36 @@ from visualization_msgs.msg import MarkerArray
 import pkm_dynamics as pkm
 from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.drive_limits import DriveLimits
-from pkm_dynamics.ros.common.node import LATCHED, STREAM, RobotNode
+from pkm_dynamics.ros.common.node import LATCHED, STREAM_DEPTH, RobotNode
 from pkm_dynamics.ros.common.running import run
 from pkm_dynamics.ros.common.spinner import FreshSubscription
 from pkm_dynamics.ros.dynamics.load import LoadMemory, LoadParameters
 from pkm_dynamics.ros.dynamics.markers import effort_markers
-from pkm_dynamics.ros.dynamics.references import References
+from pkm_dynamics.ros.dynamics.references import ReferenceReader
 from pkm_dynamics.ros.dynamics.watchdog import Watchdog
 from pkm_dynamics.spatial.numeric import Array
 
-_LINGERING = 4.0  # s; `ros2 launch` waits for five
+_LONGEST_WIND_DOWN = 4.0
+"""The most seconds that the node goes on after a signal. `ros2 launch` waits for five."""
+_SLOW_PERIOD = 0.05
+"""The seconds between two updates of the markers and the latched topics."""
+_LOOP_OPENING = 1e-4
+"""Added to every joint, in rad or m, this opens the loops enough to be refused."""
+_SMALLEST_SCALE = 1e-9
+"""The effort of a full-length arrow until a larger one is seen. It avoids dividing by zero."""
 
 
 class DynamicsNode(RobotNode):
-    """A JointState has no accelerations, so this reads `joint_reference`, which has."""
+    """The node for inverse dynamics.
+
+    It reads `joint_reference`, because a JointState has no accelerations. Every reference is
+    answered on `feedforward_torques`. Only a fresh one leads to a command on `effort_commands`.
+    """
 
     def __init__(self) -> None:
         super().__init__("dynamics_node")
         timeout = self.number(
-            "timeout", 0.1, "Seconds without a joint state before on_timeout applies.", 0.002
+            "timeout", 0.1, "Seconds without a joint state before on_timeout applies.", low=0.002
         )
         self._on_timeout = self.parameter(
             "on_timeout", "hold", "What effort_commands then gets: hold or zero."
@@ -44,27 +55,34 @@ class DynamicsNode(RobotNode):
                 f"Parameter 'on_timeout' is hold or zero, not '{self._on_timeout}'."
             )
         self._loads = LoadParameters(self)
-        self._references, self._limits = References(self), DriveLimits(self.mechanism)
-        self._announced: pkm.Load | None = None
-        self._position: Array | None = None
-        self._held: Array | None = None
-        self._remembered: Array | None = None
-        self._effort, self._largest = np.zeros(len(self.driven)), 1e-9
-        self._counts = {"published": 0, "skipped": 0, "clipped": 0}
-        self._moving, self._ending = False, math.inf
-        self._build_functions()
+        self._references = ReferenceReader(self)
+        self._limits = DriveLimits(self.mechanism)
 
-        self._efforts = Float64MultiArray()
-        self._torques = self.create_publisher(JointState, "feedforward_torques", STREAM)
+        # The positions are those of all joints.
+        self._position: Array | None = None  # at the last reference, fresh or not
+        self._position_to_hold: Array | None = None  # if the watchdog expires
+        self._published_position: Array | None = None
+        self._published_load: pkm.Load | None = None
+        self._moving = False
+        self._commanded_effort = np.zeros(len(self.driven))
+        self._largest_effort = _SMALLEST_SCALE
+        self._counts = {"published": 0, "skipped": 0, "clipped": 0}
+        self._exit_deadline = math.inf  # on the steady clock
+        self._compile()
+
+        self._command_message = Float64MultiArray()
+        self._torques = self.create_publisher(JointState, "feedforward_torques", STREAM_DEPTH)
         # With a history of one, a lost command is never sent again ahead of a newer one.
         self._commands = self.create_publisher(Float64MultiArray, "effort_commands", 1)
         self._markers = self.create_publisher(MarkerArray, "effort_markers", 1)
         self._active_load = self.create_publisher(Float64MultiArray, "active_load", LATCHED)
         self._last_states = self.create_publisher(JointState, "last_joint_states", LATCHED)
         self._memory = LoadMemory(self, self._loads)
-        self._watchdog = Watchdog(self, timeout, self._time_out)
-        FreshSubscription(self, JointTrajectory, "joint_reference", self._solve, STREAM)
-        self.create_timer(0.05, self._show, clock=self.steady)
+        self._watchdog = Watchdog(self, timeout, self._apply_timeout)
+        FreshSubscription(
+            self, JointTrajectory, "joint_reference", self._on_reference, STREAM_DEPTH
+        )
+        self.create_timer(_SLOW_PERIOD, self._publish_slow_topics, clock=self.steady_clock)
         self.get_logger().info(f"Starting with a payload of {self._loads.load.mass:g} kg.")
 
     def status(self) -> tuple[str, dict[str, object]]:
@@ -76,36 +94,41 @@ class DynamicsNode(RobotNode):
         return state, {**values, **self.conditioning(self._position)}
 
     def wind_down(self) -> bool:
-        """Serve ik_node while it brakes, and leave the controller no moving robot's torque."""
-        self._ending = min(self._ending, time.monotonic() + _LINGERING)
+        """Serve ik_node while it brakes, so that the last command is one for a robot at rest."""
+        self._exit_deadline = min(self._exit_deadline, time.monotonic() + _LONGEST_WIND_DOWN)
         if self._moving and not self._watchdog.expired:
-            if time.monotonic() < self._ending:
+            if time.monotonic() < self._exit_deadline:
                 return False
-            self._time_out(silent=True)
+            self._apply_timeout(silent=True)
         return True
 
-    def _build_functions(self) -> None:
+    def _compile(self) -> None:
         """Compile all that a message can need, including what explains a refusal."""
         home = self.robot.home.position
-        self._holding(home)
+        self._holding_effort(home)
         self.conditioning(home)
         with suppress(pkm.PkmError):
-            self._holding(home + 1e-4)
+            self._holding_effort(home + _LOOP_OPENING)
 
-    def _solve(self, message: JointTrajectory, expiry: float) -> None:
-        if message.header.frame_id == self.geometry and self._memory.is_pending():
+    def _on_reference(self, message: JointTrajectory, expiry: float) -> None:
+        from_ik_node = message.header.frame_id == self.geometry
+        if from_ik_node and self._memory.keep_waiting():  # the payload may not be known yet
             return
         try:
-            state = self._references.state(message, self._position)
-            effort = self.robot.inverse_dynamics(*state, load=self._loads.load)
+            position, velocity, acceleration = self._references.state(message, self._position)
+            effort = self.robot.inverse_dynamics(
+                position, velocity, acceleration, load=self._loads.load
+            )
         except pkm.PkmError as refusal:
-            self.complain(f"No torque: {refusal}")
+            self.complain("No torque", refusal)
             return
-        self._position, self._moving = state[0], bool(state[1].any())
-        current = time.monotonic() <= expiry
-        self._watchdog.hear(current)
-        if current:
-            self._held, self.problem = self._position, self._loads.problem
+        self._position = position
+        self._moving = bool(velocity.any())
+        fresh = time.monotonic() <= expiry
+        self._watchdog.note_message(fresh)
+        if fresh:
+            self._position_to_hold = position
+            self.problem = self._loads.problem
             self._command(effort)
         else:
             self._counts["skipped"] += 1
@@ -115,50 +138,65 @@ class DynamicsNode(RobotNode):
         self._counts["published"] += 1
 
     def _command(self, effort: Array) -> None:
-        self._effort, warning = self._limits.bounded(effort)
-        self._efforts.data = messages.doubles(self._effort)
-        self._commands.publish(self._efforts)
-        if warning:
+        self._commanded_effort, excess = self._limits.clip(effort)
+        self._command_message.data = messages.doubles(self._commanded_effort)
+        self._commands.publish(self._command_message)
+        if excess:
             self._counts["clipped"] += 1
-            self.caution(warning)
+            self.caution("Effort clipped", excess)
         else:
-            self.warning = ""
+            self.warning = None
 
-    def _holding(self, position: Array) -> Array:
+    def _holding_effort(self, position: Array) -> Array:
         still = np.zeros_like(position)
         return self.robot.inverse_dynamics(position, still, still, load=self._loads.load)
 
-    def _time_out(self, silent: bool) -> None:
-        """A forward controller keeps its last command, so never leave it a moving robot's."""
-        if silent:  # not while a backlog passes, which would replay it
-            self._held = self._position
-        if self._held is None:
+    def _apply_timeout(self, silent: bool) -> None:
+        """Command what `on_timeout` says, since a forward controller keeps its last command."""
+        if silent:  # while late references still come, to hold each would replay their motion
+            self._position_to_hold = self._position
+        if self._position_to_hold is None:
             sent = "nothing yet"
         elif self._on_timeout == "hold":
             sent = "the holding torque of the last pose"
-            self._command(self._holding(self._held))
+            self._command(self._holding_effort(self._position_to_hold))
         else:
             sent = "zero"
             self._command(np.zeros(len(self.driven)))
-        if self.problem == self._loads.problem:  # a refusal says more
+        # Any other problem is this timeout, or a refused reference, which says more.
+        if self.problem == self._loads.problem:
             cause = "have stopped" if silent else "arrive late"
             self.complain(f"Joint states {cause}. effort_commands gets {sent}.")
 
-    def _show(self) -> None:
-        if self._loads.load is not self._announced:
-            self._announced = self._loads.load
-            self._active_load.publish(Float64MultiArray(data=self._announced.vector().tolist()))
-            self._memory.note()
-        if self._position is None:
-            return
-        if self._remembered is None or not np.array_equal(self._position, self._remembered):
-            self._remembered, stamp = self._position, self.get_clock().now().to_msg()
-            last = messages.joint_state(stamp, self.robot.joint_names, position=self._position)
-            last.header.frame_id = self.geometry
-            self._last_states.publish(last)
-        self._largest = max(self._largest, float(np.abs(self._effort).max()))
+    def _publish_slow_topics(self) -> None:
+        self._publish_load_if_changed()
+        if self._position is not None:
+            self._publish_position_if_changed(self._position)
+            self._publish_markers()
+
+    def _publish_load_if_changed(self) -> None:
+        """Tell ik_node the load with which to check effort limits."""
+        load = self._loads.load
+        if load is not self._published_load:
+            self._published_load = load
+            self._active_load.publish(Float64MultiArray(data=load.vector().tolist()))
+            self._memory.publish_note()
+
+    def _publish_position_if_changed(self, position: Array) -> None:
+        """Keep the pose from which a restarted ik_node resumes."""
+        published = self._published_position
+        if published is None or not np.array_equal(position, published):
+            self._published_position = position
+            stamp = self.get_clock().now().to_msg()
+            state = messages.joint_state(stamp, self.robot.joint_names, position=position)
+            state.header.frame_id = self.geometry
+            self._last_states.publish(state)
+
+    def _publish_markers(self) -> None:
+        effort = self._commanded_effort
+        self._largest_effort = max(self._largest_effort, float(np.abs(effort).max()))
         if self._markers.get_subscription_count():
-            self._markers.publish(effort_markers(self.mechanism, self._effort, self._largest))
+            self._markers.publish(effort_markers(self.mechanism, effort, self._largest_effort))
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""Plays trajectories, paths and live targets as joint states."""
+"""ik_node: play trajectories, paths and live targets as joint states."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from std_msgs.msg import Float64MultiArray
 
 import pkm_dynamics as pkm
 from pkm_dynamics.planning.checks import Plan
-from pkm_dynamics.playback.listener import GoalId
+from pkm_dynamics.playback.listener import GoalId, GoalState
 from pkm_dynamics.playback.planner import MessageSummary, PlanResult
 from pkm_dynamics.playback.player import Player
-from pkm_dynamics.ros.common.node import LATCHED, RobotNode
+from pkm_dynamics.ros.common.node import LATCHED, Notice, RobotNode
 from pkm_dynamics.ros.common.running import run
 from pkm_dynamics.ros.dynamics.load import keep_load_notes
 from pkm_dynamics.ros.ik.inputs import Inputs
@@ -19,37 +19,44 @@ from pkm_dynamics.ros.ik.outputs import Outputs
 from pkm_dynamics.ros.ik.parameters import declare_settings
 from pkm_dynamics.ros.ik.planner import PlannerProcess
 from pkm_dynamics.ros.ik.start import declare_start
-from pkm_dynamics.ros.ik.stops import Stops
+from pkm_dynamics.ros.ik.stops import StopSupervisor
+
+_POLL_PERIOD = 0.01
+"""The seconds between two rounds of all work but the samples, on the steady clock."""
+_REFUSED = "Trajectory refused"
 
 
 class IkNode(RobotNode):
-    """Joins a `Player` to its inputs and outputs, and listens to it to publish what happens."""
+    """The node for inverse kinematics: the owner of a `Player`, and its `Listener`.
+
+    The owner's clock is ROS time. `Player` describes the states that the node reports.
+    """
 
     _planner: PlannerProcess
 
     def __init__(self) -> None:
         super().__init__("ik_node")
         settings = declare_settings(self)
-        efforts = self.parameter(
+        with_efforts = self.parameter(
             "trajectory_efforts", False, "Put efforts into actuator_trajectory."
         )
-        self._planner = PlannerProcess(self.robot_file, self.geometry, efforts)
+        self._planner = PlannerProcess(self.robot_file, self.geometry, with_efforts)
         self._player = player = Player(
-            self.compiled, self._planner, self, self._nanoseconds, settings
+            self.compiled, self._planner, listener=self, clock=self._ros_time, settings=settings
         )
         self._start = declare_start(self, player, settings.enforce_limits)
-        self.conditioning(player.deck.joints)  # builds its functions before the first joint state
+        self.conditioning(player.executor.joints)  # compiles before the first joint state
 
-        self._outputs = Outputs(self, player.deck, efforts)
-        self._stops = Stops(self, player, self._outputs, self._start)
-        self._inputs = Inputs(self, player, self._stops.objection)
-        self.create_subscription(Float64MultiArray, "active_load", self._set_load, LATCHED)
+        self._outputs = Outputs(self, player.executor, with_efforts)
+        self._stops = StopSupervisor(self, player, self._outputs, self._start)
+        self._inputs = Inputs(self, player, self._stops.rejection_reason)
+        self.create_subscription(Float64MultiArray, "active_load", self._on_load, LATCHED)
         keep_load_notes(self)
         self.create_timer(1 / settings.rate, self._tick)
-        self.create_timer(0.01, self._attend, clock=self.steady)
+        self.create_timer(_POLL_PERIOD, self._poll, clock=self.steady_clock)
 
     def wind_down(self) -> bool:
-        """Brake first."""
+        """Brake, and return whether the robot has come to rest."""
         return self._stops.wind_down()
 
     def destroy_node(self) -> None:
@@ -59,84 +66,102 @@ class IkNode(RobotNode):
         super().destroy_node()
 
     def status(self) -> tuple[str, dict[str, object]]:
-        """Return starting, checking, waiting, moving, stopped or idle."""
+        """Return the player's state and counts."""
         player = self._player
-        left = f"{player.seconds_left:.3f}" if player.seconds_left else 0
-        values = {**player.counts, "seconds_left": left, **self.conditioning(player.deck.joints)}
+        seconds_left = player.seconds_left
+        values = {
+            **player.counts,
+            "seconds_left": f"{seconds_left:.3f}" if seconds_left else 0,
+            **self.conditioning(player.executor.joints),
+        }
         return player.state, values
 
-    def reported(self, ticket: GoalId, state: str, reason: str) -> None:
-        """Tell the caller."""
-        self._outputs.status(ticket, state, reason)
+    # The player's events, as `Listener` describes them.
 
-    def accepted(self, reading: MessageSummary, approval: PlanResult, wait: float) -> None:
-        """Publish the new plan."""
-        self._outputs.announce(approval.announcement)
-        doubts = {"Trajectory smoothed": reading.warning, "Trajectory in doubt": approval.warning}
-        self.problem = ""
-        self.warning = " ".join(f"{kind}: {doubt}" for kind, doubt in doubts.items() if doubt)
-        if self.warning:
-            self.get_logger().warning(self.warning)
+    def reported(self, goal_id: GoalId, state: GoalState, reason: str) -> None:
+        """Tell the goal's sender, on `motion_status`."""
+        self._outputs.publish_status(goal_id, state, reason)
+
+    def accepted(self, summary: MessageSummary, result: PlanResult, wait: float) -> None:
+        """Publish the new plan, and any warnings that come with it."""
+        self._outputs.publish_goal(result.announcement)
+        warnings = [
+            Notice("Trajectory smoothed", summary.warning),
+            Notice("Trajectory in doubt", result.warning),
+        ]
+        text = " ".join(str(warning) for warning in warnings if warning.detail)
+        self.problem = None
+        self.warning = Notice(text) if text else None
+        if text:
+            self.get_logger().warning(text)
         self.report()
-        seconds = reading.duration or self._player.seconds_left - wait
+        duration = summary.duration or self._player.seconds_left - wait
         self.get_logger().info(
-            f"Accepted {reading.points} points over {max(seconds, 0):.6g} s, "
+            f"Accepted {summary.points} points over {max(duration, 0):.6g} s, "
             f"starting in {wait:.3f} s."
         )
 
-    def steered(self, plan: Plan | None, obstacle: str) -> None:
-        """Publish the new short plan, and say what is in the way."""
-        if plan:
-            self._outputs.stride(plan)
-        if obstacle:
-            self.caution(f"Halting: short of {obstacle}.")
-        else:
-            self.warning = ""
-
     def refused(self, reason: str) -> None:
-        """Log and report every refusal."""
-        self.problem = f"Trajectory refused: {reason}"
-        self.get_logger().error(self.problem)
+        """Log and report the refusal, however many came before."""
+        self.problem = Notice(_REFUSED, reason)
+        self.get_logger().error(str(self.problem))
         self.report()
 
-    def crowded_out(self, reason: str) -> None:
-        """Report a flood of trajectories without flooding the log."""
-        self.complain(f"Trajectory refused: {reason}")
+    def overflowed(self, reason: str) -> None:
+        """Report a flood of goals without flooding the log."""
+        self.complain(_REFUSED, reason)
+
+    def servoed(self, plan: Plan | None, obstacle: str) -> None:
+        """Publish the new segment, and say what is in the way."""
+        if plan:
+            self._outputs.publish_segment(plan)
+        if obstacle:
+            self.caution("Halting", f"short of {obstacle}.")
+        else:
+            self.warning = None
 
     def abandoned(self, reason: str) -> None:
         """Make a controller stand too, and report that the robot should have moved."""
-        self._outputs.feed.end()
+        self._outputs.streamer.end()
         self._stops.halt(reason)
-        self.complain(f"Motion abandoned: {reason}")
+        self.complain("Motion abandoned", reason)
 
     def clock_jumped(self) -> None:
         """Log the jump."""
         self.get_logger().warning("The clock jumped. The motion goes on from where it was.")
 
-    def _nanoseconds(self) -> int:
+    # The node's own callbacks.
+
+    def _ros_time(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
     def _tick(self) -> None:
         if sample := self._player.tick():
-            self._outputs.sample(*sample)
+            nanoseconds, state = sample
+            self._outputs.publish_sample(nanoseconds, state)
 
-    def _attend(self) -> None:
-        """Do all but the samples. Start once the planner has loaded and the pose is known."""
-        self._stops.attend()
-        self._player.attend()
-        self._outputs.attend()
-        if not (self._player.started or self._planner.busy) and self._start.place():
-            self._player.start()
-            self._stops.attend()
-            self.get_logger().info(f"{self.robot.name} is ready.")
-            self.report()
-            self._player.attend()
+    def _poll(self) -> None:
+        self._stops.poll()
+        self._player.poll()
+        self._outputs.poll()
+        if not self._player.started:
+            self._start_if_ready()
 
-    def _set_load(self, message: Float64MultiArray) -> None:
+    def _start_if_ready(self) -> None:
+        """Start the player once the planner has loaded the robot, and the pose is known."""
+        if self._planner.busy or not self._start.try_to_place():
+            return
+        self._player.start()
+        self._stops.poll()
+        self.get_logger().info(f"{self.robot.name} is ready.")
+        self.report()
+        self._player.poll()
+
+    def _on_load(self, message: Float64MultiArray) -> None:
         try:
             self._player.load = pkm.Load.from_vector(message.data)
         except pkm.PkmError as refusal:
-            self.complain(f"Load ignored: {refusal}")
+            self.complain("Load ignored", refusal)
 
 
 def main() -> int:

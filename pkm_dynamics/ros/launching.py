@@ -1,4 +1,8 @@
-"""What the launch files share."""
+"""What the launch files share: their arguments, and how those become the nodes' parameters.
+
+From the weakest to the strongest, a parameter's value comes from an argument's default,
+`config/ros/nodes.yaml`, the file in `params`, an argument that the user gave, and the launch file.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,7 @@ from pkm_dynamics.resources import find_robot, share_directory
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.ros.parameter_file import ParameterFile
 
+# Each argument has a default and a description.
 _COMMON = {
     "robot": ("irsbot2", "A robot file, or irsbot2, irsbot2_compact, delta, stewart or five_bar."),
     "rviz": ("true", "Start RViz."),
@@ -38,7 +43,7 @@ PLAYING = {
 _NUMBERS = ("rate", "time_scale", "mass_scale")
 _FLAGS = ("enforce_limits", "feedforward", "use_sim_time")
 _ESSENTIAL = ("ik_node", "fk_node", "dynamics_node")
-"""The rest has nothing to do without these, so their refusal to start ends the launch."""
+"""The other nodes are useless without these, so their refusal to start ends the launch."""
 
 
 class _Default(TextSubstitution):
@@ -55,25 +60,33 @@ class Launch:
     """The values of a launch file's arguments, and the nodes that they ask for."""
 
     def __init__(self, values: dict[str, str], defaulted: set[str], outer_namespace: str) -> None:
-        self._values, self._defaulted = values, defaulted
+        """`defaulted` names the arguments that the user did not give."""
+        self._values = values
+        self._defaulted = defaulted
         self._description = read_description(find_robot(values["robot"]))
         self._config = share_directory() / "config" / "ros"
-        own = values["namespace"]
-        self._namespace = own if own.startswith("/") else f"{outer_namespace}/{own}"
+        namespace = values["namespace"]
+        is_absolute = namespace.startswith("/")
+        self._namespace = namespace if is_absolute else f"{outer_namespace}/{namespace}"
         self._files = [ParameterFile(self._config / "nodes.yaml")]
         if values["params"]:
             self._files.append(ParameterFile(Path(values["params"]).expanduser()))
 
     def flag(self, name: str) -> bool:
         """Return an argument that is true or false."""
-        if (text := self._values[name].lower()) not in ("true", "false", "1", "0"):
+        text = self._values[name].lower()
+        if text not in ("true", "false", "1", "0"):
             raise InputError(f"The argument '{name}' is true or false, not '{text}'.")
         return text in ("true", "1")
 
     def node(
         self, executable: str, *arguments: str, remap: dict[str, str] | None = None, **fixed: Any
     ) -> Node:
-        """Return one of our nodes. Each of the launch `arguments` that is set is a parameter."""
+        """Return one of our nodes.
+
+        Each of the launch `arguments` that is set becomes a parameter of the same name. The `fixed`
+        parameters cannot be overridden.
+        """
         fixed["robot"] = str(self._description.source.resolve())
         values = {**self._parameters(executable, *arguments), **fixed}
         ending = {"on_exit": _shut_down_if_refused} if executable in _ESSENTIAL else {}
@@ -89,14 +102,16 @@ class Launch:
 
     def viewer(self, joint_states: str = "joint_states") -> list[Node]:
         """Return robot_state_publisher and, if it is asked for, RViz."""
-        urdf, own_tf = self._description.urdf, {"/tf": "tf", "/tf_static": "tf_static"}
-        name, remap = "robot_state_publisher", {**own_tf, "joint_states": joint_states}
+        urdf = self._description.urdf
+        own_tf = {"/tf": "tf", "/tf_static": "tf_static"}  # moves TF into the namespace
+        publisher = "robot_state_publisher"
         values = {
-            "publish_frequency": 60.0,
-            **self._parameters(name),
+            "publish_frequency": 60.0,  # in Hz, for a smooth display
+            **self._parameters(publisher),
             "robot_description": urdf.xml,
         }
-        nodes = [self._node(name, name, values, remap)]
+        remap = {**own_tf, "joint_states": joint_states}
+        nodes = [self._node(publisher, publisher, values, remap)]
         if self.flag("rviz"):
             arguments = ["-d", str(self._config / "robot.rviz"), "-f", urdf.root]
             values = self._parameters("rviz2")
@@ -105,13 +120,16 @@ class Launch:
 
     def _parameters(self, node: str, *arguments: str) -> dict[str, Any]:
         """Return the arguments' defaults, overridden by the files, and those by given arguments."""
-        stated = {n: self._parameter(n) for n in (*arguments, "use_sim_time") if self._values[n]}
-        values = dict(stated)
+        names = [name for name in (*arguments, "use_sim_time") if self._values[name]]
+        from_arguments = {name: self._parameter(name) for name in names}
+        values = dict(from_arguments)
         for file in self._files:
             values.update(file.values(self._namespace, node))
-        return values | {n: value for n, value in stated.items() if n not in self._defaulted}
+        given = {name: from_arguments[name] for name in names if name not in self._defaulted}
+        return values | given
 
     def _parameter(self, name: str) -> Any:
+        """Return an argument with the type that its parameter has."""
         if name in _FLAGS:
             return self.flag(name)
         text = self._values[name]
@@ -140,11 +158,12 @@ class Launch:
 
 
 def _verbatim(value: Any) -> Any:
-    """launch_ros reads text as YAML unless it is told the type."""
+    """Return a value that launch_ros passes on as it is. It would read bare text as YAML."""
     return ParameterValue(value, value_type=str) if isinstance(value, str) else value
 
 
 def _shut_down_if_refused(event: Any, _: Any) -> Shutdown | None:
+    """End the launch if a node exits with the status that `run` gives for a refusal."""
     return Shutdown(reason="a node refused to start") if event.returncode == 1 else None
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cockpit import Diary
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -16,9 +15,10 @@ from pkm_dynamics.playback.planner import MessageSummary, PlanResult, Refusal, R
 from pkm_dynamics.playback.player import Player
 from pkm_dynamics.playback.servo import TwistTarget
 from pkm_dynamics.solver.compiled_robot import load_compiled
+from stepped import RecordingListener
 
 STEP, STOP_TIME = 0.01, 0.3
-HARDEST = 30.0  # m/s², three times that of the quickest move that is sent here from rest
+MAX_ACCELERATION = 30.0  # m/s², three times that of the quickest move that is sent here from rest
 
 
 @pytest.fixture(scope="module")
@@ -45,21 +45,21 @@ class HeldPlanner:
             return MessageSummary(stamp, len(self.waypoints), self.waypoints.t[-1])
         try:
             request = self.question
-            plan = plan_waypoints(self.compiled, self.waypoints, request.start, request.situation)
+            plan = plan_waypoints(self.compiled, self.waypoints, request.start, request.start_state)
         except pkm.PkmError as refusal:
             return Refusal(str(refusal))
         return PlanResult(plan.timeline, self.waypoints)
 
 
-class Stage:
+class Scenario:
     """A player, its clock, and the platform's position and velocity relative to home."""
 
     def __init__(self, compiled, start=True):
         self.nanoseconds, self.home = 1000 * 10**9, compiled.home_task
-        self.planner, diary = HeldPlanner(compiled), Diary()
-        self.events = diary.events
+        self.planner, listener = HeldPlanner(compiled), RecordingListener()
+        self.events = listener.events
         options = Settings(1 / STEP, STOP_TIME, enforce_limits=True)
-        self.player = Player(compiled, self.planner, diary, lambda: self.nanoseconds, options)
+        self.player = Player(compiled, self.planner, listener, lambda: self.nanoseconds, options)
         if start:
             self.player.start()
 
@@ -71,13 +71,13 @@ class Stage:
     def answer(self, times=1):
         for _ in range(times):
             self.planner.released = True
-            self.player.attend()
+            self.player.poll()
 
-    def stories(self):
+    def histories(self):
         """Return the states that were reported of each number."""
         told = {}
-        for ticket, state, _ in self.events["reported"]:
-            told.setdefault(ticket.number, []).append(state)
+        for goal_id, state, _ in self.events["reported"]:
+            told.setdefault(goal_id.number, []).append(state)
         return told
 
     def sample(self):
@@ -91,8 +91,10 @@ class Stage:
         for _ in range(round(seconds / STEP)):
             self.nanoseconds += round(STEP * 1e9)
             next_x, next_v = self.sample()
-            assert np.abs(next_v - v).max() <= HARDEST * STEP
-            assert np.abs(next_x - x - STEP * (v + next_v) / 2).max() <= HARDEST * STEP**2 / 4
+            assert np.abs(next_v - v).max() <= MAX_ACCELERATION * STEP
+            assert (
+                np.abs(next_x - x - STEP * (v + next_v) / 2).max() <= MAX_ACCELERATION * STEP**2 / 4
+            )
             x, v = next_x, next_v
         return np.array([x, v])
 
@@ -102,33 +104,33 @@ def resting(x, z=0.0):
 
 
 @pytest.fixture
-def stage(compiled):
-    return Stage(compiled)
+def scenario(compiled):
+    return Scenario(compiled)
 
 
 def test_a_trajectory_goes_through_every_state(compiled):
-    stage = Stage(compiled, start=False)
-    player = stage.player
-    stage.send(0.1)
-    assert (player.state, player.tick(), stage.planner.busy) == ("starting", None, False)
+    scenario = Scenario(compiled, start=False)
+    player = scenario.player
+    scenario.send(0.1)
+    assert (player.state, player.tick(), scenario.planner.busy) == ("starting", None, False)
     player.start()
-    player.attend()
+    player.poll()
     assert player.state == "checking"
-    stage.answer(2)
+    scenario.answer(2)
     assert player.state == "waiting"
-    stage.run(0.5)
+    scenario.run(0.5)
     assert player.state == "moving"
-    assert stage.run(1) == resting(0.1)
+    assert scenario.run(1) == resting(0.1)
     assert (player.state, player.seconds_left) == ("idle", 0)
 
 
-def test_a_stamp_sets_the_start(stage):
-    stage.send(0.1, stamp_in=1.0)
-    stage.answer(2)
-    assert stage.player.seconds_left == pytest.approx(2)
-    assert stage.run(1) == resting(0)
+def test_a_stamp_sets_the_start(scenario):
+    scenario.send(0.1, stamp_in=1.0)
+    scenario.answer(2)
+    assert scenario.player.seconds_left == pytest.approx(2)
+    assert scenario.run(1) == resting(0)
     # Half way, a quintic from rest to rest has 15/8 of its mean speed.
-    assert stage.run(0.5) == pytest.approx(np.array([[0.05, 0], [0.1875, 0]]), abs=1e-8)
+    assert scenario.run(0.5) == pytest.approx(np.array([[0.05, 0], [0.1875, 0]]), abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -139,93 +141,93 @@ def test_a_stamp_sets_the_start(stage):
         ({"x": 0, "z": -1}, "cannot reach"),
     ],
 )
-def test_a_refusal_leaves_the_motion_alone(stage, message, cause):
-    stage.send(0.1)
-    stage.send(**message)
-    stage.answer(4)
-    [(reason,)] = stage.events["refused"]
+def test_a_refusal_leaves_the_motion_alone(scenario, message, cause):
+    scenario.send(0.1)
+    scenario.send(**message)
+    scenario.answer(4)
+    [(reason,)] = scenario.events["refused"]
     assert cause in reason
-    assert stage.run(1.5) == resting(0.1)
+    assert scenario.run(1.5) == resting(0.1)
 
 
-def test_a_late_plan_is_made_again(stage):
-    stage.send(0.1)
-    stage.answer()
-    stage.run(0.5)
-    stage.answer()
-    assert stage.player.state == "checking"
-    stage.run(0.5)
-    stage.answer()
-    assert stage.run(2) == resting(0.1)
+def test_a_late_plan_is_made_again(scenario):
+    scenario.send(0.1)
+    scenario.answer()
+    scenario.run(0.5)
+    scenario.answer()
+    assert scenario.player.state == "checking"
+    scenario.run(0.5)
+    scenario.answer()
+    assert scenario.run(2) == resting(0.1)
 
 
-def test_a_flood_loses_its_oldest(stage):
+def test_a_flood_loses_its_oldest(scenario):
     for i in range(12):
-        stage.send(0.01 * i)
-    stage.player.turn_away("too large")
-    stage.answer(18)
-    assert len(stage.events["crowded_out"]) == 3
-    assert stage.player.counts == {"received": 13, "accepted": 9, "refused": 4}
-    assert stage.run(1.5) == resting(0.11)
+        scenario.send(0.01 * i)
+    scenario.player.refuse("too large")
+    scenario.answer(18)
+    assert len(scenario.events["overflowed"]) == 3
+    assert scenario.player.counts == {"received": 13, "accepted": 9, "refused": 4}
+    assert scenario.run(1.5) == resting(0.11)
 
 
 @pytest.mark.parametrize("answers", [0, 1, 2])
-def test_a_stop_cancels_a_trajectory_at_each_stage(stage, answers):
-    stage.send(0.1)
-    stage.send(-0.1)
-    stage.answer(answers)
-    stage.player.stop()
-    stage.answer(4)
-    assert stage.run(1.5) == resting(0)
-    assert stage.player.state == "stopped"
+def test_a_stop_cancels_a_trajectory_at_each_stage(scenario, answers):
+    scenario.send(0.1)
+    scenario.send(-0.1)
+    scenario.answer(answers)
+    scenario.player.stop()
+    scenario.answer(4)
+    assert scenario.run(1.5) == resting(0)
+    assert scenario.player.state == "stopped"
 
 
-def test_a_new_load_counts_for_the_next_plan(stage):
-    stage.player.load = pkm.Load(mass=1e5)
-    stage.send(0.1)
-    stage.answer(2)
-    [(reason,)] = stage.events["refused"]
+def test_a_new_load_counts_for_the_next_plan(scenario):
+    scenario.player.load = pkm.Load(mass=1e5)
+    scenario.send(0.1)
+    scenario.answer(2)
+    [(reason,)] = scenario.events["refused"]
     assert "effort limit" in reason
 
 
-@pytest.mark.parametrize(("mass", "story"), [(1.0, "accepted"), (1e5, "refused")])
-def test_a_plan_is_checked_again_if_the_load_has_changed(stage, mass, story):
-    stage.send(0.1)
-    stage.answer()
-    stage.player.load = pkm.Load(mass=mass)
-    stage.answer()
-    assert stage.player.state == "checking"
-    stage.answer()
-    assert stage.stories() == {1: [story]}
+@pytest.mark.parametrize(("mass", "history"), [(1.0, "accepted"), (1e5, "refused")])
+def test_a_plan_is_checked_again_if_the_load_has_changed(scenario, mass, history):
+    scenario.send(0.1)
+    scenario.answer()
+    scenario.player.load = pkm.Load(mass=mass)
+    scenario.answer()
+    assert scenario.player.state == "checking"
+    scenario.answer()
+    assert scenario.histories() == {1: [history]}
 
 
 @pytest.mark.parametrize("field", ["force", "centre"])
-def test_a_load_that_never_stands_still_is_told_of(stage, field):
-    stage.send(0.1)
+def test_a_load_that_never_stands_still_is_told_of(scenario, field):
+    scenario.send(0.1)
     for step in range(4):
-        stage.player.load = replace(stage.player.load, **{field: [0, 0, 0.1 * step]})
-        stage.answer()
+        scenario.player.load = replace(scenario.player.load, **{field: [0, 0, 0.1 * step]})
+        scenario.answer()
     if field == "force":
-        [(_, approval, _)] = stage.events["accepted"]
-        assert "wrench has changed" in approval.warning
+        [(_, result, _)] = scenario.events["accepted"]
+        assert "wrench has changed" in result.warning
     else:
-        assert "payload kept changing" in stage.events["refused"][0][0]
+        assert "payload kept changing" in scenario.events["refused"][0][0]
 
 
-def test_each_trajectory_is_told_its_ending(stage):
+def test_each_trajectory_is_told_its_ending(scenario):
     for x, stamp_in in [(0.1, None), (0.0, 2.0), (0.05, 2.5), (0.0, 9.0), (0.1, 8.0)]:
-        stage.send(x, stamp_in=stamp_in)
-        stage.answer(2)
-    stage.run(2.4)
-    assert stage.stories()[2] == ["accepted"]
-    stage.run(1.2)
-    stage.send(0.0)
-    stage.player.stop()
-    stage.send(0.0)
-    stage.answer(3)
-    stage.send(0.0)
-    stage.player.follow(TwistTarget(0, np.array([0.01, 0, 0, 0, 0, 0])))
-    assert [" ".join(story) for _, story in sorted(stage.stories().items())] == [
+        scenario.send(x, stamp_in=stamp_in)
+        scenario.answer(2)
+    scenario.run(2.4)
+    assert scenario.histories()[2] == ["accepted"]
+    scenario.run(1.2)
+    scenario.send(0.0)
+    scenario.player.stop()
+    scenario.send(0.0)
+    scenario.answer(3)
+    scenario.send(0.0)
+    scenario.player.follow(TwistTarget(0, np.array([0.01, 0, 0, 0, 0, 0])))
+    assert [" ".join(history) for _, history in sorted(scenario.histories().items())] == [
         "accepted finished",
         "accepted replaced",
         "accepted finished",
@@ -237,23 +239,36 @@ def test_each_trajectory_is_told_its_ending(stage):
     ]
 
 
-def test_an_idle_joystick_cancels_nothing(stage):
-    stage.send(0.1)
+@pytest.mark.parametrize("answers", [0, 1])
+def test_a_goal_that_a_target_replaces_before_it_is_checked_is_not_refused(scenario, answers):
+    scenario.send(0.1)
+    scenario.send(-0.1)
+    scenario.answer(answers)
+    scenario.player.follow(TwistTarget(0, np.array([0.01, 0, 0, 0, 0, 0])))
+    scenario.answer(4)
+    assert scenario.histories() == {1: ["replaced"], 2: ["replaced"]}
+    assert scenario.player.counts == {"received": 2, "accepted": 0, "refused": 0}
+    assert not scenario.events["refused"]
+    assert not scenario.events["overflowed"]
+
+
+def test_an_idle_joystick_cancels_nothing(scenario):
+    scenario.send(0.1)
     for _ in range(30):
-        stage.player.follow(TwistTarget(0, np.zeros(6)))
-        stage.answer()
-        stage.run(0.05)
-    assert stage.run(0.5) == resting(0.1)
-    assert stage.stories() == {1: ["accepted", "finished"]}
+        scenario.player.follow(TwistTarget(0, np.zeros(6)))
+        scenario.answer()
+        scenario.run(0.05)
+    assert scenario.run(0.5) == resting(0.1)
+    assert scenario.histories() == {1: ["accepted", "finished"]}
 
 
-def test_it_stands_only_where_the_loops_close(stage, irsbot2):
-    there = pkm.Trajectory([0.0], x=stage.home[0] + 0.1, z=stage.home[1])
+def test_it_stands_only_where_the_loops_close(scenario, irsbot2):
+    there = pkm.Trajectory([0.0], x=scenario.home[0] + 0.1, z=scenario.home[1])
     [joints] = irsbot2.solve(there).position
-    stage.player.stand_at(joints)
+    scenario.player.stand_at(joints)
     with pytest.raises(pkm.PkmError):
-        stage.player.stand_at(joints + 0.1)
-    assert stage.run(0.1) == resting(0.1)
+        scenario.player.stand_at(joints + 0.1)
+    assert scenario.run(0.1) == resting(0.1)
 
 
 class AnyOrder(RuleBasedStateMachine):
@@ -261,8 +276,8 @@ class AnyOrder(RuleBasedStateMachine):
 
     def __init__(self, compiled):
         super().__init__()
-        self.stage = Stage(compiled)
-        self.player, self.last = self.stage.player, self.stage.sample()
+        self.scenario = Scenario(compiled)
+        self.player, self.last = self.scenario.player, self.scenario.sample()
         self.sent = self.cancelled = 0
         self.braking_left = None  # in seconds, if nothing has been sent since a stop
 
@@ -276,18 +291,18 @@ class AnyOrder(RuleBasedStateMachine):
     )
     def send(self, x, z, seconds, stamp_in, copies, answers):
         for _ in range(copies):
-            self.stage.send(x, z, seconds, stamp_in)
+            self.scenario.send(x, z, seconds, stamp_in)
         self.sent += copies
         self.braking_left = None
-        self.stage.answer(answers)
+        self.scenario.answer(answers)
 
     @rule(times=st.integers(1, 3))
     def answer(self, times):
-        self.stage.answer(times)
+        self.scenario.answer(times)
 
     @rule(seconds=st.sampled_from([0.01, 0.1, 0.2, 0.3, 1.3]))
     def let_time_pass(self, seconds):
-        before, self.last = self.last, self.stage.run(seconds)
+        before, self.last = self.last, self.scenario.run(seconds)
         if self.braking_left is not None:
             if self.braking_left <= 0:
                 assert self.last == resting(*before[0])
@@ -296,7 +311,7 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule()
     def stop(self):
-        self.cancelled += self.player.backlog
+        self.cancelled += self.player.pending_goals
         self.player.stop()
         self.braking_left = self.player.seconds_left
         assert self.braking_left <= 4 * STOP_TIME + 1e-9
@@ -307,7 +322,7 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(seconds=st.sampled_from([-20.0, -0.001, 50.0]))
     def jump_the_clock(self, seconds):
-        self.stage.nanoseconds += round(seconds * 1e9)
+        self.scenario.nanoseconds += round(seconds * 1e9)
 
     @rule(mass=st.sampled_from([0.0, 5.0, 1e5]))
     def change_the_load(self, mass):
@@ -315,39 +330,39 @@ class AnyOrder(RuleBasedStateMachine):
 
     @invariant()
     def nothing_jumps(self):
-        assert self.stage.sample() == pytest.approx(self.last, abs=1e-8)
+        assert self.scenario.sample() == pytest.approx(self.last, abs=1e-8)
 
     @invariant()
     def every_trajectory_is_accounted_for(self):
-        events = self.stage.events
+        events = self.scenario.events
         accepted = len(events["accepted"])
-        refused = len(events["refused"]) + len(events["crowded_out"])
+        refused = len(events["refused"]) + len(events["overflowed"])
         counts = {"received": self.sent, "accepted": accepted, "refused": refused}
         assert self.player.counts == counts
-        assert self.sent == accepted + refused + self.cancelled + self.player.backlog
+        assert self.sent == accepted + refused + self.cancelled + self.player.pending_goals
 
     @invariant()
-    def no_story_has_two_endings(self):
-        for story in self.stage.stories().values():
-            played = story[0] == "accepted"
+    def no_goal_has_two_endings(self):
+        for history in self.scenario.histories().values():
+            played = history[0] == "accepted"
             endings = ("finished", "replaced", "stopped") if played else ("refused", "stopped")
-            assert story[played:] in [[], *([ending] for ending in endings)]
+            assert history[played:] in [[], *([ending] for ending in endings)]
 
     @invariant()
     def idle_means_at_the_last_accepted_goal(self):
-        if self.player.state == "idle" and self.stage.events["accepted"]:
-            _, approval, _ = self.stage.events["accepted"][-1]
-            goal = [approval.announcement.columns[name][-1] for name in "xz"]
-            assert self.last == resting(*(goal - self.stage.home))
+        if self.player.state == "idle" and self.scenario.events["accepted"]:
+            _, result, _ = self.scenario.events["accepted"][-1]
+            goal = [result.announcement.columns[name][-1] for name in "xz"]
+            assert self.last == resting(*(goal - self.scenario.home))
 
     def teardown(self):
-        self.stage.answer(30)
-        assert self.player.backlog == 0
+        self.scenario.answer(30)
+        assert self.player.pending_goals == 0
         self.player.stop()
-        self.no_story_has_two_endings()
-        stories = self.stage.stories()
-        assert sorted(stories) == list(range(1, self.sent + 1))
-        assert all(story[-1] != "accepted" for story in stories.values())
+        self.no_goal_has_two_endings()
+        histories = self.scenario.histories()
+        assert sorted(histories) == list(range(1, self.sent + 1))
+        assert all(history[-1] != "accepted" for history in histories.values())
 
 
 def test_events_in_any_order(compiled):

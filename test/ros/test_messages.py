@@ -17,12 +17,12 @@ from plans import assert_continuous, at_home
 from topics import waypoints
 
 
-def plan(robot, message, situation=None, start=0.0):
+def plan(robot, message, start_state=None, start=0.0):
     return plan_waypoints(
         compiled_of(robot),
         messages.read_waypoints(mechanism_of(robot), message),
         start,
-        situation or at_home(robot),
+        start_state or at_home(robot),
     )
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros.parameter_file import ParameterFile
+from pkm_dynamics.ros.parameter_file import ParameterFile, with_uniform_arrays
 
 
 @pytest.fixture
@@ -47,6 +47,20 @@ def test_values_are_read_as_ros_reads_them(read):
     assert repr(file.values("", "n")) == repr(
         {"a": 1e-3, "b": [0.0, 0.5], "c.d": "1e3", "e": "2024-01-01"}
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "uniform"),
+    [
+        ("[0, -2, 1e-1]", "[0.0, -2.0, 1e-1]"),
+        ("é: [0x10, .inf]  # 1", "é: [16.0, .inf]  # 1"),
+        ("a: 1\nb:\n- 2\n- 0.5\nc: [3]", "a: 1\nb:\n- 2.0\n- 0.5\nc: [3]"),
+        ("['1', 0.5]", "['1', 0.5]"),
+        ("[1, 0.5", "[1, 0.5"),
+    ],
+)
+def test_only_the_whole_numbers_of_a_mixed_array_are_changed(text, uniform):
+    assert with_uniform_arrays(text) == uniform
 
 
 @pytest.mark.parametrize(

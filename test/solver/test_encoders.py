@@ -2,17 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 import linkages
 import models
 import pkm_dynamics as pkm
 from checks import (
-    ROOT,
     driven,
     near,
     standard,
 )
+from geared import ARMS, geared_plotter, tool_position
 
 
 def test_redundant_encoders_must_agree(robots):
@@ -43,27 +42,13 @@ def test_rows_pass_a_stretched_limb_and_a_bad_one_is_named(tmp_path):
         robot.forward_kinematics([[0, 0], [0.6, 0.6]])
 
 
-def geared_plotter(folder, ratio):
-    """Write a five-bar whose two `continuous` motors turn `ratio` times as far as its arms."""
-    for name in ("robot.urdf", "robot.yaml"):
-        text = (ROOT / "test/data/cases/mimic_gear" / name).read_text()
-        (folder / name).write_text(text.replace('multiplier="0.2"', f'multiplier="{1 / ratio}"'))
-    return folder / "robot.yaml"
-
-
 @pytest.mark.parametrize("ratio", [160, -50])
 def test_the_turns_of_a_geared_motor_count(tmp_path, ratio):
     robot = pkm.load(geared_plotter(tmp_path, ratio))
-    arms = np.array([0.25, -0.15])
-    elbows = [  # each arm is turned about y, from its shoulder
-        np.array([x, 0, 0]) + Rotation.from_rotvec([0, angle, 0]).apply([1.8 * x, 0, -0.04])
-        for x, angle in zip((-0.025, 0.025), arms, strict=True)
-    ]
-    for readings in (ratio * arms, ratio * arms[None]):
+    for readings in (ratio * ARMS, ratio * ARMS[None]):
         posture = robot.forward_kinematics(readings)
-        near(posture.position.ravel()[driven(robot)], ratio * arms, 1e-9)
-        tool = posture.platform_pose.ravel()[:3]
-        near(np.linalg.norm(tool - elbows, axis=1), np.hypot(0.07, 0.06), 1e-9)
+        near(posture.position.ravel()[driven(robot)], ratio * ARMS, 1e-9)
+        near(posture.platform_pose.ravel()[:3], tool_position(ARMS), 1e-9)
 
 
 def test_an_ungeared_endless_joint_turns_the_short_way(tmp_path):

@@ -1,4 +1,8 @@
-"""What the actuators can do: it bounds commands, and tells a wild input from a fast motion."""
+"""Guard the drives: refuse an input that is far beyond their limits, and clip the efforts.
+
+The limits are `mechanism.limits`. This module adds only the margin that tells a wild input, such
+as one in degrees, from a real machine that overshoots a little.
+"""
 
 from __future__ import annotations
 
@@ -8,56 +12,79 @@ import numpy as np
 
 import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.ros.common.node import RobotNode
 from pkm_dynamics.spatial.numeric import Array
 
+OUT_OF_REACH = 1e3
+"""An offset from home, in rad or m, with which a node provokes a refusal to compile its code."""
 _LEVELS = ("position", "velocity", "acceleration")
-_TRAVEL_MARGIN, _RATE_FACTOR = 0.1, 2.0
-_UNLIMITED = (1e6, 1e3, 1e4)
-"""The range of each level where the model gives none, in radians or robot sizes, and seconds."""
+_TRAVEL_MARGIN = 0.1
+"""A position may pass a stop by this fraction of the travel, or of one unit if that is endless."""
+_RATE_FACTOR = 2.0
+"""A velocity or an acceleration may be this many times its limit."""
+_WITHOUT_LIMIT = (1e6, 1e3, 1e4)
+"""The range of each level where the model gives none, in rad or robot sizes, and seconds."""
 
 
 class DriveLimits:
-    """Far out of range is a tenth of the travel past a stop, or twice the limit of a rate."""
+    """The actuators' limits, as a node applies them to each message. All values are in SI units."""
 
     def __init__(self, mechanism: Mechanism) -> None:
-        description = mechanism.description
-        self._joints = joints = [description.urdf.joints[name] for name in description.drives]
-        self.effort = np.array([joint.max_effort for joint in joints])
-        """The largest effort of each actuator."""
-        home = mechanism.home[mechanism.driven]
-        units = mechanism.open_tree.units[mechanism.driven]
-        lower = np.minimum([joint.lower for joint in joints], home)
-        upper = np.maximum([joint.upper for joint in joints], home)
-        margin = _TRAVEL_MARGIN * np.where(np.isfinite(upper - lower), upper - lower, units)
-        speed = _RATE_FACTOR * np.array([joint.max_velocity for joint in joints])
-        change = _RATE_FACTOR * np.array([joint.max_acceleration for joint in joints])
-        low, high = (
-            np.array([lower - margin, -speed, -change]),
-            np.array([upper + margin, speed, change]),
-        )
-        unlimited = np.outer(_UNLIMITED, units)
-        self._low = np.where(np.isfinite(low), low, -unlimited)
-        self._high = np.where(np.isfinite(high), high, unlimited)
+        limits = mechanism.limits
+        driven = mechanism.driven
+        self._actuators = limits.owners("effort")
+        self._max_effort = limits.effort
+
+        home = mechanism.home[driven]  # which may itself lie beyond a stop
+        lower = np.minimum(limits.lower[driven], home)
+        upper = np.maximum(limits.upper[driven], home)
+        units = mechanism.open_tree.units[driven]
+        travel = upper - lower
+        margin = _TRAVEL_MARGIN * np.where(np.isfinite(travel), travel, units)
+        velocity = _RATE_FACTOR * limits.velocity[driven]
+        acceleration = _RATE_FACTOR * limits.acceleration[driven]
+
+        # These have shape (levels, actuators).
+        low = np.array([lower - margin, -velocity, -acceleration])
+        high = np.array([upper + margin, velocity, acceleration])
+        fallback = np.outer(_WITHOUT_LIMIT, units)
+        self._low = np.where(np.isfinite(low), low, -fallback)
+        self._high = np.where(np.isfinite(high), high, fallback)
 
     def check(self, levels: Sequence[Array]) -> None:
-        """Refuse the actuators' positions, and any rates after them, if far out of range."""
-        values, low, high = np.array(levels), self._low[: len(levels)], self._high[: len(levels)]
-        if (outside := (values < low) | (values > high)).any():
-            level, actuator = at = tuple(np.argwhere(outside)[0])
-            joint, quantity = self._joints[actuator], _LEVELS[level]
+        """Raise if a value is far out of range.
+
+        `levels` has the positions, and may go on with the velocities and the accelerations.
+        Each has shape (actuators,).
+        """
+        values = np.array(levels)
+        low = self._low[: len(levels)]
+        high = self._high[: len(levels)]
+        outside = (values < low) | (values > high)
+        if outside.any():
+            level, actuator = first = tuple(np.argwhere(outside)[0])
+            joint = self._actuators[actuator]
+            quantity = _LEVELS[level]
             raise pkm.InputError(
-                f"the {quantity} of {joint.name} is {values[at]:.6g} {joint.unit(quantity)}, far "
-                f"out of range (beyond {low[at]:.4g} to {high[at]:.4g})."
+                f"the {quantity} of {joint.name} is {values[first]:.6g} {joint.unit(quantity)}, "
+                f"far out of range (beyond {low[first]:.4g} to {high[first]:.4g})."
             )
 
-    def bounded(self, effort: Array) -> tuple[Array, str]:
-        """Return the efforts within their limits, and a warning if they were not."""
-        excess = np.abs(effort) - self.effort
-        if excess[worst := excess.argmax()] <= 0:
+    def clip(self, effort: Array) -> tuple[Array, str]:
+        """Return the efforts within their limits, and a sentence on the worst excess or ""."""
+        excess = np.abs(effort) - self._max_effort
+        worst = excess.argmax()
+        if excess[worst] <= 0:
             return effort, ""
-        joint = self._joints[worst]
-        warning = (
-            f"Effort clipped: {joint.name} needs {effort[worst]:.6g} {joint.unit('effort')}, "
-            f"and its limit is {joint.max_effort:.6g}."
+        joint = self._actuators[worst]
+        sentence = (
+            f"{joint.name} needs {effort[worst]:.6g} {joint.unit('effort')}, "
+            f"and its limit is {self._max_effort[worst]:.6g}."
         )
-        return np.clip(effort, -self.effort, self.effort), warning
+        return np.clip(effort, -self._max_effort, self._max_effort), sentence
+
+
+def declare_input_limits(node: RobotNode) -> DriveLimits | None:
+    """Declare `enforce_limits`. If it is true, return the limits to check the inputs with."""
+    enforce = node.parameter("enforce_limits", True, "Refuse inputs far beyond the URDF's limits.")
+    return DriveLimits(node.mechanism) if enforce else None

@@ -1,15 +1,18 @@
-"""Between ROS messages and the library's arrays."""
+"""Convert between ROS messages and the library's arrays.
+
+All values are in SI units. A pose is x, y, z, qx, qy, qz, qw, in the root link.
+"""
 
 from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
-from geometry_msgs.msg import PoseStamped, Transform, Twist
+from geometry_msgs.msg import Pose, PoseStamped, Transform, Twist
 from nav_msgs.msg import Path
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
@@ -28,23 +31,37 @@ from pkm_dynamics.trajectory.names import (
     ACCELERATION,
     ANGLES,
     POSE,
-    POSITION,
     QUATERNION,
     RATES,
     VELOCITY,
 )
 
+_ZERO_ANGLE = 1e-9
+"""A smaller angle, in rad, is the rounding of a quaternion that has none."""
+_MOST_DISPLAYED_POSES = 500
+"""Enough for a smooth line in RViz, and few enough for a small message."""
+
+
+class _PointField(NamedTuple):
+    """How one field of a MultiDOFJointTrajectoryPoint maps to the columns of a `Trajectory`."""
+
+    kind: type
+    attributes: list[str]
+    columns: Sequence[str]
+
+
 _TWIST = [f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz"]
 _TRANSFORM = [*(f"translation.{axis}" for axis in "xyz"), *(f"rotation.{axis}" for axis in "xyzw")]
-_FIELDS = {
-    "transforms": (_TRANSFORM, POSE),
-    "velocities": (_TWIST, VELOCITY),
-    "accelerations": (_TWIST, ACCELERATION),
+_POINT_FIELDS = {
+    "transforms": _PointField(Transform, _TRANSFORM, POSE),
+    "velocities": _PointField(Twist, _TWIST, VELOCITY),
+    "accelerations": _PointField(Twist, _TWIST, ACCELERATION),
 }
+_REFERENCE_FIELDS: tuple[str, ...] = ("positions", "velocities", "accelerations")
 
 
 def nanoseconds(stamp: Time | Duration) -> int:
-    """Return a stamp or a duration as one number."""
+    """Return a stamp or a duration in nanoseconds."""
     return int(stamp.sec) * 10**9 + int(stamp.nanosec)
 
 
@@ -55,13 +72,13 @@ def duration(seconds: float) -> Duration:
 
 
 def stamp(nanoseconds: int) -> Time:
-    """Return the message for a time."""
+    """Return the message for a time in nanoseconds."""
     sec, nanosec = divmod(nanoseconds, 10**9)
     return Time(sec=sec, nanosec=nanosec)
 
 
 def header(nanoseconds: int, frame: str = "") -> Header:
-    """Return a header."""
+    """Return a header for a time in nanoseconds."""
     return Header(stamp=stamp(nanoseconds), frame_id=frame)
 
 
@@ -72,12 +89,20 @@ def joint_state(stamp: Time, names: Sequence[str], **arrays: Array) -> JointStat
 
 
 def doubles(values: Array) -> array[float]:
-    """Return numbers in the form that a message takes without checking each."""
+    """Return float64 values in the form that a message takes without checking each, for speed."""
     return array("d", values.tobytes())
 
 
+def xyz(vector: Any) -> list[float]:
+    """Return the x, y and z of a point, a vector or a quaternion."""
+    return [vector.x, vector.y, vector.z]
+
+
 def pick(names: Sequence[str], values: Sequence[float], wanted: Sequence[str], field: str) -> Array:
-    """Return the finite values of the `wanted` joints from one field of a message."""
+    """Return the finite values of the `wanted` joints, in that order, or refuse the message.
+
+    `names` and `values` are the message's. `field` names the values in a refusal.
+    """
     if len(values) != len(names):
         raise pkm.InputError(
             f"the message has {len(names)} names but {len(values)} values of {field}."
@@ -92,32 +117,47 @@ def pick(names: Sequence[str], values: Sequence[float], wanted: Sequence[str], f
     return finite(field, [by_name[name] for name in wanted])
 
 
-def read_reference(message: JointTrajectory, wanted: Sequence[str], geometry: str) -> list[Array]:
-    """Return positions, velocities and accelerations from a message on `joint_reference`."""
+def read_reference(
+    message: JointTrajectory, wanted: Sequence[str], geometry: str, *, rates_optional: bool = False
+) -> list[Array]:
+    """Return the `wanted` joints' positions, velocities and accelerations from `joint_reference`.
+
+    The message's frame must be empty or the hash `geometry`. With `rates_optional`, it may leave
+    out the accelerations, or both rates, which are then zero.
+    """
     if message.header.frame_id not in ("", geometry):
         raise pkm.InputError("the joint states are those of a different robot than this node's.")
     if len(message.points) != 1:
         raise pkm.InputError(f"a joint reference has one point, not {len(message.points)}.")
-    fields = ("positions", "velocities", "accelerations")
-    return [pick(message.joint_names, getattr(message.points[0], f), wanted, f) for f in fields]
+    point = message.points[0]
+    given = _REFERENCE_FIELDS
+    if rates_optional and not point.accelerations:
+        given_count = 2 if point.velocities else 1
+        given = given[:given_count]
+    levels = [pick(message.joint_names, getattr(point, field), wanted, field) for field in given]
+    while len(levels) < len(_REFERENCE_FIELDS):
+        levels.append(np.zeros(len(wanted)))
+    return levels
 
 
-def check_frame(mechanism: Mechanism, head: Header) -> None:
+def check_frame(mechanism: Mechanism, header: Header) -> None:
     """Refuse a header that names any frame but the root link."""
-    frame, root = head.frame_id, mechanism.description.urdf.root
+    frame = header.frame_id
+    root = mechanism.description.urdf.root
     if frame.lstrip("/") not in ("", root):
         raise pkm.InputError(f"it is in the frame '{frame[:80]}', but must be in '{root}'.")
 
 
 def read_waypoints(mechanism: Mechanism, message: MultiDOFJointTrajectory) -> pkm.Trajectory:
-    """Return a message's points, with their times from its start."""
-    points, platform = message.points, mechanism.description.platform
+    """Return the points of a message on `platform_trajectory`, timed from the message's start."""
     check_frame(mechanism, message.header)
+    platform = mechanism.description.platform
     link = mechanism.description.platform_link or platform
     if list(message.joint_names) not in ([], [""], [platform], [link], ["platform"]):
         raise pkm.InputError(
             f"its joint_names must be empty or ['{platform}'], the frame that moves."
         )
+    points = message.points
     if not 0 < len(points) <= bounds.MESSAGE_POINTS:
         raise pkm.InputError(
             f"it has {len(points)} points; 1 to {bounds.MESSAGE_POINTS} are allowed."
@@ -127,72 +167,104 @@ def read_waypoints(mechanism: Mechanism, message: MultiDOFJointTrajectory) -> pk
         raise pkm.InputError(
             f"time_from_start must lie between 0 and {bounds.MESSAGE_SECONDS:g} s."
         )
+    checked = pkm.Trajectory(t, **_columns_of(points))
+    return pkm.Trajectory(t, **_without_unset_fields(mechanism, dict(checked.columns)))
+
+
+def _columns_of(points: Sequence[MultiDOFJointTrajectoryPoint]) -> dict[str, Array]:
+    """Return the poses as named columns, and each kind of rate if the points have it."""
     columns: dict[str, Array] = {}
-    for field, (attributes, names) in _FIELDS.items():
-        lists = [getattr(point, field) for point in points]
-        if field != "transforms" and not any(lists):
+    for name, field in _POINT_FIELDS.items():
+        entries_by_point = [getattr(point, name) for point in points]
+        if name != "transforms" and not any(entries_by_point):
             continue
-        if wrong := [i for i, entries in enumerate(lists) if len(entries) != 1]:
-            raise pkm.InputError(
-                f"point {wrong[0]} has {len(lists[wrong[0]])} {field}; each point needs one."
-            )
-        read = attrgetter(*attributes)
-        columns.update(zip(names, np.array([read(entries[0]) for entries in lists]).T, strict=True))
+        for index, entries in enumerate(entries_by_point):
+            if len(entries) != 1:
+                raise pkm.InputError(
+                    f"point {index} has {len(entries)} {name}; each point needs one."
+                )
+        read = attrgetter(*field.attributes)
+        table = np.array([read(entry) for (entry,) in entries_by_point])
+        columns.update(zip(field.columns, table.T, strict=True))
     if "ax" in columns and "vx" not in columns:
         raise pkm.InputError("it has accelerations but no velocities.")
-    checked = pkm.Trajectory(t, **columns)
-    return pkm.Trajectory(t, **_without_defaults(mechanism, dict(checked.columns)))
+    return columns
 
 
-def _without_defaults(mechanism: Mechanism, columns: dict[str, Array]) -> dict[str, Array]:
-    """A message cannot leave a field out, so one beyond the task that stays zero is dropped."""
-    for name in set(RATES) - set(mechanism.platform.task):
-        for column in (name, *RATES[name]):
-            if column in columns and not columns[column].any():
-                del columns[column]
+def _without_unset_fields(mechanism: Mechanism, columns: dict[str, Array]) -> dict[str, Array]:
+    """Drop the columns outside the robot's task that are zero throughout.
+
+    A message cannot leave a field out, so such a zero is no demand on the robot.
+    """
+    task = mechanism.platform.task
+    for coordinate in set(RATES) - set(task):
+        for name in (coordinate, *RATES[coordinate]):
+            if name in columns and not columns[name].any():
+                del columns[name]
+
+    # The same for the orientation: if only the task's angles are set, they replace the quaternion.
     quaternions = unit(np.column_stack([columns[name] for name in QUATERNION]))
     rpy = rpy_from_matrix(matrix_from_quaternion(quaternions))
-    task = mechanism.platform.task
-    others = [name not in task for name in ANGLES]
-    if any(others) and not mechanism.platform.from_home and np.abs(rpy[:, others]).max() < 1e-9:
+    outside_task = [name not in task for name in ANGLES]
+    if not any(outside_task) or mechanism.platform.from_home:
+        return columns
+    if np.abs(rpy[:, outside_task]).max() < _ZERO_ANGLE:
         columns = {name: values for name, values in columns.items() if name not in QUATERNION}
         columns.update({name: rpy[:, i] for i, name in enumerate(ANGLES) if name in task})
     return columns
 
 
-def platform_trajectory(mechanism: Mechanism, t: Array, *levels: Array) -> MultiDOFJointTrajectory:
-    """Return the message for rows of platform poses and, if given, velocities and accelerations."""
-    message = MultiDOFJointTrajectory(header=header(0, mechanism.description.urdf.root))
-    message.joint_names = [mechanism.description.platform]
-    for time, *rows in zip(t.tolist(), *(level.tolist() for level in levels), strict=True):
-        point = MultiDOFJointTrajectoryPoint(time_from_start=duration(time))
-        for (field, (attributes, _)), row in zip(_FIELDS.items(), rows, strict=False):
-            entry = Transform() if field == "transforms" else Twist()
-            getattr(point, field).append(_filled(entry, attributes, row))
-        message.points.append(point)
-    return message
+def platform_trajectory(
+    mechanism: Mechanism,
+    t: Array,
+    pose: Array,
+    velocity: Array | None = None,
+    acceleration: Array | None = None,
+) -> MultiDOFJointTrajectory:
+    """Return a message for `platform_trajectory`, with a zero stamp.
+
+    `t` has shape (points,) and `pose` (points, 7). The rates have (points, 6), linear part first.
+    """
+    points = [MultiDOFJointTrajectoryPoint(time_from_start=duration(time)) for time in t.tolist()]
+    tables = {"transforms": pose, "velocities": velocity, "accelerations": acceleration}
+    for name, table in tables.items():
+        if table is not None:
+            for point, row in zip(points, table.tolist(), strict=True):
+                getattr(point, name).append(_entry(_POINT_FIELDS[name], row))
+    return MultiDOFJointTrajectory(
+        header=header(0, mechanism.description.urdf.root),
+        joint_names=[mechanism.description.platform],
+        points=points,
+    )
 
 
-def pose_stamped(head: Header, pose: Array) -> PoseStamped:
-    """Return the message for x, y, z, qx, qy, qz, qw."""
-    attributes = [
-        *(f"position.{axis}" for axis in POSITION),
-        *(f"orientation.{axis}" for axis in "xyzw"),
-    ]
-    message = PoseStamped(header=head)
-    _filled(message.pose, attributes, pose.tolist())
+def _entry(field: _PointField, values: list[float]) -> Any:
+    """Return the Transform or the Twist that holds one row."""
+    entry = field.kind()
+    for attribute, value in zip(field.attributes, values, strict=True):
+        part, _, axis = attribute.partition(".")
+        setattr(getattr(entry, part), axis, value)
+    return entry
+
+
+def set_pose(message: Pose, pose: Array) -> None:
+    """Write a pose into a message."""
+    p = message.position
+    q = message.orientation
+    p.x, p.y, p.z, q.x, q.y, q.z, q.w = pose.tolist()
+
+
+def pose_stamped(header: Header, pose: Array) -> PoseStamped:
+    """Return the message for a pose."""
+    message = PoseStamped(header=header)
+    set_pose(message.pose, pose)
     return message
 
 
 def planned_path(mechanism: Mechanism, preview: pkm.Motion) -> Path:
     """Return the platform's path, thinned to what a display needs."""
-    head, poses = header(0, mechanism.description.urdf.root), preview.platform_pose
-    kept = np.linspace(0, len(poses) - 1, min(len(poses), 500)).astype(int)
-    return Path(header=head, poses=[pose_stamped(head, pose) for pose in poses[kept]])
-
-
-def _filled(message: Any, attributes: list[str], values: list[float]) -> Any:
-    for path, value in zip(attributes, values, strict=True):
-        part, _, axis = path.partition(".")
-        setattr(getattr(message, part), axis, value)
-    return message
+    in_root = header(0, mechanism.description.urdf.root)
+    poses = preview.platform_pose
+    count = min(len(poses), _MOST_DISPLAYED_POSES)
+    kept = np.linspace(0, len(poses) - 1, count).astype(int)
+    return Path(header=in_root, poses=[pose_stamped(in_root, pose) for pose in poses[kept]])

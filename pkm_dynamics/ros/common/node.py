@@ -1,4 +1,4 @@
-"""What all our nodes share: a robot, parameters and diagnostics."""
+"""The base class of our nodes, and the QoS profiles of their topics."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import math
 import time
 import uuid
 import warnings
-from array import array
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -20,23 +19,58 @@ import pkm_dynamics as pkm
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.solver.runtime.job import digest
+from pkm_dynamics.spatial.numeric import Array
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+def best_effort(depth: int) -> QoSProfile:
+    """Return a reader's QoS that matches every publisher, and never waits for a lost message."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+NEWEST = best_effort(1)
+"""For a reader that wants only the newest message."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""Matches every publisher, and never replays old messages."""
-STREAM = 1000
-"""Queue depth of the topics that carry every sample: a second's worth at 1 kHz."""
+"""For a topic whose last message also reaches those who subscribe later."""
+STREAM_DEPTH = 1000
+"""The queue depth of the topics that carry every sample: a second's worth at 1 kHz."""
+DIAGNOSTICS_DEPTH = 50
+"""The queue depth of `diagnostics`, which all nodes share and which comes in bursts."""
+
+_REPORT_PERIOD = 0.5
+"""The seconds between two reports on `diagnostics`, when nothing happens."""
+_LOG_PERIOD = 2.0
+"""The fewest seconds between two log entries with the same headline."""
 _NEAR_SINGULAR = 100.0
+"""The condition number above which `diagnostics` warns of a singularity."""
 
 
-def geometry_of(mechanism: Mechanism) -> str:
-    """Return a mark that tells a robot from one with the same joint names and other dimensions."""
+class Notice(NamedTuple):
+    """An error or a warning. Notices with the same headline count as repeats of each other."""
+
+    headline: str
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.headline}: {self.detail}" if self.detail else self.headline
+
+
+class ParameterSpec(NamedTuple):
+    """How a parameter is declared."""
+
+    default: Any
+    description: str
+
+
+def geometry_hash(mechanism: Mechanism) -> str:
+    """Return a hash that tells a robot from one with the same joint names and other dimensions."""
     return digest((mechanism.tree, mechanism.home), 6).hex()[:12]
 
 
 class RobotNode(Node):
-    """A node that loads the robot named by its parameter `robot`."""
+    """A node that loads the robot named by its parameter `robot`, and reports on `diagnostics`.
+
+    `role` is its default name. It is also reported, so that peers find a node that was renamed.
+    """
 
     def __init__(self, role: str) -> None:
         super().__init__(role)
@@ -47,28 +81,38 @@ class RobotNode(Node):
         )
         self.get_logger().info(f"Loading {self.robot_file}. The first time, that compiles it.")
         self.compiled = load_compiled(self.robot_file)
-        self.robot, self.mechanism = pkm.Robot(self.compiled), self.compiled.mechanism
-        self.geometry = geometry_of(self.mechanism)
+        self.robot = pkm.Robot(self.compiled)
+        self.mechanism = self.compiled.mechanism
+        self.geometry = geometry_hash(self.mechanism)
         self.driven = self.mechanism.driven
-        self.problem = ""
-        """What is wrong now, or was wrong with the last input. Empty if nothing."""
-        self.warning = ""
-        """What deserves a second look in the present motion. Empty if nothing."""
-        self._quiet_until: dict[str, float] = {}
-        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 50)
-        self.steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(0.5, self.report, clock=self.steady)
+        self.problem: Notice | None = None
+        """What is wrong now, or was wrong with the last input."""
+        self.warning: Notice | None = None
+        """What deserves a second look in the present motion."""
+        self._quiet_until: dict[str, float] = {}  # for each headline, on the steady clock
+        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", DIAGNOSTICS_DEPTH)
+        self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_REPORT_PERIOD, self.report, clock=self.steady_clock)
+
+    def status(self) -> tuple[str, dict[str, object]]:
+        """Return the node's state in a word, and more values for `diagnostics`."""
+        raise NotImplementedError
+
+    def wind_down(self) -> bool:
+        """Prepare to end, and return whether the node may. After a signal it spins until then."""
+        return True
 
     def parameter(self, name: str, default: Any, description: str, *, fixed: bool = True) -> Any:
-        """Declare a parameter and return its value. A whole number will do for a float."""
+        """Declare a parameter, and return its value. A whole number will do for a float.
+
+        The value must have the default's type. If that is a list, the caller checks the value.
+        """
         descriptor = ParameterDescriptor(
             description=description, read_only=fixed, dynamic_typing=True
         )
         value = self.declare_parameter(name, default, descriptor).value
         if isinstance(default, float) and type(value) is int:
             value = float(value)
-        if isinstance(default, list) and isinstance(value, (list, array)):
-            value = [float(item) if type(item) is int else item for item in value]
         if not isinstance(default, list) and type(value) is not type(default):
             raise pkm.InputError(
                 f"Parameter '{name}' must be a {type(default).__name__}, not {value!r}."
@@ -76,7 +120,7 @@ class RobotNode(Node):
         return value
 
     def number(
-        self, name: str, default: float, description: str, low: float, high: float = math.inf
+        self, name: str, default: float, description: str, *, low: float, high: float = math.inf
     ) -> float:
         """Declare a number that must lie between `low` and `high`, and return it."""
         value: float = self.parameter(name, default, description)
@@ -86,72 +130,71 @@ class RobotNode(Node):
             )
         return value
 
-    def changing(
-        self, table: dict[str, tuple[Any, str]], change: Callable[[dict[str, Any]], None]
+    def dynamic_parameters(
+        self, specs: dict[str, ParameterSpec], on_change: Callable[[dict[str, Any]], None]
     ) -> None:
-        """Declare parameters that can change, from their defaults and descriptions.
+        """Declare parameters that can be set while the node runs.
 
-        `change` gets their values, now and whenever some are set. It raises to refuse them.
+        `on_change` gets all their values now, and later those that are set. It raises to refuse.
         """
 
         def on_set(parameters: list[Any]) -> SetParametersResult:
             try:
-                change({p.name: p.value for p in parameters if p.name in table})
+                on_change({p.name: p.value for p in parameters if p.name in specs})
             except pkm.PkmError as refusal:
                 return SetParametersResult(successful=False, reason=str(refusal))
             return SetParametersResult(successful=True)
 
-        change({name: self.parameter(name, *entry, fixed=False) for name, entry in table.items()})
+        initial = {
+            name: self.parameter(name, spec.default, spec.description, fixed=False)
+            for name, spec in specs.items()
+        }
+        on_change(initial)
         self.add_on_set_parameters_callback(on_set)
 
-    def status(self) -> tuple[str, dict[str, object]]:
-        """Return the node's state in a word, and more values for `diagnostics`."""
-        raise NotImplementedError
-
-    def wind_down(self) -> bool:
-        """Return whether the node may end. Once it is interrupted, it spins until it may."""
-        return True
-
-    def conditioning(self, position: Any) -> dict[str, object]:
-        """Return the values that tell how near `position` is to a singularity, and to which."""
+    def conditioning(self, position: Array) -> dict[str, object]:
+        """Return the diagnostic values on singularities, for the positions of all joints."""
         inputs, output = self.compiled.conditioning(position)
         limbs = zip(self.robot.limb_names, inputs, strict=True)
         near = [f"input ({name})" for name, condition in limbs if condition > _NEAR_SINGULAR]
         if output > _NEAR_SINGULAR:
             near.append("output")
-        values = {"input_condition": f"{inputs.max():.4g}", "output_condition": f"{output:.4g}"}
-        return {**values, "near_singularity": ", ".join(near)}
+        return {
+            "input_condition": f"{inputs.max():.4g}",
+            "output_condition": f"{output:.4g}",
+            "near_singularity": ", ".join(near),
+        }
 
-    def complain(self, problem: str) -> None:
-        """Log a problem with a stream of input. It stays on `diagnostics` until it is cleared."""
-        before, self.problem = self.problem, problem
-        self._tell(problem, before, lambda: self.get_logger().error(problem))
+    def complain(self, headline: str, detail: object = "") -> None:
+        """Set `problem`, which stays on `diagnostics` until it is cleared, and log it.
 
-    def caution(self, warning: str) -> None:
-        """The same for a warning."""
-        before, self.warning = self.warning, warning
-        self._tell(warning, before, lambda: self.get_logger().warning(warning))
+        This may be called for every message of a stream, since repeats are throttled.
+        """
+        previous = self.problem
+        self.problem = notice = Notice(headline, str(detail))
+        self._announce(notice, previous, lambda: self.get_logger().error(str(notice)))
 
-    def _tell(self, text: str, before: str, log: Callable[[], object]) -> None:
-        kind, now = text.partition(":")[0], time.monotonic()
-        if due := now >= self._quiet_until.get(kind, 0.0):  # each kind once in two seconds
-            self._quiet_until[kind] = now + 2.0
+    def caution(self, headline: str, detail: object = "") -> None:
+        """Set and log `warning`, in the way that `complain` does `problem`."""
+        previous = self.warning
+        self.warning = notice = Notice(headline, str(detail))
+        self._announce(notice, previous, lambda: self.get_logger().warning(str(notice)))
+
+    def _announce(self, notice: Notice, previous: Notice | None, log: Callable[[], object]) -> None:
+        # `log` is the caller's own line, because rclpy allows one severity for each line that logs.
+        now = time.monotonic()
+        log_is_due = now >= self._quiet_until.get(notice.headline, 0.0)
+        if log_is_due:
+            self._quiet_until[notice.headline] = now + _LOG_PERIOD
             log()
-        if due or not before.startswith(kind):
+        is_repeat = previous is not None and previous.headline == notice.headline
+        if log_is_due or not is_repeat:
             self.report()
 
     def report(self) -> None:
-        """Publish the node's status."""
+        """Publish the node's status on `diagnostics`."""
         state, values = self.status()
-        near = values.get("near_singularity")
-        if self.problem:
-            level, text = ERROR, self.problem
-        elif self.warning:
-            level, text = WARN, self.warning
-        elif near:
-            level, text = WARN, f"{state}, near a singularity: {near}"
-        else:
-            level, text = OK, state
+        level, text = self._summary(state, values.get("near_singularity"))
         values = {**self._identity, "state": state, **values}
         status = DiagnosticStatus(
             level=level,
@@ -163,3 +206,13 @@ class RobotNode(Node):
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
+
+    def _summary(self, state: str, near_singularity: object) -> tuple[bytes, str]:
+        """Return the level and the text of the gravest thing that there is to say."""
+        if self.problem:
+            return DiagnosticStatus.ERROR, str(self.problem)
+        if self.warning:
+            return DiagnosticStatus.WARN, str(self.warning)
+        if near_singularity:
+            return DiagnosticStatus.WARN, f"{state}, near a singularity: {near_singularity}"
+        return DiagnosticStatus.OK, state

@@ -1,4 +1,4 @@
-"""Efforts as arrows and numbers, for RViz."""
+"""Draw the actuators' efforts as arrows and numbers, for RViz."""
 
 from __future__ import annotations
 
@@ -9,53 +9,78 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from pkm_dynamics.description import Joint
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.common.messages import header
 from pkm_dynamics.spatial.numeric import Array
+
+# All lengths are in robot sizes, and only set the look.
+_SHORTEST_ARROW = 0.14  # at zero effort, so that the arrow sticks out of its joint
+_ARROW_GROWTH = 0.25  # from zero to the largest effort
+_SHAFT_DIAMETER = 0.012
+_HEAD_DIAMETER = 0.028
+_HEAD_LENGTH = 0.04
+_TEXT_HEIGHT = 0.04
+_LABEL_OFFSET = np.array([0, -0.3, 0.06])
+"""In root axes at home: towards the default view and a little up, so that no link hides it."""
+
+# The ends of prismatic legs crowd together. So their labels stay nearer to the leg, and stand
+# back along it, every second label further.
+_LEG_OFFSET_FRACTION = 1 / 3
+_LEG_SETBACK = 0.3
+_LEG_STAGGER = 0.15
+
+_RED = ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0)
+_WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
+
+
+def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> MarkerArray:
+    """Return an arrow along each actuator's axis, and a label with its effort.
+
+    `efforts` has shape (actuators,). An arrow has its full length at the effort `largest`.
+    """
+    size = mechanism.length
+    label_positions = _label_positions(mechanism)
+    markers = []
+    for index, joint in enumerate(mechanism.limits.owners("effort")):
+        effort = float(efforts[index])
+        length = size * (np.copysign(_SHORTEST_ARROW, effort) + _ARROW_GROWTH * effort / largest)
+        arrow = _marker(joint, index, "effort", Marker.ARROW, _RED)
+        arrow.points = [Point(), _point(length * joint.axis)]
+        arrow.scale = Vector3(
+            x=_SHAFT_DIAMETER * size, y=_HEAD_DIAMETER * size, z=_HEAD_LENGTH * size
+        )
+
+        label = _marker(joint, index, "value", Marker.TEXT_VIEW_FACING, _WHITE)
+        # RViz's font lacks the dot of N·m, and draws a space far too wide.
+        label.text = f"{effort:.1f}{joint.unit('effort').replace('·', '')}"
+        label.scale = Vector3(z=_TEXT_HEIGHT * size)
+        label.pose.position = label_positions[index]
+        markers += [arrow, label]
+    return MarkerArray(markers=markers)
+
+
+def _marker(joint: Joint, index: int, namespace: str, kind: int, colour: ColorRGBA) -> Marker:
+    """Return a marker that moves with the joint's child link."""
+    frame = header(0, joint.child)
+    return Marker(header=frame, id=index, ns=namespace, type=kind, color=colour, frame_locked=True)
 
 
 @cache
 def _label_positions(mechanism: Mechanism) -> list[Point]:
     """Return where each actuator's label stands, in the frame of its child link."""
-    urdf, positions = mechanism.description.urdf, []
-    home = urdf.poses(mechanism.home)
-    for index, joint in enumerate(urdf.joints[name] for name in mechanism.description.drives):
-        # At home this is towards the default view, and a little up, so that no link hides it.
-        offset = np.array([0, -0.3, 0.06]) @ home[joint.child][:3, :3]
-        if joint.kind == "prismatic":  # the ends of legs crowd together
-            offset = offset / 3 - (0.3 + 0.15 * (index % 2)) * joint.axis
-        x, y, z = (mechanism.length * offset).tolist()
-        positions.append(Point(x=x, y=y, z=z))
+    home_poses = mechanism.description.urdf.poses(mechanism.home)
+    positions = []
+    for index, joint in enumerate(mechanism.limits.owners("effort")):
+        rotation = home_poses[joint.child][:3, :3]
+        offset = rotation.T @ _LABEL_OFFSET
+        if joint.kind == "prismatic":
+            setback = _LEG_SETBACK + _LEG_STAGGER * (index % 2)
+            offset = _LEG_OFFSET_FRACTION * offset - setback * joint.axis
+        positions.append(_point(mechanism.length * offset))
     return positions
 
 
-def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> MarkerArray:
-    """Return an arrow along each actuator's axis, full length at the effort `largest`."""
-    size, joints, markers = mechanism.length, mechanism.description.urdf.joints, []
-    named_efforts = zip(mechanism.description.drives, efforts.tolist(), strict=True)
-    for index, (name, effort) in enumerate(named_efforts):
-        joint = joints[name]
-        length = size * (np.copysign(0.14, effort) + 0.25 * effort / largest)
-        x, y, z = (length * joint.axis).tolist()
-        common = {"header": header(0, joint.child), "id": index, "frame_locked": True}
-        arrow = Marker(
-            ns="effort",
-            type=Marker.ARROW,
-            points=[Point(), Point(x=x, y=y, z=z)],
-            scale=Vector3(x=0.012 * size, y=0.028 * size, z=0.04 * size),
-            color=ColorRGBA(r=0.9, g=0.15, b=0.15, a=1.0),
-            **common,
-        )
-        # RViz's font lacks the dot of N·m, and draws a space far too wide.
-        text = f"{effort:.1f}{joint.unit('effort').replace('·', '')}"
-        label = Marker(
-            ns="value",
-            type=Marker.TEXT_VIEW_FACING,
-            text=text,
-            scale=Vector3(z=0.04 * size),
-            color=ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0),
-            **common,
-        )
-        label.pose.position = _label_positions(mechanism)[index]
-        markers += [arrow, label]
-    return MarkerArray(markers=markers)
+def _point(vector: Array) -> Point:
+    x, y, z = vector.tolist()
+    return Point(x=x, y=y, z=z)

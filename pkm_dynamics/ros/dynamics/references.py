@@ -1,4 +1,4 @@
-"""Read `joint_reference`, which names all joints or only the actuators."""
+"""Find the state of all joints for a message on `joint_reference`."""
 
 from __future__ import annotations
 
@@ -8,53 +8,43 @@ import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.ros.common import messages
-from pkm_dynamics.ros.common.drive_limits import DriveLimits
+from pkm_dynamics.ros.common.drive_limits import OUT_OF_REACH, declare_input_limits
+from pkm_dynamics.ros.common.messages import read_reference
 from pkm_dynamics.ros.common.node import RobotNode
 from pkm_dynamics.solver.encoders import Encoders
 from pkm_dynamics.spatial.numeric import Array
 
 
-def far_limits(node: RobotNode) -> DriveLimits | None:
-    """Declare `enforce_limits`, and return the limits to check inputs with, if it is set."""
-    enforce = node.parameter("enforce_limits", True, "Refuse inputs far beyond the URDF's limits.")
-    return DriveLimits(node.mechanism) if enforce else None
+class ReferenceReader:
+    """A reader of references that name all joints, or only the actuators.
 
-
-def actuator_levels(node: RobotNode, message: JointTrajectory) -> list[Array]:
-    """Return the actuators' positions, velocities and accelerations. Absent rates are zero."""
-    if message.header.frame_id not in ("", node.geometry):
-        raise pkm.InputError("the joint states are those of a different robot than this node's.")
-    if len(message.points) != 1:
-        raise pkm.InputError(f"a joint reference has one point, not {len(message.points)}.")
-    point, fields = message.points[0], ["positions", "velocities", "accelerations"]
-    while len(fields) > 1 and not getattr(point, fields[-1]):
-        fields.pop()
-    names = node.robot.actuator_names
-    given = [messages.pick(message.joint_names, getattr(point, f), names, f) for f in fields]
-    return given + [np.zeros(len(names))] * (3 - len(given))
-
-
-class References:
-    """Gives the state of all joints for each message."""
+    If only the actuators are named, forward kinematics finds the other joints.
+    """
 
     def __init__(self, node: RobotNode) -> None:
-        self._node, self._limits, self._encoders = node, far_limits(node), Encoders(node.compiled)
-        self._names = frozenset(node.robot.joint_names)
+        self._node = node
+        self._limits = declare_input_limits(node)
+        self._encoders = Encoders(node.compiled)
+        self._all_joints = frozenset(node.robot.joint_names)
         home = node.robot.home.position[node.driven]
-        with suppress(pkm.PkmError):  # builds what explains a refusal, before it is needed
-            self._encoders.state([home + 1e3, 0 * home, 0 * home], None)
+        still = np.zeros_like(home)
+        with suppress(pkm.PkmError):  # compiles what explains a refusal, before it is needed
+            self._encoders.state([home + OUT_OF_REACH, still, still], None)
 
-    def state(self, message: JointTrajectory, last: Array | None) -> list[Array]:
-        """Return three levels of all joints. Actuators alone keep the assembly mode of `last`."""
+    def state(self, message: JointTrajectory, last_position: Array | None) -> list[Array]:
+        """Return the positions, velocities and accelerations, each with shape (joints,).
+
+        Forward kinematics keeps the assembly mode of `last_position`, or of home if that is None.
+        """
         node = self._node
-        if self._names.issubset(message.joint_names):
-            state = messages.read_reference(message, node.robot.joint_names, node.geometry)
+        if self._all_joints.issubset(message.joint_names):
+            state = read_reference(message, node.robot.joint_names, node.geometry)
             self._check([level[node.driven] for level in state])
             return state
-        actuators = actuator_levels(node, message)
+        names = node.robot.actuator_names
+        actuators = read_reference(message, names, node.geometry, rates_optional=True)
         self._check(actuators)
-        return self._encoders.state(actuators, last)
+        return self._encoders.state(actuators, last_position)
 
     def _check(self, actuators: list[Array]) -> None:
         if self._limits:

@@ -1,4 +1,4 @@
-"""Notice that a stream has ceased, and tell that from a stall of our own."""
+"""Notice that a stream has ceased, and tell that from a stall of our own process."""
 
 from __future__ import annotations
 
@@ -6,42 +6,57 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
+_LONGEST_PERIOD = 0.05
+"""The most seconds between two checks, and so between two commands once it has expired."""
+_STALL = 1.5
+"""If this many periods pass between two checks, our own process was held up."""
+
 
 class Watchdog:
-    """Calls `act` again and again while no current message has come for `timeout` of ROS time.
+    """A timer that expires if no fresh message comes for `timeout` seconds of ROS time.
 
-    Its argument tells whether late messages have ceased too. Nothing happens before the first.
+    It is armed by the first message. While it is expired it calls `on_expired` at every check,
+    with True if the stream is silent, and False if messages still come but come late.
     """
 
-    def __init__(self, node: Node, timeout: float, act: Callable[[bool], None]) -> None:
-        self._clock, self._timeout, self._act = node.get_clock(), timeout, act
-        self._period = min(timeout / 2, 0.05)
-        self._current: float | None = None
-        self._heard = self._looked = self._now()
-        self._excused = self.expired = False
-        node.create_timer(self._period, self._look)
+    def __init__(self, node: Node, timeout: float, on_expired: Callable[[bool], None]) -> None:
+        self._clock = node.get_clock()
+        self._timeout = timeout
+        self._on_expired = on_expired
+        self._period = min(timeout / 2, _LONGEST_PERIOD)
+        self._last_fresh: float | None = None
+        self._last_message = self._last_check = self._now()
+        self._stall_excused = False
+        self.expired = False
+        node.create_timer(self._period, self._check)
 
-    def hear(self, current: bool) -> None:
+    def note_message(self, fresh: bool) -> None:
         """Note a message, and whether it came in time."""
-        self._heard = self._now()
-        if current or self._current is None:
-            self._current, self._excused, self.expired = self._heard, False, False
+        self._last_message = self._now()
+        if fresh or self._last_fresh is None:
+            self._last_fresh = self._last_message
+            self._stall_excused = False
+            self.expired = False
 
     def _now(self) -> float:
         return float(self._clock.now().nanoseconds / 1e9)
 
-    def _look(self) -> None:
+    def _check(self) -> None:
         now = self._now()
-        stalled, self._looked = now - self._looked > 1.5 * self._period, now
-        if self._current is None:
+        stalled = now - self._last_check > _STALL * self._period
+        self._last_check = now
+        if self._last_fresh is None:
             return
         # The clock may have jumped back.
-        self._current, self._heard = min(self._current, now), min(self._heard, now)
-        if now - self._current <= self._timeout:
+        self._last_fresh = min(self._last_fresh, now)
+        self._last_message = min(self._last_message, now)
+        if now - self._last_fresh <= self._timeout:
             return
-        if stalled and not self._excused and not self.expired:
-            # It was we who did not listen. Newer messages may be waiting.
-            self._current, self._heard, self._excused = now, now, True
+        if stalled and not self._stall_excused and not self.expired:
+            # We were not listening, and fresh messages may be waiting. Start over, but only once.
+            self._last_fresh = self._last_message = now
+            self._stall_excused = True
         else:
             self.expired = True
-            self._act(now - self._heard > self._timeout)
+            silent = now - self._last_message > self._timeout
+            self._on_expired(silent)

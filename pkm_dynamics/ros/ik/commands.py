@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
@@ -13,21 +11,22 @@ from pkm_dynamics import bounds
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.planning.poses import checked_pose
 from pkm_dynamics.playback.servo import PoseTarget, Target, TwistTarget
-from pkm_dynamics.ros.common.messages import check_frame, nanoseconds
+from pkm_dynamics.ros.common.messages import check_frame, nanoseconds, xyz
 from pkm_dynamics.spatial.numeric import Array
 
 
 def read_target(mechanism: Mechanism, message: PoseStamped | TwistStamped) -> Target:
-    """Return a message on `target_pose` or `target_twist`. The player judges its numbers."""
+    """Return a message on `target_pose` or `target_twist`. The player checks its numbers."""
     check_frame(mechanism, message.header)
     stamp = nanoseconds(message.header.stamp)
     if isinstance(message, PoseStamped):
         return PoseTarget(stamp, _pose(message))
-    return TwistTarget(stamp, np.array(_xyz(message.twist.linear) + _xyz(message.twist.angular)))
+    twist = xyz(message.twist.linear) + xyz(message.twist.angular)
+    return TwistTarget(stamp, np.array(twist))
 
 
 def read_path(mechanism: Mechanism, message: Path) -> Array:
-    """Return the poses of a message on `platform_path`, one a row."""
+    """Return the poses of a message on `platform_path`, with shape (poses, 7)."""
     check_frame(mechanism, message.header)
     if not 0 < len(message.poses) <= bounds.MESSAGE_POINTS:
         raise pkm.InputError(
@@ -44,9 +43,6 @@ def read_path(mechanism: Mechanism, message: Path) -> Array:
 
 
 def _pose(message: PoseStamped) -> Array:
+    """Return x, y, z, qx, qy, qz, qw."""
     orientation = message.pose.orientation
-    return np.array([*_xyz(message.pose.position), *_xyz(orientation), orientation.w])
-
-
-def _xyz(vector: Any) -> list[float]:
-    return [vector.x, vector.y, vector.z]
+    return np.array([*xyz(message.pose.position), *xyz(orientation), orientation.w])

@@ -1,9 +1,11 @@
-"""Read and check trajectories and paths in a process of their own.
+"""Read and check goals in a second process.
 
-Taking in a long message holds Python's interpreter lock for about a second. In another process,
-that cannot interrupt the joint states.
+Reading a long message holds Python's interpreter lock for about a second. In another process, that
+cannot interrupt the joint states. `playback/planner.py` defines the questions and answers.
 
-The node's end of the planning process, which never waits for it.
+In ik_node, `PlannerProcess` is the player's planner, and talks through a `WorkerConnection`. The
+worker process runs `serve`, which has a `PlannerServer` answer. The worker sends None once it has
+loaded the robot, then one answer for each question, and a heartbeat all the while.
 """
 
 from __future__ import annotations
@@ -30,15 +32,28 @@ import pkm_dynamics as pkm
 from pkm_dynamics.planning.checks import Plan, StartState, plan_path, plan_waypoints, without_noise
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.playback.planner import Answer, MessageSummary, PlanResult, Refusal, Request
-from pkm_dynamics.playback.streamer import Knots
+from pkm_dynamics.playback.streamer import ActuatorKnots
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.ros.common import messages
-from pkm_dynamics.ros.common.node import geometry_of
+from pkm_dynamics.ros.common.node import geometry_hash
 from pkm_dynamics.ros.ik.commands import read_path
 from pkm_dynamics.solver.compiled_robot import CompiledRobot, load_compiled
 
-HEARTBEAT = "alive"
-_Planning = Callable[[float, StartState], Plan]
+_HEARTBEAT = "alive"
+_HEARTBEAT_PERIOD = 0.5
+_NICENESS = 5
+"""The worker yields the processor to the node, whose samples are more urgent."""
+
+# After so many seconds with no heartbeat, the worker is frozen. Reading a long message holds the
+# heartbeat up, and so does loading a robot.
+_SILENCE = 5.0
+_SILENCE_PER_BYTE = 2e-6
+_SILENCE_ON_LOADING = 120.0
+_LONGEST_WORK = 900.0
+"""After this many seconds on one question, even a living worker is replaced."""
+
+_PlanFunction = Callable[[float, StartState], Plan]
+"""Plans one goal, for a start time on the player's clock."""
 
 
 class PathMessage(NamedTuple):
@@ -49,180 +64,198 @@ class PathMessage(NamedTuple):
 
 
 class Announcement(NamedTuple):
-    """What is published of a plan: the actuators' motion, and a serialised `Path`."""
+    """What ik_node publishes of a plan. The worker prepares it, to spare the node the time."""
 
-    knots: Knots
+    knots: ActuatorKnots
     path: bytes
+    """A serialised `Path`, for `planned_path`."""
 
 
-class PlannerServer:
-    """Answers questions. It keeps the message that was read last."""
+class PlannerProcess:
+    """A player's `Planner` that has a worker process do the work, and replaces one that fails.
 
-    def __init__(self, robot_file: str, geometry: str, efforts: bool) -> None:
-        self._robot_file, self._geometry, self._efforts = robot_file, geometry, efforts
-        self._planning: _Planning | None = None
+    All times are seconds on the steady clock.
+    """
 
-    @cached_property
-    def compiled(self) -> CompiledRobot:
-        compiled = load_compiled(self._robot_file)
-        if geometry_of(compiled.mechanism) != self._geometry:
-            raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
-        return compiled
+    _asked_at: float | None  # None while no question is open
 
-    def answer(self, question: bytes | PathMessage | Request) -> Answer:
-        try:
-            if isinstance(question, Request):
-                return self._approve(question)
-            reading, self._planning = _read(self.compiled, question)
-            return reading
-        except pkm.PkmError as refusal:
-            return Refusal(str(refusal))
-        except Exception as fault:  # whatever a message provokes, the robot plays on
-            return Refusal(f"it could not be processed ({type(fault).__name__}: {fault}).")
+    def __init__(self, robot_file: str, geometry: str, with_efforts: bool) -> None:
+        self._arguments = [robot_file, geometry, str(with_efforts)]
+        self._start_worker()
 
-    def _approve(self, request: Request) -> PlanResult:
-        assert self._planning is not None
-        plan, mechanism = self._planning(request.start, request.situation), self.compiled.mechanism
-        knots = Knots.of(mechanism, plan).thinned(self._efforts)
-        path = serialize_message(messages.planned_path(mechanism, plan.preview))
-        return PlanResult(plan.timeline, Announcement(knots, path))
+    @property
+    def busy(self) -> bool:
+        """Whether `answer` has something to wait for, or a dead worker to replace."""
+        return self._asked_at is not None or self._worker.dead
 
+    def ask(self, question: bytes | PathMessage | Request) -> None:
+        """Send a question. Call this only when not `busy`."""
+        if not isinstance(question, Request):
+            data = question.data if isinstance(question, PathMessage) else question
+            self._allowed_silence = _SILENCE + _SILENCE_PER_BYTE * len(data)
+        self._asked_at = time.monotonic()
+        self._worker.send(question)
 
-def serve(descriptor: str, robot_file: str, geometry: str, efforts: str) -> None:
-    """Answer questions until the node closes its end, or dies."""
-    import scipy.interpolate  # noqa: F401  (slow, so not left to the first trajectory)
+    def answer(self) -> Answer | None:
+        """Return the answer if it has come. If the worker has failed, replace it and refuse."""
+        if not self._worker.answers.empty():
+            self._asked_at = None
+            return self._worker.answers.get()
+        if failure := self._failure():
+            self.close()
+            self._start_worker()
+            return Refusal(f"the planning process {failure}, and was restarted.")
+        return None
 
-    os.nice(5)
-    warnings.simplefilter("ignore")  # the node has already shown them
-    connection, turn = Connection(int(descriptor)), Lock()
+    def close(self) -> None:
+        """End the worker."""
+        self._worker.close()
 
-    def say(word: object) -> None:
-        with turn:
-            connection.send(word)
+    def _failure(self) -> str:
+        """Return how the worker has failed, or "" if it has not."""
+        now = time.monotonic()
+        asked_at = self._asked_at or now
+        if self._worker.dead:
+            return "ended unexpectedly"
+        if now - max(asked_at, self._worker.last_heard) > self._allowed_silence:
+            return "froze"
+        if now - asked_at > _LONGEST_WORK:
+            return f"took over {_LONGEST_WORK:g} s"
+        return ""
 
-    def beat() -> None:
-        with contextlib.suppress(OSError):
-            while True:
-                say(HEARTBEAT)
-                time.sleep(0.5)
-
-    Thread(target=beat, daemon=True).start()
-    desk = PlannerServer(robot_file, geometry, efforts == "True")
-    with contextlib.suppress(pkm.PkmError):  # each question will be refused with it
-        _ = desk.compiled
-    with contextlib.suppress(EOFError, OSError):
-        say(None)
-        while True:
-            say(desk.answer(connection.recv()))
-
-
-def _read(
-    compiled: CompiledRobot, question: bytes | PathMessage
-) -> tuple[MessageSummary, _Planning]:
-    """Return what a message says of itself, and the function that plans it."""
-    if isinstance(question, PathMessage):
-        path = deserialize_message(question.data, Path)
-        poses = read_path(compiled.mechanism, path)
-        reading = MessageSummary(messages.nanoseconds(path.header.stamp), len(poses), None)
-        return reading, partial(plan_path, compiled, poses, question.options)
-    message = deserialize_message(question, MultiDOFJointTrajectory)
-    waypoints, warning = without_noise(messages.read_waypoints(compiled.mechanism, message))
-    stamp = messages.nanoseconds(message.header.stamp)
-    reading = MessageSummary(stamp, len(waypoints), waypoints.t[-1], warning)
-    return reading, partial(plan_waypoints, compiled, waypoints)
-
-
-_SILENCE, _SILENCE_PER_BYTE, _SILENCE_ON_LOADING = 5.0, 2e-6, 120.0
-"""Seconds with no heartbeat that mean a frozen process. A long message holds the beat up."""
-_LONGEST_WORK = 900.0
+    def _start_worker(self) -> None:
+        self._worker = WorkerConnection(self._arguments)
+        self._allowed_silence = _SILENCE_ON_LOADING
+        self._asked_at = time.monotonic()  # loading counts as a question, answered with None
 
 
 class WorkerConnection:
-    """One process. Threads talk to it, since a frozen one blocks whoever does."""
+    """One worker process, and the pipe to it.
+
+    Only threads use the pipe, because a frozen worker blocks whoever does.
+    """
 
     def __init__(self, arguments: list[str]) -> None:
-        self._connection, theirs = Pipe()
+        self._pipe, workers_end = Pipe()
         code = (
             f"import sys; sys.path[:] = {sys.path!r}; "
             f"from {__name__} import serve; serve(*sys.argv[1:])"
         )
         self._process = subprocess.Popen(
-            [sys.executable, "-c", code, str(theirs.fileno()), *arguments],
-            pass_fds=[theirs.fileno()],
+            [sys.executable, "-c", code, str(workers_end.fileno()), *arguments],
+            pass_fds=[workers_end.fileno()],
             stdin=subprocess.DEVNULL,
             env={**os.environ, **ONE_THREAD},
             start_new_session=True,  # Ctrl-C goes to the node, which ends this process
         )
-        theirs.close()
+        workers_end.close()
         self.answers: SimpleQueue[Answer | None] = SimpleQueue()
-        self.heard, self.dead = time.monotonic(), False
-        Thread(target=self._listen, args=[self._connection], daemon=True).start()
+        self.last_heard = time.monotonic()
+        self.dead = False
+        Thread(target=self._listen, daemon=True).start()
 
     def send(self, question: object) -> None:
+        """Send a question, without waiting for the worker to take it."""
+
         def deliver() -> None:
-            with contextlib.suppress(OSError):  # `_listen` notices a dead process
-                self._connection.send(question)
+            with contextlib.suppress(OSError):  # `_listen` notices a dead worker
+                self._pipe.send(question)
 
         Thread(target=deliver, daemon=True).start()
 
     def close(self) -> None:
+        """Kill the worker."""
         self._process.kill()
         self._process.wait()
 
-    def _listen(self, connection: Connection) -> None:
+    def _listen(self) -> None:
         with contextlib.suppress(EOFError, OSError):
             while True:
-                word, self.heard = connection.recv(), time.monotonic()
-                if word != HEARTBEAT:
-                    self.answers.put(word)
+                received = self._pipe.recv()
+                self.last_heard = time.monotonic()
+                if received != _HEARTBEAT:
+                    self.answers.put(received)
         self.dead = True
 
 
-class PlannerProcess:
-    """A player's `Planner`, which reads serialised messages."""
+def serve(descriptor: str, robot_file: str, geometry: str, with_efforts: str) -> None:
+    """Be the worker: answer questions until the node closes its end of the pipe, or dies."""
+    import scipy.interpolate  # noqa: F401  (slow, so not left to the first trajectory)
 
-    _asked: float | None
+    os.nice(_NICENESS)
+    warnings.simplefilter("ignore")  # the node has already shown them
+    pipe = Connection(int(descriptor))
+    pipe_lock = Lock()
 
-    def __init__(self, robot_file: str, geometry: str, efforts: bool) -> None:
-        self._arguments = [robot_file, geometry, str(efforts)]
-        self._start()
+    def send(item: object) -> None:
+        with pipe_lock:
+            pipe.send(item)
 
-    @property
-    def busy(self) -> bool:
-        """Whether `answer` has something to wait for, or a dead process to replace."""
-        return self._asked is not None or self._line.dead
+    def send_heartbeats() -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                send(_HEARTBEAT)
+                time.sleep(_HEARTBEAT_PERIOD)
 
-    def ask(self, question: bytes | PathMessage | Request) -> None:
-        """Send a question, when not `busy`."""
-        if not isinstance(question, Request):
-            data = question.data if isinstance(question, PathMessage) else question
-            self._patience = _SILENCE + _SILENCE_PER_BYTE * len(data)
-        self._asked = time.monotonic()
-        self._line.send(question)
+    Thread(target=send_heartbeats, daemon=True).start()
+    server = PlannerServer(robot_file, geometry, with_efforts == "True")
+    with contextlib.suppress(pkm.PkmError):  # each question will then be refused with this error
+        _ = server.compiled
+    with contextlib.suppress(EOFError, OSError):
+        send(None)
+        while True:
+            send(server.answer(pipe.recv()))
 
-    def answer(self) -> Answer | None:
-        """Return the answer if it has come. A process that is dead or frozen is replaced."""
-        if not self._line.answers.empty():
-            self._asked = None
-            return self._line.answers.get()
-        now = time.monotonic()
-        asked = self._asked or now
-        if self._line.dead:
-            fate = "ended unexpectedly"
-        elif now - max(asked, self._line.heard) > self._patience:
-            fate = "froze"
-        elif now - asked > _LONGEST_WORK:
-            fate = f"took over {_LONGEST_WORK:g} s"
-        else:
-            return None
-        self.close()
-        self._start()
-        return Refusal(f"the planning process {fate}, and was restarted.")
 
-    def close(self) -> None:
-        """End the process."""
-        self._line.close()
+class PlannerServer:
+    """The worker's side of the protocol. It keeps the goal that it read last, to plan it."""
 
-    def _start(self) -> None:
-        self._line, self._patience = WorkerConnection(self._arguments), _SILENCE_ON_LOADING
-        self._asked = time.monotonic()  # it answers once it has loaded the robot
+    def __init__(self, robot_file: str, geometry: str, with_efforts: bool) -> None:
+        self._robot_file = robot_file
+        self._geometry = geometry
+        self._with_efforts = with_efforts
+        self._plan_last_goal: _PlanFunction | None = None
+
+    @cached_property
+    def compiled(self) -> CompiledRobot:
+        """The robot, which must still be the one that the node loaded."""
+        compiled = load_compiled(self._robot_file)
+        if geometry_hash(compiled.mechanism) != self._geometry:
+            raise pkm.ModelError("the robot's files have changed. Restart the nodes.")
+        return compiled
+
+    def answer(self, question: bytes | PathMessage | Request) -> Answer:
+        """Return the answer to any question. This never raises."""
+        try:
+            if isinstance(question, Request):
+                return self._plan(question)
+            if isinstance(question, PathMessage):
+                return self._read_path(question)
+            return self._read_trajectory(question)
+        except pkm.PkmError as refusal:
+            return Refusal(str(refusal))
+        except Exception as fault:  # whatever a message provokes, the robot plays on
+            return Refusal(f"it could not be processed ({type(fault).__name__}: {fault}).")
+
+    def _read_path(self, question: PathMessage) -> MessageSummary:
+        message = deserialize_message(question.data, Path)
+        poses = read_path(self.compiled.mechanism, message)
+        self._plan_last_goal = partial(plan_path, self.compiled, poses, question.options)
+        stamp = messages.nanoseconds(message.header.stamp)
+        return MessageSummary(stamp, points=len(poses), duration=None)
+
+    def _read_trajectory(self, data: bytes) -> MessageSummary:
+        message = deserialize_message(data, MultiDOFJointTrajectory)
+        given = messages.read_waypoints(self.compiled.mechanism, message)
+        waypoints, warning = without_noise(given)
+        self._plan_last_goal = partial(plan_waypoints, self.compiled, waypoints)
+        stamp = messages.nanoseconds(message.header.stamp)
+        return MessageSummary(stamp, len(waypoints), duration=waypoints.t[-1], warning=warning)
+
+    def _plan(self, request: Request) -> PlanResult:
+        assert self._plan_last_goal is not None
+        mechanism = self.compiled.mechanism
+        plan = self._plan_last_goal(request.start, request.start_state)
+        knots = ActuatorKnots.of(mechanism, plan).thinned(self._with_efforts)
+        path = serialize_message(messages.planned_path(mechanism, plan.preview))
+        return PlanResult(plan.timeline, Announcement(knots, path))

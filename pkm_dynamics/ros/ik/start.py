@@ -1,8 +1,9 @@
-"""How ik_node learns where the robot stands: the two values of `start_from`."""
+"""How ik_node learns where the robot stands: one class for each value of `start_from`."""
 
 from __future__ import annotations
 
 import time
+from typing import Protocol
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -14,33 +15,54 @@ from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.drive_limits import DriveLimits
 from pkm_dynamics.ros.common.node import LATCHED, NEWEST, RobotNode
 
+_LAST_POSE_WAIT = 0.5
+"""Once dynamics_node has been discovered, its last pose comes within this many seconds, if ever."""
+_READING_IGNORED = "Reading ignored"
+
+
+class PoseSource(Protocol):
+    """What ik_node knows of where the real robot is."""
+
+    def try_to_place(self) -> bool:
+        """Put the player where it is to start, and return True, once that is known."""
+
+    def poll_fault(self) -> str:
+        """Return why the machine must not be moved now, or "" if it may. Call this often."""
+
+    def take_pose(self) -> None:
+        """Put the player where the machine stands, or raise to say why not."""
+
 
 class FromHome:
-    """Starts at home, or where an earlier ik_node left the robot, so that a restart is no jump."""
+    """A `PoseSource` without encoders.
+
+    It starts at home, or where an earlier ik_node left the robot, so that a restart is no jump.
+    dynamics_node remembers that pose. Discovery can take seconds, so this listens for up to `wait`.
+    """
 
     def __init__(self, node: RobotNode, player: Player, wait: float) -> None:
-        self._node, self._player = node, player
+        self._node = node
+        self._player = player
         self._listening_until = time.monotonic() + wait
-        node.create_subscription(Float64MultiArray, "active_load", self._hear_dynamics, LATCHED)
-        node.create_subscription(JointState, "last_joint_states", self._resume, LATCHED)
+        node.create_subscription(Float64MultiArray, "active_load", self._on_dynamics_node, LATCHED)
+        node.create_subscription(JointState, "last_joint_states", self._on_last_pose, LATCHED)
 
-    def place(self) -> bool:
-        """Return whether the player stands where it should start."""
+    def try_to_place(self) -> bool:
+        """Return whether the wait for a last pose is over."""
         return time.monotonic() > self._listening_until
 
-    def fault(self) -> str:
-        """Return nothing, since no machine is watched."""
+    def poll_fault(self) -> str:
+        """Return no fault, since no machine is monitored."""
         return ""
 
     def take_pose(self) -> None:
         """Refuse."""
         raise pkm.InputError("the encoders are read only with start_from:=encoders.")
 
-    def _hear_dynamics(self, _: Float64MultiArray) -> None:
-        # Discovery can take seconds. Once dynamics_node is heard, its last pose is close behind.
-        self._listening_until = min(self._listening_until, time.monotonic() + 0.5)
+    def _on_dynamics_node(self, _: Float64MultiArray) -> None:
+        self._listening_until = min(self._listening_until, time.monotonic() + _LAST_POSE_WAIT)
 
-    def _resume(self, message: JointState) -> None:
+    def _on_last_pose(self, message: JointState) -> None:
         if self._player.started:
             return
         node = self._node
@@ -55,68 +77,73 @@ class FromHome:
 
 
 class FromEncoders:
-    """Starts where `actuator_states` say, and goes on comparing them with the commands."""
+    """A `PoseSource` that starts where `actuator_states` say, and monitors them from then on."""
 
     def __init__(
-        self, node: RobotNode, player: Player, watch: FollowingErrorMonitor, limits: bool
+        self, node: RobotNode, player: Player, monitor: FollowingErrorMonitor, enforce_limits: bool
     ) -> None:
-        self._limits = DriveLimits(node.mechanism) if limits else None
-        self._node, self._player, self._watch = node, player, watch
-        node.create_subscription(JointState, "actuator_states", self._read, NEWEST)
+        self._node = node
+        self._player = player
+        self._monitor = monitor
+        self._limits = DriveLimits(node.mechanism) if enforce_limits else None
+        node.create_subscription(JointState, "actuator_states", self._on_reading, NEWEST)
 
-    def place(self) -> bool:
-        """Put the player where the machine stands. Return whether that is known yet."""
+    def try_to_place(self) -> bool:
+        """Put the player where the machine stands. If that is not known yet, warn why."""
         try:
             self.take_pose()
         except pkm.PkmError as refusal:
-            self._node.caution(f"Waiting for the machine: {refusal}")
+            self._node.caution("Waiting for the machine", refusal)
             return False
-        self._node.problem = self._node.warning = ""
+        self._node.problem = None
+        self._node.warning = None
         return True
 
-    def fault(self) -> str:
-        """Return why the machine must not be moved now, if so. Call this often."""
-        self._watch.advance(self._node.get_clock().now().nanoseconds / 1e9)
-        if self._player.started:
-            self._watch.command(self._player.deck.joints)
-            return self._watch.fault
-        return self._watch.fault or "the robot is not ready yet."
+    def poll_fault(self) -> str:
+        """Give the monitor the time and the present command, and return its fault."""
+        self._monitor.advance(self._node.get_clock().now().nanoseconds / 1e9)
+        if not self._player.started:
+            return self._monitor.fault or "the robot is not ready yet."
+        self._monitor.add_command(self._player.executor.joints)
+        return self._monitor.fault
 
     def take_pose(self) -> None:
-        """Put the player where the machine stands, or say why not."""
-        self._player.stand_at(self._watch.standing())
-        self._watch.forget_commands()
+        """Put the player where the machine stands, or raise to say why not."""
+        self._player.stand_at(self._monitor.standing_position())
+        self._monitor.forget_commands()
 
-    def _read(self, message: JointState) -> None:
+    def _on_reading(self, message: JointState) -> None:
         node = self._node
         try:
             names = node.robot.actuator_names
             reading = messages.pick(message.name, message.position, names, "position")
             if self._limits:
                 self._limits.check([reading])
-            self._watch.read(reading)
+            self._monitor.add_reading(reading)
         except pkm.PkmError as refusal:
-            node.complain(f"Reading ignored: {refusal}")
-        else:
-            if node.problem.startswith("Reading ignored"):
-                node.problem = ""
+            node.complain(_READING_IGNORED, refusal)
+            return
+        if node.problem and node.problem.headline == _READING_IGNORED:
+            node.problem = None
 
 
-def declare_start(node: RobotNode, player: Player, limits: bool) -> FromHome | FromEncoders:
-    """Declare `start_from` and the parameters that go with it, and return the chosen way."""
-    way = node.parameter("start_from", "home", "home, or encoders for the topic actuator_states.")
+def declare_start(node: RobotNode, player: Player, enforce_limits: bool) -> PoseSource:
+    """Declare `start_from` and the parameters that go with it, and return the chosen source."""
+    start_from = node.parameter(
+        "start_from", "home", "home, or encoders for the topic actuator_states."
+    )
     wait = node.number(
-        "resume_wait", 4.0, "Longest wait on starting, in s, for a pose to resume from.", 0
+        "resume_wait", 4.0, "Longest wait on starting, in s, for a pose to resume from.", low=0
     )
     deviation = node.number(
-        "max_deviation", 0.1, "Stop if an encoder is this far off, in rad or robot sizes.", 1e-6
+        "max_deviation", 0.1, "Stop if an encoder is this far off, in rad or robot sizes.", low=1e-6
     )
     timeout = node.number(
-        "encoder_timeout", 0.25, "Stop after this many seconds with no reading.", 0.02
+        "encoder_timeout", 0.25, "Stop after this many seconds with no reading.", low=0.02
     )
-    if way == "home":
+    if start_from == "home":
         return FromHome(node, player, wait)
-    if way == "encoders":
-        watch = FollowingErrorMonitor(node.robot, node.mechanism, deviation, timeout)
-        return FromEncoders(node, player, watch, limits)
-    raise pkm.InputError(f"Parameter 'start_from' must be home or encoders, not {way!r}.")
+    if start_from == "encoders":
+        monitor = FollowingErrorMonitor(node.robot, node.mechanism, deviation, timeout)
+        return FromEncoders(node, player, monitor, enforce_limits)
+    raise pkm.InputError(f"Parameter 'start_from' must be home or encoders, not {start_from!r}.")

@@ -2,21 +2,21 @@
 
 import pytest
 
-from pkm_dynamics.playback.stale_commands import Barrier
+from pkm_dynamics.playback.stale_commands import StaleCommandFilter
 
 
 class Host:
     def __init__(self):
         self.t, self.step = 0.0, 0.0
-        self.barrier = Barrier(lambda: 1e9 + self.t + self.step, lambda: self.t)
+        self.filter = StaleCommandFilter(lambda: 1e9 + self.t + self.step, lambda: self.t)
 
     def passes(self, at, transit=0.001, lead=0.0):
         self.t = at
-        return not self.barrier.objection(1e9 + at + self.step - transit + lead)
+        return not self.filter.rejection_reason(1e9 + at + self.step - transit + lead)
 
     def stop(self, at):
         self.t = at
-        self.barrier.stop()
+        self.filter.stop()
 
 
 @pytest.fixture
@@ -54,6 +54,6 @@ def test_a_clock_that_lags_is_not_shut_out_for_good(host):
 
 def test_with_no_time_of_sending_only_waiting_helps(host):
     host.stop(10)
-    assert host.barrier.objection(0.0)
+    assert host.filter.rejection_reason(0.0)
     host.t = 16
-    assert not host.barrier.objection(0.0)
+    assert not host.filter.rejection_reason(0.0)

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from cockpit import Cockpit
 from scipy.interpolate import BPoly
 from scipy.spatial import cKDTree
 
 import pkm_dynamics as pkm
 from checks import HOME_Z, driven, near
 from pkm_dynamics.planning.checks import plan_waypoints
-from pkm_dynamics.playback.streamer import ControllerStreamer, Knots
+from pkm_dynamics.playback.streamer import ActuatorKnots, ControllerStreamer
+from stepped import SteppedPlayer
 
 
 def spline(knots):
@@ -17,51 +17,51 @@ def spline(knots):
 
 
 def circling(robot, seconds, turns, delay=0.0):
-    """Return a cockpit that plays circles, a feed that has them, and all their samples."""
-    cockpit, plans = Cockpit(robot), []
+    """Return a player that plays circles, a streamer that has them, and all their samples."""
+    stepped, plans = SteppedPlayer(robot), []
     t = np.linspace(0, seconds, 50 * turns + 1)[1:]
     angle = 2 * np.pi * turns * np.sin(np.pi * t / seconds / 2) ** 2
     circles = pkm.Trajectory(t, x=0.1 * np.sin(angle), z=HOME_Z + 0.1 * (1 - np.cos(angle)))
 
-    def planning(start, situation):
-        plans.append(plan_waypoints(cockpit.compiled, circles, start + delay, situation))
+    def planning(start, start_state):
+        plans.append(plan_waypoints(stepped.compiled, circles, start + delay, start_state))
         return plans[-1]
 
-    cockpit.player.submit(planning)
-    cockpit.run(0.02)
-    samples = Knots.of(cockpit.compiled.mechanism, plans[0])
-    feed = ControllerStreamer(cockpit.compiled, cockpit.player.deck, efforts=False)
-    feed.begin(samples.thinned(efforts=False))
-    return cockpit, feed, samples
+    stepped.player.submit(planning)
+    stepped.run(0.02)
+    samples = ActuatorKnots.of(stepped.compiled.mechanism, plans[0])
+    streamer = ControllerStreamer(stepped.compiled, stepped.player.executor, with_efforts=False)
+    streamer.begin(samples.thinned(with_efforts=False))
+    return stepped, streamer, samples
 
 
 def test_thinning_keeps_its_tolerances(irsbot2):
     *_, samples = circling(irsbot2, 60, 2)
-    knots = samples.thinned(efforts=False)
+    knots = samples.thinned(with_efforts=False)
     assert len(knots.t) < len(samples.t) / 20
     for level, tolerance in enumerate([1e-6, 1e-4, 1e-2]):
         near(spline(knots)(samples.t, level), samples[1 + level], 0, tolerance)
-    knots = samples.thinned(efforts=True)
+    knots = samples.thinned(with_efforts=True)
     for exact, kept in zip(samples.effort.T, knots.effort.T, strict=True):
         near(np.interp(samples.t, knots.t, kept), exact, 0, 1e-3 * np.abs(samples.effort).max())
 
 
 def test_windows_give_the_motion_and_each_ends_at_rest_on_the_path(irsbot2):
-    cockpit, feed, samples = circling(irsbot2, 24, 40)
+    stepped, streamer, samples = circling(irsbot2, 24, 40)
     fine = np.arange(samples.t[0], samples.t[-1], 2e-5)
     path, windows = cKDTree(spline(samples)(fine)), []
-    while cockpit.player.seconds_left:
-        now = cockpit.player.deck.now
-        if window := feed.due():
+    while stepped.player.seconds_left:
+        now = stepped.player.executor.now
+        if window := streamer.take_due():
             assert window.timed
             assert window.knots.t[0] >= now
             windows.append(window.knots)
             command = spline(window.knots)
         if now > windows[-1].t[0]:
-            near(command(now), cockpit.states[-1].position[driven(irsbot2)], 0, 2e-6)
-        cockpit.run(0.02)
+            near(command(now), stepped.states[-1].position[driven(irsbot2)], 0, 2e-6)
+        stepped.run(0.02)
     assert len(windows) > 4
-    assert feed.due() is None
+    assert streamer.take_due() is None
     for knots in windows:
         assert len(knots.t) < 320
         assert np.diff(knots.t).min() > 1e-6
@@ -74,21 +74,22 @@ def test_windows_give_the_motion_and_each_ends_at_rest_on_the_path(irsbot2):
 
 @pytest.mark.parametrize(("delay", "wait"), [(5.0, 0.1), (0.0, 1.0), (0.0, 2.5)])
 def test_a_controller_accepts_each_stop_however_late(irsbot2, delay, wait):
-    cockpit, feed, _ = circling(irsbot2, 2, 1, delay)
-    cockpit.run(wait)
-    moving = cockpit.player.state == "moving"
-    feed.begin(
-        Knots.of(cockpit.compiled.mechanism, cockpit.player.stop()).thinned(False), stop=True
+    stepped, streamer, _ = circling(irsbot2, 2, 1, delay)
+    stepped.run(wait)
+    moving = stepped.player.state == "moving"
+    streamer.begin(
+        ActuatorKnots.of(stepped.compiled.mechanism, stepped.player.stop()).thinned(False),
+        is_stop=True,
     )
     sent = []
     for _ in range(50):
-        if window := feed.due():
+        if window := streamer.take_due():
             sent.append(window.knots)
             assert window.timed == moving
-            start = cockpit.player.deck.now if window.timed else 0.0
+            start = stepped.player.executor.now if window.timed else 0.0
             assert window.knots.t[-1] - start > (2 if moving else 0.1)
-        cockpit.run(0.01)
+        stepped.run(0.01)
     assert len(sent) == 3
     for knots in sent:
-        near(knots.position[-1], cockpit.states[-1].position[driven(irsbot2)])
+        near(knots.position[-1], stepped.states[-1].position[driven(irsbot2)])
         assert not knots.velocity[-1].any()
