@@ -141,9 +141,9 @@ class ReactionSolver:
         )
         loads = np.array([motion.load_at(indices[i]).vector() for i in firsts])[which]
         state = (motion.position, motion.velocity, motion.acceleration, motion.effort)
-        space = self._own.space
-        rows = space.map(np.hstack([*(values[indices] for values in state), loads]))
+        buffers = self._own.buffers
+        rows = buffers.map(np.hstack([*(values[indices] for values in state), loads]))
         for name, pattern in self._patterns.items():
             dense = np.zeros((len(rows), *pattern.shape))
-            dense[(slice(None), *pattern.get_triplet())] = rows[:, space.blocks.row[name]]
+            dense[(slice(None), *pattern.get_triplet())] = rows[:, buffers.blocks.row[name]]
             yield dense

@@ -44,19 +44,19 @@ class TaskAcceleration:
         self, position: ArrayLike, velocity: ArrayLike, effort: ArrayLike, load: Load | None
     ) -> Array:
         """Return V̇_t for joint values, V_t and efforts."""
-        space = self._own.space
-        fill(space.given["position"], "position", position)
-        fill(space.given["velocity"], "velocity", velocity)
-        fill(space.given["effort"], "effort", effort)
-        space.set_load(load)
-        space.step()
-        if space.row[-1]:
-            return space.row[:-1].copy()
-        closed, *_ = (finite(name, view) for name, view in space.given.items())
+        buffers = self._own.buffers
+        fill(buffers.given["position"], "position", position)
+        fill(buffers.given["velocity"], "velocity", velocity)
+        fill(buffers.given["effort"], "effort", effort)
+        buffers.set_load(load)
+        buffers.step()
+        if buffers.row[-1]:
+            return buffers.row[:-1].copy()
+        closed, *_ = (finite(name, view) for name, view in buffers.given.items())
         solver = stand_at(SolverState(self._compiled, Options(driven=False)), closed, "position")
-        space.given["position"][:] = solver.joints
-        space.step()
-        return bounded(space.row[:-1].copy(), None)
+        buffers.given["position"][:] = solver.joints
+        buffers.step()
+        return bounded(buffers.row[:-1].copy(), None)
 
     def _program(self) -> Program:
         m = self._compiled.mechanism

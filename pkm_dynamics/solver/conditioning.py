@@ -53,17 +53,17 @@ class ConditionMeasure:
         rows, numbers = np.atleast_2d(position), []
         with progress("conditioning", len(rows)) as done:
             for block in np.split(rows, range(_BLOCK, len(rows), _BLOCK)):
-                numbers.append(self._own.space.map(block))
+                numbers.append(self._own.buffers.map(block))
                 done(len(block))
         table = np.concatenate(numbers).reshape(*position.shape[:-1], self._blocks.row.size)
         return Conditioning(table[..., self._input], table[..., self._output])
 
     def checked(self, position: ArrayLike) -> Conditioning:
         """Return the measures for one set of joint values, or say why they are no pose."""
-        space = self._own.space
-        fill(space.sample, "position", position)
-        space.step()
-        row = space.row.copy()
+        buffers = self._own.buffers
+        fill(buffers.sample, "position", position)
+        buffers.step()
+        row = buffers.row.copy()
         if not row[-1] <= CLOSED:
             self._mechanism.check_closed(finite("position", position), "position")
         return Conditioning(row[self._input], row[..., self._output])

@@ -1,8 +1,8 @@
-"""From actuator readings to the whole robot.
+"""Forward kinematics: from the actuators' readings to the whole robot.
 
-Forward kinematics as a program: Newton's method on the task, for the actuators' readings.
-
-It gives up near any singularity. `embedding/forward.py` then takes over, which is slow and sure.
+A compiled program applies Newton's method to the task coordinates, within a trust region. It gives
+up near any singularity. `Encoders` then falls back on `embedding/forward.py`, which solves all
+limbs in one system, and is slow but sure.
 """
 
 from __future__ import annotations
@@ -37,12 +37,18 @@ from pkm_dynamics.spatial import symbolic
 from pkm_dynamics.spatial.numeric import Array, wrap
 from pkm_dynamics.spatial.symbolic import constant
 
-_BUDGET = 100
+SLACK = 1e-3
+"""How far, in rad or m, a redundant or held actuator may read from where the others put it."""
+_BUDGET = 100  # Newton steps, after which the slow way takes over
+_LEAST_MARGIN = 10 * SINGULAR  # nearer a singularity, the slow way decides
+_CLOSURE_ROUNDING = 1e-8  # allowed beyond the model's own tolerance for its loops
+_POSTURE = ("position", "velocity", "platform_pose", "platform_velocity")
 
 
 def encoder_blocks(m: Mechanism) -> Blocks:
     """Return the blocks. The memory holds the joint values to start from."""
-    joints, drives = len(m.home), len(m.driven)
+    joints = len(m.home)
+    drives = len(m.driven)
     return Blocks(
         memory=Block(status=1, position=joints),
         sample=Block(position=drives, velocity=drives, acceleration=drives),
@@ -61,7 +67,10 @@ def encoder_blocks(m: Mechanism) -> Blocks:
 def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
     """Return the functions that solve one reading."""
     inputs, memory, sample, settings, search = blocks.symbols()
-    now, read = memory["position"][m.driven], sample["position"]
+
+    # Begin at the remembered joints. A reading that wraps means the turn nearest to them.
+    now = memory["position"][m.driven]
+    read = sample["position"]
     goal = ca.if_else(constant(m.reading_wraps), now + symbolic.wrap(read - now), read)
     sound = (misfit(m, memory["position"]) <= CLOSED) * is_finite(ca.vertcat(*sample.values()))
     start = blocks.search.join(
@@ -71,23 +80,27 @@ def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
         evaluations=0,
     )
 
-    embedding, driven = Embedding(m, search["trial"]), m.actuator_variables
+    # A Newton step has two parts. `closing` closes the loops with the task held, and `moving`
+    # changes the task, by least squares, to make up what the actuators then still lack.
+    embedding = Embedding(m, search["trial"])
+    driven = m.actuator_variables
     HF, _ = embedding.task_jacobians
     inverse = LeastSquares(embedding.ik_jacobian(), m.units[driven])
     closing, _, _, residual = tracking.iterate(embedding, SX(0), SX(0))
     at = [m.tree.coordinates[m.joint_index[name]][0] for name in m.description.drives]
-    left = search["goal"] - search["trial"][at] - closing[driven]
-    moving = HF @ inverse.solve(left)
-    strength = 1 / ca.sqrt(inverse.sensitivity(constant(m.units[m.task_variables])))
-    margin, size = ca.fmin(embedding.margin(), strength), tracking.longest(m, moving)
+    lacking = search["goal"] - search["trial"][at] - closing[driven]
+    moving = HF @ inverse.solve(lacking)
+    output_margin = 1 / ca.sqrt(inverse.sensitivity(constant(m.units[m.task_variables])))
+    margin = ca.fmin(embedding.margin(), output_margin)
+    size = tracking.longest(m, moving)
     step = closing + moving * ca.fmin(1, tracking.trust(margin) / (size + 1e-300))
     improved = m.tree.advance(search["trial"], step)
 
     arrived = ca.norm_2(ca.vertcat(closing, moving)) < TOLERANCE
-    agreed = (residual <= m.closure_tolerance + 1e-8) * (
-        ca.mmax(ca.fabs(left)) <= settings["slack"]
+    agreed = (residual <= m.closure_tolerance + _CLOSURE_ROUNDING) * (
+        ca.mmax(ca.fabs(lacking)) <= settings["slack"]
     )
-    regular = (margin >= 10 * SINGULAR) * is_finite(step)
+    regular = (margin >= _LEAST_MARGIN) * is_finite(step)
     status = first_that_holds(
         (ca.logic_not(regular), Status.SINGULAR),
         (arrived * agreed, Status.OK),
@@ -103,18 +116,16 @@ def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
         evaluations=search["evaluations"] + 1,
     )
 
+    # Once the search has ended, the actuators' rates give those of the task and of all joints.
     V_t = inverse.solve(sample["velocity"])
     drift = embedding.accelerations(V_t, SX.zeros(V_t.shape[0]))
     changes = drift + HF @ inverse.solve(sample["acceleration"] - drift[driven])
     motion = TreeMotion(embedding.pose, embedding.rates(V_t), changes)
     found = result_row(embedding, improved, motion)
-    position, row = found["position"], blocks.row.join(**found)
+    position = found["position"]
+    row = blocks.row.join(**found)
     advance = function("advance", [inputs], [following, ca.vertcat(status, position, row)])
     return Program(blocks.sizes, function("begin", [inputs], [start]), advance)
-
-
-SLACK = 1e-3
-_POSTURE = ("position", "velocity", "platform_pose", "platform_velocity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,57 +147,63 @@ class Encoders:
     """The forward kinematics of one robot. `start` chooses the assembly mode; None is home."""
 
     def __init__(self, compiled: CompiledRobot) -> None:
-        self._compiled, m = compiled, compiled.mechanism
+        self._compiled = compiled
+        m = compiled.mechanism
         self._blocks = blocks = encoder_blocks(m)
         engine = compiled.compiler.engine(
             "encoders", blocks, lambda: encoder_program(m, blocks), wide=True
         )
         self._own = PerThread(engine, blocks)
-        self._start, self._parts = blocks.memory["position"], [blocks.row[n] for n in _POSTURE]
+        self._start = blocks.memory["position"]
+        self._parts = [blocks.row[name] for name in _POSTURE]
 
     def posture(
         self, readings: ArrayLike, rates: ArrayLike | None, start: ArrayLike | None, slack: float
     ) -> Posture:
-        """Return the posture for one reading, or for rows of them, each reached from the last."""
-        space = self._prepared(start, slack)
+        """Return the posture for one reading, or for rows of them, each reached from the last.
+
+        `readings` and `rates` are (actuators,) or (rows, actuators), in rad or m and per second.
+        """
+        buffers = self._prepared(start, slack)
         if not isinstance(readings, np.ndarray):
             readings = finite("actuators", readings)
         if readings.ndim == 2:
-            rows = self._many(space, readings, rates).T
+            rows = self._solve_rows(buffers, readings, rates).T
             return Posture(*[rows[part].T for part in self._parts])
-        space.sample.fill(0.0)
-        fill(space.given["position"], "actuators", readings)
+        buffers.sample.fill(0.0)
+        fill(buffers.given["position"], "actuators", readings)
         if rates is not None:
-            fill(space.given["velocity"], "velocity", rates)
-        if space.step():
-            self._slowly(space)
-        row = space.row.copy()
+            fill(buffers.given["velocity"], "velocity", rates)
+        if buffers.step():
+            self._solve_whole_robot(buffers)
+        row = buffers.row.copy()
         return Posture(*[row[part] for part in self._parts])
 
     def state(
         self, actuators: list[Array], start: ArrayLike | None, slack: float = SLACK
     ) -> list[Array]:
         """Return all joints' positions, velocities and accelerations, for the actuators' three."""
-        space = self._prepared(start, slack)
-        space.sample[:] = np.concatenate(actuators)
-        if space.step():
-            self._slowly(space)
-            if space.step():
+        buffers = self._prepared(start, slack)
+        buffers.sample[:] = np.concatenate(actuators)
+        if buffers.step():
+            self._solve_whole_robot(buffers)
+            if buffers.step():
                 raise PoseError("these actuator values are at a singularity.", "input singularity")
-        return [space.row[self._blocks.row[level]].copy() for level in self._blocks.sample]
+        return [buffers.row[self._blocks.row[level]].copy() for level in self._blocks.sample]
 
     def _prepared(self, start: ArrayLike | None, slack: float) -> Buffers:
-        space = self._own.space
-        space.settings[0] = slack if slack is SLACK else positive("slack", slack)
+        buffers = self._own.buffers
+        buffers.settings[0] = slack if slack is SLACK else positive("slack", slack)
         fill(
-            space.memory[self._start],
+            buffers.memory[self._start],
             "start",
             self._compiled.mechanism.home if start is None else start,
         )
-        return space
+        return buffers
 
-    def _many(self, space: Buffers, readings: Array, rates: ArrayLike | None) -> Array:
-        shape, parts = (len(readings), len(space.given["position"])), self._blocks.sample
+    def _solve_rows(self, buffers: Buffers, readings: Array, rates: ArrayLike | None) -> Array:
+        shape = (len(readings), len(buffers.given["position"]))
+        parts = self._blocks.sample
         if len(readings) > bounds.SAMPLES:
             raise InputError(f"{len(readings)} readings; the limit is {bounds.SAMPLES}.")
         samples = np.zeros((len(readings), parts.size))
@@ -195,29 +212,32 @@ class Encoders:
 
         def recover(index: int, _: int) -> None:
             try:
-                self._slowly(space)
+                self._solve_whole_robot(buffers)
             except PoseError as refusal:
                 raise refusal.with_context(f"row {index}: ", index=index) from None
 
-        return run_in_order(space, samples, 1, recover, TOLERANCE)
+        return run_in_order(buffers, samples, 1, recover, TOLERANCE)
 
-    def _slowly(self, space: Buffers) -> None:
+    def _solve_whole_robot(self, buffers: Buffers) -> None:
         """Solve the sample with all limbs in one system, or say why it has no solution."""
-        m, robot = self._compiled.mechanism, self._compiled.whole_robot
-        values = finite("actuators", space.given["position"])
-        rates = finite("velocity", space.given["velocity"])
-        start = finite("start", space.memory[self._start])
+        m = self._compiled.mechanism
+        robot = self._compiled.whole_robot
+        values = finite("actuators", buffers.given["position"])
+        rates = finite("velocity", buffers.given["velocity"])
+        start = finite("start", buffers.memory[self._start])
         m.check_closed(start, "start")
         now = start[m.driven]
         goal = np.where(m.reading_wraps, now + wrap(values - now), values)
         first = self._compiled.configuration_of(start)
-        configuration, gain, left = robot.follow(first, goal - m.home[m.driven])
-        if abs(left[worst := int(np.argmax(np.abs(left)))]) > space.settings[0]:
-            raise self._disagreement(worst, values[worst], abs(left[worst]))
+        configuration, gain, lacking = robot.follow(first, goal - m.home[m.driven])
+        worst = int(np.argmax(np.abs(lacking)))
+        slack = buffers.settings[0]
+        if abs(lacking[worst]) > slack:
+            raise self._disagreement(worst, values[worst], abs(lacking[worst]))
         results = robot.results.vectors(configuration, gain @ rates)
         for part, result in zip(self._parts, results, strict=True):
-            space.row[part] = result
-        space.memory[self._start] = space.row[self._blocks.row["position"]]
+            buffers.row[part] = result
+        buffers.memory[self._start] = buffers.row[self._blocks.row["position"]]
 
     def _disagreement(self, actuator: int, reading: float, gap: float) -> PoseError:
         m = self._compiled.mechanism

@@ -52,14 +52,14 @@ class EffortsFromJoints:
 
     def __call__(self, state: Sequence[ArrayLike], load: Load | None) -> Array:
         """Return the efforts for joint positions, velocities and accelerations."""
-        space = self._own.space
-        for (name, view), value in zip(space.given.items(), state, strict=True):
+        buffers = self._own.buffers
+        for (name, view), value in zip(buffers.given.items(), state, strict=True):
             fill(view, name, value)
-        space.set_load(load)
-        space.step()
-        if space.row[-1]:
-            return space.row[:-1].copy()
-        return self._solved([finite(name, view) for name, view in space.given.items()], load)
+        buffers.set_load(load)
+        buffers.step()
+        if buffers.row[-1]:
+            return buffers.row[:-1].copy()
+        return self._solved([finite(name, view) for name, view in buffers.given.items()], load)
 
     def _program(self) -> Program:
         m = self._compiled.mechanism

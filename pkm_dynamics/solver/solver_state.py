@@ -1,7 +1,4 @@
-"""The state that the solver carries from sample to sample.
-
-The choices that go with every run of the solver.
-"""
+"""One run of the solver: its options, and the state that it carries from sample to sample."""
 
 from __future__ import annotations
 
@@ -19,12 +16,16 @@ from pkm_dynamics.spatial.numeric import Array
 
 ALGORITHMS = ("compound", "nested")
 TOLERANCE = 1e-10
+_BUDGET = 5000
+"""Evaluations for one sample. A way to the very edge of the workspace takes about a thousand."""
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """`Robot.solve` explains these. An undriven run finds no efforts, and so may cross output
-    singularities."""
+    """The choices for one run. `Robot.solve` explains all but `driven`.
+
+    A run that is not `driven` finds no efforts, and so may cross output singularities.
+    """
 
     load: Load | None = None
     weights: ArrayLike | None = None
@@ -40,27 +41,30 @@ class Options:
             raise InputError(f"tolerance must lie between 1e-13 and 1e-4, not {self.tolerance}.")
 
 
-BUDGET = 5000
-"""Evaluations for one sample. A way to the very edge of the workspace takes about a thousand."""
 _DEFAULTS = Options()
 
 
 class SolverState(Buffers):
-    """The workspace of the job that solves a platform's motion."""
+    """The buffers of the program that solves a platform's motion. A new one stands at home.
+
+    Write a sample into `sample`, or `aim` at a pose, and call `step`. That returns a `Status`,
+    which is zero on success; `row` then holds the results. Each step starts from the last that
+    succeeded, which keeps the robot in its assembly mode.
+    """
 
     def __init__(self, compiled: CompiledRobot, options: Options = _DEFAULTS) -> None:
         super().__init__(compiled.engine, compiled.layout)
-        self.compiled, layout = compiled, compiled.layout
+        self.compiled = compiled
         self.tolerance = options.tolerance
         settings: dict[str, float | Array] = {
             "tolerance": options.tolerance,
             "nested": options.algorithm == "nested",
-            "budget": BUDGET,
+            "budget": _BUDGET,
             "driven": options.driven,
             "weights": effort_weights(compiled.mechanism, options.weights),
         }
         for name, value in settings.items():
-            self.settings[layout.settings[name]] = value
+            self.settings[compiled.layout.settings[name]] = value
         self.set_load(options.load)
         self.place(compiled.mechanism.tree.zero, compiled.home_task)
 

@@ -19,7 +19,7 @@ from pkm_dynamics.spatial.numeric import Array
 
 
 def stand_at(solver: SolverState, position: ArrayLike | None, name: str = "start") -> SolverState:
-    """Put a new cursor at rest at home, or at given joint values, and return it."""
+    """Put a new solver at rest at home, or at given joint values, and return it."""
     compiled = solver.compiled
     if position is not None:
         values = finite(name, position, compiled.mechanism.home.shape)
@@ -34,7 +34,7 @@ def stand_at(solver: SolverState, position: ArrayLike | None, name: str = "start
 
 
 class Loaded:
-    """Something that runs on a cursor, with a load that may change between its steps."""
+    """The base of what steps a compiled job, with a load that may change between the steps."""
 
     _solver: Buffers
 
@@ -57,12 +57,15 @@ class Stream(Loaded):
     _solver: SolverState
 
     def __init__(self, solver: SolverState) -> None:
-        self._solver, self._step, self._row = solver, solver.step, solver.row
+        self._solver = solver
+        # `step` runs in control loops, so everything that it touches is looked up once, here.
+        self._step = solver.step
+        self._row = solver.row
         self._parts = solver.compiled.layout.row
-        self._sample, parts = solver.sample, solver.compiled.layout.sample
-        self._position, self._velocity, self._acceleration = (
-            solver.sample[parts[name]] for name in ("position", "velocity", "acceleration")
-        )
+        self._sample = solver.sample
+        self._position = solver.given["position"]
+        self._velocity = solver.given["velocity"]
+        self._acceleration = solver.given["acceleration"]
         self._sizes = (len(self._position), len(self._velocity), len(self._acceleration))
         self._still = np.zeros(len(self._velocity))
 

@@ -23,7 +23,7 @@ _BLOCK = 16384
 
 
 def run_in_order(
-    space: Buffers,
+    buffers: Buffers,
     samples: Array,
     threads: int,
     recover: Callable[[int, int], None],
@@ -33,20 +33,20 @@ def run_in_order(
 
     `recover` gets the index and status of one that fails. It raises, or sets the memory and row.
     """
-    rows, engine = np.empty((len(samples), space.row.size)), space.engine
+    rows, engine = np.empty((len(samples), buffers.row.size)), buffers.engine
     done, size = 0, _BLOCK
     with progress("solving", len(samples)) as report:
         while done < len(samples):
-            space.sample[:] = samples[done]
-            if status := space.step():
+            buffers.sample[:] = samples[done]
+            if status := buffers.step():
                 recover(done, status)
-            rows[done] = space.row
+            rows[done] = buffers.row
             done += 1
             report(1)
             if isinstance(engine, NativeEngine) and engine.runs_chunks(len(samples) - done):
                 rest = (samples[done:], rows[done:])
-                with closing(_blocks(engine, space, *rest, size, threads)) as blocks:
-                    gained, seam = _accept(space, blocks, rows[done:], tolerance, report)
+                with closing(_blocks(engine, buffers, *rest, size, threads)) as blocks:
+                    gained, seam = _accept(buffers, blocks, rows[done:], tolerance, report)
                 if seam is not None:  # no thread writes to the rows any more
                     rows[done + gained - 1] = seam
                 done, size = done + gained, min(max(gained, FEWEST_FOR_CHUNKS), _BLOCK)
@@ -54,10 +54,10 @@ def run_in_order(
 
 
 def _blocks(
-    engine: NativeEngine, space: Buffers, samples: Array, rows: Array, size: int, threads: int
+    engine: NativeEngine, buffers: Buffers, samples: Array, rows: Array, size: int, threads: int
 ) -> Generator[tuple[int, ChunkResults], None, None]:
     """Yield the offset and outcome of each block in order, with some solved ahead."""
-    seed, edges = space.vector.copy(), [0]
+    seed, edges = buffers.vector.copy(), [0]
     while len(rows) - edges[-1] >= size + FEWEST_FOR_CHUNKS:
         edges.append(edges[-1] + size)
         size = min(2 * size, _BLOCK)
@@ -79,7 +79,7 @@ def _blocks(
 
 
 def _accept(
-    space: Buffers,
+    buffers: Buffers,
     blocks: Iterator[tuple[int, ChunkResults]],
     rows: Array,
     tolerance: float,
@@ -89,7 +89,7 @@ def _accept(
 
     The buffers are left at the last of them.
     """
-    joints = space.blocks.row["position"]
+    joints = buffers.blocks.row["position"]
     done, seam = 0, None
     for offset, chunks in blocks:
         for lane in range(len(chunks.solved)):
@@ -100,7 +100,7 @@ def _accept(
                 if apart > 1e-8 + 10 * tolerance:
                     return done, seam
                 rows[first] = seam
-            space.memory[:] = chunks.memories[lane]
+            buffers.memory[:] = chunks.memories[lane]
             report(first + solved - done)
             done, seam = int(first + solved), chunks.seams[lane]
             if done <= end:

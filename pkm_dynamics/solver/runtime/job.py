@@ -90,10 +90,10 @@ class Buffers:
 
 
 class PerThread(threading.local):
-    """A workspace for each thread that shares a robot."""
+    """Separate `buffers` for each thread that shares a robot."""
 
     def __init__(self, engine: Engine, blocks: Blocks) -> None:
-        self.space = Buffers(engine, blocks)
+        self.buffers = Buffers(engine, blocks)
 
 
 def plain_blocks(sample: Block, row: Block, settings: Block | None = None) -> Blocks:
