@@ -326,7 +326,7 @@ class Robot:
 
     @cached_property
     def _demo(self) -> Demo:
-        return choose_demo(self._compiled)
+        return choose_demo(self._compiled, self._compiled.mechanism.limits)
 
     @cached_property
     def _encoders(self) -> encoders.Encoders:

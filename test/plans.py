@@ -4,7 +4,8 @@ import numpy as np
 
 import pkm_dynamics as pkm
 from checks import HOME_Z, compiled_of
-from pkm_dynamics.planning.checks import StartState, plan_waypoints
+from pkm_dynamics.planning.checks import StartState
+from pkm_dynamics.planning.motions import plan_waypoints
 from pkm_dynamics.trajectory.curve import Timeline
 
 

@@ -50,7 +50,7 @@ class PromptPlanner:
 class SteppedPlayer:
     """A started player that records every sample. `check` asserts what must hold of them all."""
 
-    def __init__(self, robot, **settings):
+    def __init__(self, robot, enforce_limits=True, **settings):
         self.compiled = compiled_of(robot)
         self.home = robot.home.platform_pose
         self.t = 0.0
@@ -58,7 +58,7 @@ class SteppedPlayer:
         self.states = []
         listener = RecordingListener()
         self.events = listener.events
-        settings = Settings(rate=1 / STEP, stop_time=0.3, enforce_limits=True, **settings)
+        settings = Settings(rate=1 / STEP, stop_time=0.3, enforce_limits=enforce_limits, **settings)
         self.player = Player(
             self.compiled, PromptPlanner(), listener, lambda: self.stamp(self.t), settings
         )

@@ -10,15 +10,24 @@ from typing import Any
 import numpy as np
 
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.planning.timing.move import Move, Wait
+from pkm_dynamics.planning.timing.move import Dwell, Move
 from pkm_dynamics.planning.timing.planned_path import PlannedPath
-from pkm_dynamics.planning.timing.time_law import TimedLeg
+from pkm_dynamics.planning.timing.timed_segment import TimedSegment
 from pkm_dynamics.reporting import literal, new_figure
-from pkm_dynamics.trajectory.names import POSITION
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.names import POSITION, QUATERNION
 
 _BINDS = 0.97
 """A limit binds where this much of it is used."""
-_MOST_LINES, _MOST_LABELS = 40, 30
+_SAMPLES = 200
+"""For each line of the report, which then gives shares of time to half a percent."""
+_LEAST_SHARE = 0.02
+"""A limit that binds for less of a line's time is not named."""
+_MOST_LINES = 40
+_MOST_LABELS = 30
+"""More lines would not fit on a screen, and more row numbers would overlap in the picture."""
+_STILL = 1e-9
+"""A coordinate that changes by less, in m, is constant but for rounding."""
 _STYLES = {"effort": "-", "velocity": "--", "acceleration": ":", "speed": "-."}
 
 
@@ -27,44 +36,63 @@ def plan_report(move: Move) -> str:
     lines = list(_stretches(move))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more; --plot shows all"]
+    if lines:
+        lines.insert(0, f"{'rows':<10}{'from [s]':>9}{'to [s]':>9}  bound by")
+    if highest := _highest_uses(move):
+        lines.append(f"highest use: {', '.join(highest)}")
+    return "\n".join([f"cycle time {move.duration:.4f} s", *lines])
+
+
+def _highest_uses(move: Move) -> list[str]:
+    """Return the most used limit of each quantity, with its use. The highest comes first."""
     _, use = move.use()
-    peaks = zip(move.limits, use.max(axis=0), strict=True)
-    highest: dict[str, str] = {}
-    for limit, peak in sorted(peaks, key=lambda pair: -pair[1]):
-        if peak > 0:
-            highest.setdefault(limit.quantity, f"{limit} {peak:.1%}")
-    summary = [f"highest use: {', '.join(highest.values())}"] if highest else []
-    heading = [f"{'rows':<10}{'from [s]':>9}{'to [s]':>9}  bound by"] if lines else []
-    return "\n".join([f"cycle time {move.duration:.4f} s", *heading, *lines, *summary])
+    peaks = use.max(axis=0)
+    by_quantity: dict[str, str] = {}
+    for i in np.argsort(-peaks, kind="stable"):
+        limit = move.limits[i]
+        if peaks[i] > 0:
+            by_quantity.setdefault(limit.quantity, f"{limit} {peaks[i]:.1%}")
+    return list(by_quantity.values())
 
 
 def _stretches(move: Move) -> Iterator[str]:
     """Yield a line for each dwell, and for each stretch between rows."""
     for start, stage in zip(move.starts, move.stages, strict=True):
-        if isinstance(stage, Wait):
+        if isinstance(stage, Dwell):
             if stage.duration:
                 yield _line(f"{stage.stop.row + 1}", start, start + stage.duration, "dwell")
             continue
-        rows = stage.leg.rows if len(stage.leg.rows) <= _MOST_LINES else stage.leg.rows[[0, -1]]
-        inner = np.interp(rows[1:-1], stage.row_at(stage.t), stage.t)
-        times = np.r_[0.0, inner, stage.duration]
+        rows = stage.segment.rows
+        if len(rows) > _MOST_LINES:  # the samples of a curve get one line
+            rows = rows[[0, -1]]
+        times = np.r_[0.0, _times_at(stage, rows[1:-1]), stage.duration]
         for i in range(len(rows) - 1):
             span = f"{rows[i] + 1} to {rows[i + 1] + 1}"
-            causes = _causes(move, stage, times[i], times[i + 1])
+            causes = _binding_limits(move, stage, times[i], times[i + 1])
             yield _line(span, start + times[i], start + times[i + 1], causes)
+
+
+def _times_at(stage: TimedSegment, rows: Array) -> Array:
+    """Return when a segment passes the rows of these indices, in seconds since it began."""
+    return np.interp(rows, stage.row_at(stage.t), stage.t)
 
 
 def _line(rows: str, first: float, last: float, cause: str) -> str:
     return f"{rows:<10}{first:9.4f}{last:9.4f}  {cause}"
 
 
-def _causes(move: Move, stage: TimedLeg, first: float, last: float) -> str:
-    """Return the limits that bind in a period, each with its share of that time."""
-    t = np.linspace(first, last, 201)[:-1] + (last - first) / 400
-    use = stage.use[np.minimum(np.searchsorted(stage.t, t), len(stage.t) - 1)]
-    names = [str(move.limits[row.argmax()]) if row.max() > _BINDS else "ramps" for row in use]
-    shares = ((name, count / len(t)) for name, count in Counter(names).most_common())
-    return ", ".join(f"{name} {share:.0%}" for name, share in shares if share >= 0.02)
+def _binding_limits(move: Move, stage: TimedSegment, first: float, last: float) -> str:
+    """Return the limits that bind between two times, each with its share of that period."""
+    half_step = (last - first) / (2 * _SAMPLES)
+    t = np.linspace(first, last, _SAMPLES, endpoint=False) + half_step
+    next_checked = np.minimum(np.searchsorted(stage.t, t), len(stage.t) - 1)
+    counts = Counter(
+        str(move.limits[use.argmax()]) if use.max() > _BINDS else "ramps"
+        for use in stage.use[next_checked]
+    )
+    shares = {name: count / _SAMPLES for name, count in counts.most_common()}
+    named = [f"{name} {share:.0%}" for name, share in shares.items() if share >= _LEAST_SHARE]
+    return ", ".join(named)
 
 
 def plot_plan(mechanism: Mechanism, planned: PlannedPath, path: Path) -> None:
@@ -77,11 +105,11 @@ def plot_plan(mechanism: Mechanism, planned: PlannedPath, path: Path) -> None:
     above.set_title(f"{literal(mechanism.description.name)}: {move.duration:.4f} s")
 
     owners = list(dict.fromkeys(limit.owner for limit in move.limits))
-    for limit, shares in zip(move.limits, use.T, strict=True):
-        if shares.any():
+    for limit, fractions in zip(move.limits, use.T, strict=True):
+        if fractions.any():
             colour = f"C{owners.index(limit.owner) % 10}"
             style = {"color": colour, "linestyle": _STYLES[limit.quantity], "linewidth": 1.2}
-            below.plot(t, 100 * shares, label=literal(str(limit)), **style)
+            below.plot(t, 100 * fractions, label=literal(str(limit)), **style)
     below.axhline(100, color="0.3", linewidth=0.8)
     below.set(xlabel="t [s]", ylabel="use of the limit [%]", ylim=(0, 105))
     if use.any():
@@ -93,15 +121,16 @@ def plot_plan(mechanism: Mechanism, planned: PlannedPath, path: Path) -> None:
 
 def _draw_path(axis: Any, mechanism: Mechanism, planned: PlannedPath) -> None:
     """Draw the two lengths that change most. With fewer, draw the coordinates over time."""
-    move, points, task = planned.move, planned.corners.points, mechanism.platform.task
+    move = planned.move
+    points = planned.corners.points
+    task = mechanism.platform.task
     t, _ = move.use()
     x = move.at(t)[:, 0]
     spans = {i: np.ptp(x[:, i]) for i, name in enumerate(task) if name in POSITION}
-    widest = [i for i in sorted(spans, key=spans.__getitem__) if spans[i] > 1e-9]
+    widest = [i for i in sorted(spans, key=spans.__getitem__) if spans[i] > _STILL]
     axis.grid(alpha=0.3)
     if len(widest) < 2:
-        free = mechanism.platform.rotates_freely
-        names = [*task[:-3], "qx", "qy", "qz", "qw"] if free else task
+        names = [*task[:-3], *QUATERNION] if mechanism.platform.rotates_freely else task
         axis.legend(axis.plot(t, x), names, loc="upper left", bbox_to_anchor=(1, 1))
         axis.set(xlabel="t [s]", ylabel="task coordinates [m, rad]")
         return
@@ -123,9 +152,9 @@ def _mark_rows(axis: Any, move: Move) -> None:
     """Put each row's number above the time at which it is reached."""
     reached = {0: 0.0}
     for start, stage in zip(move.starts, move.stages, strict=True):
-        if isinstance(stage, TimedLeg):
-            rows = stage.leg.rows[1:]
-            times = start + np.interp(rows, stage.row_at(stage.t), stage.t)
+        if isinstance(stage, TimedSegment):
+            rows = stage.segment.rows[1:]
+            times = start + _times_at(stage, rows)
             reached.update(zip(rows, times, strict=True))
     top = axis.secondary_xaxis("top")
     top.set_xticks(list(reached.values()), [str(row + 1) for row in reached])

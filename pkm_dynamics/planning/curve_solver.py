@@ -1,141 +1,168 @@
-"""Solve the robot at states along a path.
+"""Solve the robot's joints and efforts at states along a curve.
 
-Solve a few poses ahead of the robot, cheaply enough to do so between two of its samples.
+`states` have the shape (samples, 3, coordinates): the position, the velocity and the acceleration,
+in a curve's coordinates (see `path/task_vectors.py`).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.errors import InputError
-from pkm_dynamics.inspection.limits import violations
-from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART, QUATERNION_PART
-from pkm_dynamics.planning.path.corners import Corners
-from pkm_dynamics.planning.path.task_vectors import angular_coordinates, task_states
+from pkm_dynamics.planning.path.task_vectors import TaskStates, task_states
 from pkm_dynamics.solver.batch import solve_samples
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import State
-from pkm_dynamics.solver.solver_state import SolverState
-from pkm_dynamics.spatial.numeric import Array, quaternion_rates
+from pkm_dynamics.solver.results import Motion
+from pkm_dynamics.solver.solver_state import Options, SolverState
+from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.spatial.numeric import Array
 
-_PIECE = 20_000
-
-
-def moving(shape: Array, speed: Array, change: Array) -> Array:
-    """Return states in time, from a shape's states in s, and ṡ and s̈."""
-    x, dx, ddx = shape.swapaxes(0, 1)
-    speed, change = speed[:, None], change[:, None]
-    return np.stack([x, dx * speed, dx * change + ddx * speed**2], axis=1)
+CHUNK = 20_000
+"""Samples that are worked on at once, so that a long motion takes little memory."""
+_LOOKAHEAD_BUDGET = 100
+"""Evaluations for one pose when time is short. A pose that needs more counts as out of reach."""
 
 
 def resting(points: Array) -> Array:
-    """Return the states of standing at each point."""
-    return np.stack([points, np.zeros_like(points), np.zeros_like(points)], axis=1)
+    """Return the states of standing still at `points`, of shape (samples, coordinates)."""
+    zeros = np.zeros_like(points)
+    return np.stack([points, zeros, zeros], axis=1)
 
 
-def in_pieces(values: Array) -> list[Array]:
-    """Return the rows in runs short enough for their results to take little memory."""
-    return np.split(values, range(_PIECE, len(values), _PIECE))
+def states_in_time(path_states: Array, ds: Array, dds: Array) -> Array:
+    """Return x, ẋ and ẍ by the chain rule, from x, x′ and x″ along a path, and from ṡ and s̈."""
+    x, dx, ddx = path_states.swapaxes(0, 1)
+    ds = ds[:, None]
+    dds = dds[:, None]
+    return np.stack([x, dx * ds, dx * dds + ddx * ds**2], axis=1)
 
 
-class Follower:
-    """A cursor that stands at a stop of a path, and can run on from there any number of times."""
-
-    def __init__(self, solver: SolverState, corners: Corners) -> None:
-        self.solver, self.compiled, self.corners = solver, solver.compiled, corners
-        self._standing = solver.memory.copy()
-
-    def go_to(self, point: Array, row: int) -> Array:
-        """Stand at `point`, reached from the last state that was solved, and return its results."""
-        rows = self._solve(resting(point[None]), np.array([float(row)]), detours=True)
-        self._standing = self.solver.memory.copy()
-        return rows
-
-    def solve(self, states: Array, at_rows: Array, keep: Callable[[Array], Array]) -> Array:
-        """Return what `keep` takes from the results of states, which lie at these row indices."""
-        self.solver.memory[:] = self._standing
-        pieces = zip(in_pieces(states), in_pieces(at_rows), strict=True)
-        return np.concatenate([keep(self._solve(*piece)) for piece in pieces])
-
-    def check_positions(self, positions: Array, at_rows: Array) -> None:
-        """Refuse joint values that lie beyond their limits."""
-        rows = np.zeros((len(positions), self.compiled.layout.row.size))
-        rows[:, self.compiled.layout.row["position"]] = positions
-        motion = self.compiled.motion(at_rows, rows, self.solver.load)
-        for broken in violations(self.compiled.mechanism.limits, motion):
-            raise InputError(
-                f"{self.corners.place(broken.first_time)}{broken.joint} passes its position limit "
-                f"of {broken.limit:.6g} {broken.unit}, by up to {broken.excess:.4g} {broken.unit}."
-            )
-
-    def _solve(self, states: Array, at_rows: Array, detours: bool = False) -> Array:
-        # With all times zero, the solver does not predict one state from the rates of another.
-        samples = np.column_stack([np.zeros(len(states)), *task_states(self.compiled, states)])
-        with self.corners.naming_rows():
-            return solve_samples(self.solver, samples, at_rows, 1, detours=detours)
+def chunks(values: Array, size: int = CHUNK) -> list[Array]:
+    """Split `values` along their first axis into runs of at most `size`."""
+    return np.split(values, range(size, len(values), size))
 
 
-_BUDGET = 100
-"""Evaluations for one pose. One that needs more is as good as out of reach."""
+class RestingPoses(NamedTuple):
+    """The robot at rest at several poses."""
+
+    motion: Motion
+    singularity_margins: Array
+    """`SolverState.margin` at each pose, shape (poses,)."""
 
 
-class Probe:
-    """Each method starts from the robot's place, and returns rows up to the first that fails."""
+class CurveSolver:
+    """A solver that has a starting configuration, and solves any number of curves from there.
 
-    def __init__(self, compiled: CompiledRobot) -> None:
-        self._compiled, self._solver = compiled, SolverState(compiled)
-        self._solver.settings[compiled.layout.settings["budget"]] = _BUDGET
-        self._place, self.load = self._solver.memory.copy(), Load()
+    Each state is reached from the one before, so the start decides the assembly mode. The
+    `solve` methods leave the start as it is. Their `t` labels the samples, in the `Motion` and in
+    a `PoseError`. It may hold a path's row indices in place of seconds.
+    """
 
-    def start_from(self, solver: SolverState, load: Load) -> None:
-        """Take the robot's place and load."""
-        self._place, self.load = solver.memory.copy(), load
+    def __init__(self, solver: SolverState) -> None:
+        """Take over `solver`, and start from its present configuration."""
+        self.compiled = solver.compiled
+        self._solver = solver
+        self._start = solver.memory.copy()
+
+    @classmethod
+    def standing_at(
+        cls, compiled: CompiledRobot, joints: ArrayLike | None, options: Options | None = None
+    ) -> CurveSolver:
+        """Return a solver that starts from these joint values, or from home if they are None."""
+        return cls(stand_at(SolverState(compiled, options or Options()), joints))
+
+    @classmethod
+    def for_lookahead(cls, compiled: CompiledRobot) -> CurveSolver:
+        """Return a solver that gives up early, and so can run between two samples of a node."""
+        solver = SolverState(compiled)
+        solver.settings[compiled.layout.settings["budget"]] = _LOOKAHEAD_BUDGET
+        return cls(solver)
+
+    @property
+    def load(self) -> Load:
+        """The load for which the efforts are found."""
+        return self._solver.load
+
+    def set_load(self, load: Load) -> None:
+        """Find the efforts for this load from now on."""
         self._solver.set_load(load)
 
-    def moving(self, t: Array, states: Array) -> Array:
-        """Return the rows for the states of a curve."""
-        rows, _ = self._solve(np.column_stack([t, *task_states(self._compiled, states)]))
-        return rows
+    def start_from(self, solver: SolverState, load: Load) -> None:
+        """Start from the configuration of another solver, which is not changed."""
+        self._start = solver.memory.copy()
+        self.set_load(load)
 
-    def resting(self, poses: Array) -> tuple[Array, Array]:
-        """Return the rows for poses at rest, and the solver's `Cursor.margin` at each."""
-        return self._solve(self._samples(poses))
+    def advance_to(self, pose: Array, label: float) -> Motion:
+        """Go on from the last solved state to rest at `pose`, which becomes the start."""
+        motion = self._go_on(np.array([label]), resting(pose[None]), detours=True)
+        self._start = self._solver.memory.copy()
+        return motion
 
-    def rates(self, pose: Array, twist: Array) -> Array:
-        """Return the velocity of a curve at `pose` that has the task's part of a twist."""
-        platform, angular = self._compiled.mechanism.platform, angular_coordinates(self._compiled)
-        linear = [twist[LINEAR_PART]["xyz".index(n)] for n in platform.task if n in ("x", "y", "z")]
-        w = twist[ANGULAR_PART]
-        if platform.rotates_freely:
-            return np.r_[linear, quaternion_rates(pose[QUATERNION_PART], w, 0 * w)[0]]
-        if not angular.any():
-            return np.array(linear)
-        # The limbs decide about which axis a lone angle turns, so measure it.
-        samples = self._samples(np.tile(pose, (angular.sum(), 1)))
-        samples[:, self._compiled.layout.sample["velocity"]] = np.eye(len(pose))[angular]
-        rows, _ = self._solve(samples)
-        if len(rows) < len(samples):
-            return 0 * pose
-        axes = State(rows, self._compiled.layout.row).platform_velocity[:, ANGULAR_PART]
-        return np.r_[linear, np.linalg.lstsq(axes.T, w, rcond=1e-3)[0]]
+    def solve(
+        self, t: Array, states: Array, *, clock: Array | None = None, detours: bool = False
+    ) -> Motion:
+        """Return the motion through `states`, or raise a `PoseError`.
 
-    def _samples(self, poses: Array) -> Array:
-        parts = self._compiled.layout.sample
-        samples = np.zeros((len(poses), parts.size))
-        samples[:, parts["position"]] = poses
-        return samples
+        `clock` holds the true times of the states, if they have any. The solver then predicts each
+        state from the rates before it. With `detours`, it looks for a way round whatever blocks
+        the straight way to a distant state.
+        """
+        self._solver.memory[:] = self._start
+        return self._go_on(t, states, clock, detours)
 
-    def _solve(self, samples: Array) -> tuple[Array, Array]:
+    def solve_in_chunks(
+        self,
+        t: Array,
+        states_at: Callable[[slice], Array],
+        *,
+        clock: Array | None = None,
+        size: int = CHUNK,
+    ) -> Iterator[Motion]:
+        """Yield the motion of `solve` in parts. `states_at` gives the states for a slice of `t`."""
+        self._solver.memory[:] = self._start
+        for first in range(0, len(t), size):
+            part = slice(first, first + size)
+            yield self._go_on(t[part], states_at(part), None if clock is None else clock[part])
+
+    def solve_reachable(self, t: Array, states: Array) -> Motion:
+        """Return the motion through `states`, up to the first that fails. `t` is in seconds."""
+        motion, _ = self._until_failure(t, task_states(self.compiled, states))
+        return motion
+
+    def solve_reachable_poses(self, poses: Array) -> RestingPoses:
+        """Return the robot at rest at `poses`, up to the first that fails."""
+        still = np.zeros((len(poses), len(self.compiled.mechanism.task_variables)))
+        task = TaskStates(poses, still, still)
+        return RestingPoses(*self._until_failure(np.zeros(len(poses)), task))
+
+    def _go_on(
+        self, t: Array, states: Array, clock: Array | None = None, detours: bool = False
+    ) -> Motion:
+        """Solve `states`, from wherever the solver stands."""
+        if clock is None:
+            clock = np.zeros(len(states))  # equal times turn the prediction off
+        samples = np.column_stack([clock, *task_states(self.compiled, states)])
+        results = solve_samples(self._solver, samples, t, threads=1, detours=detours)
+        return self.compiled.motion(t, results, self.load)
+
+    def _until_failure(self, t: Array, task: TaskStates) -> tuple[Motion, Array]:
+        """Return the motion up to the first failure, and its singularity margins."""
         solver = self._solver
-        solver.memory[:] = self._place
-        solver.aim(samples[0, self._compiled.layout.sample["position"]])
-        rows, margins = np.empty((len(samples), solver.row.size)), np.empty(len(samples))
-        for i, sample in enumerate(samples):
+        solver.memory[:] = self._start
+        solver.aim(task.position[0])
+        samples = np.column_stack([t, *task])
+        results = np.empty((len(samples), solver.row.size))
+        margins = np.empty(len(samples))
+        solved = 0
+        for sample in samples:
             solver.sample[:] = sample
             if solver.step():
-                return rows[:i], margins[:i]
-            rows[i], margins[i] = solver.row, solver.margin
-        return rows, margins
+                break
+            results[solved] = solver.row
+            margins[solved] = solver.margin
+            solved += 1
+        return self.compiled.motion(t[:solved], results[:solved], self.load), margins[:solved]

@@ -1,15 +1,17 @@
-"""The motion that shows a robot off."""
+"""The demo: a pick-and-place cycle that shows a robot off."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pkm_dynamics.description import ANGLES, Demo
 from pkm_dynamics.errors import ModelError, PoseError
 from pkm_dynamics.inspection.limits import violations
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.batch import solve_trajectory
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
@@ -20,17 +22,34 @@ from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.pick_and_place import pick_and_place
 from pkm_dynamics.trajectory.trajectory import Trajectory
 
+_USUAL_TURN = 0.05
+_USUAL_SHIFT = 0.03
+"""In rad and robot sizes: large enough to be seen, and small enough for most workspaces."""
 _SCALES = 0.5 ** np.arange(7)
 _PERIODS = (1.0, 2.0, 4.0, 8.0, 16.0)
+"""The sizes, and the seconds a cycle, that are tried in turn."""
 _SAMPLES = 100
-_HASTE = 1.02
-"""A trial runs this much faster, to cover the peaks between its samples."""
+_SPEEDUP = 1.02
+"""A trial has that many samples, and runs this much faster to cover the peaks between them."""
+_WAY_OUT = slice(None, _SAMPLES // 2 + 1, 5)
+"""The samples at which the conditioning is checked. The way back passes the same poses."""
 _WORSENING = 3.0
 """A condition number that grows by more than this factor is nearing a singularity."""
+_LARGEST_TRAVEL = 1.0
+"""In rad or robot sizes. A joint that goes further in so small a motion is nearly singular."""
+_NEAR_A_LIMIT = 0.02
+_PAST_A_LIMIT = 1e-6
+"""In rad or robot sizes. A joint between these two distances is at its limit, and can leave it."""
+_SIDEWAYS = (0.25, 0.05, 0.0)
+"""How much of the usual motion is tried on top of a stroke that leads away from the limits."""
+_NUDGE = 1e-3
+"""The fraction of the usual motion with which the joints' response is measured."""
+_RCOND = 1e-3
+"""A direction that moves the joints at their limits less than this, relatively, is not used."""
 
 
 def demo_motion(mechanism: Mechanism, demo: Demo, rate: float) -> Trajectory:
-    """Return a demo's samples."""
+    """Return a demo's samples at `rate` in Hz."""
     platform = mechanism.platform
     if foreign := [name for name in (*demo.stroke, *demo.lift) if name not in platform.task]:
         raise ModelError(
@@ -43,105 +62,138 @@ def demo_motion(mechanism: Mechanism, demo: Demo, rate: float) -> Trajectory:
     return pick_and_place(t, home, demo.stroke, demo.lift, demo.period)
 
 
-def choose_demo(compiled: CompiledRobot) -> Demo:
-    """Return the robot file's `demo`, or else a small motion that fits the reach and the limits."""
-    if written := compiled.mechanism.description.demo:
+def choose_demo(compiled: CompiledRobot, limits: JointLimits) -> Demo:
+    """Return the robot file's `demo`, or else a small motion that fits the reach and `limits`."""
+    mechanism = compiled.mechanism
+    if written := mechanism.description.demo:
         return written
     try:
-        return _Fitting(compiled).best()
+        return _DemoSearch(compiled, limits).best()
     except PoseError:  # home is singular, which solving the demo will explain
-        return _shape(compiled.mechanism, *_usual(compiled.mechanism))
+        return _demo_of(mechanism, *_usual_stroke_and_lift(mechanism))
 
 
-def _usual(mechanism: Mechanism) -> tuple[Array, Array]:
-    """Return a stroke and a lift that between them move every task coordinate."""
+def _usual_stroke_and_lift(mechanism: Mechanism) -> tuple[Array, Array]:
+    """Return two task vectors that between them move every task coordinate."""
     task = mechanism.platform.task
-    sizes = np.array([0.05 if name in ANGLES else 0.03 * mechanism.length for name in task])
-    lifted = np.arange(len(task)) % 2
-    return sizes * (1 - lifted), sizes * lifted
+    shift = _USUAL_SHIFT * mechanism.length
+    sizes = np.array([_USUAL_TURN if name in ANGLES else shift for name in task])
+    in_lift = np.arange(len(task)) % 2
+    return sizes * (1 - in_lift), sizes * in_lift
 
 
-def _shape(mechanism: Mechanism, stroke: Array, lift: Array) -> Demo:
+def _demo_of(mechanism: Mechanism, stroke: Array, lift: Array) -> Demo:
     task = mechanism.platform.task
     return Demo(dict(zip(task, stroke, strict=True)), dict(zip(task, lift, strict=True)))
 
 
-class _Fitting:
-    """Tries motions from the largest down. A limit that home itself breaks does not count."""
+class _BrokenLimit(NamedTuple):
+    joint: str
+    quantity: str
 
-    def __init__(self, compiled: CompiledRobot) -> None:
-        self.compiled, self.mechanism = compiled, compiled.mechanism
-        self.unavoidable: set[tuple[str, str]] = set()
-        self.unavoidable = self._broken(self._solve(Demo({}, {}), samples=1))
+
+def _breaks_position(broken: set[_BrokenLimit]) -> bool:
+    return any(limit.quantity == "position" for limit in broken)
+
+
+class _DemoSearch:
+    """A search for a demo, from the largest motion down.
+
+    A limit that the robot breaks at rest at home does not count, since no motion could keep it.
+    """
+
+    def __init__(self, compiled: CompiledRobot, limits: JointLimits) -> None:
+        self._compiled = compiled
+        self._mechanism = compiled.mechanism
+        self._limits = limits
+        self._broken_at_home = self._all_broken(self._solve(Demo({}, {}), samples=1))
 
     def best(self) -> Demo:
-        """Return the first motion within all limits, or else the first that breaks fewest."""
-        fewest, best = (True, np.inf), _shape(self.mechanism, *_usual(self.mechanism))
-        for demo in self._shapes():
+        """Return the first motion within all limits, or else the first that breaks fewest.
+
+        A motion that keeps the position limits is better than any that does not.
+        """
+        best = _demo_of(self._mechanism, *_usual_stroke_and_lift(self._mechanism))
+        fewest = (True, np.inf)
+        for candidate in self._candidates():
             try:
-                demo, broken = self._paced(demo)
+                demo, broken = self._slowed(candidate)
             except PoseError:
                 continue
             if not broken:
                 return demo
-            faults = (any(quantity == "position" for _, quantity in broken), len(broken))
+            faults = (_breaks_position(broken), len(broken))
             if faults < fewest:
-                fewest, best = faults, demo
+                fewest = faults
+                best = demo
         return best
 
-    def _shapes(self) -> Iterator[Demo]:
-        stroke, lift = _usual(self.mechanism)
-        yield _shape(self.mechanism, stroke, lift)
-        ways = [(stroke, lift), (-stroke, -lift)]
+    def _candidates(self) -> Iterator[Demo]:
+        """Yield the usual motion, and then motions in several directions, ever smaller."""
+        stroke, lift = _usual_stroke_and_lift(self._mechanism)
+        yield _demo_of(self._mechanism, stroke, lift)
+        directions = [(stroke, lift), (-stroke, -lift)]
         if lift.any():
-            ways += [(stroke, -lift), (-stroke, lift)]
-        if (inward := self._inward(stroke + lift)).any():
-            ways += [(inward + share * stroke, share * lift) for share in (0.25, 0.05, 0.0)]
+            directions += [(stroke, -lift), (-stroke, lift)]
+        inward = self._stroke_away_from_limits(stroke + lift)
+        if inward.any():
+            directions += [(inward + part * stroke, part * lift) for part in _SIDEWAYS]
         for scale in _SCALES:
-            yield from (_shape(self.mechanism, scale * a, scale * b) for a, b in ways)
+            for stroke, lift in directions:
+                yield _demo_of(self._mechanism, scale * stroke, scale * lift)
 
-    def _inward(self, sizes: Array) -> Array:
-        """Return a stroke that takes the joints that stand near a limit away from it."""
-        m, step = self.mechanism, 1e-3
-        units = m.open_tree.units
-        lower, upper = np.array([(j.lower, j.upper) for j in m.description.urdf.moving]).T
-        room = np.minimum(m.home - lower, upper - m.home) / units
-        tight = m.own_variable & (room > -1e-6) & (room < 0.02)
-        if not tight.any():
-            return 0 * sizes
-        nudges = (_shape(m, nudge, 0 * sizes) for nudge in np.diag(step * sizes))
-        moves = np.array([self._solve(nudge, samples=2).position[1] - m.home for nudge in nudges])
-        away = np.where(m.home - lower < upper - m.home, 1.0, -1.0)
-        way = np.linalg.lstsq((moves / units).T[tight], away[tight], rcond=1e-3)[0]
-        return 2 * sizes * way / max(np.abs(way).max(), 1e-12)
+    def _stroke_away_from_limits(self, sizes: Array) -> Array:
+        """Return a stroke, of up to twice `sizes`, that frees the joints that are at a limit."""
+        mechanism = self._mechanism
+        units = mechanism.open_tree.units
+        above_lower = mechanism.home - self._limits.lower
+        below_upper = self._limits.upper - mechanism.home
+        distance = np.minimum(above_lower, below_upper) / units
+        at_limit = (distance > -_PAST_A_LIMIT) & (distance < _NEAR_A_LIMIT)
+        none = np.zeros_like(sizes)
+        if not at_limit.any():
+            return none
 
-    def _paced(self, demo: Demo) -> tuple[Demo, set[tuple[str, str]]]:
-        """Return the demo as slow as its limits ask for, and those that it still breaks."""
+        # Find the joints' Jacobian by finite differences, and solve it by least squares.
+        nudges = [_demo_of(mechanism, stroke, none) for stroke in np.diag(_NUDGE * sizes)]
+        nudged = np.array([self._solve(nudge, samples=2).position[1] for nudge in nudges])
+        jacobian = ((nudged - mechanism.home) / units).T
+        away = np.where(above_lower < below_upper, 1.0, -1.0)
+        direction = np.linalg.lstsq(jacobian[at_limit], away[at_limit], rcond=_RCOND)[0]
+        if not direction.any():
+            return none
+        return 2 * sizes * direction / np.abs(direction).max()
+
+    def _slowed(self, demo: Demo) -> tuple[Demo, set[_BrokenLimit]]:
+        """Return the demo as slow as the limits ask for, and the limits that it still breaks."""
         motion = self._solve(demo)
-        self._check_clearance(motion)
+        self._check_far_from_singularity(motion)
         broken = self._broken(motion)
-        if not broken or any(quantity == "position" for _, quantity in broken):
+        if not broken or _breaks_position(broken):
             return demo, broken
-        lasting = self._broken(self._solve(replace(demo, period=_PERIODS[-1])))
-        paces = (replace(demo, period=period) for period in _PERIODS)
-        return next(slow for slow in paces if self._broken(self._solve(slow)) <= lasting), lasting
+        slower = [replace(demo, period=period) for period in _PERIODS]
+        lasting = self._broken(self._solve(slower[-1]))
+        quickest = next(slow for slow in slower if self._broken(self._solve(slow)) <= lasting)
+        return quickest, lasting
 
-    def _check_clearance(self, motion: Motion) -> None:
-        m = self.mechanism
-        travel = (np.abs(motion.position - m.home) / m.open_tree.units)[:, m.own_variable]
-        numbers = np.column_stack(
-            self.compiled.conditioning(motion.position[: _SAMPLES // 2 + 1 : 5])
-        )
-        if travel.max() > 1.0 or (numbers > _WORSENING * numbers[0]).any():
+    def _check_far_from_singularity(self, motion: Motion) -> None:
+        mechanism = self._mechanism
+        travel = np.abs(motion.position - mechanism.home) / mechanism.open_tree.units
+        too_far = travel[:, mechanism.own_variable].max() > _LARGEST_TRAVEL
+        conditions = np.column_stack(self._compiled.conditioning(motion.position[_WAY_OUT]))
+        if too_far or (conditions > _WORSENING * conditions[0]).any():
             raise PoseError("the motion comes near a singularity.")
 
     def _solve(self, demo: Demo, samples: int = _SAMPLES) -> Motion:
-        hasty = replace(demo, period=demo.period / _HASTE)
-        trajectory = demo_motion(self.mechanism, hasty, samples / hasty.period)
-        solver = stand_at(SolverState(self.compiled), None)
-        _, rows = solve_trajectory(solver, trajectory, 1)
-        return self.compiled.motion(trajectory.t, rows, solver.load)
+        faster = replace(demo, period=demo.period / _SPEEDUP)
+        trajectory = demo_motion(self._mechanism, faster, samples / faster.period)
+        solver = stand_at(SolverState(self._compiled), None)
+        _, results = solve_trajectory(solver, trajectory, threads=1)
+        return self._compiled.motion(trajectory.t, results, solver.load)
 
-    def _broken(self, motion: Motion) -> set[tuple[str, str]]:
-        found = violations(self.mechanism.limits, motion)
-        return {(violation.joint, violation.quantity) for violation in found} - self.unavoidable
+    def _broken(self, motion: Motion) -> set[_BrokenLimit]:
+        return self._all_broken(motion) - self._broken_at_home
+
+    def _all_broken(self, motion: Motion) -> set[_BrokenLimit]:
+        found = violations(self._limits, motion)
+        return {_BrokenLimit(violation.joint, violation.quantity) for violation in found}

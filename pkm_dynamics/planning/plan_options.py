@@ -1,4 +1,4 @@
-"""The choices that go with planning a path."""
+"""The options for timing a path."""
 
 from __future__ import annotations
 
@@ -9,19 +9,28 @@ from pkm_dynamics.arguments import finite, positive
 from pkm_dynamics.errors import InputError
 
 RAMP = 0.01
+"""The default time over which a step in acceleration is spread, in seconds."""
 _LONGEST_RAMP = 100.0
+_CARTESIAN_LIMITS = (
+    "max_speed",
+    "max_acceleration",
+    "max_angular_speed",
+    "max_angular_acceleration",
+)
 
 
 @dataclass(frozen=True)
 class PlanOptions:
-    """`Robot.plan` explains these."""
+    """How a path is shaped and timed. `Robot.plan` explains the options that it takes."""
 
     curve: bool = False
-    blend: float = 0.0
-    ramp: float = RAMP
-    scale: float = 1.0
-    max_speed: float | None = None
-    max_acceleration: float | None = None
+    blend: float = 0.0  # m
+    ramp: float = RAMP  # s
+    scale: float = 1.0  # the fraction of the joints' limits to use
+    max_speed: float | None = None  # m/s; the Cartesian limits are not scaled
+    max_acceleration: float | None = None  # m/s²
+    max_angular_speed: float | None = None  # rad/s
+    max_angular_acceleration: float | None = None  # rad/s²
     in_node: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -31,12 +40,16 @@ class PlanOptions:
             raise InputError(f"ramp must lie between 0 and {_LONGEST_RAMP:g} s, not {self.ramp}.")
         if positive("scale", self.scale) > 1:
             raise InputError(f"scale is a fraction of the limits: at most 1, not {self.scale}.")
-        for name in ("max_speed", "max_acceleration"):
+        for name in _CARTESIAN_LIMITS:
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
 
 
 class NodeOptions(PlanOptions):
-    """For ik_node: `scale` takes only the effort that holding leaves, and no advice is a flag."""
+    """Options as ik_node uses them.
+
+    `scale` applies to the effort that is left after holding the robot still. Errors name
+    parameters, not command-line flags.
+    """
 
     in_node = True

@@ -131,4 +131,5 @@ class TimelineExecutor:
             enforce_limits=self._settings.enforce_limits,
             plain_spline=self._settings.plain_spline,
             stop_time=self._settings.stop_time,
+            cartesian_limits=self._settings.cartesian_limits,
         )

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, PkmError
-from pkm_dynamics.planning.checks import Plan, plan_stop
+from pkm_dynamics.planning.checks import Plan
+from pkm_dynamics.planning.motions import plan_stop
 from pkm_dynamics.playback.executor import TimelineExecutor
 from pkm_dynamics.playback.goal_queue import GoalQueue
 from pkm_dynamics.playback.goal_tracker import GoalTracker

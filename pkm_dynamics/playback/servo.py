@@ -10,6 +10,7 @@ from pkm_dynamics.arguments import finite
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.mechanism.platform import QUATERNION_PART
+from pkm_dynamics.planning.checks import limits_in_force
 from pkm_dynamics.planning.online.planner import OnlinePlanner, Step
 from pkm_dynamics.planning.online.segments import Setpoint
 from pkm_dynamics.planning.path.task_vectors import nearest, normalised
@@ -73,7 +74,8 @@ class Servo:
     def __init__(self, compiled: CompiledRobot, settings: Settings) -> None:
         self._compiled = compiled
         self._jog_timeout = settings.jog_timeout
-        self._planner = OnlinePlanner(compiled, settings.cartesian_limits, settings.enforce_limits)
+        limits = limits_in_force(compiled.mechanism, settings.enforce_limits)
+        self._planner = OnlinePlanner(compiled, settings.cartesian_limits, limits)
 
         self._target: Target | None = None
         self._target_arrived = -np.inf
@@ -129,7 +131,7 @@ class Servo:
         self._fulfilled = None
         self._next_step_at = -np.inf
         self.has_control = False
-        self._planner.forget()
+        self._planner.reset()
 
     def stop(self, now: float) -> None:
         """Forget the target, and block the streams that are running."""
@@ -166,10 +168,10 @@ class Servo:
         state = normalised(self._compiled, state)
         position = state[0]
         if self._fulfilled is not None and at_rest:  # a new motion begins
-            self._planner.forget()
-        self._planner.begin(solver, load)
+            self._planner.reset()
+        self._planner.start_from(solver, load)
         if streamed is None:
-            setpoint = Setpoint(None, self._planner.probe.rates(position, demand))
+            setpoint = Setpoint(None, self._planner.velocity_for(position, demand))
         else:
             setpoint = self._by_shortest_turn(position, streamed)
         step = self._planner.step(state, setpoint)

@@ -19,7 +19,8 @@ import numpy as np
 
 from pkm_dynamics.errors import PkmError
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.planning.checks import CONTROLLER_PERIOD, Plan, plan_stop
+from pkm_dynamics.planning.checks import CONTROLLER_PERIOD, Plan
+from pkm_dynamics.planning.motions import plan_stop
 from pkm_dynamics.playback.executor import TimelineExecutor
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial.numeric import Array

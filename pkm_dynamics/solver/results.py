@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -127,6 +128,16 @@ class Motion(_Rows):
     ) -> None:
         """Write t, the joints and the efforts, and on request the platform and the conditioning."""
         write_table(path, motion_columns(self, platform=platform, conditioning=conditioning))
+
+
+def select_samples(motion: Motion, chosen: slice | Array) -> Motion:
+    """Return the motion at some of its samples, chosen by a slice, a mask or indices."""
+    part = copy.copy(motion)
+    vars(part).pop("conditioning", None)  # it was cached for all samples
+    part.t = motion.t[chosen]
+    part.payload_mass = motion.payload_mass[chosen]
+    part._rows = motion._rows[chosen]  # noqa: SLF001 - a method would be public
+    return part
 
 
 def motion_columns(

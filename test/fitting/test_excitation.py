@@ -103,9 +103,9 @@ def test_it_beats_the_demo_and_random_motions_within_the_same_limits(irsbot2, ex
     spline = Spline(compiled.home_task, 15.0)
     for seed in range(3):
         points = np.random.default_rng(seed).uniform(-1, 1, (spline.count, 2))
-        while (rows := excitation.caution.rows(t, spline.states(points, t), 1.0)) is None:
+        while (motion := excitation.caution.rows(t, spline.states(points, t), 1.0)) is None:
             points *= 0.95
-        plain = quality(compiled.motion(t, rows, pkm.Load()))
+        plain = quality(motion)
         assert plain.condition > 3 * best.condition
         assert plain.noise_gain > 2 * best.noise_gain
 

@@ -7,7 +7,8 @@ import pytest
 
 import pkm_dynamics as pkm
 from checks import HOME_Z, compiled_of, near
-from pkm_dynamics.planning.checks import StartState, plan_stop
+from pkm_dynamics.planning.checks import StartState
+from pkm_dynamics.planning.motions import plan_stop
 from pkm_dynamics.trajectory.names import POSE
 from plans import assert_continuous, at_home, plan, waypoints
 

@@ -5,7 +5,7 @@ import pytest
 
 import pkm_dynamics as pkm
 from checks import HOME_Z
-from pkm_dynamics.planning.checks import without_noise
+from pkm_dynamics.planning.recordings import without_noise
 from plans import plan
 
 T = np.linspace(0, 1, 501)

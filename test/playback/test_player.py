@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 import pkm_dynamics as pkm
-from pkm_dynamics.planning.checks import plan_waypoints
+from pkm_dynamics.planning.motions import plan_waypoints
 from pkm_dynamics.playback.listener import Settings
 from pkm_dynamics.playback.planner import MessageSummary, PlanResult, Refusal, Request
 from pkm_dynamics.playback.player import Player

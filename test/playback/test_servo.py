@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
 from checks import compiled_of, near
-from pkm_dynamics.planning.checks import plan_path, plan_waypoints
+from pkm_dynamics.planning.motions import plan_path, plan_waypoints
 from pkm_dynamics.planning.plan_options import NodeOptions, PlanOptions
 from pkm_dynamics.playback.servo import PoseTarget, TwistTarget
 from pkm_dynamics.resources import share_directory

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 import pkm_dynamics as pkm
 from checks import HOME_Z, driven, near
-from pkm_dynamics.planning.checks import plan_waypoints
+from pkm_dynamics.planning.motions import plan_waypoints
 from pkm_dynamics.playback.streamer import ActuatorKnots, ControllerStreamer
 from stepped import SteppedPlayer
 

@@ -11,7 +11,7 @@ pytest.importorskip("rclpy")
 
 import pkm_dynamics as pkm
 from checks import all_rows, compiled_of, coordinates, mechanism_of, near
-from pkm_dynamics.planning.checks import plan_waypoints
+from pkm_dynamics.planning.motions import plan_waypoints
 from pkm_dynamics.ros.common import messages
 from plans import assert_continuous, at_home
 from topics import waypoints

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 from pkm_dynamics.arguments import positive
@@ -21,24 +21,44 @@ def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="PATH.csv", help="the task coordinates, one row a corner")
     add("--curve", action="store_true", help="take a smooth curve through all rows")
-    numbers = (
-        ("--blend", 0.0, "M", "round the corners within this distance (default: stop at each)"),
-        ("--ramp", RAMP, "S", f"spread each step in acceleration over this time (default {RAMP})"),
-        ("--scale", 1.0, "F", "use this fraction of the joints' limits (default 1)"),
-        ("--max-speed", None, "V", "of the platform, in m/s"),
-        ("--max-acceleration", None, "A", "of the platform, in m/s^2"),
-        ("--rate", RATE, "HZ", f"samples a second (default {RATE:g})"),
+    number = partial(add, type=float)
+    number(
+        "--blend",
+        default=0.0,
+        metavar="M",
+        help="round the corners within this distance (default: stop at each)",
     )
-    for flag, default, metavar, meaning in numbers:
-        add(flag, type=float, default=default, metavar=metavar, help=meaning)
+    number(
+        "--ramp",
+        default=RAMP,
+        metavar="S",
+        help=f"spread each step in acceleration over this time (default {RAMP})",
+    )
+    number(
+        "--scale",
+        default=1.0,
+        metavar="F",
+        help="use this fraction of the joints' limits (default 1)",
+    )
+    number("--max-speed", metavar="V", help="of the platform, in m/s")
+    number("--max-acceleration", metavar="A", help="of the platform, in m/s^2")
+    number("--rate", default=RATE, metavar="HZ", help=f"samples a second (default {RATE:g})")
     motion_files.declare(parser)
     load_options.declare(parser)
 
 
 def run(arguments: Namespace) -> None:
     """Write the motion, and print its time and which limit binds where."""
-    options = PlanOptions(**{f.name: getattr(arguments, f.name) for f in fields(PlanOptions)})
-    rate, load = positive("rate", arguments.rate), load_options.read(arguments)
+    options = PlanOptions(
+        curve=arguments.curve,
+        blend=arguments.blend,
+        ramp=arguments.ramp,
+        scale=arguments.scale,
+        max_speed=arguments.max_speed,
+        max_acceleration=arguments.max_acceleration,
+    )
+    rate = positive("rate", arguments.rate)
+    load = load_options.read(arguments)
     with motion_files.outputs(arguments) as (table, picture):
         compiled = load_compiled(arguments.robot)
         planned = PlannedPath(compiled, arguments.input, None, load, options)

@@ -15,7 +15,7 @@ from pkm_dynamics.fitting.excitation.search import Search, allowed_poses
 from pkm_dynamics.fitting.excitation.spline import Spline
 from pkm_dynamics.planning.timing.planned_path import RATE
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import platform_columns
+from pkm_dynamics.solver.results import Motion, platform_columns
 from pkm_dynamics.spatial.numeric import Array, continuous
 from pkm_dynamics.trajectory.names import ANGLES, QUATERNION, RATES
 from pkm_dynamics.trajectory.trajectory import Trajectory
@@ -35,8 +35,7 @@ class Excitation:
         self._between = int(np.ceil(RATE / options.rate))
         steps = round(options.duration * options.rate) * self._between
         t = np.arange(steps + 1) / self._between / options.rate
-        self._states, self._rows = self._checked(Spline(compiled.home_task, t[-1]), offsets, t)
-        self.motion = compiled.motion(t, self._rows, load)
+        self._states, self.motion = self._checked(Spline(compiled.home_task, t[-1]), offsets, t)
         self.quality = self.information.quality(self.motion)
         for doubt in self.caution.doubts:
             warn(doubt)
@@ -64,8 +63,8 @@ class Excitation:
         return Trajectory(self.motion.t[kept], **{k: v[kept] for k, v in columns.items()})
 
     def __str__(self) -> str:
-        distance, turn = self.caution.reach.platform_travel(self._rows)
-        worst = self.caution.conditions(self._rows).max(axis=1)
+        distance, turn = self.caution.reach.platform_travel(self.motion)
+        worst = self.caution.conditions(self.motion).max(axis=1)
         lines = [
             f"{self.motion.t[-1]:g} s, up to {1e3 * distance:.0f} mm and {np.degrees(turn):.0f}° "
             "from home. Collisions are not checked.",
@@ -76,7 +75,7 @@ class Excitation:
         ]
         return "\n".join([*lines, *(f"  {line}" for line in self._use())])
 
-    def _checked(self, spline: Spline, offsets: Array, t: Array) -> tuple[Array, Array]:
+    def _checked(self, spline: Spline, offsets: Array, t: Array) -> tuple[Array, Motion]:
         """Return the states and rows of the first motion that also passes between its samples."""
         for seed in _SEEDS:
             points = Search(self.caution, self.information, spline).run(offsets, seed)
@@ -92,10 +91,10 @@ class Excitation:
 
     def _use(self) -> Iterator[str]:
         caution, limits = self.caution, self.caution.allowance.limits
-        ways = caution.reach.position_use(self._rows)
+        ways = caution.reach.position_use(self.motion)
         name = self.motion.joint_names[int(np.argmax(ways))]
         yield _line("position", f"{ways.max():.0%} of the way from home, {name}", ways.max() > 0)
-        drawn = caution.use(self._rows).max(axis=0)
+        drawn = caution.use(self.motion).max(axis=0)
         heavy = caution.use(caution.heavy_rows(self.motion.t, self._states)).max(axis=0)
         for label, quantity, use in (
             ("velocity", "velocity", drawn),
@@ -105,7 +104,7 @@ class Excitation:
         ):
             stated = [
                 (use[i], limits[i].owner)
-                for i in range(len(caution.allowance.columns))
+                for i in range(caution.allowance.joint_count)
                 if limits[i].quantity == quantity and caution.kept[i]
             ]
             share, owner = max(stated, default=(0.0, ""))

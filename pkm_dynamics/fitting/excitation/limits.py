@@ -9,12 +9,12 @@ import numpy as np
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.fitting.excitation.reach import Reach
-from pkm_dynamics.planning.curve_solver import Probe, resting
+from pkm_dynamics.planning.curve_solver import CurveSolver, resting
 from pkm_dynamics.planning.online.envelope import Envelope
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.timing.scaled_limits import ScaledLimits
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
@@ -35,27 +35,28 @@ class ExcitationLimits:
     def __init__(self, compiled: CompiledRobot, load: Load, scale: float) -> None:
         self.compiled, self.scale = compiled, scale
         options = PlanOptions(max_speed=_SPEED, max_acceleration=_ACCELERATION)
-        self.allowance = ScaledLimits(compiled, options)
+        self.allowance = ScaledLimits(compiled.mechanism.limits, options)
         solver = stand_at(SolverState(compiled), None)
-        self._drawn, self._heavy = Probe(compiled), Probe(compiled)
+        self._drawn = CurveSolver.for_lookahead(compiled)
+        self._heavy = CurveSolver.for_lookahead(compiled)
         self._drawn.start_from(solver, load)
         self._heavy.start_from(solver, replace(load, mass_scale=HEAVIER * load.mass_scale))
         self.reach = Reach(compiled, self._drawn, scale)
-        self._envelope = Envelope(compiled, enforce_limits=False)
+        self._envelope = Envelope(compiled, compiled.mechanism.limits.lifted())
         home = compiled.home_task[None]
-        rows, margins = self._drawn.resting(home)
-        self._clearance = self._envelope.room(rows, margins)[0]
-        self._conditions = self.conditions(rows)[0]
-        (self._holding,) = self.use(rows)
-        (self._holding_heavy,) = self.use(self._heavy.resting(home)[0])
-        (unloaded,) = self.use(solver.row[None])
+        at_home = self._drawn.solve_reachable_poses(home)
+        self._clearance = self._envelope.margins(at_home)[0]
+        self._conditions = self.conditions(at_home.motion)[0]
+        (self._holding,) = self.use(at_home.motion)
+        (self._holding_heavy,) = self.use(self._heavy.solve_reachable_poses(home).motion)
+        (unloaded,) = self.use(compiled.motion(np.zeros(1), solver.row[None], solver.load))
         self.kept = self._real_limits(unloaded)
         self.kept_heavy = self.kept & (self._holding_heavy < _NO_ROOM)
         self.doubts = [*self.reach.doubts, *self._effort_doubts()]
 
-    def rows(self, t: Array, states: Array, fill: float) -> Array | None:
+    def rows(self, t: Array, states: Array, fill: float) -> Motion | None:
         """Return the solver's rows for the states of a curve, or None if they ask too much."""
-        rows = self._drawn.moving(t, states)
+        rows = self._drawn.solve_reachable(t, states)
         if len(rows) < len(t) or not self._within(rows, fill):
             return None
         heavy = self.heavy_rows(t, states)
@@ -66,36 +67,35 @@ class ExcitationLimits:
     def resting(self, pose: Array) -> Array | None:
         """Return the joint values at a pose, or None if the robot may not stand there."""
         rows = self.rows(np.zeros(1), resting(pose[None]), 1.0)
-        return None if rows is None else State(rows[0], self.compiled.layout.row).position
+        return None if rows is None else rows[0].position
 
-    def heavy_rows(self, t: Array, states: Array) -> Array:
+    def heavy_rows(self, t: Array, states: Array) -> Motion:
         """Return the rows of the heavier machine."""
-        return self._heavy.moving(t, states)
+        return self._heavy.solve_reachable(t, states)
 
-    def use(self, rows: Array) -> Array:
+    def use(self, rows: Motion) -> Array:
         """Return the share of each of the allowance's limits that each row takes."""
-        return self.allowance.use(rows, np.full(len(rows), np.inf))
+        return self.allowance.use(rows)
 
-    def conditions(self, rows: Array) -> Array:
+    def conditions(self, rows: Motion) -> Array:
         """Return each row's condition numbers: those of the limbs, then that of the output."""
-        return np.column_stack(
-            self.compiled.conditioning(State(rows, self.compiled.layout.row).position)
-        )
+        return np.column_stack(self.compiled.conditioning(rows.position))
 
-    def _within(self, rows: Array, fill: float) -> bool:
+    def _within(self, rows: Motion, fill: float) -> bool:
         return max(self.reach.fill(rows), self._fill(rows, self._holding, self.kept)) <= fill
 
-    def _fill(self, rows: Array, holding: Array, kept: Array) -> float:
+    def _fill(self, rows: Motion, holding: Array, kept: Array) -> float:
         added = (self.use(rows).max(axis=0) - holding)[kept]
         return float(np.max(added / (self.scale * (1 - holding[kept]))))
 
     def _clear(self, poses: Array, fill: float) -> bool:
-        rows, margins = self._drawn.resting(poses)
+        at_rest = self._drawn.solve_reachable_poses(poses)
+        rows = at_rest.motion
         if len(rows) < len(poses):
             return False
         if np.any(self.conditions(rows) > self._conditions * (1 + fill * self.scale * _WORSENING)):
             return False
-        room = self._envelope.room(rows, margins)
+        room = self._envelope.margins(at_rest)
         return self._envelope.first_blocked(room, self._clearance / fill)[0] == len(rows)
 
     def _real_limits(self, unloaded: Array) -> Array:

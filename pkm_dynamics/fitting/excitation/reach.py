@@ -12,9 +12,9 @@ import numpy as np
 
 from pkm_dynamics.errors import listed
 from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
-from pkm_dynamics.planning.curve_solver import Probe
+from pkm_dynamics.planning.curve_solver import CurveSolver
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array, angle_between, quaternion_rates
 from pkm_dynamics.trajectory.names import POSITION
 
@@ -30,9 +30,9 @@ _ROUNDING = 1e-9
 class Reach:
     """`down` and `up` are each actuator's allowed travel from home, and `speeds` its speed."""
 
-    def __init__(self, compiled: CompiledRobot, probe: Probe, scale: float) -> None:
+    def __init__(self, compiled: CompiledRobot, probe: CurveSolver, scale: float) -> None:
         self._compiled, self._scale, m = compiled, scale, compiled.mechanism
-        self.home = State(probe.resting(compiled.home_task[None])[0][0], compiled.layout.row)
+        self.home = probe.solve_reachable_poses(compiled.home_task[None]).motion[0]
         joints, driven = m.description.urdf.moving, m.driven
         self._free = np.array([joint.name in m.joint_index for joint in joints])
         lower, upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
@@ -63,25 +63,25 @@ class Reach:
         task = self._to_task @ travel
         return task @ self._directions / max(np.abs(task / self._task_bounds).max(), 1.0)
 
-    def position_use(self, rows: Array) -> Array:
+    def position_use(self, motion: Motion) -> Array:
         """Return the share of the way from home to its limit that each joint goes."""
-        moved = State(rows, self._compiled.layout.row).position - self.home.position
+        moved = motion.position - self.home.position
         return np.max([-moved.min(axis=0), moved.max(axis=0)] / self._gaps, axis=0)
 
-    def platform_travel(self, rows: Array) -> tuple[float, float]:
+    def platform_travel(self, motion: Motion) -> tuple[float, float]:
         """Return the platform's greatest distance from home, and its greatest turn."""
-        pose, home = State(rows, self._compiled.layout.row).platform_pose, self.home.platform_pose
+        pose, home = motion.platform_pose, self.home.platform_pose
         distance = np.linalg.norm((pose - home)[:, POSITION_PART], axis=1).max()
         turn = angle_between(pose[:, QUATERNION_PART], home[QUATERNION_PART]).max()
         return float(distance), float(turn)
 
-    def fill(self, rows: Array) -> float:
-        """Return the largest share of what is allowed that the rows take."""
-        state, m = State(rows, self._compiled.layout.row), self._compiled.mechanism
-        travel = np.abs(state.position - self.home.position)[:, m.driven] / self._strokes
-        distance, turn = self.platform_travel(rows)
-        ways = (self.position_use(rows), travel, distance / (_SHIFT * m.length), turn / _TURN)
-        speed = np.abs(state.velocity[:, m.driven]) / self.speeds
+    def fill(self, motion: Motion) -> float:
+        """Return the largest share of what is allowed that the motion takes."""
+        m = self._compiled.mechanism
+        travel = np.abs(motion.position - self.home.position)[:, m.driven] / self._strokes
+        distance, turn = self.platform_travel(motion)
+        ways = (self.position_use(motion), travel, distance / (_SHIFT * m.length), turn / _TURN)
+        speed = np.abs(motion.velocity[:, m.driven]) / self.speeds
         return float(max(max(np.max(way) for way in ways) / self._scale, speed.max()))
 
     def _curve_directions(self) -> Array:
@@ -93,9 +93,9 @@ class Reach:
         quaternions = np.tile(home[QUATERNION_PART], (len(rates), 1))
         return np.hstack([linear, quaternion_rates(quaternions, angular, 0 * angular)[0]])
 
-    def _actuator_rates(self, probe: Probe) -> Array:
+    def _actuator_rates(self, probe: CurveSolver) -> Array:
         """Return the actuators' rates at home, with a column for each of the directions."""
         states = np.zeros((len(self._directions), 3, len(self._compiled.home_task)))
         states[:, 0], states[:, 1] = self._compiled.home_task, self._directions
-        rows = probe.moving(np.zeros(len(states)), states)
-        return State(rows, self._compiled.layout.row).velocity[:, self._compiled.mechanism.driven].T
+        motion = probe.solve_reachable(np.zeros(len(states)), states)
+        return motion.velocity[:, self._compiled.mechanism.driven].T

@@ -12,7 +12,7 @@ from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.fitting.excitation.information import Information, doubt, gram
 from pkm_dynamics.fitting.excitation.limits import ExcitationLimits
 from pkm_dynamics.fitting.excitation.spline import Spline
-from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.results import Motion, select_samples
 from pkm_dynamics.spatial.numeric import Array
 
 _POSES = 300
@@ -84,11 +84,12 @@ class Search:
             points = self.points + pull * change
             rows = self._caution.rows(t, self._spline.states(points, t), _FILL)
             if rows is not None:
-                self._keep_if_better(points, spans, rows[::_STRIDE])
+                self._keep_if_better(
+                    points, spans, select_samples(rows, slice(None, None, _STRIDE))
+                )
                 return
 
-    def _keep_if_better(self, points: Array, spans: slice, rows: Array) -> None:
-        state = State(rows, self._caution.compiled.layout.row)
+    def _keep_if_better(self, points: Array, spans: slice, state: Motion) -> None:
         Y = self._information.regressor(state.position, state.velocity, state.acceleration)
         changed = self._gram - gram(self._Y[spans]) + gram(Y)
         if (found := doubt(changed / self._samples)) < self._doubt:

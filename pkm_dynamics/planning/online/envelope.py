@@ -1,108 +1,155 @@
-"""What a motion that is made up as it goes must keep within.
+"""The safe envelope of a motion that is planned online: the limits, less a margin to each.
 
-It keeps a margin to every limit. A robot that already stands within a margin may do whatever
-makes that no worse, so it can always back away.
+A robot that already stands within a margin may do whatever makes that no worse, so it can always
+back away.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pkm_dynamics.mechanism.limits import ROUNDING, JointLimits
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.planning.curve_solver import RestingPoses
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import State
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
-_POSITION_MARGIN = 0.005  # rad, or robot sizes
-_HOLDING, _MOVING, _UTMOST = 0.9, 0.97, 0.995  # shares of a limit
-_ACTUATOR_SPEED = 4.0  # rad/s or robot sizes a second, where the model states none
-_CONDITION, _TIMES_HOME = 30.0, 3.0
-"""A condition number this large, and this many times that at home, is too near a singularity."""
-_LEAST_MARGIN = 0.1
-"""The share of the solver's margin at home to keep. That also shows singularities of loops."""
-_ROUNDING = 1e-9
+IN_PASSING = 0.5
+"""The fraction of a margin that is kept on the way. The whole margin is kept at rest."""
+
+_POSITION_MARGIN = 0.005
+"""The distance to keep from a position limit, in rad or robot sizes."""
+_RANGES_A_MARGIN = 10
+"""A joint with a short range keeps only a tenth of it, so that the joint can still move."""
+_HOLDING_USE = 0.9
+"""The fraction of an effort limit that holding the robot may take. The rest is for leaving."""
+_MOVING_USE = 0.97
+"""The fraction of a limit that a motion may take. The rest is for peaks between the samples."""
+_HIGHEST_USE = 0.995
+"""The same for a motion that begins close to that limit."""
+_DEFAULT_ACTUATOR_SPEED = 4.0
+"""In rad/s or robot sizes a second. Near a singularity, a slow platform needs fast actuators."""
+_SINGULAR_CONDITION = 30.0
+_SINGULAR_TIMES_HOME = 3.0
+"""A condition number that is that large, and this many times that at home, is nearly singular."""
+_LEAST_SINGULARITY_MARGIN = 0.1
+"""The fraction of `SolverState.margin` at home to keep. It shows singularities within limbs too."""
+_TINY = 1e-12
+"""Keeps a limit of zero from being divided by."""
+
+
+def with_actuator_speeds(mechanism: Mechanism, limits: JointLimits) -> JointLimits:
+    """Return `limits`, with a moderate velocity limit for each actuator that has none."""
+    velocity = limits.velocity.copy()
+    unlimited = [i for i in limits.driven if np.isinf(velocity[i])]
+    velocity[unlimited] = _DEFAULT_ACTUATOR_SPEED * mechanism.open_tree.units[unlimited]
+    return replace(limits, velocity=velocity)
 
 
 class LimitUse(NamedTuple):
-    """The largest share of what is allowed that a motion takes, and who takes it."""
+    """The largest fractions of what is allowed that a motion takes. Above 1 is too much."""
 
-    speed: float
-    force: float  # of the acceleration and effort limits
+    velocity: float
+    force: float
+    """Of the limits on acceleration and effort."""
+    cause: str
+    """The limit that is used most, in words."""
+
+
+class Blockage(NamedTuple):
+    """How many poses of a sequence are free, and what blocks the next, in words."""
+
+    free_count: int
     cause: str
 
 
 class Envelope:
-    """The limits of one robot. Its methods take the solver's rows."""
+    """A robot's joint limits and singularities, each with a margin.
 
-    def __init__(self, compiled: CompiledRobot, enforce_limits: bool) -> None:
-        self._compiled, mechanism = compiled, compiled.mechanism
-        joints, driven = mechanism.description.urdf.moving, mechanism.driven
-        names = [joint.name for joint in joints]
-        bound = np.array([enforce_limits and name in mechanism.joint_index for name in names])
+    Distances are counted in margins: 0 at the limit, 1 at its margin, and more further inside.
+    """
 
-        def limit(field: str, none: float = np.inf) -> Array:
-            return np.where(bound, [getattr(joint, field) for joint in joints], none)
+    def __init__(self, compiled: CompiledRobot, limits: JointLimits) -> None:
+        mechanism = compiled.mechanism
+        self._compiled = compiled
+        self._limits = limits = with_actuator_speeds(mechanism, limits)
+        self._position_margin = np.minimum(
+            _POSITION_MARGIN * mechanism.open_tree.units,
+            (limits.upper - limits.lower) / _RANGES_A_MARGIN + ROUNDING,
+        )
+        self._effort_limits = np.maximum(limits.effort, _TINY)
+        self._dynamic_limits = np.maximum(
+            np.r_[limits.velocity, limits.acceleration, limits.effort], _TINY
+        )
+        self._highest_conditions = np.maximum(
+            _SINGULAR_CONDITION, _SINGULAR_TIMES_HOME * self._conditions(mechanism.home)
+        )
+        at_home = stand_at(SolverState(compiled), None)
+        self._least_singularity_margin = _LEAST_SINGULARITY_MARGIN * at_home.margin
 
-        units = mechanism.open_tree.units
-        self._lower, self._upper = limit("lower", -np.inf), limit("upper")
-        self._margin = np.minimum(_POSITION_MARGIN * units, (self._upper - self._lower) / 10 + 1e-9)
-        speeds, self._efforts = limit("max_velocity"), limit("max_effort")[driven]
-        unstated = np.isinf(speeds[driven])
-        speeds[driven] = np.where(unstated, _ACTUATOR_SPEED * units[driven], speeds[driven])
-        self._rates = np.maximum(np.r_[speeds, limit("max_acceleration"), self._efforts], 1e-12)
-        self._conditions = np.maximum(_CONDITION, _TIMES_HOME * self._condition(mechanism.home))
-        self._least_margin = _LEAST_MARGIN * stand_at(SolverState(compiled), None).margin
-        drives = mechanism.description.drives
-        self._rate_names = [
-            *(f"the velocity limit of {name}" for name in names),
-            *(f"the acceleration limit of {name}" for name in names),
-            *(f"the effort limit of {name}" for name in drives),
-        ]
-        self._room_names = [
-            *(f"the position limit of {name}" for name in names * 2),
-            *(f"the effort limit of {name}" for name in drives),
+        def named(quantity: str) -> list[str]:
+            return [f"the {quantity} limit of {joint.name}" for joint in limits.owners(quantity)]
+
+        self._dynamic_names = named("velocity") + named("acceleration") + named("effort")
+        self._margin_names = [
+            *named("position"),  # lower
+            *named("position"),  # upper
+            *named("effort"),
             *(f"an input singularity of {limb.name}" for limb in mechanism.limbs),
             "an output singularity",
             "a singularity within a limb",
         ]
 
-    def room(self, resting: Array, margins: Array) -> Array:
-        """Return for poses at rest how far each limit is, in margins: 1 at the margin, 0 at it."""
-        state = State(resting, self._compiled.layout.row)
-        effort = (1 - np.abs(state.effort) / np.maximum(self._efforts, 1e-12)) / (1 - _HOLDING)
-        singular = 2 * self._conditions / self._condition(state.position) - 1
-        inner = 2 * margins[:, None] / self._least_margin - 1
-        return np.hstack([self._travel(state.position), effort, singular, inner])
+    def margins(self, poses: RestingPoses) -> Array:
+        """Return how far poses at rest are from each limit, in margins: shape (poses, limits)."""
+        motion = poses.motion
+        spare_effort = 1 - np.abs(motion.effort) / self._effort_limits
+        effort = spare_effort / (1 - _HOLDING_USE)
+        # The margin to a singularity begins at its threshold, and ends twice as near to it.
+        conditioning = 2 * self._highest_conditions / self._conditions(motion.position) - 1
+        within_limbs = 2 * poses.singularity_margins[:, None] / self._least_singularity_margin - 1
+        return np.hstack([self._position_margins(motion), effort, conditioning, within_limbs])
 
-    def first_blocked(self, room: Array, present: Array) -> tuple[int, str]:
-        """Return how many rows of `room` may be rested in, and what blocks the next."""
-        blocked = room < np.minimum(present, 1.0) - _ROUNDING
+    def first_blocked(self, margins: Array, present: Array) -> Blockage:
+        """Return the first pose that lies within a margin, and deeper than the `present` pose."""
+        blocked = margins < np.minimum(present, 1.0) - ROUNDING
         if not blocked.any():
-            return len(room), ""
-        count, limit = np.argwhere(blocked)[0]
-        return int(count), self._room_names[limit]
+            return Blockage(len(margins), "")
+        pose, limit = np.argwhere(blocked)[0]
+        return Blockage(int(pose), self._margin_names[limit])
 
-    def passes(self, rows: Array, present: Array) -> bool:
-        """Return whether a motion keeps half the margin to each position limit."""
-        travel = self._travel(State(rows, self._compiled.layout.row).position)
-        return bool((travel >= np.minimum(present[: travel.shape[1]], 0.5) - _ROUNDING).all())
+    def clears_position_limits(self, motion: Motion, present: Array) -> bool:
+        """Return whether a motion keeps clear of them. `present` are the margins at its start."""
+        margins = self._position_margins(motion)
+        needed = np.minimum(present[: margins.shape[1]], IN_PASSING)
+        return bool((margins >= needed - ROUNDING).all())
 
-    def strain(self, rows: Array) -> LimitUse:
-        """Return the strain of a motion. It may go on as hard as its first row, the present."""
-        state = State(rows, self._compiled.layout.row)
-        shares = np.abs(np.hstack([state.velocity, state.acceleration, state.effort])) / self._rates
-        present = shares[0]
-        allowed = np.maximum(np.clip((1 + present) / 2, _MOVING, _UTMOST), present + _ROUNDING)
-        speed, force = np.split(used := shares.max(axis=0) / allowed, [len(self._lower)])
-        return LimitUse(speed.max(), force.max(), self._rate_names[int(np.argmax(used))])
+    def use(self, motion: Motion) -> LimitUse:
+        """Return a motion's use of the limits on velocity, acceleration and effort."""
+        values = np.hstack([motion.velocity, motion.acceleration, motion.effort])
+        fractions = np.abs(values) / self._dynamic_limits
+        # The first sample is the present, which must pass. A motion that is already close to a
+        # limit may go half of the remaining way, since it cannot turn back at once.
+        present = fractions[0]
+        allowed = np.clip((1 + present) / 2, _MOVING_USE, _HIGHEST_USE)
+        allowed = np.maximum(allowed, present + ROUNDING)
+        used = fractions.max(axis=0) / allowed
+        velocity, force = np.split(used, [len(self._limits.velocity)])
+        return LimitUse(velocity.max(), force.max(), self._dynamic_names[int(np.argmax(used))])
 
-    def _travel(self, position: Array) -> Array:
-        gaps = (position - self._lower, self._upper - position)
-        return np.hstack([gap / self._margin for gap in gaps])
+    def _position_margins(self, motion: Motion) -> Array:
+        """Return the distances to the lower limits, and then to the upper ones, in margins."""
+        above_lower = (motion.position - self._limits.lower) / self._position_margin
+        below_upper = (self._limits.upper - motion.position) / self._position_margin
+        return np.hstack([above_lower, below_upper])
 
-    def _condition(self, position: Array) -> Array:
+    def _conditions(self, position: Array) -> Array:
+        """Return the condition numbers of the limbs, and then that of the output."""
         inputs, output = self._compiled.conditioning(position)
         return np.concatenate([inputs, output[..., None]], axis=-1)

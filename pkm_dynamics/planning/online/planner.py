@@ -1,6 +1,6 @@
-"""Find the next checked stride of a live motion.
+"""Plan the next segment of an online motion, and check it with the solver.
 
-Every stride ends at rest. So if no new one can be found, the last is a safe way to stop.
+Every segment ends at rest. So if no new segment can be found, the last one is a safe way to stop.
 """
 
 from __future__ import annotations
@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.planning.curve_solver import Probe
-from pkm_dynamics.planning.online.envelope import Envelope
+from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART, QUATERNION_PART
+from pkm_dynamics.planning.curve_solver import CurveSolver, resting
+from pkm_dynamics.planning.online.envelope import IN_PASSING, Envelope, LimitUse
 from pkm_dynamics.planning.online.segments import (
     CartesianLimits,
     Segment,
@@ -20,122 +22,202 @@ from pkm_dynamics.planning.online.segments import (
 )
 from pkm_dynamics.planning.path.task_vectors import angular_coordinates, coordinate_scale
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import Motion
+from pkm_dynamics.solver.results import Motion, select_samples
 from pkm_dynamics.solver.solver_state import SolverState
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, quaternion_rates
 from pkm_dynamics.trajectory.curve import Curve
+from pkm_dynamics.trajectory.names import POSITION
 
 _ATTEMPTS = 3
-_SLOWEST, _RECOVERY = 1e-3, 1.03
-_PHASE = np.arange(10) / 10
-_WALK = np.linspace(0.0, 1.0, 9)[:, None]
-_EDGE = "the edge of the workspace"
+"""Segments that are tried in one step, which has to fit between two samples of a node."""
+_SPEED_TOLERANCE = 1.001
+"""A segment's peak is found from samples, so the platform may pass its speed limit this little."""
+_LEAST_FRACTION = 1e-3
+"""A limit that leaves less of the Cartesian limits than this has brought the platform to a halt."""
+_RECOVERY = 1.03
+"""Each accepted segment raises the fractions by this factor: slowly, so that few are rejected."""
+_SPEED_BACKOFF = 0.9
+_ACCELERATION_BACKOFF = 0.7
+"""A rejected segment lowers the fractions by at least these factors."""
+_PHASE_SAMPLES = np.arange(10) / 10
+"""Where each phase is checked. Their number is even, so every second sample includes each knot."""
+_SEARCH_POINTS = np.linspace(0.0, 1.0, 9)[:, None]
+_SEARCH_ROUNDS = 3
+"""Each round divides the way to an obstacle by eight, so three find it to a 512th."""
+_AXIS_RCOND = 1e-3
+"""Rotation axes that are as nearly parallel as this count as one."""
+_WORKSPACE_EDGE = "the edge of the workspace"
 
 
 class Step(NamedTuple):
-    """What steering has found. With no curve, the motion goes on as planned before."""
+    """The result of one planning step. With no curve, the motion goes on as planned before."""
 
     curve: Curve | None = None
     preview: Motion | None = None
-    final: bool = False  # the same course needs no further step
-    obstacle: str = ""  # what the platform halts short of
+    """The robot along the curve, at each knot and between them."""
+    final: bool = False
+    """Whether the same setpoint needs no further step."""
+    obstacle: str = ""
+    """What the platform halts short of, in words."""
+
+
+class _Check(NamedTuple):
+    """What the solver finds along a curve."""
+
+    motion: Motion | None
+    """None if the curve leaves the envelope."""
+    start_margins: Array | None
+    """`Envelope.margins` at the curve's start. None if not even the start can be solved."""
 
 
 class OnlinePlanner:
-    """Learns from stride to stride how much of the caps the joints' limits leave."""
+    """A receding-horizon planner, which moves the platform towards a changing setpoint.
+
+    It generates a segment within the Cartesian limits, and checks the joints against the
+    `Envelope`. If a pose is blocked, it aims short of that pose. If the joints are too fast or
+    too loaded, it uses a smaller fraction of the Cartesian limits, and keeps that for later steps.
+    """
 
     def __init__(
-        self, compiled: CompiledRobot, caps: CartesianLimits, enforce_limits: bool
+        self, compiled: CompiledRobot, cartesian_limits: CartesianLimits, limits: JointLimits
     ) -> None:
-        self._compiled, self._envelope = compiled, Envelope(compiled, enforce_limits)
-        self._strider = SegmentGenerator(
-            caps, angular_coordinates(compiled), coordinate_scale(compiled)
+        self._platform = compiled.mechanism.platform
+        self._angular = angular_coordinates(compiled)
+        self._envelope = Envelope(compiled, limits)
+        self._generator = SegmentGenerator(
+            cartesian_limits, self._angular, coordinate_scale(compiled)
         )
-        self.probe = Probe(compiled)
-        self._pace = self._push = 1.0
+        self._solver = CurveSolver.for_lookahead(compiled)
+        self.reset()
 
-    def begin(self, solver: SolverState, load: Load) -> None:
-        """Take the robot's place and load, before a `step`."""
-        self.probe.start_from(solver, load)
+    def start_from(self, solver: SolverState, load: Load) -> None:
+        """Take the robot's configuration and load. Call this before `velocity_for` and `step`."""
+        self._solver.start_from(solver, load)
 
-    def forget(self) -> None:
-        """Try the whole caps again, as for a new motion."""
-        self._pace = self._push = 1.0
+    def reset(self) -> None:
+        """Try the whole Cartesian limits again, as for a new motion."""
+        self._speed_fraction = 1.0
+        self._acceleration_fraction = 1.0
 
-    def step(self, state: Array, course: Setpoint) -> Step:
-        """Return the next step from `state`, along `course` or as far as that can be followed."""
-        if self._strider.pace(state[1]) > 1.001:
-            return Step()
+    def velocity_for(self, pose: Array, twist: Array) -> Array:
+        """Return the velocity of a curve at `pose` that has the task's part of a twist (v, ω)."""
+        lengths = [name for name in self._platform.task if name in POSITION]
+        linear = [twist[LINEAR_PART][POSITION.index(name)] for name in lengths]
+        w = twist[ANGULAR_PART]
+        if self._platform.rotates_freely:
+            dq, _ = quaternion_rates(pose[QUATERNION_PART], w, np.zeros(3))
+            return np.r_[linear, dq]
+        if not self._angular.any():
+            return np.array(linear)
+
+        # The limbs decide about which axis each angle turns the platform. So solve a unit rate of
+        # each, and take the rates that come nearest to ω.
+        states = resting(np.tile(pose, (self._angular.sum(), 1)))
+        states[:, 1] = np.eye(len(pose))[self._angular]
+        motion = self._solver.solve_reachable(np.zeros(len(states)), states)
+        if len(motion) < len(states):
+            return np.zeros_like(pose)
+        axes = motion.platform_velocity[:, ANGULAR_PART]
+        angle_rates = np.linalg.lstsq(axes.T, w, rcond=_AXIS_RCOND)[0]
+        return np.r_[linear, angle_rates]
+
+    def step(self, state: Array, setpoint: Setpoint) -> Step:
+        """Return the next step from `state`, of shape (3, coordinates), towards `setpoint`."""
+        _, velocity, _ = state
+        if self._generator.speed_fraction(velocity) > _SPEED_TOLERANCE:
+            return Step()  # a faster motion has to brake first
         obstacle = ""
         for _ in range(_ATTEMPTS):
-            eased = course._replace(pace=min(course.pace, self._pace))
-            if (stride := self._strider.stride(state, eased, self._push)) is None:
+            speed_fraction = min(setpoint.speed_fraction, self._speed_fraction)
+            slowed = setpoint._replace(speed_fraction=speed_fraction)
+            segment = self._generator.generate(state, slowed, self._acceleration_fraction)
+            if segment is None:
                 break
-            t = _sample_times(stride.curve)
-            rows, present = self._solve(stride.curve, t)
-            if rows is None:
-                if obstacle or present is None:
+
+            motion, start_margins = self._check(segment.curve)
+            if motion is None:
+                if obstacle or start_margins is None:
                     break
-                course, obstacle = self._short_of(stride.curve, course, present)
+                free_pose, obstacle = self._last_free_pose(segment.curve, start_margins)
+                setpoint = self._halting_at(free_pose, setpoint)
                 continue
-            strain = self._envelope.strain(rows)
-            if max(strain.speed, strain.force) <= 1:
-                self._pace = min(self._pace * _RECOVERY, 1.0)
-                self._push = min(self._push * _RECOVERY, 1.0)
-                preview = self._compiled.motion(
-                    t[::2], rows[::2], self.probe.load
-                )  # keeps each knot
-                return Step(stride.curve, preview, stride.arrives, obstacle)
-            self._ease(stride, strain.speed, strain.force)
-            if min(self._pace, self._push) <= _SLOWEST:
-                return Step(obstacle=strain.cause)
+
+            use = self._envelope.use(motion)
+            if max(use.velocity, use.force) <= 1:
+                self._speed_up()
+                preview = select_samples(motion, slice(None, None, 2))
+                return Step(segment.curve, preview, segment.arrives, obstacle)
+            self._slow_down(segment, use)
+            if min(self._speed_fraction, self._acceleration_fraction) <= _LEAST_FRACTION:
+                return Step(obstacle=use.cause)
         return Step(obstacle=obstacle)
 
-    def _solve(self, curve: Curve, t: Array) -> tuple[Array | None, Array | None]:
-        """Return the curve's rows if it keeps clear of all, and the room at its start."""
-        # Efforts at rest and singularities change slowly, so a few poses will do for them.
+    def _check(self, curve: Curve) -> _Check:
+        """Solve a curve, and check that its poses lie within the envelope."""
+        t = _sample_times(curve)
         states = curve.at(t)
-        resting, margins = self.probe.resting(states[[0, len(t) // 3, 2 * len(t) // 3, -1], 0])
-        if not len(resting):
-            return None, None
-        room = self._envelope.room(resting, margins)
-        present = room[0]
-        room[1:3] += 0.5  # on the way, half the margin is enough
-        if self._envelope.first_blocked(room, present)[0] < 4:
-            return None, present
-        rows = self.probe.moving(t, states)
-        clear = len(rows) == len(t) and self._envelope.passes(rows, present)
-        return (rows if clear else None), present
 
-    def _short_of(self, curve: Curve, course: Setpoint, present: Array) -> tuple[Setpoint, str]:
-        """Return the course to the last free pose on the way to the curve's end, and why."""
-        free, blocked, obstacle = curve.x[0], curve.x[-1], _EDGE
-        for _ in range(3):
-            poses = free + _WALK * (blocked - free)
-            resting, margins = self.probe.resting(poses)
-            if not len(resting):
+        # Static efforts and singularities change slowly, so four poses will do for them.
+        poses = states[[0, len(t) // 3, 2 * len(t) // 3, -1], 0]
+        at_rest = self._solver.solve_reachable_poses(poses)
+        if not len(at_rest.motion):
+            return _Check(None, None)
+        margins = self._envelope.margins(at_rest)
+        start_margins = margins[0]
+        margins[1:3] += 1 - IN_PASSING  # the robot does not rest at the two inner poses
+        if self._envelope.first_blocked(margins, start_margins).free_count < len(poses):
+            return _Check(None, start_margins)
+
+        motion = self._solver.solve_reachable(t, states)
+        if len(motion) < len(t) or not self._envelope.clears_position_limits(motion, start_margins):
+            return _Check(None, start_margins)
+        return _Check(motion, start_margins)
+
+    def _last_free_pose(self, curve: Curve, start_margins: Array) -> tuple[Array, str]:
+        """Return the last free pose on the line to a curve's end, and what blocks the next."""
+        free = curve.x[0]
+        blocked = curve.x[-1]
+        obstacle = _WORKSPACE_EDGE
+        for _ in range(_SEARCH_ROUNDS):
+            poses = free + _SEARCH_POINTS * (blocked - free)
+            at_rest = self._solver.solve_reachable_poses(poses)
+            if not len(at_rest.motion):
                 break
-            room = self._envelope.room(resting, margins)
-            count, cause = self._envelope.first_blocked(room, present)
+            margins = self._envelope.margins(at_rest)
+            free_count, cause = self._envelope.first_blocked(margins, start_margins)
             obstacle = cause or obstacle
-            if count == len(poses):  # the end is free, but the way swings out
-                free = (free + blocked) / 2
-                break
-            free, blocked = poses[max(count - 1, 0)], poses[count]
-        pace = course.pace
-        if course.goal is None:  # a jog does not speed up for its last stride
-            pace = max(self._strider.pace(course.velocity).item(), _SLOWEST)
-        return Setpoint(free, 0 * free, course.ramp, pace), obstacle
+            if free_count == len(poses):  # the line is free, but the curve swings out
+                return (free + blocked) / 2, obstacle
+            free = poses[max(free_count - 1, 0)]
+            blocked = poses[free_count]
+        return free, obstacle
 
-    def _ease(self, stride: Segment, speed: float, force: float) -> None:
-        pace = min(self._pace, stride.pace)
-        if force > 1:
-            self._push = max(min(self._push, stride.push) * min(0.7, 1 / force), _SLOWEST)
-            self._pace = max(0.9 * self._pace, _SLOWEST)
-        if speed > 1:
-            self._pace = max(0.9 * pace / speed, _SLOWEST)
+    def _halting_at(self, pose: Array, setpoint: Setpoint) -> Setpoint:
+        """Return the setpoint that replaces a blocked one, and rests at `pose`."""
+        speed_fraction = setpoint.speed_fraction
+        if setpoint.goal is None:  # a jog must not speed up for its last segment
+            jogging = self._generator.speed_fraction(setpoint.velocity).item()
+            speed_fraction = max(jogging, _LEAST_FRACTION)
+        return Setpoint(pose, np.zeros_like(pose), setpoint.ramp, speed_fraction)
+
+    def _speed_up(self) -> None:
+        self._speed_fraction = min(self._speed_fraction * _RECOVERY, 1.0)
+        self._acceleration_fraction = min(self._acceleration_fraction * _RECOVERY, 1.0)
+
+    def _slow_down(self, segment: Segment, use: LimitUse) -> None:
+        """Lower the fractions, after `segment` has asked too much of the joints."""
+        used_speed = min(self._speed_fraction, segment.speed_fraction)
+        if use.force > 1:
+            used_acceleration = min(self._acceleration_fraction, segment.acceleration_fraction)
+            backoff = min(_ACCELERATION_BACKOFF, 1 / use.force)
+            self._acceleration_fraction = max(used_acceleration * backoff, _LEAST_FRACTION)
+            # Efforts and the joints' accelerations grow with the speed too.
+            self._speed_fraction = max(_SPEED_BACKOFF * self._speed_fraction, _LEAST_FRACTION)
+        if use.velocity > 1:
+            self._speed_fraction = max(_SPEED_BACKOFF * used_speed / use.velocity, _LEAST_FRACTION)
 
 
 def _sample_times(curve: Curve) -> Array:
-    """Return times spread over each phase, however short, and the end."""
-    return np.r_[(curve.t[:-1, None] + np.diff(curve.t)[:, None] * _PHASE).ravel(), curve.duration]
+    """Return times that are spread over each phase, however short it is, and the end."""
+    in_phases = curve.t[:-1, None] + np.diff(curve.t)[:, None] * _PHASE_SAMPLES
+    return np.r_[in_phases.ravel(), curve.duration]

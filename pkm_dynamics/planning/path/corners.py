@@ -1,7 +1,4 @@
-"""The rows of a path, in a robot's task coordinates.
-
-The columns of a path, from a file or from Python.
-"""
+"""Read a path's rows from a file or from Python, and put them in a robot's task coordinates."""
 
 from __future__ import annotations
 
@@ -27,13 +24,29 @@ from pkm_dynamics.trajectory.trajectory import Trajectory
 SETTINGS = {"blend": "length", "dwell": "time", "speed": "velocity", "payload_mass": "mass"}
 """The optional columns of a path, and what they measure."""
 
+PathLike: TypeAlias = "ColumnsLike | Trajectory"
+
+_COLUMNS = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)} | SETTINGS
+_MOST_HEADINGS = 100
+_LONGEST_HEADING = 100
+"""These bound the time that the search for misspelt columns takes."""
+_SIMILAR = 0.7
+"""A heading this similar to a setting's name, by `difflib`, may be a misspelling of it."""
+_DENSE = 64
+"""From this many rows on, round numbers are taken for rounded ones."""
+_ROUNDED_DECIMALS = range(4, 7)
+"""Numbers with fewer decimals were meant as they are. With more, their rounding is negligible."""
+_EXACT = 1e-12
+"""A number this near to a decimal is that decimal, in binary."""
+
 
 @dataclass(frozen=True, eq=False)
 class Corners:
-    """Task vectors, one a row, and any columns of `SETTINGS`.
+    """The rows of a path, in a robot's task coordinates.
 
-    Messages count the rows from `first_row`. `rounding` is how far, in m or rad, a row may lie
-    from the curve that was meant.
+    `points` has the shape (rows, coordinates), and `settings` holds any columns of `SETTINGS`.
+    Messages name the file `source`, and count the rows from `first_row`. `rounding` is how far,
+    in m or rad, a row may lie from the curve that was meant.
     """
 
     points: Array
@@ -44,11 +57,15 @@ class Corners:
 
     def __post_init__(self) -> None:
         for name, values in self.settings.items():
-            wrong = values <= 0 if name == "speed" else values < 0
-            wrong[0] &= name != "speed"  # nothing leads up to the first row
+            if name == "speed":
+                rule = "be above zero"
+                wrong = values <= 0
+                wrong[0] = False  # nothing leads up to the first row
+            else:
+                rule = "not be negative"
+                wrong = values < 0
             if wrong.any():
                 row = int(np.argmax(wrong))
-                rule = "be above zero" if name == "speed" else "not be negative"
                 raise InputError(f"{self.place(row)}{name} is {values[row]:g}; it must {rule}.")
 
     @classmethod
@@ -61,7 +78,7 @@ class Corners:
         return self.settings.get(name, np.full(len(self.points), float(default)))
 
     def place(self, row: float) -> str:
-        """Return the opening of a message on the row of this index, or on the way to the next."""
+        """Return the opening of a message about a row's index. A fraction lies between rows."""
         number = int(np.ceil(row)) + self.first_row
         where = f"row {number}" if row == int(row) else f"on the way to row {number}"
         return f"{self.source}, {where}: " if self.source else f"{where}: "
@@ -76,7 +93,7 @@ class Corners:
 
     @contextmanager
     def naming_rows(self) -> Iterator[None]:
-        """Reword the refusals of a solver that was given row indices for times."""
+        """Make a `PoseError` name a row, if the solver was given row indices for times."""
         try:
             yield
         except PoseError as refusal:
@@ -88,35 +105,33 @@ class Corners:
 
 
 def task_points(compiled: CompiledRobot, columns: Mapping[str, Array], source: str = "") -> Array:
-    """Return the task vectors that the columns of a path give."""
+    """Return the task vectors that a path's columns give, with shape (rows, coordinates)."""
     platform = compiled.mechanism.platform
     lengths = [name for name in platform.task if name in POSITION]
     angles = [name for name in platform.task if name in ANGLES]
-    q = orientation(columns)
-    if missing := [n for n in (platform.task if q is None else lengths) if n not in columns]:
+    quaternions = orientation(columns)
+    needed = platform.task if quaternions is None else lengths
+    if missing := [name for name in needed if name not in columns]:
         raise InputError(
             f"{place(source, None)}no column {', '.join(missing)}. This robot's task coordinates "
             f"are {', '.join(platform.task)}; found {', '.join(columns) or 'none'}."
         )
     positions = [columns[name] for name in lengths]
-    if q is None or not angles:
+    if quaternions is None or not angles:
         return np.column_stack([*positions, *(columns[name] for name in angles)])
     if platform.rotates_freely:
-        return np.column_stack([*positions, q])
-    turned = Corners.of_poses(compiled, np.column_stack([np.zeros((len(q), 3)), q]))
-    return np.column_stack([*positions, turned.points[:, len(lengths) :]])
-
-
-PathLike: TypeAlias = "ColumnsLike | Trajectory"
-
-_COLUMNS = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)} | SETTINGS
-_MOST_HEADINGS = 100
-_DENSE = 64
-"""From this many rows on, round numbers are taken for rounded ones."""
+        return np.column_stack([*positions, quaternions])
+    # The task has only some of the angles. Take those that come nearest to each orientation.
+    turns = np.column_stack([np.zeros((len(quaternions), 3)), quaternions])
+    task_angles = Corners.of_poses(compiled, turns).points[:, len(lengths) :]
+    return np.column_stack([*positions, task_angles])
 
 
 class PathTable:
-    """`pose` holds the columns that place the platform, and `settings` the optional ones."""
+    """A path's columns as the user gave them, checked but not yet tied to a robot.
+
+    `pose` holds the columns that place the platform, and `settings` the optional ones.
+    """
 
     def __init__(self, path: PathLike) -> None:
         given = path.columns if isinstance(path, Trajectory) else path
@@ -139,10 +154,11 @@ class PathTable:
         return corners
 
     def _warn_of_near_misses(self, headings: tuple[str, ...]) -> None:
-        """An optional column that is misspelt would be left out of the plan unnoticed."""
+        """Warn of a misspelt optional column, which would else be left out unnoticed."""
         for heading in headings[:_MOST_HEADINGS]:
-            word = re.split(r"[\[(]", heading[:100])[0].strip().casefold()
-            near = difflib.get_close_matches(word, SETTINGS, n=1, cutoff=0.7)
+            without_unit = re.split(r"[\[(]", heading[:_LONGEST_HEADING])[0]
+            word = without_unit.strip().casefold()
+            near = difflib.get_close_matches(word, SETTINGS, n=1, cutoff=_SIMILAR)
             near += [name for name in SETTINGS if set(name.split("_")) & set(word.split("_"))]
             if near:
                 warn(f"{self.source}: column '{word}' is ignored. Did you mean '{near[0]}'?")
@@ -161,5 +177,7 @@ class PathTable:
         values = np.array(list(self.pose.values()))
         if values.shape[1] < _DENSE:
             return 0.0
-        places = [d for d in range(3, 7) if np.abs(values - values.round(d)).max() < 1e-12]
-        return 10.0 ** -places[0] if places and places[0] > 3 else 0.0
+        for decimals in range(_ROUNDED_DECIMALS.start - 1, _ROUNDED_DECIMALS.stop):
+            if np.abs(values - values.round(decimals)).max() < _EXACT:
+                return 10.0**-decimals if decimals in _ROUNDED_DECIMALS else 0.0
+        return 0.0

@@ -1,9 +1,10 @@
-"""Divide a path at the rows where the robot stops."""
+"""Divide a path at the rows where the robot stops, and give each segment its shape."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,13 @@ from pkm_dynamics.trajectory.curve import Curve
 
 _REPEATED = 1e-7
 """A row this near to the one before, in m, repeats it."""
-_REVERSAL, _SLIGHT = np.cos(np.radians([170, 15]))
-_MANY = 20
+_COS_REVERSAL = np.cos(np.radians(170))
+"""Where the rows turn by more, they turn straight back, and a smooth curve stops."""
+_COS_SLIGHT_TURN = np.cos(np.radians(15))
+_MANY_SLIGHT_TURNS = 20
+"""More stops than this at such slight turns suggest that the rows are samples of a curve."""
+_JUST_AFTER = 1e-9
+"""Keeps a point that has left a row from being named as that row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,85 +38,106 @@ class Stop:
     dwell: float
 
 
+class SpeedZone(NamedTuple):
+    """A stretch of a segment, in m along it, where the platform keeps under `speed` in m/s."""
+
+    start: float
+    end: float
+    speed: float
+
+
 @dataclass(frozen=True, eq=False)
 class PathSegment:
-    """The way between two stops. The rows of index `rows` lie at the distances `s` along it."""
+    """The part of a path between two stops."""
 
     shape: Curve
+    """The task coordinates as a function of the distance s."""
     rows: Array
+    """The indices of the path's rows that it passes, with both stops."""
     s: Array
-    speeds: Array  # the most that the platform may have, from each row to the next
+    """The distance at each of those rows, in m."""
+    speeds: Array
+    """The platform's speed limit from each of those rows to the next, in m/s."""
 
     def row_at(self, s: Array) -> Array:
-        """Return row indices, with a fraction between two rows."""
+        """Return indices of the path's rows, with a fraction between two rows."""
         after = np.clip(np.searchsorted(self.s, s), 1, len(self.s) - 1)
         to_go = (self.s[after] - s) / np.diff(self.s)[after - 1]
-        return np.where(s > 0, self.rows[after] - np.clip(to_go, 0.0, 1 - 1e-9), self.rows[0])
+        rows = self.rows[after] - np.clip(to_go, 0.0, 1 - _JUST_AFTER)
+        return np.where(s > 0, rows, self.rows[0])
 
     def speed_at(self, s: Array) -> Array:
-        """Return the most speed that the rows allow."""
+        """Return the speed limit that the rows set at these distances."""
         return self.speeds[np.searchsorted(self.s[1:-1], s)]
 
-    def zones(self, ramp: float) -> list[tuple[float, float, float]]:
-        """Return the start, end and speed of each slow stretch, with room for a ramp outside it."""
-        edges = np.r_[0, np.flatnonzero(self.speeds[1:] != self.speeds[:-1]) + 1, len(self.speeds)]
-        chunks = zip(self.s[edges[:-1]], self.s[edges[1:]], self.speeds[edges[:-1]], strict=True)
-        return [(a - v * ramp, b + v * ramp, v) for a, b, v in chunks if np.isfinite(v)]
+    def speed_zones(self, ramp: float) -> list[SpeedZone]:
+        """Return the stretches that have a speed limit, widened by `ramp` seconds at each end."""
+        changes = np.flatnonzero(self.speeds[1:] != self.speeds[:-1]) + 1
+        firsts = np.r_[0, changes]
+        lasts = np.r_[changes, len(self.speeds)]
+        stretches = zip(self.s[firsts], self.s[lasts], self.speeds[firsts], strict=True)
+        return [
+            SpeedZone(start - speed * ramp, end + speed * ramp, speed)
+            for start, end, speed in stretches
+            if np.isfinite(speed)
+        ]
 
 
-def stops_and_legs(
+def stops_and_segments(
     metric: Metric, corners: Corners, options: PlanOptions
 ) -> Iterator[Stop | PathSegment]:
-    """Yield the parts of a path in order. Each leg lies between stops."""
-    every_point = metric.shortest_turns(corners.points)
-    dwell = corners.setting("dwell", 0.0)
-    mass = corners.setting("payload_mass", 0.0)
-    halts = (dwell > 0) | np.r_[False, np.diff(mass) != 0]
+    """Yield the parts of a path in order. Each segment lies between two stops."""
+    # These have an entry for each row.
+    all_points = metric.shortest_turns(corners.points)
+    dwells = corners.setting("dwell", 0.0)
+    payload_changes = np.r_[False, np.diff(corners.setting("payload_mass", 0.0)) != 0]
+    must_stop = (dwells > 0) | payload_changes
 
-    rows = _distinct_rows(metric, every_point)
-    repeats = np.diff(np.r_[rows, len(every_point)])
-    points, speeds = every_point[rows], corners.setting("speed", np.inf)[rows]
-    blend = np.minimum.reduceat(corners.setting("blend", options.blend), rows)
+    # These have an entry for each distinct row, which stands for the rows that repeat it.
+    rows = _distinct_rows(metric, all_points)
+    next_rows = np.r_[rows[1:], len(all_points)]
+    points = all_points[rows]
     s = metric.distances(points)
-    stop = np.logical_or.reduceat(halts, rows)
-    stop[[0, -1]] = True
+    speeds = corners.setting("speed", np.inf)[rows]
+    blends = np.minimum.reduceat(corners.setting("blend", options.blend), rows)
+    is_stop = np.logical_or.reduceat(must_stop, rows)
+    is_stop[[0, -1]] = True
+
+    cosines = shapes.turn_cosines(metric, points)
     if options.curve:
-        stop[1:-1] |= shapes.turn_cosines(metric, points) < _REVERSAL
-        corner = np.ones(len(rows), dtype=bool)
+        is_stop[1:-1] |= cosines < _COS_REVERSAL
+        is_corner = is_stop
     else:
-        corner = shapes.true_corners(metric, points, s, stop)
-        stop |= corner & (blend < shapes.SAME)
-    _check_count(corners, options, stop if options.curve else corner, halts)
-    slight = stop[1:-1] & (shapes.turn_cosines(metric, points) > _SLIGHT) & ~halts[rows[1:-1]]
-    if slight.sum() > _MANY:
-        warn(
-            f"{place(corners.source, None)}the robot stops at {slight.sum()} slight corners. "
-            "If the rows are samples of a curve, plan with --curve, or curve=True."
-        )
+        is_corner = shapes.true_corners(metric, points, s, is_stop)
+        is_stop |= is_corner & (blends < shapes.ON_PATH)
+    _check_count(corners, options, max(is_corner.sum(), must_stop.sum()))
+    needless_stops = is_stop[1:-1] & (cosines > _COS_SLIGHT_TURN) & ~must_stop[rows[1:-1]]
+    _warn_of_sampled_curve(corners, needless_stops.sum())
 
-    def leg(span: slice) -> PathSegment:
-        along, knots = s[span] - s[span.start], corner[span]
+    def segment(span: slice) -> PathSegment:
+        distances = s[span] - s[span.start]
         if options.curve:
-            shape = shapes.smooth_curve(metric, points[span], along, corners.rounding)
+            shape = shapes.smooth_curve(metric, points[span], distances, corners.rounding)
         else:
+            kept = is_corner[span]
             shape = shapes.blended_lines(
-                metric, points[span][knots], along[knots], blend[span][knots]
+                metric, points[span][kept], distances[kept], blends[span][kept]
             )
-        along[-1] = shape.duration
-        return PathSegment(shape, rows[span], along, speeds[span][1:])
+        distances[-1] = shape.duration  # they may differ by rounding
+        return PathSegment(shape, rows[span], distances, speeds[span][1:])
 
-    before = None
-    for i in np.flatnonzero(stop):
-        if before is not None:
-            yield leg(slice(before, i + 1))
-        for row in range(rows[i], rows[i] + repeats[i]):
-            if row == rows[i] or halts[row]:
-                yield Stop(row, points[i], float(dwell[row]))
-        before = i
+    previous = None
+    for i in np.flatnonzero(is_stop):
+        if previous is not None:
+            yield segment(slice(previous, i + 1))
+        for row in range(rows[i], next_rows[i]):
+            if row == rows[i] or must_stop[row]:
+                yield Stop(row, points[i], float(dwells[row]))
+        previous = i
 
 
-def _check_count(corners: Corners, options: PlanOptions, *kinds: Array) -> None:
-    if (count := max(kind.sum() for kind in kinds)) > bounds.PATH_CORNERS:
+def _check_count(corners: Corners, options: PlanOptions, count: int) -> None:
+    if count > bounds.PATH_CORNERS:
         remedy = "set path_curve" if options.in_node else "plan with --curve"
         raise InputError(
             f"{place(corners.source, None)}the path has {count} corners or stops; the limit is "
@@ -118,11 +145,23 @@ def _check_count(corners: Corners, options: PlanOptions, *kinds: Array) -> None:
         )
 
 
+def _warn_of_sampled_curve(corners: Corners, slight_stops: int) -> None:
+    if slight_stops > _MANY_SLIGHT_TURNS:
+        warn(
+            f"{place(corners.source, None)}the robot stops at {slight_stops} slight corners. "
+            "If the rows are samples of a curve, plan with --curve, or curve=True."
+        )
+
+
 def _distinct_rows(metric: Metric, points: Array) -> Array:
-    """Return the indices of the rows that do not repeat the last such row."""
+    """Return the indices of the rows that do not repeat the last distinct row."""
+    # A step of twice that distance is distinct, whichever row the one before it repeats.
     distinct = np.r_[True, metric.norm(np.diff(points, axis=0)) > 2 * _REPEATED]
-    last = 0
-    for row in range(1, len(points)) if not distinct.all() else ():
-        if distinct[row] or metric.norm(points[row] - points[last]) > _REPEATED:
-            distinct[row], last = True, row
+    if not distinct.all():
+        # Tiny steps may add up, so each is measured from the last distinct row.
+        last = 0
+        for row in range(1, len(points)):
+            if distinct[row] or metric.norm(points[row] - points[last]) > _REPEATED:
+                distinct[row] = True
+                last = row
     return np.flatnonzero(distinct)

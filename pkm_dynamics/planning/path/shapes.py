@@ -1,8 +1,7 @@
 """The shape of a path from one stop to the next, with continuous curvature.
 
-A shape is a `Curve` whose argument is the distance s along the straight lines between the rows.
-
-Distances and straight lines between task vectors.
+A shape is a `Curve` whose argument is the distance s, in m, along the straight lines between the
+rows. `points` have the shape (rows, coordinates), and `s` holds the distance at each.
 """
 
 from __future__ import annotations
@@ -13,20 +12,33 @@ from pkm_dynamics.description import ANGLES
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import QUATERNION_PART
 from pkm_dynamics.spatial import numeric
-from pkm_dynamics.spatial.numeric import Array, unwrap
+from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve
+
+ON_PATH = 2e-6
+"""A row this near to a line or curve, in m, lies on it. That covers rounding to six decimals."""
+_PIECES_OF_A_TURN = 8
+"""With this many quintics, the angle keeps in step with the position to 1e-8 rad."""
+_SHORTEST_STRAIGHT = 1e-4
+"""What two blends leave of a line is dropped if it is less than this fraction of the line."""
+_FIRST_KNOTS = 16
+"""A spline begins with this many knots, if it has more than twice as many rows."""
 
 
 class Metric:
-    """Measures in metres. A turn counts as its arc at a quarter of the robot's size."""
+    """Distances and straight lines between task vectors.
+
+    Distances are in metres. A turn counts as its arc at a quarter of the robot's `size`.
+    """
 
     def __init__(self, mechanism: Mechanism) -> None:
-        platform, radius = mechanism.platform, mechanism.length / 4
+        platform = mechanism.platform
+        radius = mechanism.length / 4
         self.size = mechanism.length
         self.has_quaternion = platform.rotates_freely
         self._is_angle = np.array([name in ANGLES for name in platform.task])
         self.weights = np.where(self._is_angle, radius, 1.0)
-        if self.has_quaternion:  # which turns by half the angle
+        if self.has_quaternion:  # a quaternion turns by half the angle
             self.weights = np.r_[self.weights[~self._is_angle], np.full(4, 2 * radius)]
 
     def shortest_turns(self, points: Array) -> Array:
@@ -36,102 +48,117 @@ class Metric:
             quaternions = numeric.unit(points[:, QUATERNION_PART])
             points[:, QUATERNION_PART] = numeric.continuous(quaternions)
         else:
-            points[:, self._is_angle] = unwrap(points[:, self._is_angle])
+            points[:, self._is_angle] = numeric.unwrap(points[:, self._is_angle])
         return points
 
     def norm(self, vectors: Array) -> Array:
-        """Return the lengths of small differences, or of derivatives."""
+        """Return the lengths of small differences, or of derivatives, along the last axis."""
         return np.linalg.norm(vectors * self.weights, axis=-1)
 
     def distances(self, points: Array) -> Array:
-        """Return the way from the first point to each, along straight lines."""
+        """Return the distance from the first point to each, along straight lines."""
         _, tangents, _ = self.line(points[:-1], points[1:], np.zeros(len(points) - 1))
         return np.r_[0.0, np.cumsum(self.norm(tangents))]
 
-    def line(self, first: Array, last: Array, share: Array) -> tuple[Array, Array, Array]:
-        """Return the points `share` of the way along lines, with two derivatives by that share."""
-        share = share[:, None]
-        x = first + share * (last - first)
-        dx, ddx = np.broadcast_to(last - first, x.shape).copy(), np.zeros_like(x)
+    def line(self, first: Array, last: Array, fraction: Array) -> tuple[Array, Array, Array]:
+        """Return the points `fraction` of the way along lines, and two derivatives by `fraction`.
+
+        Quaternions follow the great circle (spherical linear interpolation, or slerp).
+        """
+        u = fraction[:, None]
+        x = first + u * (last - first)
+        dx = np.broadcast_to(last - first, x.shape).copy()
+        ddx = np.zeros_like(x)
         if self.has_quaternion:
-            p, q = first[..., QUATERNION_PART], last[..., QUATERNION_PART]
+            p = first[..., QUATERNION_PART]
+            q = last[..., QUATERNION_PART]
             angle = 2 * np.arcsin(np.linalg.norm(q - p, axis=-1, keepdims=True) / 2)
-            across = (q - p * np.cos(angle)) / np.sinc(angle / np.pi)  # as long as the angle
-            turned = angle * share
-            on_arc = p * np.cos(turned) + across * share * np.sinc(turned / np.pi)
+            # The tangent at p, as long as the angle. With sinc it stays finite where p = q.
+            tangent = (q - p * np.cos(angle)) / np.sinc(angle / np.pi)
+            turned = angle * u
+            on_arc = p * np.cos(turned) + tangent * u * np.sinc(turned / np.pi)
             x[:, QUATERNION_PART] = on_arc
-            dx[:, QUATERNION_PART] = across * np.cos(turned) - p * angle * np.sin(turned)
+            dx[:, QUATERNION_PART] = tangent * np.cos(turned) - p * angle * np.sin(turned)
             ddx[:, QUATERNION_PART] = -(angle**2) * on_arc
         return x, dx, ddx
 
 
-SAME = 2e-6
-"""A row this near to a line or curve, in m, lies on it."""
-_PIECES_OF_A_TURN = 8
-"""With this many quintics, the angle keeps in step with the position to 1e-8 rad."""
-_FIRST_KNOTS = 16
-
-
 def true_corners(metric: Metric, points: Array, s: Array, kept: Array) -> Array:
-    """Return which rows are `kept`, or lie off the straight line between their neighbours."""
+    """Return the mask of rows that are `kept`, or lie off the line between their neighbours."""
 
     def off_line(rows: Array, before: Array, after: Array) -> Array:
-        share = (s[rows] - s[before]) / (s[after] - s[before])
-        on_line, _, _ = metric.line(points[before], points[after], share)
-        return metric.norm(on_line - points[rows]) > SAME
+        fraction = (s[rows] - s[before]) / (s[after] - s[before])
+        on_line, _, _ = metric.line(points[before], points[after], fraction)
+        return metric.norm(on_line - points[rows]) > ON_PATH
 
-    corner, inner = kept.copy(), np.arange(1, len(s) - 1)
-    corner[inner] |= off_line(inner, inner - 1, inner + 1)
-    # Many rows that are each nearly in line may add up to a bend.
-    ends, others = np.flatnonzero(corner), np.flatnonzero(~corner)
-    run = np.searchsorted(ends, others)
-    bent = run[off_line(others, ends[run - 1], ends[run])]
-    corner[others[np.isin(run, bent)]] = True
-    return corner
+    is_corner = kept.copy()
+    inner = np.arange(1, len(s) - 1)
+    is_corner[inner] |= off_line(inner, inner - 1, inner + 1)
+
+    # Many rows that are each nearly in line may add up to a bend. All of such a run are corners.
+    corners = np.flatnonzero(is_corner)
+    others = np.flatnonzero(~is_corner)
+    run = np.searchsorted(corners, others)  # named by the corner that ends it
+    bent_runs = run[off_line(others, corners[run - 1], corners[run])]
+    is_corner[others[np.isin(run, bent_runs)]] = True
+    return is_corner
 
 
-def blended_lines(metric: Metric, points: Array, s: Array, blend: Array) -> Curve:
-    """Return straight lines, which part from each inner corner at most `blend` before it."""
+def blended_lines(metric: Metric, points: Array, s: Array, blends: Array) -> Curve:
+    """Return straight lines, joined by quintics within `blends` metres of each inner corner."""
     lengths = np.diff(s)
-    wanted = np.r_[0.0, blend[1:-1], 0.0]
-    room_after = np.maximum(lengths / 2, lengths - wanted[1:])
-    room_before = np.maximum(lengths / 2, lengths - wanted[:-1])
-    reach = np.minimum(wanted, np.minimum(np.r_[room_after, 0.0], np.r_[0.0, room_before]))
+    radii = _fitting_blends(lengths, blends)
+    pieces = _PIECES_OF_A_TURN if metric.has_quaternion else 1
 
     # Knots lie on the lines only. The quintic from one line's last to the next one's first blends.
-    knots, states = [], []
+    knots = []
+    states = []
     for i, length in enumerate(lengths):
-        first, last = reach[i], length - reach[i + 1]
-        pieces = _PIECES_OF_A_TURN if metric.has_quaternion else 1
+        first = radii[i]
+        last = length - radii[i + 1]
         along = np.linspace(first, last, pieces + 1)
-        if last - first < 1e-4 * length:  # two blends meet, or one reaches a stop
-            along = along[-1:] if i == len(lengths) - 1 else along[:1]
+        if last - first < _SHORTEST_STRAIGHT * length:  # two blends meet, or one reaches a stop
+            is_last_line = i == len(lengths) - 1
+            along = along[-1:] if is_last_line else along[:1]
         x, dx, ddx = metric.line(points[i], points[i + 1], along / length)
         knots.append(s[i] + along)
         states.append([x, dx / length, ddx / length**2])
-    x, dx, ddx = (np.concatenate(level) for level in zip(*states, strict=True))
+    x, dx, ddx = (np.concatenate(derivative) for derivative in zip(*states, strict=True))
     return Curve(np.concatenate(knots), x, dx, ddx[:-1], ddx[1:])
 
 
-def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Curve:
-    """Return a cubic spline through the rows, as nearly as they are known.
+def _fitting_blends(lengths: Array, blends: Array) -> Array:
+    """Return the blend of each corner, shrunk so that no two overlap on a line between them.
 
-    Of dense rows it takes no more as knots than it needs, since their rounding would be curvature.
+    A blend may take half of a line, and more if the blend at the other end leaves more.
+    """
+    wanted = np.r_[0.0, blends[1:-1], 0.0]
+    free_after = np.maximum(lengths / 2, lengths - wanted[1:])
+    free_before = np.maximum(lengths / 2, lengths - wanted[:-1])
+    return np.minimum(wanted, np.minimum(np.r_[free_after, 0.0], np.r_[0.0, free_before]))
+
+
+def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Curve:
+    """Return a cubic spline that passes the rows to within their `rounding`, in m or rad.
+
+    An exact fit of dense rows would turn their rounding into curvature. So the spline begins with
+    few knots, and each interval in which it misses a row is halved.
     """
     from scipy.interpolate import CubicSpline  # SciPy is slow to import
 
     if len(points) == 2:
         return blended_lines(metric, points, s, np.zeros(2))
-    tolerance = max(SAME, rounding * float(np.linalg.norm(metric.weights)))
-    closed = _is_ring(metric, points, tolerance)
-    if closed:
+    tolerance = max(ON_PATH, rounding * float(np.linalg.norm(metric.weights)))
+    boundary = "not-a-knot"
+    if _is_closed(metric, points):
+        boundary = "periodic"
         points = np.vstack([points[:-1], points[0]])
-    even = np.searchsorted(s, np.linspace(0.0, s[-1], _FIRST_KNOTS))
-    knots = np.arange(len(s)) if len(s) <= 2 * _FIRST_KNOTS else np.unique(even)
+
+    knots = np.arange(len(s))  # as indices of rows
+    if len(s) > 2 * _FIRST_KNOTS:
+        knots = np.unique(np.searchsorted(s, np.linspace(0.0, s[-1], _FIRST_KNOTS)))
     while True:
-        spline = CubicSpline(
-            s[knots], points[knots], bc_type="periodic" if closed else "not-a-knot"
-        )
+        spline = CubicSpline(s[knots], points[knots], bc_type=boundary)
         missed = np.flatnonzero(metric.norm(spline(s) - points) > tolerance)
         if not missed.size:
             break
@@ -143,15 +170,16 @@ def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Cu
 
 
 def turn_cosines(metric: Metric, points: Array) -> Array:
-    """Return the cosine of the change of direction at each inner row."""
+    """Return the cosine of the change of direction at each inner row, shape (rows - 2,)."""
     steps = np.diff(points, axis=0)
     directions = steps * metric.weights / metric.norm(steps)[:, None]
     return np.sum(directions[1:] * directions[:-1], axis=1)
 
 
-def _is_ring(metric: Metric, points: Array, tolerance: float) -> bool:
+def _is_closed(metric: Metric, points: Array) -> bool:
     """Return whether the rows end where they began, and bend there much as they do elsewhere."""
-    if len(points) < 4 or metric.norm(points[-1] - points[0]) > min(tolerance, SAME):
+    if len(points) < 4 or metric.norm(points[-1] - points[0]) > ON_PATH:
         return False
-    at_join = turn_cosines(metric, points[[-2, 0, 1]])[0]
-    return bool(1 - at_join <= 2 * (1 - turn_cosines(metric, points).min()))
+    bend_at_join = 1 - turn_cosines(metric, points[[-2, 0, 1]])[0]
+    sharpest_bend = 1 - turn_cosines(metric, points).min()
+    return bool(bend_at_join <= 2 * sharpest_bend)

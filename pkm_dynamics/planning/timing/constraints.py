@@ -1,196 +1,253 @@
-"""What each limit asks of the pace along one leg.
+"""Turn the limits along one path segment into constraints on ṡ and s̈.
 
-Along a path, every velocity, acceleration and effort is inertia s̈ + bend ṡ² + drag ṡ + steady,
-where steady holds gravity, springs, the load and Coulomb friction. The solver gives these
-coefficients when it is run at a few paces.
+Along a path, each joint's velocity, acceleration and effort has the form
 
-The points of a leg at which the limits are imposed.
+    inertia s̈ + quadratic ṡ² + viscous ṡ + static,
+
+where `static` holds gravity, springs, the load and Coulomb friction. The coefficients depend on s
+alone. They are found by running the solver at a few values of ṡ and s̈, so no equation of the
+robot is written a second time.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pkm_dynamics import bounds
-from pkm_dynamics.errors import InputError
-from pkm_dynamics.planning.curve_solver import Follower, moving
+from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
+from pkm_dynamics.planning.curve_solver import states_in_time
 from pkm_dynamics.planning.path.segments import PathSegment
 from pkm_dynamics.planning.path.shapes import Metric
-from pkm_dynamics.planning.timing.scaled_limits import ACCELERATION, JOINTS, SPEED, ScaledLimits
-from pkm_dynamics.planning.timing.topp import UNBOUNDED, Bounds
+from pkm_dynamics.planning.timing.grid import grid
+from pkm_dynamics.planning.timing.problem import MARGIN, TimingProblem
+from pkm_dynamics.planning.timing.scaled_limits import (
+    ACCELERATION,
+    ANGULAR_ACCELERATION,
+    ANGULAR_SPEED,
+    JOINTS,
+    SPEED,
+)
+from pkm_dynamics.planning.timing.topp import UNBOUNDED, Constraints
 from pkm_dynamics.spatial.numeric import Array
 
-_CELLS_A_LEG, _CELLS_A_ROBOT_SIZE = 200, 600
-_CELLS_A_PIECE, _CELLS_A_RADIAN = 4, 60
-_GRADING = 0.5 ** np.arange(1, 8)
-"""Cells halve towards a stop and a change of speed, where a slow motion needs little way."""
-_BESIDE_A_BEND = 2 ** np.arange(-4, 3.1, 0.5)
-"""The same goes for a tight bend. These distances from it are in its own lengths."""
-
-
-def grid(leg: PathSegment, metric: Metric, ramp: float) -> Array:
-    """Return the distances at which the limits are imposed. They are closer in bends."""
-    knots, length = leg.shape.t, leg.shape.duration
-    step = min(length / _CELLS_A_LEG, metric.size / _CELLS_A_ROBOT_SIZE)
-    widths = np.diff(knots)
-    inside = knots[:-1, None] + widths[:, None] * [0.1, 0.5, 0.9]
-    bends = metric.norm(leg.shape.at(inside.ravel())[:, 2]).reshape(inside.shape)
-    turns = np.minimum(bends.max(axis=1) * widths, 2 * np.pi)
-    in_bend = np.maximum(turns * _CELLS_A_RADIAN, _CELLS_A_PIECE * (1 + 4 * (turns > 0.05)))
-    cells = np.ceil(np.maximum(widths / step, in_bend))
-    if not cells.sum() <= bounds.PATH_CELLS:
-        raise InputError(
-            f"From one stop to the next, the path is too long or too rough: it needs "
-            f"{cells.sum():.0f} cells, and the limit is {bounds.PATH_CELLS}. "
-            "Split it, or smooth it if it is a recording."
-        )
-    s = np.interp(np.arange(cells.sum() + 1), np.r_[0, np.cumsum(cells)], knots)
-
-    edges = np.array([0.0, length, *(end for zone in leg.zones(ramp) for end in zone[:2])])
-    graded = (edges[:, None] + step * np.r_[0.0, _GRADING, -_GRADING]).ravel()
-    neighbours = np.maximum(np.r_[widths[1:], 0.0], np.r_[0.0, widths[:-1]])
-    tight = (turns > 1e-3) & (3 * widths < neighbours) & (widths < 30 * step)
-    reach = np.outer(widths[tight], _BESIDE_A_BEND)
-    before, after = knots[:-1, None][tight] - reach, knots[1:, None][tight] + reach
-    graded = np.concatenate([graded, before.ravel(), after.ravel()])
-    s = np.union1d(s, graded[(graded > 0) & (graded < length)])
-    return s[np.r_[np.diff(s) > 1e-12 * length, True]]
-
-
-MARGIN = 8e-4
-"""The share of each limit that is set aside for what happens between the points of the grid."""
-_PACES = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [-1.0, 0.0], [2.0, 0.0]])  # ṡ and s̈
-_SIDES = 16
-"""The cap on the platform's acceleration is a circle. Half of it becomes this many chords."""
-_SWING = 1.5
+_STILL, _ACCELERATING, _FORWARD, _BACKWARD, _DOUBLE_SPEED = range(5)
+_TRIALS = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [-1.0, 0.0], [2.0, 0.0]])
+"""ṡ and s̈ of the solver's runs, in the order of those names. Only friction needs the last two."""
+_CHORDS = 16
+"""A limit on the norm of an acceleration is a circle. Half of it becomes this many chords, which
+give away half a percent."""
+_STRAIGHT = 1e-6
+"""A path with less curvature than this, in 1/m, needs only one chord."""
+_LEAST_MARGIN = 0.02
+"""However far a limit is lowered, this fraction of what the static effort leaves is kept, so that
+the robot can still creep."""
+_BEND_JERK = 1.5
 """In one ramp, a bend may add this many full accelerations. From speeding to braking takes two."""
+_RAMP_REACH = 0.6
+"""A ramp averages ṡ over half its time to either side. This is that half, with some slack."""
+_NEARLY_UNBOUNDED = 1e-3 * UNBOUNDED
+"""An s̈ above this is bounded by no real limit."""
 _QUICKEST_START = 1e-3
+"""In seconds. With no ramp, and only speeds limited, full speed is reached in this time."""
 _TINY = 1e-12
+_NO_JERK = 1e-100
+"""These two stand in for zero in a divisor."""
+
+
+class _PlatformPath(NamedTuple):
+    """The platform's linear or angular motion. Its acceleration is tangent s̈ + curvature ṡ².
+
+    Both have the shape (points, 3). The velocity is tangent ṡ.
+    """
+
+    tangent: Array
+    curvature: Array
+
+    @property
+    def speed(self) -> Array:
+        """The speed at ṡ = 1, shape (points,)."""
+        return np.maximum(np.linalg.norm(self.tangent, axis=1), _TINY)
+
+    def acceleration_within(self, limit: Array) -> Constraints:
+        """Return a polygon inside the circle that bounds the acceleration along and across."""
+        speed = self.speed
+        along = np.sum(self.tangent * self.curvature, axis=1) / speed
+        across = np.sqrt(np.maximum(np.sum(self.curvature**2, axis=1) - along**2, 0.0))
+        normals = np.pi * (np.arange(_CHORDS) + 0.5) / _CHORDS  # angles from the tangent
+        if across.max() <= _STRAIGHT:
+            normals = normals[:1]
+        inertia = np.outer(speed, np.cos(normals))
+        quadratic = np.outer(along, np.cos(normals)) + np.outer(across, np.sin(normals))
+        chord_distance = np.outer(limit, np.full(len(normals), np.cos(normals[0])))
+        return Constraints(
+            inertia, quadratic, np.zeros_like(inertia), below=chord_distance, above=chord_distance
+        )
 
 
 class PathConstraints:
-    """The coefficients of all limits, at the points `s` of a leg."""
+    """The coefficients of all limits, at the grid points `s` of a path segment.
 
-    def __init__(
-        self, follower: Follower, allowance: ScaledLimits, leg: PathSegment, ramp: float
-    ) -> None:
-        mechanism = follower.compiled.mechanism
+    Making one refuses a segment that no timing could bring within the limits.
+    """
+
+    def __init__(self, problem: TimingProblem, segment: PathSegment) -> None:
+        mechanism = problem.solver.compiled.mechanism
         metric = Metric(mechanism)
-        self._allowance, self._ramp = allowance, ramp
-        self.s = grid(leg, metric, ramp)
-        shape, at_rows = leg.shape.at(self.s), leg.row_at(self.s)
-        has_friction = any(
-            joint.damping or joint.friction for joint in mechanism.description.urdf.moving
-        )
-        joints, platform = self._probe(
-            follower, shape, at_rows, _PACES if has_friction else _PACES[:3]
-        )
+        self._limits = problem.limits
+        self._ramp = problem.limits.options.ramp
+        self.s = grid(segment, metric, self._ramp)
+        path_states = segment.shape.at(self.s)
+        rows = segment.row_at(self.s)
 
-        still, pushed, forward, *others = joints
-        self._inertia, self._bend = pushed - still, forward - still
-        self._drag, self._steady = np.zeros_like(still), still
+        has_friction = any(joint.damping or joint.friction for joint in mechanism.limits.joints)
+        trials = _TRIALS if has_friction else _TRIALS[:_BACKWARD]
+        joints, platform, positions = _solve_trials(problem, path_states, rows, trials)
+        problem.check_positions(positions[_STILL], rows)
+
+        # Each of these has the shape (points, limits of the joints).
+        still = joints[_STILL]
+        self._inertia = joints[_ACCELERATING] - still
+        self._velocity_ratios = np.abs(joints[_FORWARD][:, self._limits.is_velocity])
         if has_friction:
-            backward, doubled = others
-            self._bend = (forward + backward) / 2 - still
-            friction = (forward - backward) / 2
-            self._drag = doubled - still - 4 * self._bend - friction
-            self._steady = still + friction - self._drag
-        check_held(follower, allowance, still, at_rows, "hold the robot")
-        check_held(follower, allowance, self._steady, at_rows, "move the robot against friction")
-        self._slopes = np.abs(forward[:, allowance.is_velocity])
+            # Friction is odd in ṡ, and the rest is even. Only its viscous part doubles with ṡ.
+            self._quadratic = (joints[_FORWARD] + joints[_BACKWARD]) / 2 - still
+            friction = (joints[_FORWARD] - joints[_BACKWARD]) / 2
+            self._viscous = joints[_DOUBLE_SPEED] - still - 4 * self._quadratic - friction
+            self._static = still + friction - self._viscous
+        else:
+            self._quadratic = joints[_FORWARD] - still
+            self._viscous = np.zeros_like(still)
+            self._static = still
+        problem.require_static_efforts(still, rows, "hold the robot")
+        problem.require_static_efforts(self._static, rows, "move the robot against friction")
 
-        _, self._tangent, self._curvature = platform[:3]
-        self._speeds = np.full(len(self.s), allowance.values[SPEED])
-        for first, last, speed in leg.zones(ramp):
-            zone = slice(*np.searchsorted(self.s, [first - _TINY, last + _TINY]))
-            self._speeds[zone] = np.minimum(self._speeds[zone], speed)
-        self._twisting = metric.norm(np.diff(shape[:, 2], axis=0)) / np.diff(self.s)
+        tangent = platform[_ACCELERATING]
+        curvature = platform[_FORWARD]
+        self._linear = _PlatformPath(tangent[:, LINEAR_PART], curvature[:, LINEAR_PART])
+        self._angular = _PlatformPath(tangent[:, ANGULAR_PART], curvature[:, ANGULAR_PART])
+        self._speed_limits = self._speed_limits_along(segment)
+        self._curvature_rates = metric.norm(np.diff(path_states[:, 2], axis=0)) / np.diff(self.s)
 
-    def _probe(
-        self, follower: Follower, shape: Array, at_rows: Array, paces: Array
-    ) -> tuple[Array, Array]:
-        """Return the joints' limited quantities and the platform's acceleration, at each pace."""
-        allowance, position = self._allowance, follower.compiled.layout.row["position"]
+    def within(self, fractions: Array) -> tuple[Constraints, Array]:
+        """Return the constraints, and the highest ṡ² at each point.
 
-        def keep(rows: Array) -> Array:
-            linear = allowance.linear(rows, "acceleration")
-            return np.hstack([rows[:, allowance.columns], linear, rows[:, position]])
+        `fractions`, of shape (points, limits), say how much of each limit each point may use.
+        """
+        fractions = fractions * (1 - MARGIN)
+        allowed = fractions * self._limits.values
+        highest_ds = self._highest_ds(allowed, fractions)
 
-        states = moving(np.repeat(shape, len(paces), axis=0), *np.tile(paces, (len(shape), 1)).T)
-        found = follower.solve(states, np.repeat(at_rows, len(paces)), keep)
-        by_pace = found.reshape(len(shape), len(paces), -1).swapaxes(0, 1)
-        count = len(allowance.columns)
-        joints, platform, positions = np.split(by_pace, [count, count + 3], axis=2)
-        follower.check_positions(positions[0], at_rows)
-        return joints, platform
+        parts = [self._joint_constraints(allowed[:, JOINTS])]
+        for path, limit in ((self._linear, ACCELERATION), (self._angular, ANGULAR_ACCELERATION)):
+            if np.isfinite(self._limits.values[limit]):
+                parts.append(path.acceleration_within(allowed[:, limit]))
+        constraints = Constraints.joined(parts)
 
-    def within(self, shares: Array) -> tuple[Bounds, Array]:
-        """Return the bounds and the ceiling on ṡ², if each point may use `shares` of the limits."""
-        allowance, shares = self._allowance, shares * (1 - MARGIN)
-        allowed = (shares * allowance.values)[:, JOINTS]
-        stride = np.maximum(np.linalg.norm(self._tangent, axis=1), _TINY)
-        by_joints = allowed[:, allowance.is_velocity] / np.maximum(self._slopes, _TINY)
-        speed = np.column_stack([by_joints, self._speeds * shares[:, SPEED] / stride]).min(axis=1)
+        typical_dds = _typical_acceleration(constraints)
+        highest_dds = UNBOUNDED
+        if typical_dds > _NEARLY_UNBOUNDED:
+            # Only speeds are limited. Let it take one ramp to reach them.
+            start_time = max(self._ramp, _QUICKEST_START)
+            highest_dds = min(float(np.median(highest_ds)) / start_time, UNBOUNDED)
+            typical_dds = highest_dds
+        constraints = Constraints.joined([constraints, _dds_within(highest_dds, len(self.s))])
+        return constraints, np.minimum(highest_ds, self._jerk_limited_ds(typical_dds)) ** 2
 
-        # However far a share is cut, some room is left beside the steady effort.
-        rooms = (
-            np.clip(allowed + steady, 0.02 * allowance.spare(steady), allowance.spare(steady))
-            for steady in (self._steady, -self._steady)
+    def _speed_limits_along(self, segment: PathSegment) -> Array:
+        """Return the platform's speed limit at each point, from the options and the path's rows."""
+        speeds = np.full(len(self.s), self._limits.values[SPEED])
+        for zone in segment.speed_zones(self._ramp):
+            inside = slice(*np.searchsorted(self.s, [zone.start - _TINY, zone.end + _TINY]))
+            speeds[inside] = np.minimum(speeds[inside], zone.speed)
+        return speeds
+
+    def _highest_ds(self, allowed: Array, fractions: Array) -> Array:
+        """Return the highest ṡ that the limits on velocity allow at each point."""
+        joint_velocities = allowed[:, JOINTS][:, self._limits.is_velocity]
+        by_joints = joint_velocities / np.maximum(self._velocity_ratios, _TINY)
+        by_speed = self._speed_limits * fractions[:, SPEED] / self._linear.speed
+        by_turning = allowed[:, ANGULAR_SPEED] / self._angular.speed
+        return np.column_stack([by_joints, by_speed, by_turning]).min(axis=1)
+
+    def _joint_constraints(self, allowed: Array) -> Constraints:
+        """Return the constraints of the joints' limits on acceleration and effort."""
+
+        def margin_below(static: Array) -> Array:
+            whole = self._limits.margin_below(static)
+            return np.clip(allowed + static, _LEAST_MARGIN * whole, whole)
+
+        of_all = Constraints(
+            self._inertia,
+            self._quadratic,
+            self._viscous,
+            below=margin_below(self._static),
+            above=margin_below(-self._static),
         )
-        every = (self._inertia, self._bend, self._drag, *rooms)
-        parts = [Bounds(*(part[:, ~allowance.is_velocity] for part in every))]
-        if np.isfinite(cap := allowance.values[ACCELERATION]):
-            parts.append(self._platform_bounds(stride, cap * shares[:, ACCELERATION]))
-        bounds = Bounds(*map(np.hstack, zip(*parts, strict=True)))
+        return Constraints(*(field[:, ~self._limits.is_velocity] for field in of_all))
 
-        # Where only speeds are limited, it takes a ramp to reach them.
-        force = np.abs(bounds.inertia) / ((bounds.above + bounds.below) / 2)
-        push = float(np.median(1 / force.max(axis=1, initial=1 / UNBOUNDED)))
-        free = push > 1e-3 * UNBOUNDED
-        if free:
-            push = min(float(np.median(speed)) / max(self._ramp, _QUICKEST_START), UNBOUNDED)
-        ones = np.ones((len(speed), 1))
-        overall = Bounds(ones, 0 * ones, 0 * ones, *[ones * (push if free else UNBOUNDED)] * 2)
-        bounds = Bounds(*map(np.hstack, zip(bounds, overall, strict=True)))
-        return bounds, np.minimum(speed, self._gentle_speed(push)) ** 2
+    def _jerk_limited_ds(self, typical_dds: float) -> Array:
+        """Return the ṡ at which changes of curvature are as gentle as the ramps.
 
-    def _platform_bounds(self, stride: Array, cap: Array) -> Bounds:
-        """Return a polygon within the circle that bounds the acceleration along and across."""
-        along = np.sum(self._tangent * self._curvature, axis=1) / stride
-        across = np.sqrt(np.maximum(np.sum(self._curvature**2, axis=1) - along**2, 0.0))
-        normals = np.pi * (np.arange(_SIDES) + 0.5) / _SIDES
-        normals = normals if across.max() > 1e-6 else normals[:1]
-        inertia = np.outer(stride, np.cos(normals))
-        bend = np.outer(along, np.cos(normals)) + np.outer(across, np.sin(normals))
-        room = np.outer(cap, np.full(len(normals), np.cos(normals[0])))
-        return Bounds(inertia, bend, np.zeros_like(bend), room, room)
+        They cause the jerk |x‴| ṡ³, and a ramp causes one of `typical_dds` / ramp.
+        """
+        rates = self._curvature_rates
+        at_points = np.maximum(np.r_[rates, 0.0], np.r_[0.0, rates])
+        speeds = np.cbrt(_BEND_JERK * typical_dds / np.maximum(self._ramp * at_points, _NO_JERK))
 
-    def _gentle_speed(self, push: float) -> Array:
-        """Return the ṡ at which changes of curvature match the ramps. `push` is a full s̈."""
-        twisting = np.maximum(np.r_[self._twisting, 0.0], np.r_[0.0, self._twisting])
-        speeds = np.cbrt(_SWING * push / np.maximum(self._ramp * twisting, 1e-100))
-        # The ramp averages the pace, so that must be as low for some time before and after.
+        # The ramp averages ṡ, so ṡ must be as low for some time before and after. That matters
+        # only for speeds that the segment is long enough to reach.
+        binding = np.flatnonzero(speeds**2 < typical_dds * self.s[-1])
+        reach = _RAMP_REACH * self._ramp * speeds[binding]
+        firsts = np.searchsorted(self.s, self.s[binding] - reach)
+        ends = np.searchsorted(self.s, self.s[binding] + reach)
         lowest = speeds.copy()
-        binding = np.flatnonzero(speeds**2 < push * self.s[-1])
-        reach = 0.6 * self._ramp * speeds[binding]
-        firsts, ends = np.searchsorted(self.s, self.s[binding] + [-reach, reach])
         for first, end, speed in zip(firsts, ends, speeds[binding], strict=True):
             np.minimum(lowest[first:end], speed, out=lowest[first:end])
         return lowest
 
 
-def check_held(
-    follower: Follower, allowance: ScaledLimits, values: Array, at_rows: Array, task: str
-) -> None:
-    """Refuse a path on which the joints' limited quantities leave no room, however slow it is."""
-    allowance.provide_for(values)
-    over = np.abs(values) > allowance.values[JOINTS] * (1 - MARGIN)
-    over[:, allowance.is_velocity] = False
-    if over.any():
-        point, column = np.argwhere(over)[0]
-        limit = allowance.limits[column]
-        raise InputError(
-            f"{follower.corners.place(at_rows[point])}{limit.owner} cannot {task}: that takes up "
-            f"to {np.abs(values[:, column]).max():.4g} {limit.unit}, and its effort limit "
-            f"allows {limit.value:.4g} {limit.unit} at this scale."
+class _TrialResults(NamedTuple):
+    """What the solver finds in the trials. Each field has the shape (trials, points, values)."""
+
+    joint_values: Array
+    platform_acceleration: Array
+    position: Array
+
+
+def _solve_trials(
+    problem: TimingProblem, path_states: Array, rows: Array, trials: Array
+) -> _TrialResults:
+    """Solve each point at each (ṡ, s̈) of `trials`."""
+    # A point's trials follow each other, so that its pose is searched for only once.
+    ds, dds = np.tile(trials, (len(rows), 1)).T
+    states = states_in_time(np.repeat(path_states, len(trials), axis=0), ds, dds)
+    labels = np.repeat(rows, len(trials))
+    kept = [
+        _TrialResults(
+            problem.limits.joint_values(motion),
+            motion.platform_acceleration.copy(),  # a view would keep the whole chunk in memory
+            motion.position.copy(),
         )
+        for motion in problem.solver.solve_in_chunks(labels, lambda part: states[part])
+    ]
+
+    def by_trial(chunks: tuple[Array, ...]) -> Array:
+        values = np.concatenate(chunks)
+        return values.reshape(len(rows), len(trials), values.shape[1]).swapaxes(0, 1)
+
+    return _TrialResults(*map(by_trial, zip(*kept, strict=True)))
+
+
+def _typical_acceleration(constraints: Constraints) -> float:
+    """Return the median, over the points, of the s̈ that the constraints allow from rest."""
+    mean_margin = (constraints.above + constraints.below) / 2
+    use_by_unit_dds = np.abs(constraints.inertia) / mean_margin
+    return float(np.median(1 / use_by_unit_dds.max(axis=1, initial=1 / UNBOUNDED)))
+
+
+def _dds_within(highest: float, points: int) -> Constraints:
+    """Return the constraint |s̈| ≤ `highest`."""
+    ones = np.ones((points, 1))
+    zeros = np.zeros((points, 1))
+    return Constraints(ones, zeros, zeros, below=highest * ones, above=highest * ones)

@@ -9,27 +9,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.planning.curve_solver import Follower, in_pieces, resting
+from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.planning.curve_solver import CurveSolver, chunks, resting
 from pkm_dynamics.planning.path.corners import Corners
-from pkm_dynamics.planning.path.segments import PathSegment, Stop, stops_and_legs
+from pkm_dynamics.planning.path.segments import PathSegment, Stop, stops_and_segments
 from pkm_dynamics.planning.path.shapes import Metric
 from pkm_dynamics.planning.plan_options import PlanOptions
-from pkm_dynamics.planning.timing.constraints import check_held
-from pkm_dynamics.planning.timing.scaled_limits import ScaledLimits
-from pkm_dynamics.planning.timing.time_law import TimedLeg, time_leg
+from pkm_dynamics.planning.timing.problem import TimingProblem
+from pkm_dynamics.planning.timing.scaled_limits import Limit, ScaledLimits
+from pkm_dynamics.planning.timing.timed_segment import TimedSegment, time_segment
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.solver_state import Options, SolverState
-from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.solver.solver_state import Options
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve
 
 _CLOSEST_KNOTS = 2e-6
 """In seconds. Between closer knots, the rounding of positions would show as acceleration."""
+_INSIDE = 1e-6
+"""The acceleration may step at a knot, so it is read this fraction of an interval inside."""
 
 
 @dataclass(frozen=True, eq=False)
-class Wait:
-    """A stop, in the terms of a `TimedLeg`."""
+class Dwell:
+    """The time that the robot stands at a stop. It offers what a `TimedSegment` does."""
 
     stop: Stop
     t: Array
@@ -37,59 +39,78 @@ class Wait:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """In seconds. It may be zero."""
         return self.stop.dwell
 
     def at(self, t: Array) -> Array:
-        """Return states as `Curve.at` does."""
+        """Return the states, with shape (times, 3, coordinates)."""
         return resting(np.tile(self.stop.point, (len(t), 1)))
-
-    def row_at(self, t: Array) -> Array:
-        """Return the row's index for each time."""
-        return np.full(len(t), float(self.stop.row))
 
 
 class Move:
-    """A timed path, from rest at time zero to rest at `duration`.
+    """A timed path, from rest at time zero to rest at `duration`, in seconds.
 
-    Its `stages` begin at the times `starts`, and carry the payloads `masses`.
+    Its `stages` begin at the times `starts`, and carry payloads of `masses` in kg. `limits` are
+    those that it was timed for.
     """
 
     def __init__(
-        self, stages: list[Wait | TimedLeg], masses: list[float], allowance: ScaledLimits
+        self, stages: list[Dwell | TimedSegment], masses: list[float], limits: list[Limit]
     ) -> None:
-        self.stages, self.masses, self.limits = stages, masses, allowance.limits
+        self.stages = stages
+        self.masses = masses
+        self.limits = limits
         self.starts = np.cumsum([0.0, *(stage.duration for stage in stages[:-1])])
         self.duration = float(self.starts[-1] + stages[-1].duration)
 
     def at(self, t: Array) -> Array:
-        """Return exact states as `Curve.at` does, at increasing times."""
-        pieces = ((i, piece) for i, times in self.split(t) for piece in in_pieces(times))
-        return np.concatenate([self.stages[i].at(piece) for i, piece in pieces])
+        """Return the exact states at increasing times, with shape (times, 3, coordinates)."""
+        states = [
+            self.stages[stage].at(chunk)
+            for stage, times in self._split(t)
+            for chunk in chunks(times)
+        ]
+        return np.concatenate(states)
 
-    def split(self, t: Array) -> Iterator[tuple[int, Array]]:
-        """Yield each stage that holds some of the increasing `t`: its index and own times."""
-        for i, times in enumerate(np.split(t, np.searchsorted(t, self.starts[1:]))):
-            if times.size:
-                yield i, times - self.starts[i]
+    def mass_at(self, t: Array) -> Array:
+        """Return the payload's mass at increasing times."""
+        masses = [np.full(len(times), self.masses[stage]) for stage, times in self._split(t)]
+        return np.concatenate(masses)
 
     def use(self) -> tuple[Array, Array]:
-        """Return the times at which the move was checked, and the share of each limit at them."""
+        """Return the times at which the move was checked, and the fraction of each limit then."""
         times = [start + stage.t for start, stage in zip(self.starts, self.stages, strict=True)]
-        shares = np.concatenate([stage.use for stage in self.stages])
-        return np.maximum.accumulate(np.concatenate(times)), shares
+        fractions = np.concatenate([stage.use for stage in self.stages])
+        # Rounding must not let the time run back from one stage to the next.
+        return np.maximum.accumulate(np.concatenate(times)), fractions
 
     def curve(self) -> Curve:
         """Return the motion as piecewise quintics."""
-        pairs = zip(self.starts, self.stages, strict=True)
-        breaks = [t + stage.pace.breaks() for t, stage in pairs if isinstance(stage, TimedLeg)]
-        t = np.unique(np.concatenate([self.starts, *breaks, [self.duration]]))
-        t = np.r_[0.0, t[1:][np.r_[np.diff(t[1:]) > _CLOSEST_KNOTS, True][: len(t) - 1]]]
+        t = self._knots()
         x, v, _ = self.at(t).swapaxes(0, 1)
         if len(t) == 1:
             return Curve.resting(x[0])
-        nudge = 1e-6 * np.diff(t)  # to this side of a step in acceleration
-        return Curve(t, x, v, self.at(t[:-1] + nudge)[:, 2], self.at(t[1:] - nudge)[:, 2])
+        inside = _INSIDE * np.diff(t)
+        leaving = self.at(t[:-1] + inside)[:, 2]
+        arriving = self.at(t[1:] - inside)[:, 2]
+        return Curve(t, x, v, leaving, arriving)
+
+    def _knots(self) -> Array:
+        """Return both ends, and the times at which the time law changes its polynomial."""
+        breaks = [
+            start + stage.time_law.breaks()
+            for start, stage in zip(self.starts, self.stages, strict=True)
+            if isinstance(stage, TimedSegment)
+        ]
+        later = np.unique(np.concatenate([self.starts, *breaks, [self.duration]]))[1:]
+        apart_from_next = np.diff(later, append=np.inf) > _CLOSEST_KNOTS
+        return np.r_[0.0, later[apart_from_next]]
+
+    def _split(self, t: Array) -> Iterator[tuple[int, Array]]:
+        """Yield each stage that holds some of the increasing `t`: its index, and its own times."""
+        for stage, times in enumerate(np.split(t, np.searchsorted(t, self.starts[1:]))):
+            if times.size:
+                yield stage, times - self.starts[stage]
 
 
 def plan_move(
@@ -98,32 +119,39 @@ def plan_move(
     start: ArrayLike | None = None,
     load: Load | None = None,
     options: PlanOptions | None = None,
+    limits: JointLimits | None = None,
 ) -> Move:
-    """Return the fastest motion from the first corner to the last, or refuse with a row.
+    """Return the fastest motion from the first corner to the last, or refuse and name a row.
 
-    `start` is a set of joint values, from which the first corner's assembly mode is reached.
+    `start` are joint values, from which the first corner is reached: they fix the assembly mode.
+    They default to home, and `limits` default to the robot's own.
     """
     options = options or PlanOptions()
-    allowance = ScaledLimits(compiled, options)
-    solver = stand_at(SolverState(compiled, Options(load)), start)
-    follower, load = Follower(solver, corners), solver.load
+    scaled_limits = ScaledLimits(limits or compiled.mechanism.limits, options)
+    solver = CurveSolver.standing_at(compiled, start, Options(load))
+    problem = TimingProblem(corners, scaled_limits, solver)
+    load = solver.load
     mass_at_row = corners.setting("payload_mass", load.mass)
-    stages: list[Wait | TimedLeg] = []
+
+    stages: list[Dwell | TimedSegment] = []
     masses = []
-    for part in stops_and_legs(Metric(compiled.mechanism), corners, options):
-        if isinstance(part, PathSegment):
-            stages.append(time_leg(follower, allowance, part, options.ramp))
-        else:
-            if mass_at_row[part.row] != solver.load.mass:
-                solver.set_load(load.with_mass(mass_at_row[part.row]))
-            stages.append(_wait(follower, allowance, part))
-        masses.append(solver.load.mass)
-    return Move(stages, masses, allowance)
+    with corners.naming_rows():
+        for part in stops_and_segments(Metric(compiled.mechanism), corners, options):
+            if isinstance(part, PathSegment):
+                stages.append(time_segment(problem, part))
+            else:
+                if mass_at_row[part.row] != solver.load.mass:
+                    solver.set_load(load.with_mass(mass_at_row[part.row]))
+                stages.append(_dwell_at(problem, part))
+            masses.append(solver.load.mass)
+    return Move(stages, masses, scaled_limits.limits)
 
 
-def _wait(follower: Follower, allowance: ScaledLimits, stop: Stop) -> Wait:
-    rows, at_row = follower.go_to(stop.point, stop.row), np.array([float(stop.row)])
-    follower.check_positions(rows[:, follower.compiled.layout.row["position"]], at_row)
-    check_held(follower, allowance, rows[:, allowance.columns], at_row, "hold the robot")
-    use = allowance.use(rows, np.array([np.inf]))
-    return Wait(stop, np.array([0.0, stop.dwell]), np.repeat(use, 2, axis=0))
+def _dwell_at(problem: TimingProblem, stop: Stop) -> Dwell:
+    """Move the solver on to a stop, and check that the robot can stand there."""
+    standing = problem.solver.advance_to(stop.point, float(stop.row))
+    rows = standing.t
+    problem.check_positions(standing.position, rows)
+    problem.require_static_efforts(problem.limits.joint_values(standing), rows, "hold the robot")
+    use = problem.limits.use(standing)
+    return Dwell(stop, np.array([0.0, stop.dwell]), np.repeat(use, 2, axis=0))

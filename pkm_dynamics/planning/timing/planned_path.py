@@ -1,4 +1,4 @@
-"""Plan the path of a table, and sample the move as a trajectory."""
+"""What `Robot.plan` and `pkm plan` do: read a path, time it, and sample it as a trajectory."""
 
 from __future__ import annotations
 
@@ -7,32 +7,32 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import positive
-from pkm_dynamics.description import ANGLES
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.mechanism.platform import QUATERNION_PART
-from pkm_dynamics.planning.curve_solver import resting
+from pkm_dynamics.planning.curve_solver import CurveSolver, resting
 from pkm_dynamics.planning.path.corners import PathLike, PathTable
 from pkm_dynamics.planning.path.shapes import Metric
-from pkm_dynamics.planning.path.task_vectors import task_states
+from pkm_dynamics.planning.path.task_vectors import columns_need_motion, task_columns
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.timing.move import plan_move
 from pkm_dynamics.solver.agreement import check_agreement
-from pkm_dynamics.solver.batch import solve_samples
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.results import Motion, platform_columns
-from pkm_dynamics.solver.solver_state import Options, SolverState
-from pkm_dynamics.solver.stream import stand_at
-from pkm_dynamics.spatial.numeric import Array, continuous, unit
-from pkm_dynamics.trajectory.names import PAYLOAD, POSITION, QUATERNION, RATES
+from pkm_dynamics.solver.results import Motion, select_samples
+from pkm_dynamics.solver.solver_state import Options
+from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.trajectory.names import ANGLES, PAYLOAD, QUATERNION
 from pkm_dynamics.trajectory.orientation import has_orientation
 from pkm_dynamics.trajectory.trajectory import Trajectory
 
 RATE = 1000.0
+"""The default number of samples a second."""
 
 
 class PlannedPath:
-    """The `move` along a path, and the `corners` that it was planned for."""
+    """A user's path, once it is read as `corners` and timed as a `move`.
+
+    `start` are joint values that fix the assembly mode, or None for that of home.
+    """
 
     def __init__(
         self,
@@ -42,15 +42,17 @@ class PlannedPath:
         load: Load | None,
         options: PlanOptions,
     ) -> None:
-        self._table, self._start = PathTable(path), start
-        self._compiled = compiled.natural if has_orientation(self._table.pose) else compiled
+        self._table = PathTable(path)
+        self._start = start
+        self._has_orientation = has_orientation(self._table.pose)
+        self._compiled = compiled.natural if self._has_orientation else compiled
         self.corners = self._table.corners(self._compiled)
         self.move = plan_move(self._compiled, self.corners, start, load, options)
-        self._check_other_columns()
+        self._check_beyond_task()
 
     def trajectory(self, rate: float = RATE) -> Trajectory:
         """Return samples at `rate` in Hz. The last is the first one at or after the end."""
-        move, task = self.move, self._compiled.mechanism.platform.task
+        move = self.move
         steps = np.ceil(move.duration * positive("rate", rate))
         if steps >= bounds.SAMPLES:
             raise InputError(
@@ -58,51 +60,35 @@ class PlannedPath:
                 f"samples at {rate:g} Hz. Lower the rate, or split the path."
             )
         t = np.arange(steps + 1) / rate
-        x, v, a = task_states(self._compiled, move.at(t))
-        lengths = [name for name in task if name in POSITION]
-        columns = dict(zip(lengths, x.T, strict=False))
-        rates = [(RATES[name], v[:, i], a[:, i]) for i, name in enumerate(lengths)]
-        if len(task) > len(lengths):
-            turned, w, dw = self._turning(t, *(level[:, len(lengths) :] for level in (x, v, a)))
-            columns.update(turned)
-            rates += [(RATES[name], w[:, i], dw[:, i]) for i, name in enumerate(ANGLES)]
-        columns.update({name: velocity for (name, _), velocity, _ in rates})
-        columns.update({name: acceleration for (_, name), _, acceleration in rates})
+        motion = self._motion_at(t) if columns_need_motion(self._compiled) else None
+        columns = task_columns(self._compiled, move.at(t), motion, quaternion=self._has_orientation)
         if PAYLOAD in self._table.settings:
-            masses = [np.full(len(times), move.masses[i]) for i, times in move.split(t)]
-            columns[PAYLOAD] = np.concatenate(masses)
+            columns[PAYLOAD] = move.mass_at(t)
         return Trajectory(t, **columns)
 
-    def _turning(
-        self, t: Array, x: Array, v: Array, a: Array
-    ) -> tuple[dict[str, Array], Array, Array]:
-        """Return the columns of the orientation, ω and ω̇, for the angular parts of task states."""
-        platform = self._compiled.mechanism.platform
-        if platform.rotates_freely:
-            return dict(zip(QUATERNION, unit(x).T, strict=True)), v, a
-        # The limbs decide the other angles. Further times lead the solver along the path.
-        times = np.union1d(t, self.move.use()[0])
-        motion, wanted = self._solve(self.move.at(times), times), np.searchsorted(times, t)
-        found = platform_columns(motion)
-        names = tuple(name for name in platform.task if name in ANGLES)
-        if has_orientation(self._table.pose):
-            names, x = QUATERNION, continuous(motion.platform_pose[wanted, QUATERNION_PART])
-        w, dw = (np.column_stack([found[RATES[n][k]][wanted] for n in ANGLES]) for k in (0, 1))
-        return dict(zip(names, x.T, strict=True)), w, dw
+    def _motion_at(self, t: Array) -> Motion:
+        """Solve the move at the times `t`, however sparse they are."""
+        checked_times, _ = self.move.use()  # these lead the solver along the path
+        times = np.union1d(t, checked_times)
+        motion = self._solve(times, self.move.at(times))
+        return select_samples(motion, np.searchsorted(times, t))
 
-    def _check_other_columns(self) -> None:
+    def _check_beyond_task(self) -> None:
         """Refuse a row whose columns beyond the task are not what the robot does there."""
-        mechanism, pose = self._compiled.mechanism, self._table.pose
-        own = {*mechanism.platform.task, *(QUATERNION if mechanism.platform.rotates_freely else ())}
-        if set(pose) <= own and not ("qw" in pose and set(pose) & set(ANGLES)):
+        mechanism = self._compiled.mechanism
+        pose = self._table.pose
+        task_names = set(mechanism.platform.task)
+        if mechanism.platform.rotates_freely:
+            task_names.update(QUATERNION)
+        orientation_twice = "qw" in pose and any(name in pose for name in ANGLES)
+        if set(pose) <= task_names and not orientation_twice:
             return
         points = Metric(mechanism).shortest_turns(self.corners.points)
         rows = np.arange(float(len(points)))
         with self.corners.naming_rows():
-            check_agreement(mechanism, Trajectory(rows, **pose), self._solve(resting(points), rows))
+            check_agreement(mechanism, Trajectory(rows, **pose), self._solve(rows, resting(points)))
 
-    def _solve(self, states: Array, labels: Array) -> Motion:
-        compiled = self._compiled
-        solver = stand_at(SolverState(compiled, Options(driven=False)), self._start)
-        samples = np.column_stack([np.zeros(len(states)), *task_states(compiled, states)])
-        return compiled.motion(labels, solve_samples(solver, samples, labels, 1), solver.load)
+    def _solve(self, t: Array, states: Array) -> Motion:
+        """Return the kinematics at `states`, without efforts."""
+        solver = CurveSolver.standing_at(self._compiled, self._start, Options(driven=False))
+        return solver.solve(t, states, detours=True)

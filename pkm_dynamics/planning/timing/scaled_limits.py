@@ -1,4 +1,4 @@
-"""The limits that a plan keeps to, and how much of each a motion uses."""
+"""The limits that a timed path keeps to, and how much of each a motion uses."""
 
 from __future__ import annotations
 
@@ -6,16 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkm_dynamics.errors import InputError
+from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
 from pkm_dynamics.planning.plan_options import PlanOptions
-from pkm_dynamics.solver.compiled_robot import CompiledRobot
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
-_PLATFORM = "platform"
+JOINTS = slice(None, -4)
+SPEED, ACCELERATION, ANGULAR_SPEED, ANGULAR_ACCELERATION = range(-4, 0)
+"""Where each kind lies in `ScaledLimits.limits`."""
+
+_JOINT_QUANTITIES = ("velocity", "acceleration", "effort")
 
 
 class Limit(NamedTuple):
-    """The most of a joint's velocity, acceleration or effort, or of the platform's motion."""
+    """An upper bound on the size of one quantity, of a joint or of the platform."""
 
     owner: str
     quantity: str
@@ -27,74 +32,87 @@ class Limit(NamedTuple):
 
 
 class ScaledLimits:
-    """The joints' `limits`, scaled, and after them the platform's speed and acceleration.
+    """The limits that depend on the timing, as one list.
 
-    The platform's may be infinite. `columns` are those of the joints' limits in the solver's rows.
+    `limits` begins with the `joint_count` finite limits of the joints, times `options.scale`.
+    The four Cartesian limits of `options` follow; they are not scaled, and may be infinite.
+    `values` holds the same numbers as an array.
     """
 
-    def __init__(self, compiled: CompiledRobot, options: PlanOptions) -> None:
-        mechanism, self._parts = compiled.mechanism, compiled.layout.row
-        drives = list(mechanism.description.drives)
+    def __init__(self, limits: JointLimits, options: PlanOptions) -> None:
+        self.unscaled = limits
+        self.options = options
         self.limits: list[Limit] = []
-        columns = []
-        for i, joint in enumerate(mechanism.description.urdf.moving):
-            stated = [("velocity", joint.max_velocity, i)]
-            stated.append(("acceleration", joint.max_acceleration, i))
-            if joint.name in drives:
-                stated.append(("effort", joint.max_effort, drives.index(joint.name)))
-            for quantity, value, index in stated:
-                if mechanism.own_variable[i] and np.isfinite(value):
-                    unit = joint.unit(quantity)
-                    self.limits.append(Limit(joint.name, quantity, options.scale * value, unit))
-                    columns.append(self._parts[quantity].start + index)
-        self.columns = np.array(columns, dtype=int)
-        self.is_velocity = np.array([j.quantity == "velocity" for j in self.limits], dtype=bool)
-        self.limits += [
-            Limit(_PLATFORM, "speed", options.max_speed or np.inf, "m/s"),
-            Limit(_PLATFORM, "acceleration", options.max_acceleration or np.inf, "m/s²"),
-        ]
-        self.values = np.array([limit.value for limit in self.limits])
-        self._source, self._options = mechanism.description.source, options
-        self._is_effort = np.array([j.quantity == "effort" for j in self.limits[JOINTS]], bool)
-        self._full = self.values[JOINTS] / options.scale
+        indices = []
+        for joint in limits.joints:
+            for quantity in _JOINT_QUANTITIES:
+                owners = [owner.name for owner in limits.owners(quantity)]
+                if joint.name not in owners:
+                    continue
+                index = owners.index(joint.name)
+                _, greatest = limits.bounds(quantity)
+                if np.isfinite(greatest[index]):
+                    value = options.scale * greatest[index]
+                    self.limits.append(Limit(joint.name, quantity, value, joint.unit(quantity)))
+                    indices.append(index)
+        self.joint_count = len(self.limits)
+        self._indices = np.array(indices, dtype=int)
+        self._masks = {
+            quantity: np.array([limit.quantity == quantity for limit in self.limits], dtype=bool)
+            for quantity in _JOINT_QUANTITIES
+        }
+        self.is_velocity = self._masks["velocity"]
 
-    def provide_for(self, steady: Array) -> None:
-        """In a node, raise the effort limits to rows of steady efforts and a share of the rest."""
-        if not self._options.in_node:
+        for quantity, given, unit in (
+            ("speed", options.max_speed, "m/s"),
+            ("acceleration", options.max_acceleration, "m/s²"),
+            ("angular speed", options.max_angular_speed, "rad/s"),
+            ("angular acceleration", options.max_angular_acceleration, "rad/s²"),
+        ):
+            self.limits.append(Limit("platform", quantity, given or np.inf, unit))
+        self.values = np.array([limit.value for limit in self.limits])
+        self._full_values = self.values[JOINTS] / options.scale
+
+    def joint_values(self, motion: Motion) -> Array:
+        """Return what the joints' limits bound, with its sign: shape (samples, joint_count)."""
+        values = np.empty((len(motion), self.joint_count))
+        for quantity, mask in self._masks.items():
+            values[:, mask] = getattr(motion, quantity)[:, self._indices[mask]]
+        return values
+
+    def use(self, motion: Motion, path_speeds: Array | float = np.inf) -> Array:
+        """Return the fraction of each limit that a motion takes: shape (samples, limits).
+
+        `path_speeds` are further limits on the platform's speed at each sample, in m/s.
+        """
+        sizes = np.empty((len(motion), len(self.limits)))
+        sizes[:, JOINTS] = np.abs(self.joint_values(motion))
+        for limit, vectors in (
+            (SPEED, motion.platform_velocity[:, LINEAR_PART]),
+            (ACCELERATION, motion.platform_acceleration[:, LINEAR_PART]),
+            (ANGULAR_SPEED, motion.platform_velocity[:, ANGULAR_PART]),
+            (ANGULAR_ACCELERATION, motion.platform_acceleration[:, ANGULAR_PART]),
+        ):
+            sizes[:, limit] = np.linalg.norm(vectors, axis=1)
+        fractions = sizes / self.values
+        fractions[:, SPEED] = np.maximum(fractions[:, SPEED], sizes[:, SPEED] / path_speeds)
+        return fractions
+
+    def allow_static_efforts(self, static: Array) -> None:
+        """In a node, allow each drive its largest static effort, plus `scale` times what is left.
+
+        `static` are `joint_values` of a robot that stands or creeps. No limit is ever lowered.
+        """
+        if not self.options.in_node:
             return
-        needed = np.minimum(np.abs(steady).max(axis=0), self._full)
-        raised = needed + self._options.scale * (self._full - needed)
-        for i in np.flatnonzero(self._is_effort & (raised > self.values[JOINTS])):
+        needed = np.minimum(np.abs(static).max(axis=0), self._full_values)
+        raised = needed + self.options.scale * (self._full_values - needed)
+        for i in np.flatnonzero(self._masks["effort"] & (raised > self.values[JOINTS])):
             self.values[i] = raised[i]
             self.limits[i] = self.limits[i]._replace(value=raised[i])
 
-    def spare(self, steady: Array) -> Array:
-        """Return how far below each of these steady values a motion may go."""
-        if self._options.in_node:
-            return self._options.scale * (self._full + steady)
-        return self.values[JOINTS] + steady
-
-    def linear(self, rows: Array, level: str) -> Array:
-        """Return the "velocity" or "acceleration" of the platform's origin."""
-        return rows[:, self._parts[f"platform_{level}"]][:, :3]
-
-    def use(self, rows: Array, speeds: Array) -> Array:
-        """Return the share of each limit that rows take, where the path allows these `speeds`."""
-        speed = np.linalg.norm(self.linear(rows, "velocity"), axis=1)
-        acceleration = np.linalg.norm(self.linear(rows, "acceleration"), axis=1)
-        shares = np.column_stack([np.abs(rows[:, self.columns]), speed, acceleration]) / self.values
-        shares[:, SPEED] = np.maximum(shares[:, SPEED], speed / speeds)
-        return shares
-
-    def nothing_binds(self, place: str) -> InputError:
-        """Return the refusal of a move that could be as fast as one likes."""
-        caps = ", or cap the platform (--max-speed and --max-acceleration)"
-        return InputError(
-            f"{place}there are no limits to plan against: nothing in {self._source} bounds this "
-            "move. Give the actuators limits on velocity and effort in the model"
-            f"{'' if self._options.in_node else caps}."
-        )
-
-
-JOINTS, SPEED, ACCELERATION = slice(None, -2), -2, -1
-"""Where each kind lies among the limits."""
+    def margin_below(self, static: Array) -> Array:
+        """Return how far a motion may take `joint_values` below these static ones."""
+        if self.options.in_node:
+            return self.options.scale * (self._full_values + static)
+        return self.values[JOINTS] + static

@@ -1,13 +1,17 @@
-"""The fastest way along a path, from rest to rest.
+"""Time-optimal path parameterisation (TOPP), from rest to rest.
 
-The unknowns are x = ṡ² at the points of a grid in s. Between two points s̈ is constant:
-s̈ = (x₁ - x₀) / 2 Δs. A limit, imposed at either end of that cell, then reads P x₀ + Q x₁ ≤ R. It
-bounds one end by a rising function of the other, so there is a greatest x. A pass backward and a
-pass forward find it.
+It takes a backward and a forward pass, as in H. Pham and Q.-C. Pham, "A New Approach to
+Time-Optimal Path Parameterization Based on Reachability Analysis" (TOPP-RA), IEEE Transactions on
+Robotics, 2018. Unlike TOPP-RA it needs no linear programs, and it takes viscous friction.
+
+The unknowns are x = ṡ² at the points of a grid in s. Within a cell, from x₀ to x₁, s̈ is constant:
+s̈ = (x₁ - x₀) / (2 Δs). A constraint, imposed at either end of the cell, then reads
+P x₀ + Q x₁ ≤ R. It bounds one end by a rising function of the other, so there is a greatest x.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,105 +19,146 @@ import numpy as np
 from pkm_dynamics.spatial.numeric import Array
 
 UNBOUNDED = 1e12
-"""The x that stands for no limit."""
-_ROUNDS = 30
+"""The x that stands for no limit. Unlike infinity, it can be multiplied by zero."""
+_NEWTON_STEPS = 30
+_NEWTON_TOLERANCE = 1e-3
+"""The relative change of x at which the iteration ends. The solver checks the result anyway."""
+_LARGEST_OFFSET = 0.9
+"""The fraction of a margin that the linearised friction may take at rest, so that R stays > 0."""
+_SWEEP_TOLERANCE = 1e-9
+"""A line that is lower by less than this fraction is lower only by rounding."""
+_PARALLEL = 1e-100
+"""Stands in for zero in a divisor, for two lines that never meet."""
 
 
-class Bounds(NamedTuple):
-    """-below ≤ inertia s̈ + bend ṡ² + drag ṡ ≤ above, with one row a point and one column a limit.
+class Constraints(NamedTuple):
+    """-below ≤ inertia s̈ + quadratic ṡ² + viscous ṡ ≤ above, each of shape (points, constraints).
 
-    `below` and `above` are positive: the robot can creep along the path.
+    `below` and `above` are positive, so the robot can always creep along the path.
     """
 
     inertia: Array
-    bend: Array
-    drag: Array
+    quadratic: Array
+    viscous: Array
     below: Array
     above: Array
 
+    @classmethod
+    def joined(cls, parts: Sequence[Constraints]) -> Constraints:
+        """Return the constraints of all `parts`, which have the same points."""
+        return cls(*(np.hstack(fields) for fields in zip(*parts, strict=True)))
 
-def fastest(s: Array, bounds: Bounds, ceiling: Array, guess: Array | None = None) -> Array:
-    """Return the greatest ṡ² within `bounds` and under `ceiling`, which is zero at both ends."""
-    ceiling = np.r_[0.0, np.minimum(ceiling[1:-1], UNBOUNDED), 0.0]
-    inertia = np.hstack([bounds.inertia, -bounds.inertia])
-    bend = np.hstack([bounds.bend, -bounds.bend])
-    room = np.hstack([bounds.above, bounds.below])
-    if not bounds.drag.any():
-        return _greatest(s, inertia, bend, room, ceiling)
 
-    # Newton's method: ṡ = √x is replaced by its tangent, or by a steeper line that leaves room.
-    drag = np.hstack([bounds.drag, -bounds.drag])
-    x = _greatest(s, inertia, bend, room, ceiling) if guess is None else guess
-    for _ in range(_ROUNDS):
-        speed = np.sqrt(x)[:, None]
-        offset = np.minimum(drag * speed / 2, 0.9 * room)
-        slope = (drag * speed - offset) / np.where(x > 0, x, np.inf)[:, None]
-        x, before = _greatest(s, inertia, bend + slope, room - offset, ceiling), x
-        if np.allclose(x, before, rtol=1e-3, atol=0.0):
+class _Lines(NamedTuple):
+    """The bounds x at one end of a cell ≤ gain · x at its other end + offset: (cells, lines)."""
+
+    gain: Array
+    offset: Array
+
+
+def topp(s: Array, constraints: Constraints, highest: Array, guess: Array | None = None) -> Array:
+    """Return the greatest x = ṡ² at the points `s` that is zero at both ends.
+
+    It meets the constraints and stays under `highest`. `guess` is the x of a similar problem, and
+    saves iterations if there is viscous friction. All three arrays have the shape (points,).
+    """
+    highest = np.r_[0.0, np.minimum(highest[1:-1], UNBOUNDED), 0.0]
+    # Write each two-sided constraint as two upper bounds.
+    inertia = np.hstack([constraints.inertia, -constraints.inertia])
+    quadratic = np.hstack([constraints.quadratic, -constraints.quadratic])
+    margin = np.hstack([constraints.above, constraints.below])
+    if not constraints.viscous.any():
+        return _two_passes(s, inertia, quadratic, margin, highest)
+
+    # Viscous friction is not linear in x. As in Newton's method, ṡ = √x is replaced by its tangent
+    # at the last x, or by a steeper line through that point if the tangent leaves no margin.
+    viscous = np.hstack([constraints.viscous, -constraints.viscous])
+    x = _two_passes(s, inertia, quadratic, margin, highest) if guess is None else guess
+    for _ in range(_NEWTON_STEPS):
+        friction = viscous * np.sqrt(x)[:, None]
+        offset = np.minimum(friction / 2, _LARGEST_OFFSET * margin)
+        slope = (friction - offset) / np.where(x > 0, x, np.inf)[:, None]
+        previous = x
+        x = _two_passes(s, inertia, quadratic + slope, margin - offset, highest)
+        if np.allclose(x, previous, rtol=_NEWTON_TOLERANCE, atol=0.0):
             break
     return x
 
 
-def _greatest(s: Array, inertia: Array, bend: Array, room: Array, ceiling: Array) -> Array:
-    """Return the greatest x with inertia s̈ + bend x ≤ room."""
-    step = 2 * np.diff(s)[:, None]
-    leaving, arriving = inertia[:-1] / step, inertia[1:] / step
-    P = np.hstack([bend[:-1] - leaving, -arriving])
-    Q = np.hstack([leaving, bend[1:] + arriving])
-    R = np.hstack([room[:-1], room[1:]])
+def _two_passes(s: Array, inertia: Array, quadratic: Array, margin: Array, highest: Array) -> Array:
+    """Return the greatest x ≤ `highest` with inertia s̈ + quadratic x ≤ margin."""
+    double_width = 2 * np.diff(s)[:, None]
+    at_start = inertia[:-1] / double_width
+    at_end = inertia[1:] / double_width
+    P = np.hstack([quadratic[:-1] - at_start, -at_end])
+    Q = np.hstack([at_start, quadratic[1:] + at_end])
+    R = np.hstack([margin[:-1], margin[1:]])
 
-    # Where a limit hardly depends on s̈, it bounds both ends alike.
-    both = (P > 0) & (Q > 0)
-    level = np.where(both, R / np.where(both, P + Q, 1.0), UNBOUNDED).min(axis=1)
-    braking = _lines(P, Q, R, (P > 0) & ~both)
-    speeding = _lines(Q, P, R, (Q > 0) & ~both)
-    ceiling = np.minimum(ceiling, np.minimum(np.r_[level, 0.0], np.r_[0.0, level]))
-    ceiling[:-1] = np.minimum(ceiling[:-1], _highest_entry(braking, speeding))
+    # Near a zero-inertia point, a constraint hardly depends on s̈, and bounds both ends alike.
+    bounds_both = (P > 0) & (Q > 0)
+    level = np.where(bounds_both, R / np.where(bounds_both, P + Q, 1.0), UNBOUNDED).min(axis=1)
+    highest = np.minimum(highest, np.minimum(np.r_[level, 0.0], np.r_[0.0, level]))
 
-    gain, offset = braking
-    can_stop = _sweep(gain[::-1], offset[::-1], ceiling[::-1])[::-1]
-    return _sweep(*speeding, can_stop)
+    braking = _lines(P, Q, R, (P > 0) & ~bounds_both)  # x₀ by x₁
+    accelerating = _lines(Q, P, R, (Q > 0) & ~bounds_both)  # x₁ by x₀
+    highest[:-1] = np.minimum(highest[:-1], _highest_entry(braking, accelerating))
+
+    # The backward pass finds the controllable sets: the highest x from which the robot can stop.
+    backward = _Lines(braking.gain[::-1], braking.offset[::-1])
+    controllable = _sweep(backward, highest[::-1])[::-1]
+    # The forward pass accelerates as hard as those sets allow.
+    return _sweep(accelerating, controllable)
 
 
-def _lines(own: Array, other: Array, R: Array, applies: Array) -> tuple[Array, Array]:
-    """Return the gains and offsets of own end ≤ gain · other end + offset, where that applies."""
+def _lines(own: Array, other: Array, R: Array, applies: Array) -> _Lines:
+    """Solve own · x + other · y ≤ R for x, where that `applies`. The rest bound nothing."""
     own = np.where(applies, np.maximum(own, R / UNBOUNDED), 1.0)
-    gain, offset = np.where(applies, -other / own, 0.0), np.where(applies, R / own, UNBOUNDED)
+    gain = np.where(applies, -other / own, 0.0)
+    offset = np.where(applies, R / own, UNBOUNDED)
     # About half apply in each cell. Leaving out the rest saves most of the work on pairs.
     count = max(int(applies.sum(axis=1).max()), 1)
-    order = np.argsort(~applies, axis=1, kind="stable")[:, :count]
-    return np.take_along_axis(gain, order, 1), np.take_along_axis(offset, order, 1)
+    kept = np.argsort(~applies, axis=1, kind="stable")[:, :count]
+    return _Lines(np.take_along_axis(gain, kept, 1), np.take_along_axis(offset, kept, 1))
 
 
-def _highest_entry(braking: tuple[Array, Array], speeding: tuple[Array, Array]) -> Array:
-    """Return the x₀ above which one limit asks for a greater x₁ than another allows."""
-    gains, offsets = speeding
-    highest = np.full(len(gains), UNBOUNDED)
-    for gain, offset in zip(*(part.T[:, :, None] for part in braking), strict=True):
-        closing = np.maximum(1 - gain * gains, 1e-100)
-        highest = np.minimum(highest, ((gain * offsets + offset) / closing).min(axis=1))
+def _highest_entry(braking: _Lines, accelerating: _Lines) -> Array:
+    """Return the x₀ above which one constraint asks for a greater x₁ than another allows.
+
+    This is the maximum velocity curve. It comes from eliminating x₁ from each pair of lines.
+    """
+    highest = np.full(len(braking.gain), UNBOUNDED)
+    for i in range(braking.gain.shape[1]):
+        gain = braking.gain[:, i, None]
+        offset = braking.offset[:, i, None]
+        convergence = np.maximum(1 - gain * accelerating.gain, _PARALLEL)
+        crossings = (gain * accelerating.offset + offset) / convergence
+        highest = np.minimum(highest, crossings.min(axis=1))
     return highest
 
 
-def _sweep(gains: Array, offsets: Array, ceiling: Array) -> Array:
-    """Return x with x[i + 1] = min(ceiling[i + 1], gains[i] x[i] + offsets[i]), from x[0] = 0.
+def _sweep(lines: _Lines, highest: Array) -> Array:
+    """Return x with x[i + 1] = min(highest[i + 1], each line of cell i at x[i]), from x[0] = 0.
 
-    The recursion runs on one line a cell, in plain floats. The lowest line is then chosen anew for
-    all cells at once, until none is lower.
+    A loop over the cells with NumPy calls in it would be slow. So the recursion runs on one line a
+    cell, in plain floats. The lowest line is then chosen anew for all cells at once, until none is
+    lower (policy iteration).
     """
-    cells, tops = np.arange(len(gains)), ceiling[1:].tolist()
-    x = ceiling
-    lines = gains * x[:-1, None] + offsets
+    cells = np.arange(len(lines.gain))
+    tops = highest[1:].tolist()
+    x = highest
+    reached = lines.gain * x[:-1, None] + lines.offset
     for _ in range(len(cells)):
-        chosen = lines.argmin(axis=1)
-        gain, offset = gains[cells, chosen].tolist(), offsets[cells, chosen].tolist()
-        found, value = [0.0], 0.0
-        for g, o, top in zip(gain, offset, tops, strict=True):
-            value = g * value + o
+        lowest = reached.argmin(axis=1)
+        gains = lines.gain[cells, lowest].tolist()
+        offsets = lines.offset[cells, lowest].tolist()
+        value = 0.0
+        values = [value]
+        for gain, offset, top in zip(gains, offsets, tops, strict=True):
+            value = gain * value + offset
             value = top if value > top else value
-            found.append(value)
-        x = np.array(found)
-        lines = gains * x[:-1, None] + offsets
-        if np.all(lines.min(axis=1) >= x[1:] * (1 - 1e-9)):
+            values.append(value)
+        x = np.array(values)
+        reached = lines.gain * x[:-1, None] + lines.offset
+        if np.all(reached.min(axis=1) >= x[1:] * (1 - _SWEEP_TOLERANCE)):
             break
     return x

@@ -29,8 +29,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
-from pkm_dynamics.planning.checks import Plan, StartState, plan_path, plan_waypoints, without_noise
+from pkm_dynamics.planning.checks import Plan, StartState
+from pkm_dynamics.planning.motions import plan_path, plan_waypoints
 from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.recordings import without_noise
 from pkm_dynamics.playback.planner import Answer, MessageSummary, PlanResult, Refusal, Request
 from pkm_dynamics.playback.streamer import ActuatorKnots
 from pkm_dynamics.ros import ONE_THREAD
