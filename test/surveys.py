@@ -1,7 +1,9 @@
-"""Machines that differ from their drawing, and their poses as Pinocchio finds them."""
+"""Machines that differ from their nominal geometry, and their poses as Pinocchio finds them."""
 
+import copy
 import warnings
 from dataclasses import replace
+from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,6 +13,7 @@ import pkm_dynamics as pkm
 from pkm_dynamics.formats.urdf.tree import urdf_from
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.solver.compiled_robot import load_mechanism
+from pkm_dynamics.spatial.numeric import transform
 from tools.standard_mbs import StandardModel
 
 
@@ -49,6 +52,32 @@ def shifted(*names, along=(1, 1, 1)):
     return lambda random: {name: random.normal(0, 1e-3, 3) * along for name in names}
 
 
+FIVE_BAR = ("left_shoulder", "right_shoulder", "left_elbow", "right_elbow")
+SHIPPED = {
+    "stewart": (hexapod_errors, 0.07),
+    "delta": (delta_errors, 0.5),
+    "irsbot2": (irsbot2_errors, 0.3),
+    "five_bar": (shifted(*FIVE_BAR, along=(1, 0, 1)), 0.3),
+}
+DEVICE = transform([3.0, -2.0, 1.0], [2.0, -0.7, 2.5])
+TOOL = transform([0.05, -0.02, 0.1], [0.3, 1.0, -2.0])
+
+
+_load_once = cache(load_mechanism)
+
+
+def shipped(name, seed=0):
+    """Return a survey of a shipped robot. Its random numbers do not depend on earlier tests."""
+    survey = copy.copy(_unused_survey(name, seed))
+    survey.random = copy.deepcopy(survey.random)
+    return survey
+
+
+@cache
+def _unused_survey(name, seed):
+    return Survey(name, *SHIPPED[name], seed=seed)
+
+
 class Survey:
     """A robot whose joints' origins are shifted by `errors`, and whose encoders are off.
 
@@ -56,29 +85,30 @@ class Survey:
     """
 
     def __init__(self, robot, errors, reach, seed=0, zeros=1e-3, tilts=None):
-        self.random, self.reach = np.random.default_rng(seed), reach
+        self.random = np.random.default_rng(seed)
+        self.reach = reach
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pkm.PkmWarning)
-            self.drawn = drawn = load_mechanism(robot)
-            top = ElementTree.fromstring(drawn.description.urdf.xml)
+            self.nominal = nominal = _load_once(robot)
+            top = ElementTree.fromstring(nominal.description.urdf.xml)
             for name, shift in errors(self.random).items():
                 origin = top.find(f"joint[@name='{name}']/origin")
                 xyz = np.array(origin.get("xyz", "0 0 0").split(), float) + shift
                 origin.set("xyz", " ".join(map(repr, xyz.tolist())))
             for name, rpy in (tilts or {}).items():
                 top.find(f"joint[@name='{name}']/origin").set("rpy", rpy)
-            urdf = urdf_from(top, drawn.description.source)
-        home = dict(zip(drawn.open_tree.names, drawn.home, strict=True))
-        self.true = analyse(replace(drawn.description, urdf=urdf, home=home))
-        self.zeros = self.random.normal(0, zeros, len(drawn.driven))
-        self.zeros[np.isin(list(drawn.description.drives), drawn.braked)] = 0
+            urdf = urdf_from(top, nominal.description.source)
+        home = dict(zip(nominal.open_tree.names, nominal.home, strict=True))
+        self.true = analyse(replace(nominal.description, urdf=urdf, home=home))
+        self.zeros = self.random.normal(0, zeros, len(nominal.driven))
+        self.zeros[np.isin(list(nominal.description.drives), nominal.braked)] = 0
 
     def poses(self, count):
         """Return readings, and the platform's homogeneous poses at them."""
         m = self.true
         units = m.open_tree.units[m.driven] * ~np.isin(list(m.description.drives), m.braked)
-        ways = self.random.uniform(-1, 1, (count, len(units))) * units * self.reach
-        values, poses = forward(m, m.home[m.driven] + ways)
+        travels = self.random.uniform(-1, 1, (count, len(units))) * units * self.reach
+        values, poses = forward(m, m.home[m.driven] + travels)
         return values - self.zeros, poses
 
     def table(self, count=80, noise=2e-5, turns=True, device=None, tool=None):
@@ -97,11 +127,11 @@ class Survey:
         return columns
 
     def error_left(self, fitted, device=None, found=None, tool=None, count=15):
-        """Return the RMS error of position at new poses, as a share of the drawn robot's."""
+        """Return the RMS error of position at new poses, as a share of the nominal robot's."""
         readings, true = self.poses(count)
         tool = np.eye(4) if tool is None else tool
         seen = np.eye(4) if device is None else device @ np.linalg.inv(found)
-        before = forward(self.drawn, readings)[1] @ tool - true @ tool
+        before = forward(self.nominal, readings)[1] @ tool - true @ tool
         after = seen @ forward(fitted, readings)[1] - true @ tool
         return np.linalg.norm(after[:, :3, 3]) / np.linalg.norm(before[:, :3, 3])
 
@@ -125,8 +155,8 @@ def forward(mechanism, values):
                 -Vt[:rank].T @ ((U.T @ g)[:rank] / sigma[:rank]),
                 Vt[rank:].T,
             )
-            way = goal - (q + step)[model.driven]
-            step += motions @ np.linalg.lstsq(motions[model.driven], way, rcond=None)[0]
+            remaining = goal - (q + step)[model.driven]
+            step += motions @ np.linalg.lstsq(motions[model.driven], remaining, rcond=None)[0]
             q += step / max(1, np.abs(step).max() / 0.2)
             if np.abs(step).max() < 1e-11:
                 break

@@ -1,4 +1,7 @@
-"""Write a description as a robot file and a URDF that load as the same robot."""
+"""Write a fitted robot as a robot file and a URDF, which load as the same robot again.
+
+Both identification and calibration save through `save_robot`. `saving_urdf` makes the URDF.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +25,9 @@ from pkm_dynamics.spatial.numeric import rpy_from_matrix
 MARK = "Written by a pkm fit."
 """Begins each file. Only a file that has it is replaced, and never one that the fit has read."""
 
-_PNG = b"\x89PNG\r\n\x1a\n"
+_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _PNG_HEADER_BYTES = 33
+"""The signature's 8 bytes, and the 25 of the IHDR chunk, which must come first."""
 
 
 def check_fit_folder(folder: Path) -> None:
@@ -34,25 +38,27 @@ def check_fit_folder(folder: Path) -> None:
 def save_robot(description: Description, folder: Path, extra: dict[str, bytes]) -> tuple[Path, ...]:
     """Write robot.yaml, robot.urdf and the PNG files in `extra`, all or none. Return the paths."""
     stated = stated_tree(description)
-    entries = _entries(description, stated)
+    entries = _yaml_types(_robot_file_entries(description, stated))
     text = yaml.safe_dump(
-        _plain(entries), sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+        entries, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
     files = {
         "robot.yaml": script_file(text, MARK),
         "robot.urdf": xml_file(revised_urdf(description, stated), MARK),
-        **{name: _marked(content) for name, content in extra.items()},
+        **{name: _marked_png(content) for name, content in extra.items()},
     }
     return write_files(folder, files, description, MARK)
 
 
-def _entries(description: Description, stated: Urdf) -> dict[str, Any]:
-    """Return the robot file's keys, but for those with nothing to say."""
-    urdf, plain_drive = description.urdf, asdict(Drive())
+def _robot_file_entries(description: Description, stated: Urdf) -> dict[str, Any]:
+    """Return the robot file's entries, without those that are empty or have default values."""
+    urdf = description.urdf
+    default_drive = asdict(Drive())
     drives = {
-        name: {key: value for key, value in asdict(drive).items() if value != plain_drive[key]}
+        name: {key: value for key, value in asdict(drive).items() if value != default_drive[key]}
         for name, drive in description.drives.items()
     }
+    # A trait that has become zero is written too, if it must override the URDF's value.
     traits = {
         joint.name: {
             key: getattr(joint, key)
@@ -65,11 +71,11 @@ def _entries(description: Description, stated: Urdf) -> dict[str, Any]:
         "format": FORMAT,
         "model": "robot.urdf",
         "calibrated": description.calibrated,
-        **_platform(description),
+        **_platform_entries(description),
         "task": description.task,
         "actuators": list(description.drives),
         "hold": description.hold,
-        "loops": [_loop(closure, urdf) for closure in description.closures],
+        "loops": [_loop_entry(closure, urdf) for closure in description.closures],
         "couplings": _couplings(description),
         "home": _home(description),
         "gravity": description.gravity.tolist(),
@@ -80,8 +86,8 @@ def _entries(description: Description, stated: Urdf) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if value}
 
 
-def _platform(description: Description) -> dict[str, Any]:
-    """Keep a tool frame as one, since messages may name the link that carries it."""
+def _platform_entries(description: Description) -> dict[str, Any]:
+    """Return `platform` and any `tool`. They stay apart, as messages may name the link itself."""
     if description.platform_link is None:
         return {"platform": description.platform}
     pose = next(j.origin for j in description.urdf.outward if j.child == description.platform)
@@ -89,7 +95,8 @@ def _platform(description: Description) -> dict[str, Any]:
     return {"platform": description.platform_link, "tool": tool}
 
 
-def _loop(closure: Closure, urdf: Urdf) -> dict[str, Any]:
+def _loop_entry(closure: Closure, urdf: Urdf) -> dict[str, Any]:
+    """Return one item of `loops`. An axis along z is the default, and is left out."""
     name = unused(closure.name, urdf.joints)
     loop: dict[str, Any] = {"name": name, "type": closure.kind, "frames": closure.frames}
     if closure.kind == "universal" or not np.array_equal(*closure.axes):
@@ -100,6 +107,7 @@ def _loop(closure: Closure, urdf: Urdf) -> dict[str, Any]:
 
 
 def _couplings(description: Description) -> dict[str, Any]:
+    """Return each coupling's polynomials, under a name that no other coupling has."""
     couplings: dict[str, Any] = {}
     for coupling in description.couplings:
         couplings[unused(coupling.name, couplings)] = coupling.polynomials
@@ -107,27 +115,33 @@ def _couplings(description: Description) -> dict[str, Any]:
 
 
 def _home(description: Description) -> dict[str, float]:
-    """Return the home as given or, where the model had a say in it, as assembled."""
+    """Return the home for the robot file.
+
+    If the model's start values or limits helped to choose the assembly mode, the home that the
+    user gave would not find that mode again. All joints are then written as assembled.
+    """
     if not (description.start or description.starts_within_limits):
         return description.home
     mechanism = analyse(description)
     return dict(zip(mechanism.open_tree.names, mechanism.home, strict=True))
 
 
-def _plain(value: Any) -> Any:
-    """Return a value in the types that YAML writes."""
+def _yaml_types(value: Any) -> Any:
+    """Return a value as plain dicts, lists and floats, which YAML can write. -0.0 becomes 0.0."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _yaml_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [_yaml_types(item) for item in value]
     return float(value) + 0.0 if isinstance(value, float | np.number) else value
 
 
-def _marked(content: bytes) -> bytes:
-    """Return a PNG file with the mark as its first comment."""
-    if not content.startswith(_PNG):
+def _marked_png(content: bytes) -> bytes:
+    """Return a PNG file with the mark as its first comment. Other content is unchanged."""
+    if not content.startswith(_PNG_SIGNATURE):
         return content
     comment = b"Comment\0" + MARK.encode()
-    typed = b"tEXt" + comment
-    chunk = struct.pack(">I", len(comment)) + typed + struct.pack(">I", zlib.crc32(typed))
+    type_and_data = b"tEXt" + comment
+    length = struct.pack(">I", len(comment))
+    checksum = struct.pack(">I", zlib.crc32(type_and_data))
+    chunk = length + type_and_data + checksum
     return content[:_PNG_HEADER_BYTES] + chunk + content[_PNG_HEADER_BYTES:]

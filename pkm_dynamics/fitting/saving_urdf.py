@@ -19,7 +19,7 @@ from pkm_dynamics.spatial.numeric import rpy_from_matrix
 
 
 def stated_tree(description: Description) -> Urdf:
-    """Return the tree as the text of a description's URDF has it."""
+    """Return the tree that a description's URDF text states, before any fit or robot file."""
     robot = parse_xml(description.urdf.xml, description.source)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PkmWarning)  # loading the robot has given them
@@ -27,24 +27,30 @@ def stated_tree(description: Description) -> Urdf:
 
 
 def revised_urdf(description: Description, stated: Urdf) -> Element:
-    """Return the <robot> of a description, in which numbers that differ from `stated` are new."""
+    """Return a description's <robot> element, with the numbers that differ from `stated` rewritten.
+
+    All other numbers keep the user's spelling.
+    """
     urdf = description.urdf
     robot = parse_xml(urdf.xml, description.source)
     for element in robot.findall("link"):
         name = element.attrib["name"]
         _revise_link(element, stated.links[name], urdf.links[name])
-    moved = False
+    any_joint_moved = False
     for element in robot.findall("joint"):
-        old, new = (tree.joints[element.attrib["name"]] for tree in (stated, urdf))
-        moved |= _revise_place(element, old, new)
+        old = stated.joints[element.attrib["name"]]
+        new = urdf.joints[element.attrib["name"]]
+        any_joint_moved |= _revise_placement(element, old, new)
         _revise_limits(element, old, new)
-        _revise_behaviour(element, old, new)
-    if moved:  # they would close the loops in the old places
+        _revise_friction(element, old, new)
+        _revise_mimic(element, old, new)
+    if any_joint_moved:  # the URDF's own loop tags would close the loops in the old places
         drop_loop_tags(robot)
     return robot
 
 
 def _child(element: Element, tag: str) -> Element:
+    """Return an element's child, which is added if there is none."""
     found = element.find(tag)
     return SubElement(element, tag) if found is None else found
 
@@ -57,47 +63,55 @@ def _revise(element: Element, tag: str, key: str, old: ArrayLike, new: ArrayLike
 
 
 def _revise_link(link: Element, old: Inertia, new: Inertia) -> None:
-    reshaped = not np.array_equal(old.tensor, new.tensor)
-    if not reshaped and old.mass == new.mass and np.array_equal(old.centre, new.centre):
+    """Write what has changed of a link's mass, centre of mass and inertia tensor."""
+    tensor_changed = not np.array_equal(old.tensor, new.tensor)
+    if not tensor_changed and old.mass == new.mass and np.array_equal(old.centre, new.centre):
         return
     inertial = _child(link, "inertial")
     is_new = len(inertial) == 0
     _revise(inertial, "origin", "xyz", old.centre, new.centre)
     if is_new or old.mass != new.mass:
         _child(inertial, "mass").set("value", spelt(new.mass))
-    if is_new or reshaped:
-        _child(inertial, "origin").set("rpy", "0 0 0")
+    if is_new or tensor_changed:
+        _child(inertial, "origin").set("rpy", "0 0 0")  # the tensor is in the link's axes
         for i, j in zip(*np.triu_indices(3), strict=True):
             _child(inertial, "inertia").set(f"i{'xyz'[i]}{'xyz'[j]}", spelt(new.tensor[i, j]))
 
 
-def _revise_place(joint: Element, old: Joint, new: Joint) -> bool:
+def _revise_placement(joint: Element, old: Joint, new: Joint) -> bool:
     """Write a joint's origin and axis, and return whether either has changed."""
     shifted = _revise(joint, "origin", "xyz", old.origin[:3, 3], new.origin[:3, 3])
-    angles = (rpy_from_matrix(origin[:3, :3]) for origin in (old.origin, new.origin))
-    turned = _revise(joint, "origin", "rpy", *angles)
+    old_angles = rpy_from_matrix(old.origin[:3, :3])
+    new_angles = rpy_from_matrix(new.origin[:3, :3])
+    turned = _revise(joint, "origin", "rpy", old_angles, new_angles)
     tilted = new.kind != "fixed" and _revise(joint, "axis", "xyz", old.axis, new.axis)
     return shifted or turned or tilted
 
 
 def _revise_limits(joint: Element, old: Joint, new: Joint) -> None:
+    """Write the limits that have changed. In a URDF, a rate or an effort of zero is no limit."""
     if (old.lower, old.upper) != (new.lower, new.upper):
         joint.set("type", new.kind)
         for key, value in (("lower", new.lower), ("upper", new.upper)):
             _child(joint, "limit").set(key, spelt(np.clip(value, -NO_LIMIT, NO_LIMIT)))
     for key in ("effort", "velocity", "acceleration"):
-        before, after = (np.nan_to_num(getattr(j, f"max_{key}"), posinf=0) for j in (old, new))
-        if _revise(joint, "limit", key, before, after) and key == "acceleration":
+        before = np.nan_to_num(getattr(old, f"max_{key}"), posinf=0)
+        after = np.nan_to_num(getattr(new, f"max_{key}"), posinf=0)
+        changed = _revise(joint, "limit", key, before, after)
+        if changed and key == "acceleration":  # no related attribute may contradict the new value
             for other in set(ACCELERATION_LIMITS) - {key}:
                 _child(joint, "limit").attrib.pop(other, None)
-    for limit in joint.findall("limit"):  # urdfdom asks for both; zero means none
+    for limit in joint.findall("limit"):  # urdfdom requires both attributes
         limit.attrib.setdefault("effort", "0")
         limit.attrib.setdefault("velocity", "0")
 
 
-def _revise_behaviour(joint: Element, old: Joint, new: Joint) -> None:
+def _revise_friction(joint: Element, old: Joint, new: Joint) -> None:
     _revise(joint, "dynamics", "damping", old.damping, new.damping)
     _revise(joint, "dynamics", "friction", old.friction, new.friction)
+
+
+def _revise_mimic(joint: Element, old: Joint, new: Joint) -> None:
     if old.mimic != new.mimic:
         joint[:] = [part for part in joint if part.tag != "mimic"]
         if new.mimic:

@@ -26,6 +26,6 @@ def run(arguments: Namespace) -> None:
 
     mechanism = load_compiled(arguments.robot).mechanism
     check_fit_folder(arguments.output)
-    found = calibrate(mechanism, arguments.input, arguments.device_frame, arguments.tool)
-    files = found.save(arguments.output)
-    print(found, "", *files, sep="\n")
+    calibration = calibrate(mechanism, arguments.input, arguments.device_frame, arguments.tool)
+    files = calibration.save(arguments.output)
+    print(calibration, "", *files, sep="\n")

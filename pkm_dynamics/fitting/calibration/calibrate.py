@@ -1,4 +1,4 @@
-"""Calibrate a robot: check the poses, choose the plainest fit, and judge whether it can be used."""
+"""Calibrate a robot: check the poses, choose the simplest fit, and judge whether it can be used."""
 
 from __future__ import annotations
 
@@ -8,119 +8,166 @@ import numpy as np
 
 from pkm_dynamics.description import Description
 from pkm_dynamics.errors import warn
-from pkm_dynamics.fitting.calibration.coverage import Undetermined
-from pkm_dynamics.fitting.calibration.diagnostics import Comparison
-from pkm_dynamics.fitting.calibration.fit import Fit
-from pkm_dynamics.fitting.calibration.frames import Unknown
+from pkm_dynamics.fitting.calibration.diagnostics import NominalComparison
+from pkm_dynamics.fitting.calibration.estimation import NoFitError
+from pkm_dynamics.fitting.calibration.fit import GeometryFit
+from pkm_dynamics.fitting.calibration.kinematics import ParametricKinematics
 from pkm_dynamics.fitting.calibration.mobility import MobilityConstraint
-from pkm_dynamics.fitting.calibration.model import Model
-from pkm_dynamics.fitting.calibration.poses import Poses, PosesLike, read_poses
-from pkm_dynamics.fitting.calibration.problem import NoFitError
-from pkm_dynamics.fitting.calibration.result import Calibration, Errors
+from pkm_dynamics.fitting.calibration.picture import PoseErrors
+from pkm_dynamics.fitting.calibration.poses import MeasuredPoses, PosesLike, read_poses
+from pkm_dynamics.fitting.calibration.registration import UnknownFrames
+from pkm_dynamics.fitting.calibration.result import Calibration, Undetermined
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, rpy_from_matrix
 
-_LARGE, _TOO_LARGE = 0.01, 0.05
-"""Changes of the drawing, in rad or robot sizes."""
+_FEWEST_POSES = 3
+"""Fewer points do not even fix a frame. `Observability` later asks for as many as a fit needs."""
 _FAR = 0.15
-"""No error of geometry puts the platform so far out."""
+"""No error of geometry puts the platform so far out, in rad or robot sizes."""
 _SIGNIFICANT = 15.0
-"""A freer fit is taken only if it lowers χ² by more than this."""
-_CHECK = "Check the robot's dimensions and home, and the units and gear ratios of the readings."
+"""A more general error model is taken only if it lowers χ² by more than this."""
+_MOST_OUTLIERS = 0.25
+"""A larger fraction of the poses is no longer a few slips, but a fault of the whole table."""
+
+# A joint's displacement, in rad or robot sizes. Errors of manufacture are far below these, so a
+# larger one suggests that the fit has bent the robot to match poses that are not its own.
+_WARNED_CHANGE = 0.01
+_REFUSED_CHANGE = 0.05
+_REFUSED_CHANGE_WITH_HINT = 0.02
+"""Less is tolerated if a frame that was not fitted would explain the poses."""
+
+# `Assessment.uncertainty`: about the fraction of the error that may remain away from the poses.
+_WARNED_UNCERTAINTY = 0.3
+_REFUSED_UNCERTAINTY = 0.45
+
+_LITTLE_GAIN = 0.7
+"""A fit that leaves this fraction of the RMS error has explained only half of its variance."""
+_GENERAL_ADVICE = (
+    "Check the robot's dimensions and home, and the units and gear ratios of the readings."
+)
 
 
 def calibrate(mechanism: Mechanism, given: PosesLike, device: bool, tool: bool) -> Calibration:
-    """Return the geometry that best explains measured poses, and keeps the robot's mobility."""
-    poses, unknown = read_poses(mechanism, given), Unknown(device, tool)
-    if len(poses.numbers) < 3:
-        raise poses.refusal(f"too few poses: {len(poses.numbers)}. Measure some dozens.")
-    model = Model(mechanism, tilts=False)
-    comparison = Comparison(model, poses, unknown)
+    """Return the geometry that best explains measured poses, and keeps the robot's mobility.
+
+    With `device`, the frame that the poses are given in is fitted too. With `tool`, so is the
+    measured frame on the platform. Poses that allow no sound fit raise an `InputError`.
+    """
+    poses = read_poses(mechanism, given)
+    if len(poses) < _FEWEST_POSES:
+        raise poses.refusal(f"too few poses: {len(poses)}. Measure some dozens.")
+    unknown = UnknownFrames(device, tool)
+    without_tilts = ParametricKinematics(mechanism, tilts=False)
+
+    comparison = NominalComparison(without_tilts, poses, unknown)
     comparison.check()
-    hint, offset = comparison.frame_hint()
-    if offset > _FAR:
-        raise poses.refusal(f"the poses are far from the robot's. {hint}")
-    for fit in _fits(model, poses, unknown):
+    hint = comparison.frame_hint()
+    if hint.error > _FAR:
+        raise poses.refusal(f"the poses are far from the robot's. {hint.advice}")
+
+    for fit in _ranked_fits(without_tilts, poses, unknown):
         try:
-            description, errors = fit.description(), fit.errors()
+            description = fit.description()
+            errors = fit.validate()
         except NoFitError:
             continue
-        _check_size(fit, hint)
-        return _result(fit, description, errors)
+        _check_plausibility(fit, hint.advice)
+        undetermined = _check_observability(fit)
+        return _result(fit, description, errors, undetermined)
     raise poses.refusal(
-        "no geometry near the drawn one explains these poses and keeps the robot's mobility. "
-        + (hint or _CHECK)
+        "no geometry near the nominal one explains these poses and keeps the robot's mobility. "
+        + (hint.advice or _GENERAL_ADVICE)
     )
 
 
-def _fits(shifting: Model, poses: Poses, unknown: Unknown) -> list[Fit]:
-    """Return ever freer fits: shifted joints, tilted axes, and a platform that moves otherwise.
+def _ranked_fits(
+    without_tilts: ParametricKinematics, poses: MeasuredPoses, unknown: UnknownFrames
+) -> list[GeometryFit]:
+    """Fit three nested error models, and return the fits in the order of preference.
 
-    Those that a freer one beats clearly come last.
+    The first model shifts joints, the second also tilts their axes, and the third also lets the
+    platform leave its nominal type of motion. The simplest comes first, but a fit that another
+    beats in a likelihood-ratio test goes to the end.
     """
-    tilting = Model(shifting.mechanism, tilts=True)
-    fits, freedoms = [], -1
-    for model, alike in ((shifting, True), (tilting, True), (tilting, False)):
-        mobile = MobilityConstraint(model, alike)
-        if mobile.freedoms > freedoms:
-            freedoms = mobile.freedoms
+    with_tilts = ParametricKinematics(without_tilts.mechanism, tilts=True)
+    models = ((without_tilts, True), (with_tilts, True), (with_tilts, False))
+    fits = []
+    largest_dimension = -1
+    for kinematics, keep_motion_type in models:
+        constraint = MobilityConstraint(kinematics, keep_motion_type)
+        if constraint.dimension > largest_dimension:  # or it is no more general than the last
+            largest_dimension = constraint.dimension
             with suppress(NoFitError):
-                fits.append(Fit(mobile, poses, unknown))
-    return sorted(fits, key=lambda fit: any(fit.excess_over(f) > _SIGNIFICANT for f in fits))
+                fits.append(GeometryFit(constraint, poses, unknown))
+
+    def is_beaten(fit: GeometryFit) -> bool:
+        return any(fit.chi_squared_over(other) > _SIGNIFICANT for other in fits)
+
+    return sorted(fits, key=is_beaten)
 
 
-def _check_size(fit: Fit, hint: str) -> None:
-    """Refuse a fit that has bent the robot to match poses that are not its own."""
+def _check_plausibility(fit: GeometryFit, frame_advice: str) -> None:
+    """Refuse a fit that leaves out too many poses or moves a joint too far, or warn of it."""
     poses = fit.poses
-    if fit.outlying.mean() > 0.25:
-        rows = poses.named(fit.outlying)
+    if fit.outliers.mean() > _MOST_OUTLIERS:
+        rows = poses.name_rows(fit.outliers)
         raise poses.refusal(f"over a quarter of the poses disagree with the rest: {rows}.")
-    for largest in fit.changes[:1]:
-        words = f"the fit moves {largest}. {hint or _CHECK}"
-        if fit.size(largest) > (2 * _LARGE if hint else _TOO_LARGE):
-            raise poses.refusal(words)
-        if fit.size(largest) > _LARGE:
-            warn(f"{poses.source}: {words}")
+    if not fit.changes:
+        return
+    largest = fit.changes[0]
+    size = fit.scaled_size(largest)
+    message = f"the fit moves {largest}. {frame_advice or _GENERAL_ADVICE}"
+    if size > (_REFUSED_CHANGE_WITH_HINT if frame_advice else _REFUSED_CHANGE):
+        raise poses.refusal(message)
+    if size > _WARNED_CHANGE:
+        warn(f"{poses.source}: {message}")
 
 
-def _undetermined(fit: Fit) -> Undetermined:
-    """Return what the poses leave open, or refuse them if that is too much."""
-    fit.coverage.check_count(~fit.outlying)
-    share, undetermined = fit.coverage.judge(fit.last, ~fit.outlying)
+def _check_observability(fit: GeometryFit) -> Undetermined:
+    """Return what the poses leave undetermined. If that is much, warn of it or refuse them."""
+    used = ~fit.outliers
+    fit.observability.check_pose_count(used)
+    uncertainty, undetermined = fit.observability.assess(fit.estimate, used)
     advice = "Spread them over the workspace, and move every actuator on its own."
-    if share > 0.45:
+    if uncertainty > _REFUSED_UNCERTAINTY:
         raise fit.poses.refusal(f"the poses are too alike to tell the geometry. {advice}")
-    if share > 0.3:
+    if uncertainty > _WARNED_UNCERTAINTY:
         warn(f"{fit.poses.source}: the fit holds only near these poses. {advice}")
     return undetermined
 
 
-def _result(fit: Fit, description: Description, errors: Errors) -> Calibration:
-    undetermined, oriented = _undetermined(fit), fit.poses.rotations is not None
-    before, after = (
-        np.sqrt(np.mean(values[errors.held] ** 2, axis=0)).tolist()
-        for values in (errors.before, errors.after)
-    )
-    if after[0] > 0.7 * before[0]:
+def _result(
+    fit: GeometryFit, description: Description, errors: PoseErrors, undetermined: Undetermined
+) -> Calibration:
+    """Return the result, with a warning if it is hardly better than the nominal robot."""
+    position_before, angle_before = _rms(errors.before[errors.validation])
+    position_after, angle_after = _rms(errors.after[errors.validation])
+    if position_after > _LITTLE_GAIN * position_before:
         warn(
-            f"{fit.poses.source}: the fit hardly lowers the error at held-back poses. What is "
-            "left is noise, play or sag, and not geometry."
+            f"{fit.poses.source}: the fit hardly lowers the error at the validation poses. What "
+            "is left is noise, play or sag, and not geometry."
         )
     return Calibration(
-        error_before=before[0],
-        error_after=after[0],
-        angle_error_before=before[1] if oriented else None,
-        angle_error_after=after[1] if oriented else None,
-        outliers=tuple(np.flatnonzero(fit.outlying).tolist()),
+        error_before=position_before,
+        error_after=position_after,
+        angle_error_before=angle_before,
+        angle_error_after=angle_after,
+        outliers=tuple(np.flatnonzero(fit.outliers).tolist()),
         zeros=fit.zeros,
         changes=tuple(fit.changes),
         undetermined=undetermined,
-        device_frame=_coordinates(fit.device) if fit.unknown.device else None,
-        tool=_coordinates(fit.tool) if fit.unknown.tool else None,
+        device_frame=_xyz_rpy(fit.device) if fit.unknown.device else None,
+        tool=_xyz_rpy(fit.tool) if fit.unknown.tool else None,
         _description=description,
         _errors=errors,
     )
 
 
-def _coordinates(pose: Array) -> Array:
+def _rms(errors: Array) -> tuple[float, float | None]:
+    """Return the RMS errors of position and, if measured, of orientation, for (poses, 1 or 2)."""
+    position, *angle = np.sqrt(np.mean(errors**2, axis=0)).tolist()
+    return position, angle[0] if angle else None
+
+
+def _xyz_rpy(pose: Array) -> Array:
     return np.r_[pose[:3, 3], rpy_from_matrix(pose[:3, :3])]

@@ -1,148 +1,226 @@
-"""Find the cause when measured poses are nothing like the robot's: a unit, a sign or a frame."""
+"""Find the cause when measured poses are nothing like the robot's: a unit, a sign or a frame.
+
+Each likely fault is undone in turn, and the poses are compared with the nominal robot's again.
+The measure is the *mismatch*: the median error as a fraction of how widely the poses are spread.
+It is near 0 for sound poses, and about 1 for poses that have nothing to do with the readings.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from pkm_dynamics.fitting.calibration.frames import Unknown, aligned
-from pkm_dynamics.fitting.calibration.model import Model
-from pkm_dynamics.fitting.calibration.poses import Poses, with_angles
+from pkm_dynamics.fitting.calibration.kinematics import ParametricKinematics
+from pkm_dynamics.fitting.calibration.poses import MeasuredPoses
+from pkm_dynamics.fitting.calibration.registration import UnknownFrames, register
 from pkm_dynamics.spatial.numeric import Array
 
-_ALIKE = 0.15
-"""Poses match if they differ by less than this share of how widely they are scattered."""
-_ROWS = 24
-_LENGTHS = {"mm": 1e-3, "cm": 1e-2, "in": 0.0254}
-_BOTH = Unknown(device=True, tool=True)
-_HINTS = {
-    Unknown(device=True, tool=False): "in another frame than the root's. Add --device-frame.",
-    Unknown(device=False, tool=True): "at another point than the platform's frame. Add --tool.",
-    _BOTH: "in another frame, and at another point. Add --device-frame and --tool.",
+_SAMPLE_SIZE = 24
+"""Enough poses for a median, and few enough to try dozens of hypotheses."""
+_MATCHING = 0.15
+"""A mismatch below this may be an error of geometry, and is left to the fit."""
+_UNRELATED = 0.7
+"""With a mismatch above this, the readings explain next to nothing of the poses."""
+_LEAST_REACHED = 0.7
+"""The fraction of readings that must be within reach. Up to a quarter may be outliers."""
+_FAULT_GAIN = 4
+"""A fault is named only if undoing it divides the mismatch by this much."""
+_FRAME_GAIN = 3
+"""A further frame is advised only if fitting it divides the mismatch by this much."""
+# Two frames always fit better than one. One is advised if its mismatch is within this factor of
+# the best, plus this margin.
+_NEAR_BEST_FACTOR = 2
+_NEAR_BEST_MARGIN = 0.05
+
+_TOOL_ARM = 0.3
+"""How far from the platform's origin a tool is taken to be at most, in robot sizes."""
+# A platform that does not translate, or does not rotate, is compared with these spreads, so that
+# noise is not divided by zero. They are in robot sizes and rad.
+_LEAST_POSITION_SPREAD = 2e-3
+_LEAST_ANGLE_SPREAD = 0.05
+
+_METRES_PER = {"mm": 1e-3, "cm": 1e-2, "in": 0.0254}
+_BOTH_FRAMES = UnknownFrames(device=True, tool=True)
+_FRAME_ADVICE = {
+    UnknownFrames(True, False): "in another frame than the root's. Add --device-frame.",
+    UnknownFrames(False, True): "at another point than the platform's frame. Add --tool.",
+    _BOTH_FRAMES: "in another frame, and at another point. Add --device-frame and --tool.",
 }
 
 
-class Comparison:
-    """Some of the poses against the robot as drawn."""
+class FaultHypothesis(NamedTuple):
+    """A fault that a table may have."""
 
-    def __init__(self, model: Model, poses: Poses, unknown: Unknown) -> None:
-        self._model, self._unknown = model, unknown
-        count = len(poses.numbers)
-        self._poses = poses.rows(np.random.default_rng(0).permutation(count)[:_ROWS])
-        self._solved: dict[bytes, tuple[Array, Array]] = {}
+    corrected: MeasuredPoses  # the poses with that fault undone
+    message: str
+
+
+class FrameHint(NamedTuple):
+    """Advice to fit a further frame. It is empty if no frame would help."""
+
+    advice: str = ""
+    error: float = 0.0  # the median error without that frame, in rad or robot sizes
+
+
+class NominalComparison:
+    """A comparison of a sample of the measured poses with the nominal robot's."""
+
+    def __init__(
+        self, kinematics: ParametricKinematics, poses: MeasuredPoses, unknown: UnknownFrames
+    ) -> None:
+        self._kinematics = kinematics
+        self._unknown = unknown
+        self._poses = poses.select(np.random.default_rng(0).permutation(len(poses))[:_SAMPLE_SIZE])
+        self._predictions: dict[bytes, tuple[Array, Array]] = {}  # many hypotheses share readings
 
     def check(self) -> None:
-        """Refuse poses that a plain mistake explains, or that have nothing to do with the robot."""
+        """Refuse poses that a simple fault explains, or that have nothing to do with the robot."""
         poses = self._poses
-        for unknown in (self._unknown, _BOTH):
-            if (unlike := self._unlikeness(poses, unknown)) < _ALIKE:
+        # A fault may come with a frame that the user has not asked for, so try both frames too.
+        for unknown in dict.fromkeys((self._unknown, _BOTH_FRAMES)):
+            mismatch = self._mismatch(poses, unknown)
+            if mismatch < _MATCHING:
                 return
-            trials = ((self._unlikeness(other, unknown), cause) for other, cause in self._mended())
-            best, cause = min(trials)
-            if best < min(_ALIKE, unlike / 4):
-                raise poses.refusal(cause)
-        if unlike > 0.7:
-            fault = "are out of reach" if np.isinf(unlike) else "do not move as the poses do"
+            least_mismatch, message = min(
+                (self._mismatch(fault.corrected, unknown), fault.message)
+                for fault in self._hypotheses()
+            )
+            if least_mismatch < min(_MATCHING, mismatch / _FAULT_GAIN):
+                raise poses.refusal(message)
+        if mismatch > _UNRELATED:
+            symptom = "are out of reach" if np.isinf(mismatch) else "do not move as the poses do"
             raise poses.refusal(
-                f"the readings {fault}. Check the units, the names of the columns, and that each "
+                f"the readings {symptom}. Check the units, the names of the columns, and that each "
                 "row's readings belong to its pose."
             )
 
-    def frame_hint(self) -> tuple[str, float]:
-        """Return advice if one more frame would explain most of the error, and that error."""
-        given = self._unknown
-        unlike = self._unlikeness(self._poses, given)
-        wider = [
-            u for u in _HINTS if u != given and u.device >= given.device and u.tool >= given.tool
-        ]
-        left = {unknown: self._unlikeness(self._poses, unknown) for unknown in wider}
-        fitting = [u for u in wider if left[u] < min(unlike / 3, 2 * min(left.values()) + 0.05)]
-        if not fitting:
-            return "", 0.0
-        hint = f"The poses look as if they were measured {_HINTS[fitting[0]]}"
-        return hint, max(self._errors(self._poses, given))
+    def frame_hint(self) -> FrameHint:
+        """Return advice if fitting a further frame would explain most of the error."""
+        asked = self._unknown
+        mismatch = self._mismatch(self._poses, asked)
+        with_more_frames = {
+            unknown: self._mismatch(self._poses, unknown)
+            for unknown in _FRAME_ADVICE
+            if unknown != asked and unknown.device >= asked.device and unknown.tool >= asked.tool
+        }
+        best = min(with_more_frames.values(), default=np.inf)
+        good_enough = min(mismatch / _FRAME_GAIN, _NEAR_BEST_FACTOR * best + _NEAR_BEST_MARGIN)
+        for unknown, remaining in with_more_frames.items():
+            if remaining < good_enough:
+                advice = f"The poses look as if they were measured {_FRAME_ADVICE[unknown]}"
+                return FrameHint(advice, max(self._median_errors(self._poses, asked)))
+        return FrameHint()
 
-    def _platform(self, poses: Poses) -> tuple[Array, Array]:
-        """Return the platform's poses, and which readings reach one."""
-        model, key = self._model, poses.readings.tobytes()
-        if key not in self._solved:
-            drawn, goals = np.zeros(model.size), model.goals(poses.readings)
-            found, reached = model.solve(drawn, goals)
-            self._solved[key] = model.linearise(drawn, goals, found).poses, reached
-        return self._solved[key]
+    def _predict(self, poses: MeasuredPoses) -> tuple[Array, Array]:
+        """Return the nominal platform's poses, (reached, 4, 4), and the mask of those reached."""
+        key = poses.readings.tobytes()
+        if key not in self._predictions:
+            kinematics = self._kinematics
+            travels = kinematics.travels(poses.readings)
+            configurations, reached = kinematics.solve(kinematics.nominal, travels)
+            self._predictions[key] = (kinematics.platform(configurations)[reached], reached)
+        return self._predictions[key]
 
-    def _errors(self, poses: Poses, unknown: Unknown) -> list[float]:
-        """Return the median shift and turn that are left when the `unknown` frames are fitted."""
-        platform, reached = self._platform(poses)
-        platform, poses = platform[reached], poses.rows(reached)
-        errors = aligned(platform, poses, unknown, self._model.length).errors(platform, poses)
-        return [float(np.median(np.linalg.norm(error, axis=1))) for error in errors]
+    def _median_errors(self, poses: MeasuredPoses, unknown: UnknownFrames) -> tuple[float, float]:
+        """Return the scaled errors of position and angle, with the `unknown` frames fitted."""
+        platform, reached = self._predict(poses)
+        poses = poses.select(reached)
+        frames = register(platform, poses, unknown, self._kinematics.length)
+        return (
+            _median_norm(frames.position_errors(platform, poses)),
+            _median_norm(frames.orientation_errors(platform, poses)),
+        )
 
-    def _unlikeness(self, poses: Poses, unknown: Unknown) -> float:
-        platform, reached = self._platform(poses)
-        if reached.mean() < 0.7:
+    def _mismatch(self, poses: MeasuredPoses, unknown: UnknownFrames) -> float:
+        """Return the mismatch of position or orientation, whichever is worse.
+
+        It is infinite if too many readings are out of reach.
+        """
+        platform, reached = self._predict(poses)
+        if reached.mean() < _LEAST_REACHED:
             return np.inf
-        clouds = (platform[reached, :3, 3], poses.positions / self._model.length)
-        near, far = sorted(_scatter(cloud) for cloud in clouds)
-        rotations = Rotation.from_matrix(platform[reached, :3, :3])
-        turning = float(np.median((rotations * rotations.mean().inv()).magnitude()))
-        shift, turn = self._errors(poses, unknown)
+        rotations = Rotation.from_matrix(platform[:, :3, :3])
+        angle_spread = float(np.median((rotations * rotations.mean().inv()).magnitude()))
+        predicted_spread = _spread(platform[:, :3, 3])
+        measured_spread = _spread(poses.positions / self._kinematics.length)
+        narrower, wider = sorted((predicted_spread, measured_spread))
         # A tool on a platform that only turns moves further than the platform's origin.
-        return max(shift / max(near, min(far, 0.3 * turning), 2e-3), turn / max(turning, 0.05))
+        tool_spread = min(wider, _TOOL_ARM * angle_spread)
+        position_spread = max(narrower, tool_spread, _LEAST_POSITION_SPREAD)
 
-    def _mended(self) -> Iterator[tuple[Poses, str]]:
-        """Yield the poses with each likely mistake undone, and what to say of that mistake."""
-        for converted, unit_fault in self._in_other_units():
-            yield converted, f"the units are wrong: {unit_fault}"
-        poses, names = self._poses, self._model.actuators
-        every = np.arange(len(names))
-        for chosen in (every, *every[:, None]):
-            readings = np.where(np.isin(every, chosen), -poses.readings, poses.readings)
-            which = ", ".join(names[i] for i in chosen)
-            yield replace(poses, readings=readings), f"the readings of {which} have the wrong sign."
-        for i, j in combinations(every, 2):
-            readings = poses.readings.copy()
-            readings[:, [i, j]] = readings[:, [j, i]]
-            swapped = f"the readings of {names[i]} and {names[j]} seem to be swapped."
-            yield replace(poses, readings=readings), swapped
-        for name, signs in zip("xyz", 1 - 2 * np.eye(3), strict=True):
-            mirrored = f"the positions are mirrored, as if {name} had the wrong sign."
-            yield replace(poses, positions=poses.positions * signs), mirrored
-        if poses.rotations is not None:
-            inverse = replace(poses, rotations=poses.rotations.swapaxes(1, 2))
-            yield (
-                inverse,
-                "the orientations are inverted. Give the platform's, as the device sees it.",
-            )
+        position_error, angle_error = self._median_errors(poses, unknown)
+        angle_mismatch = angle_error / max(angle_spread, _LEAST_ANGLE_SPREAD)
+        return max(position_error / position_spread, angle_mismatch)
 
-    def _in_other_units(self) -> Iterator[tuple[Poses, str]]:
-        """A file in mm or degrees may be so in its readings, in its poses or in both."""
-        poses, model = self._poses, self._model
-        joints = [model.mechanism.description.urdf.joints[name] for name in model.actuators]
-        sliding = np.array([joint.kind == "prismatic" for joint in joints])
-        first = f"{joints[0].name}.position"
-        readings = {"": 1.0, f"{first} [{'mm' if sliding[0] else 'deg'}]": _workshop(sliding)}
-        positions = {"": 1.0, **{f"x [{unit}]": size for unit, size in _LENGTHS.items()}}
-        angles = {"": poses}
-        if poses.angles is not None:
-            angles["roll [deg]"] = with_angles(poses, np.radians(poses.angles))
-        for a, by_reading in readings.items():
-            for b, by_position in positions.items():
-                for c, turned in angles.items():
-                    scaled = replace(turned, readings=poses.readings * by_reading)
-                    scaled = replace(scaled, positions=poses.positions * by_position)
-                    if headings := ", ".join(f"'{heading}'" for heading in (a, b, c) if heading):
-                        yield scaled, f"state them in the headings, as in {headings}."
+    def _hypotheses(self) -> Iterator[FaultHypothesis]:
+        yield from _wrong_units(self._poses, self._kinematics)
+        yield from _wrong_readings(self._poses, self._kinematics.actuators)
+        yield from _wrong_conventions(self._poses)
 
 
-def _workshop(sliding: Array) -> Array:
-    """Return a millimetre for each slide, and a degree for each hinge."""
-    return np.where(sliding, 1e-3, np.pi / 180)
+def _wrong_units(
+    poses: MeasuredPoses, kinematics: ParametricKinematics
+) -> Iterator[FaultHypothesis]:
+    """Yield each mix of readings, positions and angles that are in mm, cm, inches or degrees."""
+    joints = kinematics.mechanism.description.urdf.joints
+    sliding = np.array([joints[name].kind == "prismatic" for name in kinematics.actuators])
+    reading_heading = f"{kinematics.actuators[0]}.position [{'mm' if sliding[0] else 'deg'}]"
+    # Each table is keyed by the heading that would state the unit. An empty one means SI.
+    reading_factors = {"": 1.0, reading_heading: np.where(sliding, _METRES_PER["mm"], np.pi / 180)}
+    position_factors = {"": 1.0} | {f"x [{unit}]": size for unit, size in _METRES_PER.items()}
+    oriented = {"": poses}
+    if poses.angles is not None:
+        oriented["roll [deg]"] = poses.with_angles(np.radians(poses.angles))
+
+    for headings in product(reading_factors, position_factors, oriented):
+        if not any(headings):
+            continue
+        of_readings, of_positions, of_angles = headings
+        corrected = replace(
+            oriented[of_angles],
+            readings=poses.readings * reading_factors[of_readings],
+            positions=poses.positions * position_factors[of_positions],
+        )
+        examples = ", ".join(f"'{heading}'" for heading in headings if heading)
+        message = f"the units are wrong: state them in the headings, as in {examples}."
+        yield FaultHypothesis(corrected, message)
 
 
-def _scatter(points: Array) -> float:
-    return float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
+def _wrong_readings(poses: MeasuredPoses, actuators: list[str]) -> Iterator[FaultHypothesis]:
+    """Yield a wrong sign of all actuators or of one, and each swap of two columns."""
+    columns = list(range(len(actuators)))
+    for negated in (columns, *([column] for column in columns)):
+        readings = poses.readings.copy()
+        readings[:, negated] *= -1
+        names = ", ".join(actuators[column] for column in negated)
+        message = f"the readings of {names} have the wrong sign."
+        yield FaultHypothesis(replace(poses, readings=readings), message)
+    for i, j in combinations(columns, 2):
+        readings = poses.readings.copy()
+        readings[:, [i, j]] = readings[:, [j, i]]
+        message = f"the readings of {actuators[i]} and {actuators[j]} seem to be swapped."
+        yield FaultHypothesis(replace(poses, readings=readings), message)
+
+
+def _wrong_conventions(poses: MeasuredPoses) -> Iterator[FaultHypothesis]:
+    """Yield a left-handed frame, and orientations of the device as the platform sees it."""
+    for name, signs in zip("xyz", 1 - 2 * np.eye(3), strict=True):
+        message = f"the positions are mirrored, as if {name} had the wrong sign."
+        yield FaultHypothesis(replace(poses, positions=poses.positions * signs), message)
+    if poses.rotations is not None:
+        message = "the orientations are inverted. Give the platform's, as the device sees it."
+        yield FaultHypothesis(replace(poses, rotations=poses.rotations.swapaxes(1, 2)), message)
+
+
+def _median_norm(vectors: Array) -> float:
+    return float(np.median(np.linalg.norm(vectors, axis=1)))
+
+
+def _spread(points: Array) -> float:
+    """Return the median distance of points, (poses, 3), from their middle."""
+    return _median_norm(points - np.median(points, axis=0))

@@ -1,82 +1,124 @@
 """The geometries at which a robot keeps its mobility.
 
-Where constraints repeat each other, a change of geometry can leave a gap that no motion of the
-joints closes. A geometry is mobile if there is no such gap, at poses all around home.
+Where loop constraints repeat each other, a change of geometry can leave a gap that no motion of
+the joints closes. A geometry is *mobile* if there is no such gap, at poses all around home. The
+mobile geometries form a manifold in the space of parameters, and the fit moves along it.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pkm_dynamics.fitting.calibration.model import Linear, Model
+from pkm_dynamics.fitting.calibration.kinematics import ParametricKinematics, Sensitivities
 from pkm_dynamics.mechanism.assembly.closing import EXACT
 from pkm_dynamics.spatial.numeric import Array
 
-_POSES = 16
-_REACH = 0.5
+_SAMPLES = 16
+"""The poses at which gaps must vanish. A gap that varies smoothly is unlikely to miss them all."""
+_SAMPLE_TRAVEL = 0.5
+"""How far from home they lie, in rad or robot sizes: far enough to show a gap of second order."""
 _MOST_STEPS = 30
+"""Newton's method converges only linearly where the manifold has branches that cross."""
+
+# A model's rounded numbers leave gaps of their own. Each tolerance keeps clear of the one before.
+_CONSTANT_PER_GAP = 100
+"""A platform coordinate is constant if it varies by less than so many of the model's gaps."""
+_TIGHTEST_TOLERANCE = EXACT / 100
+"""A fitted robot must close its loops well within what its own analysis takes for exact."""
+_TOLERANCE_PER_GAP = 3
+"""A rounded model's geometry is mobile if its gaps are at most so many times the nominal ones."""
+_CUTOFF_PER_TOLERANCE = 30
+_LEAST_CUTOFF = 1e-8
+"""A singular value is zero if it is below this, or below that many tolerances."""
+_CUTOFF_PER_VIOLATION = 100
+"""Off the manifold, tangents get singular values of the violation's size. These are cut too."""
+
+
+class MobileGeometry(NamedTuple):
+    """A point on the manifold of mobile geometries."""
+
+    parameters: Array  # (parameters,)
+    tangents: Array  # an orthonormal basis of the changes that keep it mobile, as columns
 
 
 class MobilityConstraint:
-    """The parameters that keep a model mobile. They form a curved surface.
+    """The equality constraint on the parameters that keeps a robot mobile.
 
-    If `alike`, the platform also moves as drawn: it stays in its plane, or level, if it did.
+    With `keep_motion_type`, the platform must also move as the nominal one does: if that stays in
+    a plane, or stays level, so must the fitted one.
     """
 
-    def __init__(self, model: Model, alike: bool) -> None:
-        self.model, drawn = model, np.zeros(model.size)
-        reach = np.full(len(model.actuators), _REACH)
-        self._goals, self._configurations = model.scattered(_POSES, -reach, reach)
-        poses = self._linear(drawn).poses
-        moves, still = poses - poses[0], 100 * max(model.mechanism.gap, EXACT) * alike
-        self._normals = _null_space(moves[:, :3, 3], still)  # along which its origin stands
-        self._steady = _null_space(np.concatenate(moves[:, :3, :3]), still)  # its axes that do
-        gaps = self._gaps(drawn)[0]
-        self._is_open = gaps.size == 0
-        rounding = np.abs(gaps).max(initial=0)
-        self._closed = 3 * rounding if rounding > EXACT / 100 else EXACT / 100
-        self._negligible = max(1e-8, 30 * self._closed)
-        self.freedoms = self.directions(drawn).shape[1]
+    def __init__(self, kinematics: ParametricKinematics, keep_motion_type: bool) -> None:
+        self.kinematics = kinematics
+        travel = np.full(len(kinematics.actuators), _SAMPLE_TRAVEL)
+        self._travels, self._configurations = kinematics.sample(_SAMPLES, -travel, travel)
+        at_nominal = self._sensitivities(kinematics.nominal)
 
-    def directions(self, parameters: Array) -> Array:
-        """Return an orthonormal basis, as columns, of the changes that stay on the surface."""
-        if self._is_open:
-            return np.eye(self.model.size)
-        return _null_space(self._gaps(parameters)[1], self._negligible)
+        variation = at_nominal.platform - at_nominal.platform[0]
+        constant_below = 0.0
+        if keep_motion_type:
+            constant_below = _CONSTANT_PER_GAP * max(kinematics.mechanism.gap, EXACT)
+        # As columns: the directions along which the platform's origin does not move, in the root
+        # frame, and the axes that keep their direction, in the platform's frame.
+        self._plane_normals = _null_space(variation[:, :3, 3], constant_below)
+        self._constant_axes = _null_space(np.concatenate(variation[:, :3, :3]), constant_below)
 
-    def nearest(self, parameters: Array) -> Array | None:
-        """Return the point of the surface that Newton's method finds from near it, if any."""
-        if self._is_open:
-            return parameters
+        violations, jacobian = self._violations(at_nominal)
+        self._is_empty = violations.size == 0
+        rounding = np.abs(violations).max(initial=0)
+        is_rounded = rounding > _TIGHTEST_TOLERANCE
+        self._tolerance = _TOLERANCE_PER_GAP * rounding if is_rounded else _TIGHTEST_TOLERANCE
+        self._cutoff = max(_LEAST_CUTOFF, _CUTOFF_PER_TOLERANCE * self._tolerance)
+
+        every_change = np.eye(kinematics.size)
+        tangents = every_change if self._is_empty else _null_space(jacobian, self._cutoff)
+        self.nominal = MobileGeometry(kinematics.nominal, tangents)
+        self.dimension = tangents.shape[1]
+        """The number of independent parameters that the constraint leaves."""
+
+    def project(self, parameters: Array) -> MobileGeometry | None:
+        """Return a mobile geometry near `parameters`, or None if none is found.
+
+        It takes Gauss-Newton steps of least norm, with a truncated SVD.
+        """
+        if self._is_empty:
+            return MobileGeometry(parameters, self.nominal.tangents)
         for _ in range(_MOST_STEPS):
-            gaps, slopes = self._gaps(parameters)
-            if np.abs(gaps).max() <= self._closed:
-                return parameters
-            U, sigma, Vt = np.linalg.svd(slopes, full_matrices=False)
-            # Off the surface, directions along it seem to matter about as much as the gap is wide.
-            across = sigma > max(self._negligible, 100 * np.linalg.norm(gaps))
-            parameters = parameters - Vt[across].T @ ((U.T @ gaps)[across] / sigma[across])
+            violations, jacobian = self._violations(self._sensitivities(parameters))
+            if np.abs(violations).max() <= self._tolerance:
+                return MobileGeometry(parameters, _null_space(jacobian, self._cutoff))
+            U, sigma, Vt = np.linalg.svd(jacobian, full_matrices=False)
+            kept = sigma > max(self._cutoff, _CUTOFF_PER_VIOLATION * np.linalg.norm(violations))
+            parameters = parameters - Vt[kept].T @ ((U.T @ violations)[kept] / sigma[kept])
         return None
 
-    def _gaps(self, parameters: Array) -> tuple[Array, Array]:
-        """Return all that must be zero, and its derivative by the parameters."""
-        linear = self._linear(parameters)
-        turning, moving = linear.twists[:, :3], linear.twists[:, 3:]
-        constants = [(linear.poses[:, :3, 3] @ self._normals, self._normals.T @ moving)]
-        for axis in self._steady.T:
-            now = linear.poses[:, :3, :3] @ axis
-            constants.append((now, np.cross(turning, now[..., None], axis=1)))
-        gaps = np.hstack([linear.gaps, *(value - value[0] for value, _ in constants)])
-        slopes = np.hstack([linear.gap_slopes, *(slope - slope[0] for _, slope in constants)])
-        return gaps.ravel(), np.concatenate(slopes)
+    def _violations(self, at: Sensitivities) -> tuple[Array, Array]:
+        """Return all that must be zero, (rows,), and its Jacobian, (rows, parameters)."""
+        angular = at.platform_jacobian[:, :3]
+        linear = at.platform_jacobian[:, 3:]
+        # Each of these must be the same at all samples. It is given with its Jacobian.
+        heights = at.platform[:, :3, 3] @ self._plane_normals
+        constants = [(heights, self._plane_normals.T @ linear)]
+        for axis in self._constant_axes.T:
+            direction = at.platform[:, :3, :3] @ axis
+            constants.append((direction, np.cross(angular, direction[..., None], axis=1)))
 
-    def _linear(self, parameters: Array) -> Linear:
-        goals = self._goals - parameters[self.model.zeros]
-        found = self.model.solve(parameters, goals, self._configurations).configurations
-        return self.model.linearise(parameters, goals, found)
+        values = [at.gaps, *(value - value[0] for value, _ in constants)]
+        jacobians = [at.gap_jacobian, *(jacobian - jacobian[0] for _, jacobian in constants)]
+        return np.hstack(values).ravel(), np.concatenate(np.hstack(jacobians))
+
+    def _sensitivities(self, parameters: Array) -> Sensitivities:
+        """Solve and linearise at the samples, which stay in place whatever the encoders' zeros."""
+        kinematics = self.kinematics
+        travels = self._travels - parameters[kinematics.zeros]
+        solution = kinematics.solve(parameters, travels, self._configurations)
+        return kinematics.linearise(parameters, travels, solution.configurations)
 
 
-def _null_space(matrix: Array, negligible: float) -> Array:
-    """Return, as columns, the directions whose singular values are below `negligible`."""
-    _, sigma, Vt = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
-    return Vt[np.sum(sigma >= negligible) :].T
+def _null_space(matrix: Array, cutoff: float) -> Array:
+    """Return, as columns, the directions whose singular values are below `cutoff`."""
+    is_wide = len(matrix) < matrix.shape[1]
+    _, sigma, Vt = np.linalg.svd(matrix, full_matrices=is_wide)
+    return Vt[np.sum(sigma >= cutoff) :].T

@@ -1,97 +1,119 @@
-"""The ways in which a joint can sit wrongly in each of its two bodies.
+"""The geometric parameters: the ways in which a joint can be misplaced in each of its two bodies.
 
-A linkage as one tree, in which each step of a seat is one more joint.
-
-The Jacobians of the tree then hold the derivatives by the geometry, beside those by the joints.
+Points and axes are in metres, in the root frame, with the nominal robot at home.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from casadi import SX
 
-from pkm_dynamics.kinematics.constraints import Gear
-from pkm_dynamics.kinematics.cut_joints import CutJoint, SpinTie
-from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, rank
-from pkm_dynamics.kinematics.tree import GROUND, Tree, TreeJoint, TreePose
-from pkm_dynamics.mechanism.assembly.closed_tree import ClosedTree
+from pkm_dynamics.kinematics.linear import RANK_TOLERANCE
 from pkm_dynamics.mechanism.linkage import Linkage, Pair
-from pkm_dynamics.mechanism.topology.building import TreeBuilder
-from pkm_dynamics.mechanism.topology.graph import Edge, LimbGraph, spanning_tree
+from pkm_dynamics.mechanism.topology.graph import LimbGraph
 from pkm_dynamics.spatial.numeric import Array, axis_rotation, homogeneous, unit
 
-Step = tuple[str, Array]  # "prismatic" or "revolute", and an axis in the root frame at home
+PairEnd: TypeAlias = tuple[str, int]
+"""A pair's name, and 0 or 1 for its first or second body."""
 
-_SLIDES: tuple[Step, ...] = tuple(("prismatic", axis) for axis in np.eye(3))
-# For each kind of pair, the axes of its frame about which a turn changes the mechanism.
-_TILTS = {"spherical": [], "prismatic": [0, 1, 2], "fixed": [0, 1, 2]}
-_ACROSS = [0, 1]
+
+class ErrorAxis(NamedTuple):
+    """One geometric parameter: a translation along a direction, or a rotation about it."""
+
+    kind: str  # "prismatic" or "revolute"
+    direction: Array  # a unit vector, (3,)
+
+    def displacement(self, value: float, point: Array) -> Array:
+        """Return the 4 × 4 displacement by `value`, in m or rad. A rotation is about `point`."""
+        if self.kind == "prismatic":
+            return homogeneous(position=self.direction * value)
+        rotation = axis_rotation(self.direction, value)
+        return homogeneous(rotation, point - rotation @ point)
+
+
+_TRANSLATIONS = tuple(ErrorAxis("prismatic", direction) for direction in np.eye(3))
+# The axes of a pair's frame about which a rotation changes the mechanism. A pair's own axis is z.
+_ALL_AXES = (0, 1, 2)
+_TRANSVERSE_AXES = (0, 1)
+_TILT_AXES = {"spherical": (), "prismatic": _ALL_AXES, "fixed": _ALL_AXES}
+
+_LEAST_CROSS_SINE = 0.1
+"""Two hinges at a smaller angle are too nearly parallel to have a well-defined meeting point."""
+_MEETING_DISTANCE = 1e-6
+"""Axes that pass within this many robot sizes of each other are meant to meet."""
 
 
 @dataclass(frozen=True, eq=False)
 class JointPlacement:
-    """One end of a pair. `steps` displace it within its body, one after the other."""
+    """Where one end of a kinematic pair sits in its body, and how it may be displaced there."""
 
     pair: Pair
-    end: int
+    end: int  # 0 or 1
     body: str
-    point: Array
-    steps: tuple[Step, ...] = ()
+    point: Array  # the centre of its rotations, (3,)
+    error_axes: tuple[ErrorAxis, ...] = ()  # applied one after the other
+
+    @property
+    def key(self) -> PairEnd:
+        """The pair's name and the end."""
+        return self.pair.name, self.end
+
+    @property
+    def frame(self) -> Array:
+        """The pair's 4 × 4 frame at this end."""
+        return self.pair.frames[self.end]
 
     @property
     def axis(self) -> Array:
-        """The pair's axis at this end."""
-        return self.pair.frames[self.end][:3, 2]
+        """The pair's axis at this end, (3,)."""
+        return self.frame[:3, 2]
 
     def displacement(self, values: Array) -> Array:
-        """Return the homogeneous displacement for a value of each step, in m or rad."""
+        """Return the 4 × 4 displacement for a value of each error axis, in m or rad."""
         total = np.eye(4)
-        for (kind, axis), value in zip(self.steps, values, strict=True):
-            if kind == "prismatic":
-                step = homogeneous(position=axis * value)
-            else:
-                rotation = axis_rotation(axis, value)
-                step = homogeneous(rotation, self.point - rotation @ self.point)
-            total = total @ step
+        for error_axis, value in zip(self.error_axes, values, strict=True):
+            total = total @ error_axis.displacement(value, self.point)
         return total
 
 
-def find_seats(
+def find_placements(
     linkage: Linkage, graph: LimbGraph, tilts: bool
-) -> dict[tuple[str, int], JointPlacement]:
-    """Return both seats of each pair, by its name and end. Without `tilts`, they only shift.
+) -> dict[PairEnd, JointPlacement]:
+    """Return the placements of both ends of each pair. Without `tilts`, they only translate.
 
-    One seat of each body defines where that body is, and has no steps. The base is defined by the
-    root frame, and the platform by its own.
+    One placement in each body is the datum that defines the body's frame, and has no error axes.
+    The base's datum is the root frame, and the platform's is its own frame.
     """
     pairs = [*(edge.pair for edge in graph.tree), *graph.cuts]
-    seats = [
+    placements = [
         JointPlacement(pair, end, body, pair.point)
         for pair in pairs
         for end, body in enumerate(linkage.ends(pair))
     ]
-    platform = linkage.body[linkage.description.platform]
-    defining = {(e.pair.name, int(not e.reversed)) for e in graph.tree if e.child != platform}
-    defining |= _bearing_the_platform_frame(linkage, seats)
-    centres = _crosses(linkage, seats)
-    found = {}
-    for seat in seats:
-        key = (seat.pair.name, seat.end)
-        if key in defining:
-            found[key] = seat
-            continue
-        free = _in_cross(linkage, seat, centres) if seat.body in centres else _free(linkage, seat)
-        steps = tuple(step for step in free.steps if tilts or step[0] == "prismatic")
-        found[key] = replace(free, steps=steps)
-    return found
+    datums = _datums(linkage, graph, placements)
+    cross_centres = _cross_centres(linkage, placements)
+
+    def with_error_axes(placement: JointPlacement) -> JointPlacement:
+        if placement.key in datums:
+            return placement
+        if placement.body in cross_centres:
+            general = _within_cross(linkage, placement, cross_centres)
+        else:
+            general = _unrestricted(linkage, placement)
+        kept = tuple(axis for axis in general.error_axes if tilts or axis.kind == "prismatic")
+        return replace(general, error_axes=kept)
+
+    return {placement.key: with_error_axes(placement) for placement in placements}
 
 
-def parallel_hinges(seats: list[JointPlacement]) -> list[tuple[JointPlacement, JointPlacement]]:
-    """Return the hinges in one body that are drawn parallel, two at a time."""
-    hinges = [seat for seat in seats if seat.pair.kind in ("revolute", "cylindrical", "universal")]
+def parallel_hinges(
+    placements: list[JointPlacement],
+) -> list[tuple[JointPlacement, JointPlacement]]:
+    """Return each hinge that is nominally parallel to an earlier one in its body, with that one."""
+    hinges = [p for p in placements if p.pair.kind in ("revolute", "cylindrical", "universal")]
     partner: dict[JointPlacement, JointPlacement] = {}
     for first, second in combinations(hinges, 2):
         parallel = np.linalg.norm(np.cross(first.axis, second.axis)) < RANK_TOLERANCE
@@ -100,148 +122,71 @@ def parallel_hinges(seats: list[JointPlacement]) -> list[tuple[JointPlacement, J
     return list(partner.items())
 
 
-def _free(linkage: Linkage, seat: JointPlacement) -> JointPlacement:
-    geared = any(seat.pair.name in coupling.polynomials for coupling in linkage.couplings)
-    about = [0, 1, 2] if geared else _TILTS.get(seat.pair.kind, _ACROSS)
-    turns = (("revolute", seat.pair.frames[seat.end][:3, i]) for i in about)
-    return replace(seat, steps=(*_SLIDES, *turns))
-
-
-def _bearing_the_platform_frame(
-    linkage: Linkage, seats: list[JointPlacement]
-) -> set[tuple[str, int]]:
-    """A URDF puts a link's frame on its joint, so the platform's cannot move against that one."""
-    description = linkage.description
-    link = description.platform
-    joint = next(j.name for j in description.urdf.outward if j.child == link)
-    return {
-        (seat.pair.name, seat.end)
-        for seat in seats
-        if seat.body == linkage.body[link] and joint in members(seat.pair)
-    }
-
-
-def members(pair: Pair) -> tuple[str, ...]:
+def member_names(pair: Pair) -> tuple[str, ...]:
     """Return the names of the model's joints and closures that make up a pair."""
     return pair.hinges.members if pair.hinges else (pair.name,)
 
 
-def _crosses(linkage: Linkage, seats: list[JointPlacement]) -> dict[str, Array]:
-    """Return the centre of each body that has only two passive hinges, which meet."""
-    description, centres = linkage.description, {}
-    ends = {linkage.body[link] for link in (description.urdf.root, description.platform)}
-    for body in {seat.body for seat in seats} - ends:
-        own = [seat for seat in seats if seat.body == body]
-        passive = all(seat.pair.name not in description.drives for seat in own)
-        if not passive or [seat.pair.kind for seat in own] != ["revolute", "revolute"]:
+def _datums(linkage: Linkage, graph: LimbGraph, placements: list[JointPlacement]) -> set[PairEnd]:
+    """Return the placements that define their bodies' frames."""
+    description = linkage.description
+    platform = linkage.body[description.platform]
+    towards_root = {
+        (edge.pair.name, int(not edge.reversed)) for edge in graph.tree if edge.child != platform
+    }
+    # A URDF puts a link's frame on its joint, so the platform's frame cannot move against that one.
+    mount = next(joint for joint in description.urdf.outward if joint.child == description.platform)
+    under_platform_frame = {
+        placement.key
+        for placement in placements
+        if placement.body == platform and mount.name in member_names(placement.pair)
+    }
+    return towards_root | under_platform_frame
+
+
+def _unrestricted(linkage: Linkage, placement: JointPlacement) -> JointPlacement:
+    """Return a placement with all translations, and the rotations that its pair cannot absorb."""
+    pair = placement.pair
+    # A gear ties the pair's angle to another, so a rotation about its own axis matters too.
+    geared = any(pair.name in coupling.polynomials for coupling in linkage.couplings)
+    tilt_axes = _ALL_AXES if geared else _TILT_AXES.get(pair.kind, _TRANSVERSE_AXES)
+    rotations = (ErrorAxis("revolute", placement.frame[:3, i]) for i in tilt_axes)
+    return replace(placement, error_axes=(*_TRANSLATIONS, *rotations))
+
+
+def _cross_centres(linkage: Linkage, placements: list[JointPlacement]) -> dict[str, Array]:
+    """Return the centre of each universal joint's cross: a body of two passive hinges that meet."""
+    description = linkage.description
+    base_and_platform = {linkage.body[description.urdf.root], linkage.body[description.platform]}
+    centres = {}
+    for body in {placement.body for placement in placements} - base_and_platform:
+        own = [placement for placement in placements if placement.body == body]
+        passive = all(placement.pair.name not in description.drives for placement in own)
+        if not passive or [placement.pair.kind for placement in own] != ["revolute", "revolute"]:
             continue
         a, b = own
         normal = np.cross(a.axis, b.axis)
-        if np.linalg.norm(normal) > 0.1:
+        if np.linalg.norm(normal) > _LEAST_CROSS_SINE:
             along, _, apart = np.linalg.solve(np.c_[a.axis, b.axis, normal], b.point - a.point)
-            if abs(apart) < 1e-6 * linkage.open_tree.length:
+            if abs(apart) < _MEETING_DISTANCE * linkage.open_tree.length:
                 centres[body] = a.point + along * a.axis
     return centres
 
 
-def _in_cross(linkage: Linkage, seat: JointPlacement, centres: dict[str, Array]) -> JointPlacement:
-    """The axes of a cross keep meeting. Their angle may change, and the way to the next cross."""
-    centre = centres[seat.body]
-    other = next(pair for pair in linkage.pairs_at(seat.body) if pair is not seat.pair)
-    steps: list[Step] = [("revolute", unit(np.cross(other.frames[0][:3, 2], seat.axis)))]
-    beyond = centres.get(linkage.ends(seat.pair)[1 - seat.end], centre)
-    if np.linalg.norm(beyond - centre) > RANK_TOLERANCE * linkage.open_tree.length:
-        steps.append(("prismatic", seat.axis))
-    return replace(seat, point=centre, steps=tuple(steps))
+def _within_cross(
+    linkage: Linkage, placement: JointPlacement, centres: dict[str, Array]
+) -> JointPlacement:
+    """Return a placement in a cross, whose two axes must keep meeting.
 
-
-@dataclass(frozen=True, eq=False)
-class Parallel(CutJoint):
-    """Keeps two axes parallel: a planar joint, less its first row, which is the distance."""
-
-    def row_units(self, length: float) -> Array:
-        """Return the amounts that compare with one radian."""
-        return np.ones(2)
-
-    def residual(self, pose: TreePose) -> SX:
-        """Return g."""
-        return super().residual(pose)[1:]
-
-    def wrenches(self, pose: TreePose) -> SX:
-        """Return B."""
-        return super().wrenches(pose)[1:, :]
-
-
-class ErrorModel:
-    """Its zero is the robot as drawn, at home. `steps` has the tree joints of each seat."""
-
-    def __init__(self, linkage: Linkage, tilts: bool) -> None:
-        self.linkage = linkage
-        self._plain, graph = TreeBuilder(linkage), spanning_tree(linkage, "", linkage.pairs)
-        branch = self._plain.add(graph)
-        self._seats = find_seats(linkage, graph, tilts)
-        self._joints: list[TreeJoint] = []
-        self._index: dict[int, int] = {}  # our joint for each of the plain tree's
-        self._seated: dict[JointPlacement, int] = {}  # the body that a seat's steps displace
-        self._body = {linkage.body[linkage.description.urdf.root]: GROUND}
-        self.steps: dict[JointPlacement, list[int]] = {}
-        for edge in graph.tree:
-            self._add_edge(edge)
-        self.parts = [self._part(name, part) for name, part in branch.constraints]
-        if _is_overconstrained(linkage):
-            self.parts += [self._parallel(*two) for two in parallel_hinges(list(self._seated))]
-        self.tree = Tree(self._joints, self._plain.tree().carried)
-        self.platform = self._body[linkage.body[linkage.description.platform]]
-
-    def joint(self, name: str) -> int:
-        """Return the tree joint of one of the model's joints."""
-        return self._index[self._plain.made[name][0]]
-
-    def _add(self, joint: TreeJoint) -> int:
-        self._joints.append(joint)
-        return len(self._joints) - 1
-
-    def _add_steps(self, seat: JointPlacement, at: int, way: int) -> int:
-        """Go from a body to its seat or, with a `way` of -1, back. Return the last body."""
-        made = []
-        for kind, axis in seat.steps[::way]:
-            at = self._add(TreeJoint(seat.pair.name, kind, at, seat.point, way * axis))
-            made.append(at)
-        self.steps[seat] = made[::way]
-        return at
-
-    def _add_seat(self, name: str, end: int) -> int:
-        seat = self._seats[name, end]
-        self._seated[seat] = self._add_steps(seat, self._body[seat.body], 1)
-        return self._seated[seat]
-
-    def _add_edge(self, edge: Edge) -> None:
-        at = self._add_seat(edge.pair.name, int(edge.reversed))
-        for k in self._plain.made[edge.pair.name]:
-            at = self._index[k] = self._add(replace(self._plain.joints[k], parent=at))
-        far = self._seats[edge.pair.name, int(not edge.reversed)]
-        self._seated[far] = at
-        self._body[edge.child] = self._add_steps(far, at, -1)
-
-    def _part(self, name: str, part: CutJoint | Gear) -> CutJoint | Gear:
-        """Return a constraint of the plain tree as one of this."""
-        if isinstance(part, Gear):
-            polynomials = {self._index[k]: p for k, p in part.polynomials.items()}
-            return replace(part, polynomials=polynomials)
-        if isinstance(part, SpinTie):
-            rod = next(rod for rod in self.linkage.rods if rod.frame is part.frame_k)
-            k, r = (self._body[self.linkage.body[link]] for link in rod.links)
-            return replace(part, k=k, r=r)
-        return replace(part, k=self._add_seat(name, 0), r=self._add_seat(name, 1))
-
-    def _parallel(self, first: JointPlacement, second: JointPlacement) -> Parallel:
-        frame = first.pair.frames[first.end]
-        return Parallel("planar", self._seated[first], self._seated[second], frame, frame)
-
-
-def _is_overconstrained(linkage: Linkage) -> bool:
-    """Such a robot moves only by its special geometry. Its parallel hinges are kept parallel, or
-    noise could bend a planar loop into a spherical one, or a parallelogram into Bennett's."""
-    system = ClosedTree(linkage)
-    G = system.linearise(system.tree.zero).G
-    return rank(G) < len(G)
+    The angle between the axes may change. If the pair leads to a cross with another centre, so
+    may the distance to that cross.
+    """
+    centre = centres[placement.body]
+    other_pair = next(p for p in linkage.pairs_at(placement.body) if p is not placement.pair)
+    common_normal = unit(np.cross(other_pair.frames[0][:3, 2], placement.axis))
+    error_axes = [ErrorAxis("revolute", common_normal)]
+    next_body = linkage.ends(placement.pair)[1 - placement.end]
+    distance = np.linalg.norm(centres.get(next_body, centre) - centre)
+    if distance > RANK_TOLERANCE * linkage.open_tree.length:
+        error_axes.append(ErrorAxis("prismatic", placement.axis))
+    return replace(placement, point=centre, error_axes=tuple(error_axes))

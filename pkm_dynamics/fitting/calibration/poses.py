@@ -1,4 +1,4 @@
-"""Actuator readings and the poses measured at them, from a file or from Python."""
+"""The measurements: actuator readings and the platform's poses, from a file or from Python."""
 
 from __future__ import annotations
 
@@ -18,48 +18,65 @@ from pkm_dynamics.trajectory.orientation import check_quaternions
 
 PosesLike: TypeAlias = ColumnsLike
 
+_HOLD_TOLERANCE = 1e-3
+"""How far a held actuator may read from its value, in rad or robot sizes: room for noise."""
+
 
 @dataclass(frozen=True, eq=False)
-class Poses:
-    """One row a pose, in m and rad."""
+class MeasuredPoses:
+    """A table of measurements in m and rad, with a row for each pose, in the device's frame."""
 
-    source: str
-    readings: Array  # of the working actuators
-    positions: Array
-    rotations: Array | None
-    angles: Array | None  # if the rotations were given as roll, pitch and yaw
-    numbers: Array  # each row's line in the file, or its index
-    noun: str  # what the numbers count
+    source: str  # the file's name, for messages
+    readings: Array  # (poses, working actuators)
+    positions: Array  # (poses, 3)
+    row_numbers: Array  # each row's line in the file, or its index, (poses,)
+    row_noun: str  # "line" or "row"
+    rotations: Array | None = None  # (poses, 3, 3), if the orientation was measured
+    angles: Array | None = None  # (poses, 3), if it was given as roll, pitch and yaw
 
-    def rows(self, chosen: Array) -> Poses:
-        """Return some of the rows."""
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def select(self, rows: Array) -> MeasuredPoses:
+        """Return the rows that a mask or an array of indices selects."""
         arrays = (name for name, value in vars(self).items() if isinstance(value, np.ndarray))
-        fields = {name: getattr(self, name)[chosen] for name in arrays}
-        return replace(self, **fields)
+        selected = {name: getattr(self, name)[rows] for name in arrays}
+        return replace(self, **selected)
 
-    def named(self, chosen: Array) -> str:
-        """Return the names of some rows, for a message."""
-        return listed(self.noun, map(str, self.numbers[chosen]))
+    def with_angles(self, angles: Array) -> MeasuredPoses:
+        """Return these poses with the orientations roll, pitch and yaw, (poses, 3)."""
+        rotations = matrix_from_quaternion(quaternion_from_rpy(angles))
+        return replace(self, rotations=rotations, angles=angles)
+
+    def name_rows(self, rows: Array) -> str:
+        """Return some rows as a message names them: "lines 3, 17"."""
+        return listed(self.row_noun, map(str, self.row_numbers[rows]))
 
     def refusal(self, message: str) -> InputError:
         """Return an error that names the source."""
         return InputError(f"{self.source}: {message}")
 
 
-def read_poses(mechanism: Mechanism, given: PosesLike) -> Poses:
-    """Return the poses in a table, or in a dict of its columns."""
+def read_poses(mechanism: Mechanism, given: PosesLike) -> MeasuredPoses:
+    """Return the poses in a table, or in a dict of its columns.
+
+    A coordinate that the platform cannot change may be absent. It then has its value at home.
+    """
     joints = mechanism.description.urdf.joints
-    drives = {f"{name}.position": joints[name].kind for name in mechanism.description.drives}
-    wanted = {name: "length" if kind == "prismatic" else "angle" for name, kind in drives.items()}
-    wanted |= {name: QUANTITIES[name] for name in (*POSE, *ANGLES)}
+    actuator_quantities = {
+        f"{name}.position": "length" if joints[name].kind == "prismatic" else "angle"
+        for name in mechanism.description.drives
+    }
+    wanted = actuator_quantities | {name: QUANTITIES[name] for name in (*POSE, *ANGLES)}
     table = read_columns(given, wanted, "A table of poses", ignored=QUANTITIES)
     source = table.source or "poses"
     columns = table.values
-    numbers = table.row_numbers
-    if len(numbers) > bounds.POSES:
-        raise InputError(f"{source}: {len(numbers)} poses; the limit is {bounds.POSES}.")
+    count = len(table.row_numbers)
+    if count > bounds.POSES:
+        raise InputError(f"{source}: {count} poses; the limit is {bounds.POSES}.")
 
-    platform, working = mechanism.platform, [list(drives)[i] for i in mechanism.working]
+    platform = mechanism.platform
+    working = tuple(list(actuator_quantities)[i] for i in mechanism.working)
     needed = [*working, *(name for name in POSITION if name in platform.varying)]
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"{source}: no {listed('column', missing)}.")
@@ -68,37 +85,35 @@ def read_poses(mechanism: Mechanism, given: PosesLike) -> Poses:
 
     def stacked(names: tuple[str, ...]) -> Array:
         filled = (columns.get(name, platform.home.get(name, 0.0)) for name in names)
-        return np.column_stack([np.broadcast_to(column, len(numbers)) for column in filled])
+        return np.column_stack([np.broadcast_to(column, count) for column in filled])
 
-    poses = Poses(
-        source, stacked((*working,)), stacked(POSITION), None, None, numbers, table.row_noun
+    poses = MeasuredPoses(
+        source, stacked(working), stacked(POSITION), table.row_numbers, table.row_noun
     )
-    _check_standing(mechanism, poses, columns)
+    _check_held_actuators(mechanism, poses, columns)
     if columns.keys() & {*QUATERNION}:
         try:
             check_quaternions(columns)
         except InputError as error:
-            row = "" if error.index is None else f", {poses.noun} {numbers[error.index]}"
+            row = "" if error.index is None else f", {poses.name_rows(np.array([error.index]))}"
             raise error.with_context(f"{source}{row}: ") from None
         return replace(poses, rotations=matrix_from_quaternion(unit(stacked(QUATERNION))))
     if columns.keys() & {*ANGLES}:
-        if missing := [n for n in ANGLES if n in platform.varying and n not in columns]:
+        if missing := [name for name in ANGLES if name in platform.varying and name not in columns]:
             raise poses.refusal(f"the orientation lacks the {listed('column', missing)}.")
-        return with_angles(poses, stacked(ANGLES))
+        return poses.with_angles(stacked(ANGLES))
     return poses
 
 
-def with_angles(poses: Poses, angles: Array) -> Poses:
-    """Return the poses with an orientation in roll, pitch and yaw."""
-    rotations = matrix_from_quaternion(quaternion_from_rpy(angles))
-    return replace(poses, rotations=rotations, angles=angles)
-
-
-def _check_standing(mechanism: Mechanism, poses: Poses, columns: dict[str, Array]) -> None:
-    """An actuator under `hold` would move the platform, unknown to the fit."""
+def _check_held_actuators(
+    mechanism: Mechanism, poses: MeasuredPoses, columns: dict[str, Array]
+) -> None:
+    """Refuse poses in which an actuator under `hold` has moved: the fit takes it to stand still."""
     for name in set(mechanism.braked) - mechanism.linkage.roles.resting:
         index = mechanism.open_tree.names.index(name)
-        held, size = mechanism.home[index], mechanism.open_tree.units[index]
-        strayed = np.abs(columns.get(f"{name}.position", held) - held) > 1e-3 * size
-        if strayed.any():
-            raise poses.refusal(f"{name} is held at {held:.6g}, but not in {poses.named(strayed)}.")
+        held_at = mechanism.home[index]
+        tolerance = _HOLD_TOLERANCE * mechanism.open_tree.units[index]
+        moved = np.abs(columns.get(f"{name}.position", held_at) - held_at) > tolerance
+        if moved.any():
+            rows = poses.name_rows(moved)
+            raise poses.refusal(f"{name} is held at {held_at:.6g}, but not in {rows}.")

@@ -1,7 +1,4 @@
-"""What a calibration has found, as numbers and in words.
-
-The picture of a calibration: each pose's error before and after.
-"""
+"""What a calibration has found, as numbers and as a report."""
 
 from __future__ import annotations
 
@@ -15,71 +12,50 @@ import numpy as np
 
 from pkm_dynamics.description import Description
 from pkm_dynamics.errors import listed
-from pkm_dynamics.fitting.calibration.coverage import Undetermined
+from pkm_dynamics.fitting.calibration.picture import PoseErrors, picture
 from pkm_dynamics.fitting.saving import save_robot
-from pkm_dynamics.reporting import new_figure, png_bytes
+from pkm_dynamics.reprs import fields_repr, short_repr
 from pkm_dynamics.spatial.numeric import Array
 
-
-@dataclass(frozen=True, eq=False)
-class Errors:
-    """A row for each pose: the error of position in m and, if measured, of orientation in rad."""
-
-    before: Array
-    after: Array  # of the fit that has not seen the held-back poses
-    held: Array
-    outlying: Array
-    numbers: Array
-    noun: str  # what the numbers count
-
-
-def picture(errors: Errors) -> bytes:
-    """Return a PNG file."""
-    count = errors.before.shape[1]
-    figure = new_figure(9, 1.5 + 2.75 * count)
-    axes = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
-    fitted = ~errors.held & ~errors.outlying
-    series = (
-        ("as drawn", errors.before, ~errors.outlying, ".", "0.55"),
-        ("calibrated, fitted", errors.after, fitted, ".", "tab:blue"),
-        ("calibrated, held back", errors.after, errors.held, "o", "tab:orange"),
-        ("outlier", errors.after, errors.outlying, "x", "tab:red"),
-    )
-    quantities = (("position error [mm]", 1e3), ("orientation error [°]", 180 / np.pi))
-    for column, (axis, (quantity, scale)) in enumerate(zip(axes, quantities, strict=False)):
-        for label, values, rows, marker, colour in series:
-            if rows.any():
-                shown = np.maximum(values[rows, column], 1e-9) * scale
-                axis.semilogy(errors.numbers[rows], shown, marker, color=colour, label=label)
-        axis.set_ylabel(quantity)
-        axis.grid(alpha=0.3)
-    axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
-    axes[-1].set_xlabel(errors.noun)
-    return png_bytes(figure)
-
-
-_SHOWN = 6
+_REPORTED_CHANGES = 6
+"""The report lists so many of the largest changes. `Calibration.changes` has all."""
+_LEAST_REPORTED_TURN = 1e-6
+"""In rad: about the last digit that the report prints."""
 
 
 class Change(NamedTuple):
-    """How far a joint has moved within one of its links, in m, and its axis has turned, in rad."""
+    """How far a calibration has moved a joint within one of its two links."""
 
     joint: str
     link: str
-    shift: float
-    turn: float
+    shift: float  # of the joint's centre, in m
+    turn: float  # of its axis, in rad
+
+    def __repr__(self) -> str:
+        return fields_repr(self)
 
     def __str__(self) -> str:
-        turned = f" and {_degrees(self.turn)}" if self.turn > 1e-6 else ""
+        turned = f" and {_degrees(self.turn)}" if self.turn > _LEAST_REPORTED_TURN else ""
         return f"{self.joint} in {self.link} by {_mm(self.shift)}{turned}"
+
+
+@dataclass(frozen=True)
+class Undetermined:
+    """The combinations of parameters that the poses do not determine, and that stay nominal."""
+
+    count: int  # how many there are
+    total: int  # of how many independent combinations that move the platform
+    joints: tuple[str, ...]  # the joints that they concern most
+
+    __repr__ = fields_repr
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """The result of `Robot.calibrate`. Printing it gives the report.
 
-    The errors are RMS values at held-back poses, in m and rad. Frames are x, y, z, roll, pitch and
-    yaw. Whatever was not measured or not fitted is None.
+    The errors are RMS values at the validation poses, in m and rad. A frame is x, y, z, roll,
+    pitch and yaw, in m and rad. Whatever was not measured or not fitted is None.
     """
 
     error_before: float
@@ -87,50 +63,63 @@ class Calibration:
     angle_error_before: float | None
     angle_error_after: float | None
     outliers: tuple[int, ...]  # the indices of the rows that were left out
-    zeros: dict[str, float]  # the drawn robot's value where each encoder reads zero
+    zeros: dict[str, float]  # the nominal joint value at which each encoder reads zero
     changes: tuple[Change, ...]  # the largest first
     undetermined: Undetermined
-    device_frame: Array | None  # in the root frame
-    tool: Array | None  # in the platform's frame as drawn
+    device_frame: Array | None  # in the root frame, (6,)
+    tool: Array | None  # in the platform's nominal frame, (6,)
     _description: Description = field(repr=False)
-    _errors: Errors = field(repr=False)
+    _errors: PoseErrors = field(repr=False)
 
     def save(self, folder: str | os.PathLike[str]) -> tuple[Path, ...]:
         """Write robot.yaml, robot.urdf and the picture fit.png, and return their paths."""
-        extra = {"fit.png": picture(self._errors)}
-        return save_robot(self._description, Path(folder), extra)
+        pictures = {"fit.png": picture(self._errors)}
+        return save_robot(self._description, Path(folder), pictures)
+
+    def __repr__(self) -> str:
+        return short_repr(
+            self,
+            poses=len(self._errors.row_numbers),
+            outliers=len(self.outliers),
+            error_before=self.error_before,
+            error_after=self.error_after,
+        )
 
     def __str__(self) -> str:
-        return "\n".join([*self._quality(), "", *self._findings()])
+        return "\n".join([*self._accuracy_lines(), "", *self._parameter_lines()])
 
-    def _quality(self) -> Iterator[str]:
+    def _accuracy_lines(self) -> Iterator[str]:
         errors = self._errors
-        yield f"RMS error at {errors.held.sum()} held-back poses of {len(errors.held)}:"
+        count = len(errors.row_numbers)
+        yield f"RMS error at {errors.validation.sum()} validation poses of {count}:"
         yield f"  position     {_mm(self.error_before)} before, {_mm(self.error_after)} after"
         if self.angle_error_before is not None and self.angle_error_after is not None:
-            before, after = _degrees(self.angle_error_before), _degrees(self.angle_error_after)
+            before = _degrees(self.angle_error_before)
+            after = _degrees(self.angle_error_after)
             yield f"  orientation  {before} before, {after} after"
         if self.outliers:
-            numbers = ", ".join(map(str, errors.numbers[errors.outlying]))
-            noun = errors.noun + "s" * (len(self.outliers) > 1)
-            yield f"Left out as outliers or out of reach: {noun} {numbers}."
+            numbers = ", ".join(map(str, errors.row_numbers[errors.outliers]))
+            plural = "s" if len(self.outliers) > 1 else ""
+            yield f"Left out as outliers or out of reach: {errors.row_noun}{plural} {numbers}."
 
-    def _findings(self) -> Iterator[str]:
+    def _parameter_lines(self) -> Iterator[str]:
         joints = self._description.urdf.joints
-        yield "Where each encoder reads zero, the drawn robot is at:"
+        yield "Where each encoder reads zero, the nominal robot is at:"
         for name, zero in self.zeros.items():
             yield f"  {name}: {_mm(zero) if joints[name].kind == 'prismatic' else _degrees(zero)}"
         yield "The joints that moved most:"
-        yield from (f"  {change}" for change in self.changes[:_SHOWN])
+        yield from (f"  {change}" for change in self.changes[:_REPORTED_CHANGES])
         for name, pose in (("device's frame", self.device_frame), ("tool", self.tool)):
             if pose is not None:
-                numbers = ", ".join(f"{value:.6f}" for value in pose.round(6) + 0.0)
+                rounded = pose.round(6) + 0.0  # adding zero turns -0.0 into 0.0
+                numbers = ", ".join(f"{value:.6f}" for value in rounded)
                 yield f"The {name}, as x, y, z, roll, pitch, yaw: [{numbers}]"
-        open_, total = self.undetermined.count, self.undetermined.total
-        yield f"The poses determine {total - open_} of the {total} changes that move the platform."
-        if open_:
+        total = self.undetermined.total
+        determined = total - self.undetermined.count
+        yield f"The poses determine {determined} of the {total} changes that move the platform."
+        if self.undetermined.count:
             concerned = listed("joint", self.undetermined.joints)
-            yield f"The rest stay as drawn. They mostly concern {concerned}."
+            yield f"The rest stay nominal. They mostly concern {concerned}."
 
 
 def _mm(length: float) -> str:

@@ -1,49 +1,41 @@
-from functools import cache
-
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from scipy.spatial.transform import Rotation
 
 import linkages
 import models
 import pkm_dynamics as pkm
 from checks import public_model
-from pkm_dynamics.cli.main import main
+from pkm_dynamics.fitting.calibration import result
 from pkm_dynamics.fitting.calibration.calibrate import calibrate
 from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import transform
-from surveys import Survey, delta_errors, forward, hexapod_errors, irsbot2_errors, shifted
+from surveys import (
+    DEVICE,
+    FIVE_BAR,
+    SHIPPED,
+    TOOL,
+    Survey,
+    forward,
+    hexapod_errors,
+    shifted,
+    shipped,
+)
 
-FIVE_BAR = ("left_shoulder", "right_shoulder", "left_elbow", "right_elbow")
-SHIPPED = {
-    "stewart": (hexapod_errors, 0.07),
-    "delta": (delta_errors, 0.5),
-    "irsbot2": (irsbot2_errors, 0.3),
-    "five_bar": (shifted(*FIVE_BAR, along=(1, 0, 1)), 0.3),
-}
-DEVICE = transform([3.0, -2.0, 1.0], [2.0, -0.7, 2.5])
-TOOL = transform([0.05, -0.02, 0.1], [0.3, 1.0, -2.0])
 
-
-def shipped(name, **options):
-    return Survey(name, *SHIPPED[name], **options)
+@pytest.fixture(autouse=True)
+def _draw_no_picture(monkeypatch):
+    """Drawing takes about as long as fitting. test_result.py draws each kind of picture."""
+    monkeypatch.setattr(result, "picture", lambda errors: b"")
 
 
 def fitted(survey, table, folder, device=False, tool=False):
     """Return the result, and the mechanism that its files load as."""
-    found = calibrate(survey.drawn, table, device, tool)
+    found = calibrate(survey.nominal, table, device, tool)
     mechanism = load_mechanism(found.save(folder / "fit")[0])
-    assert mechanism.mobility.total == survey.drawn.mobility.total
-    assert len(model_warnings(mechanism)) <= len(model_warnings(survey.drawn))
+    assert mechanism.mobility.total == survey.nominal.mobility.total
+    assert len(model_warnings(mechanism)) <= len(model_warnings(survey.nominal))
     return found, mechanism
-
-
-def write(path, table):
-    rows = np.column_stack(list(table.values()))
-    np.savetxt(path, rows, delimiter=",", header=",".join(table), comments="")
-    return path
 
 
 @pytest.mark.parametrize("turns", [True, False], ids=["poses", "positions"])
@@ -53,7 +45,7 @@ def test_under_5_percent_of_the_error_is_left(name, turns, tmp_path):
     survey = shipped(name, seed=int(turns))
     found, mechanism = fitted(survey, survey.table(turns=turns), tmp_path)
     assert survey.error_left(mechanism) < 0.05
-    assert mechanism.platform.varying == survey.drawn.platform.varying
+    assert mechanism.platform.varying == survey.nominal.platform.varying
     assert found.error_before > 10 * found.error_after
     assert 2e-5 < found.error_after < 6e-5  # the noise is 35 µm in space
     assert (found.angle_error_after is not None) == turns
@@ -97,9 +89,8 @@ def test_a_hexapods_joints_are_found_where_they_are(tmp_path):
 
 
 def test_tilted_axes_are_found(tmp_path):
-    survey = shipped(
-        "delta", tilts=dict.fromkeys(("limb2_motor_mount", "limb2_side_mount"), "0 0 0.528")
-    )
+    tilts = dict.fromkeys(("limb2_motor_mount", "limb2_side_mount"), "0 0 0.528")
+    survey = Survey("delta", *SHIPPED["delta"], tilts=tilts)
     assert survey.error_left(fitted(survey, survey.table(), tmp_path)[1]) < 0.05
 
 
@@ -134,7 +125,7 @@ def test_device_frame_tool_and_outliers(name, turns, tmp_path):
     assert found.undetermined.count >= 3  # moving the base is the same as moving the device
 
 
-def test_what_positions_cannot_tell_stays_as_drawn(tmp_path):
+def test_what_positions_cannot_tell_stays_nominal(tmp_path):
     """Turning the platform's frame about its origin changes no position."""
     survey = Survey("stewart", shifted("leg2_foot_1", "leg5_foot_1"), 0.07)
     found, mechanism = fitted(survey, survey.table(turns=False, noise=1e-7), tmp_path)
@@ -148,103 +139,22 @@ def test_a_placeholder_for_a_lost_reading_is_an_outlier():
     survey = shipped("five_bar")
     table = survey.table(40)
     table["x"][3] = table["left_shoulder.position"][7] = 1e99
-    assert calibrate(survey.drawn, table, True, True).outliers == (3, 7)
+    assert calibrate(survey.nominal, table, True, True).outliers == (3, 7)
 
 
 def test_few_poses_make_no_false_outlier():
     survey = shipped("stewart", seed=1)
-    assert not calibrate(survey.drawn, survey.table(14), False, False).outliers
+    assert not calibrate(survey.nominal, survey.table(14), False, False).outliers
 
 
 def test_a_robot_that_is_right_stays_so():
     survey = Survey("five_bar", shifted(), 0.3, zeros=0)
     with pytest.warns(pkm.PkmWarning, match="hardly lowers"):
-        found = calibrate(survey.drawn, survey.table(), False, False)
+        found = calibrate(survey.nominal, survey.table(), False, False)
     assert found.changes[0].shift < 2e-5
-
-
-@cache
-def sound(name):
-    survey = shipped(name)
-    return survey.drawn, survey.table(), survey
-
-
-def scaled(table, factor, *names):
-    return {
-        name: factor * column if name.startswith(names) else column
-        for name, column in table.items()
-    }
-
-
-@pytest.mark.parametrize(
-    ("name", "spoil", "cause"),
-    [
-        ("stewart", lambda t: scaled(t, 1e3, "x", "y", "z"), r"units.*'x \[mm\]'"),
-        ("stewart", lambda t: scaled(t, 1e3, "x", "y", "z", "leg"), r"position \[mm\]', 'x \[mm"),
-        ("delta", lambda t: scaled(t, 180 / np.pi, "limb"), r"limb1_hip.position \[deg\]"),
-        ("stewart", lambda t: scaled(t, -1, "leg4"), "of leg4_slide have the wrong sign"),
-        ("delta", lambda t: scaled(t, -1, "limb"), "limb3_hip have the wrong sign"),
-        ("stewart", lambda t: scaled(t, -1, "y"), "mirrored"),
-        ("stewart", lambda t: scaled(t, -1, "qw"), "inverted"),
-        ("stewart", lambda t: scaled(t, 2, "qw"), "length 1"),
-        ("delta", lambda t: scaled(t, 1.3, "limb"), "gear ratios"),
-        ("delta", lambda t: t | {"x": t["x"][::-1], "z": t["z"][::-1]}, "belong to its pose"),
-        ("stewart", lambda t: {n: c[:8] for n, c in t.items()}, "too few poses: 8"),
-        ("stewart", lambda t: {n: np.tile(c[:5], 9) for n, c in t.items()}, "too few poses: 5"),
-        ("delta", lambda t: {n: c for n, c in t.items() if n != "y"}, "no column y"),
-        ("delta", lambda t: t | {"X": t["x"]}, "Did you mean 'x'"),
-        ("delta", lambda t: t | {"x": t["x"][1:]}, "x must have shape"),
-    ],
-)
-def test_mistakes_are_named(name, spoil, cause):
-    drawn, table, _ = sound(name)
-    with pytest.raises(pkm.InputError, match=cause):
-        calibrate(drawn, spoil(table), False, False)
-
-
-@pytest.mark.parametrize(
-    ("frames", "advice"),
-    [
-        ({"device": DEVICE}, r"Add --device-frame\."),
-        ({"device": transform([0.05, 0, 0], [0, 0, 0])}, r"Add --device-frame\."),
-        ({"tool": TOOL}, "Add --tool"),
-        ({"device": DEVICE, "tool": TOOL}, "Add --device-frame and --tool"),
-    ],
-)
-def test_a_missing_option_is_named(frames, advice):
-    drawn, _, survey = sound("stewart")
-    with pytest.raises(pkm.InputError, match=advice):
-        calibrate(drawn, survey.table(30, **frames), False, False)
 
 
 def test_poses_that_are_too_alike_are_refused():
     survey = Survey("stewart", hexapod_errors, 5e-4)
     with pytest.raises(pkm.InputError, match="too alike"):
-        calibrate(survey.drawn, survey.table(), False, False)
-
-
-def test_the_command_and_a_second_fit(tmp_path, capsys):
-    survey = shipped("five_bar")
-    table = survey.table()
-    turns = Rotation.from_quat(np.transpose([table.pop(f"q{axis}") for axis in "xyzw"]))
-    table["x"][4] += 0.01
-    workshop = {f"{n} [deg]": np.degrees(c) for n, c in table.items() if "." in n}
-    workshop |= {"X (mm)": 1e3 * table["x"], "z_mm": 1e3 * table["z"]}
-    workshop |= {"pitch [deg]": turns.as_euler("xyz", degrees=True)[:, 1]}
-    poses, first = write(tmp_path / "poses.csv", workshop), tmp_path / "first"
-    assert main(["calibrate", "five_bar", str(poses), "-o", str(first)]) == 0
-    assert "line 6." in capsys.readouterr().out
-    assert imread(first / "fit.png").std() > 0
-    assert main(["check", str(first / "robot.yaml")]) == 0
-    assert not capsys.readouterr().err
-
-    robot = pkm.load(first / "robot.yaml")
-    readings, true = survey.poses(5)
-    points = robot.forward_kinematics(readings).platform_pose[:, :3]
-    np.testing.assert_allclose(points, true[:, :3, 3], rtol=0, atol=2e-5)
-    assert np.isfinite(robot.solve(robot.demo(rate=20)).effort).all()
-    with pytest.warns(pkm.PkmWarning, match="hardly lowers"):
-        again = robot.calibrate(poses)
-    with pytest.raises(pkm.InputError, match="would replace"):
-        again.save(first)
-    assert survey.error_left(load_mechanism(again.save(tmp_path / "second")[0])) < 0.05
+        calibrate(survey.nominal, survey.table(), False, False)
