@@ -1,12 +1,14 @@
-"""Machines that differ from their drawings, and their logs. Pinocchio gives all true values."""
+"""Machines that differ from their models, and their logs. Pinocchio gives all true values."""
 
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pinocchio as pin
 from scipy.interpolate import make_interp_spline
 from scipy.linalg import null_space
 
+import pkm_dynamics as pkm
 from checks import mechanism_of, standard
 
 _SOLVED_RATE = 25  # Hz; splines give the smooth quantities in between
@@ -57,7 +59,7 @@ class Machine:
         return self._run(grid, self._states(grid, seed), t, preload)
 
     def follow(self, motion, stride=10):
-        """Return the run along a solved motion of the drawn robot."""
+        """Return the run along a solved motion of the nominal robot."""
         levels = (x[::stride] for x in (motion.position, motion.velocity, motion.acceleration))
         states = (map(self.model.from_ours, state) for state in zip(*levels, strict=True))
         return self._run(motion.t[::stride], states, motion.t, 0.0)
@@ -125,6 +127,12 @@ def error_on(robot, run):
     states = zip(run.position, run.velocity, run.acceleration, strict=True)
     efforts = np.array([robot.inverse_dynamics(*state) for state in states])
     return (rms(efforts - run.effort) / rms(run.effort)).max()
+
+
+def fitted_robot(identification, folder):
+    """Save a fit and load its robot. The picture is slow to draw, and is left to other tests."""
+    with mock.patch("pkm_dynamics.fitting.identification.result.picture", return_value=b""):
+        return pkm.load(identification.save(folder)[0])
 
 
 def write_table(path, columns):

@@ -19,12 +19,11 @@ from pkm_dynamics.arguments import fill, finite, positive
 from pkm_dynamics.codegen.program import Program
 from pkm_dynamics.codegen.virtual import function
 from pkm_dynamics.embedding import tracking
+from pkm_dynamics.embedding.actuator_rates import ForwardRates
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, misfit
 from pkm_dynamics.embedding.tracking import SINGULAR, Status, first_that_holds
 from pkm_dynamics.errors import InputError, PoseError
-from pkm_dynamics.kinematics.linear import LeastSquares
-from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import CLOSED, Mechanism
 from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
@@ -85,7 +84,8 @@ def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
     embedding = Embedding(m, search["trial"])
     driven = m.actuator_variables
     HF, _ = embedding.task_jacobians
-    inverse = LeastSquares(embedding.ik_jacobian(), m.units[driven])
+    forward = ForwardRates(embedding)
+    inverse = forward.inverse
     closing, _, _, residual = tracking.iterate(embedding, SX(0), SX(0))
     at = [m.tree.coordinates[m.joint_index[name]][0] for name in m.description.drives]
     lacking = search["goal"] - search["trial"][at] - closing[driven]
@@ -117,10 +117,7 @@ def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
     )
 
     # Once the search has ended, the actuators' rates give those of the task and of all joints.
-    V_t = inverse.solve(sample["velocity"])
-    drift = embedding.accelerations(V_t, SX.zeros(V_t.shape[0]))
-    changes = drift + HF @ inverse.solve(sample["acceleration"] - drift[driven])
-    motion = TreeMotion(embedding.pose, embedding.rates(V_t), changes)
+    motion = forward.motion(sample["velocity"], sample["acceleration"])
     found = result_row(embedding, improved, motion)
     position = found["position"]
     row = blocks.row.join(**found)

@@ -26,6 +26,6 @@ def run(arguments: Namespace) -> None:
 
     compiled = load_compiled(arguments.robot)
     check_fit_folder(arguments.output)
-    found = identify(compiled, arguments.log, arguments.topic, arguments.payload_only)
-    files = found.save(arguments.output)
-    print(found, "", *files, sep="\n")
+    identification = identify(compiled, arguments.log, arguments.topic, arguments.payload_only)
+    files = identification.save(arguments.output)
+    print(identification, "", *files, sep="\n")

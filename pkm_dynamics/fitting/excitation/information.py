@@ -41,8 +41,8 @@ class Information:
         velocity, change = speeds * np.random.default_rng(0).uniform(
             -1, 1, (2, len(poses), len(speeds))
         )
-        regression = self._regressor.of_actuators(poses, velocity, _QUICKNESS * change)
-        Y = regression.matrix[:, m.working] * parameters.scales
+        regression = self._regressor.from_actuator_rates(poses, velocity, _QUICKNESS * change)
+        Y = regression.Y[:, m.working] * parameters.scales
         self._weights = 1 / np.sqrt(np.sum(Y**2, axis=(0, 2)))[:, None]  # all actuators count alike
         stacked = _stacked(self._weights * Y) / np.sqrt(len(Y))
         squares, directions = np.linalg.eigh(stacked.T @ stacked)
@@ -52,7 +52,7 @@ class Information:
 
     def regressor(self, position: Array, velocity: Array, acceleration: Array) -> Array:
         """Return the base regressor for rows of all joints, by sample, actuator and column."""
-        Y = self._regressor(position, velocity, acceleration).matrix[:, self._working]
+        Y = self._regressor(position, velocity, acceleration).Y[:, self._working]
         return (_stacked(self._weights * Y) @ self._to_base).reshape(*Y.shape[:2], self.size)
 
     def quality(self, motion: Motion) -> Quality:

@@ -1,1 +1,19 @@
-"""Fit masses and friction to a log of the actuators."""
+"""Dynamic identification: fit inertias, rotors and friction to a log of the actuators.
+
+The method is least squares on the inverse dynamic model, which is linear in the parameters π:
+
+    u = u_nominal + Y(q, q̇, q̈) (π - π_nominal)
+
+Here u are the actuators' efforts, Y is the regressor, and "nominal" is what the model states.
+Read `identify.py` first. It calls the other modules in this order:
+
+- `log.py` and `bag.py` read the log, and `signals.py` cleans and differentiates it.
+- `bodies.py` and `parameters.py` define π, and `regressor.py` builds Y.
+- `equations.py` filters both sides of the equation alike.
+- `estimate.py` solves it with a prior, and `barrier.py` keeps the bodies physically consistent.
+- `diagnostics.py` refuses bad logs, and `scale_search.py` finds wrong signs and units for it.
+- `result.py` holds the outcome, with `fitted.py`, `report.py` and `picture.py`.
+
+Others may import `identify.identify`, `result.Identification` and `log.LogLike`. `excitation/`
+also uses `Parameters` and `Regressor`.
+"""

@@ -1,4 +1,8 @@
-"""A rigid body's inertia as the ten numbers in which the efforts are linear."""
+"""The ten inertial parameters of each moving body, and the values that they may take.
+
+A log leaves many parameters open. So besides physical consistency, a body has loose bounds on where
+its mass may lie. These bounds are our own choices: they only have to rule out absurd bodies.
+"""
 
 from __future__ import annotations
 
@@ -15,150 +19,243 @@ from pkm_dynamics.mechanism.model_warnings import idle_spins
 from pkm_dynamics.spatial.numeric import Array, skew, unit
 
 QUANTITIES = ("mass", "mx", "my", "mz", "ixx", "iyy", "izz", "ixy", "ixz", "iyz")
-"""The mass, and its first and second moments about a frame's origin."""
-ROWS, COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
-"""Where the last six lie in the tensor."""
-_OFF_AXIS = 0.005
-"""A part that is free to spin keeps its centre this near to its axis, as a share of the size."""
+"""The mass [kg], its first moments [kg·m], and the inertia tensor about the origin [kg·m²]."""
+BODY_SIZE = len(QUANTITIES)
+TENSOR_ROWS = (0, 1, 2, 0, 0, 1)
+TENSOR_COLUMNS = (0, 1, 2, 1, 2, 2)
+"""Where the last six quantities lie in the tensor."""
+
+_ROUNDING = 1e-14
+"""An eigenvalue this far below zero, for each kg, counts as zero."""
+
+# Lengths, in robot sizes. A "bar" is a body other than the platform whose joints lie well apart.
+_COINCIDENT = 1e-6  # joints that are nearer to each other lie at one point
+_SHORTEST_BAR = 0.1
+_OFF_AXIS = 0.005  # of the centre of mass of a part that spins freely, which must stay balanced
+_PAYLOAD_RADIUS = 0.3  # of the ball that stands for a typical payload
+_BLOCK_RADIUS = 0.5  # of the ball that stands for a massless body that is no bar
+_BAR_MASS_RADIUS = 0.45  # the least `mass_radius` of a bar, which leaves room for a counterweight
+_BLOCK_MASS_RADIUS = 1.5  # the `mass_radius` of other bodies
+
+_BAR_CENTRE_REACH = 0.7
+"""A bar's centre of mass lies at most this share of the way to the bar's far joint."""
+_RADIUS_HEADROOM = 1.1
+"""`mass_radius` exceeds the typical body's by this factor, since the solver starts from that."""
+_LIGHTEST = 0.02
+"""A typical body has at least this share of the default mass, so that a tiny one can still grow."""
+# The radius that thickens a typical body, as a share of the distance between its joints:
+_THICKNESS = 0.1
+_MASSLESS_BAR_THICKNESS = 0.2
+_LEAST_SPAN = 0.3  # robot sizes; a body whose joints are closer is thickened as if they were not
 
 
-def as_numbers(inertia: Inertia) -> Array:
-    """Return the ten `QUANTITIES`."""
+def inertial_parameters(inertia: Inertia) -> Array:
+    """Return a body's ten `QUANTITIES`, by the parallel-axis theorem."""
     arm = skew(inertia.centre)
     tensor = inertia.tensor - inertia.mass * arm @ arm
-    return np.r_[inertia.mass, inertia.mass * inertia.centre, tensor[ROWS, COLUMNS]]
+    return np.r_[inertia.mass, inertia.mass * inertia.centre, tensor[TENSOR_ROWS, TENSOR_COLUMNS]]
 
 
-def as_inertia(numbers: Array) -> Inertia:
+def as_inertia(values: Array) -> Inertia:
     """Return the body that has these ten `QUANTITIES`."""
-    mass = float(numbers[0])
-    centre = numbers[1:4] / mass if mass else np.zeros(3)
-    return Inertia(mass, centre, _tensor(numbers) + mass * skew(centre) @ skew(centre))
+    mass = float(values[0])
+    centre = values[1:4] / mass if mass else np.zeros(3)
+    return Inertia(mass, centre, _tensor(values) + mass * skew(centre) @ skew(centre))
 
 
-def pseudo_inertia(numbers: Array) -> Array:
-    """Return ∫ (r, 1) (r, 1)ᵀ dm. A body can exist just if this has no negative eigenvalue."""
-    tensor, first = _tensor(numbers), numbers[1:4, None]
-    second = np.trace(tensor) / 2 * np.eye(3) - tensor
-    return np.block([[second, first], [first.T, numbers[0]]])
+def pseudo_inertia(values: Array) -> Array:
+    """Return the 4×4 matrix ∫ (r, 1) (r, 1)ᵀ dm of the ten `QUANTITIES`.
+
+    Some distribution of mass has these values if the matrix has no negative eigenvalue.
+    """
+    tensor = _tensor(values)
+    first_moments = values[1:4, None]
+    second_moments = np.trace(tensor) / 2 * np.eye(3) - tensor
+    return np.block([[second_moments, first_moments], [first_moments.T, values[0]]])
 
 
-def _tensor(numbers: Array) -> Array:
+def _tensor(values: Array) -> Array:
     tensor = np.zeros((3, 3))
-    tensor[ROWS, COLUMNS] = tensor[COLUMNS, ROWS] = numbers[4:]
+    tensor[TENSOR_ROWS, TENSOR_COLUMNS] = values[4:]
+    tensor[TENSOR_COLUMNS, TENSOR_ROWS] = values[4:]
     return tensor
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
-    """Links that move as one. Its numbers are in `frame`: its first link's axes, at its centre."""
+class LumpedBody:
+    """Links that move as one rigid body, with the bounds on its inertial parameters."""
 
-    index: int  # in the mechanism's tree
-    links: tuple[str, ...]  # the heaviest first
-    frame: Array  # at home, in the root frame
-    drawn: Array
-    typical: Array  # a solid body like the drawn one, or a guess if none is drawn
-    leash: Array  # maps (1, centre) into the unit ball, for the places that the centre may take
-    radius: float  # its mass lies no further from the frame's origin, in the mean square
+    index: int
+    """The body's place in the mechanism's tree."""
+    links: tuple[str, ...]
+    """The heaviest comes first, and gives the body its name."""
+    frame: Array
+    """The 4×4 pose, at home, of the frame that the parameters are in. It has the first link's
+    axes, and its origin is the nominal centre of mass."""
+    nominal: Array
+    """The ten `QUANTITIES` as the model states them."""
+    typical: Array
+    """Those of a solid body like the nominal one. They lie strictly within all bounds."""
+    centre_bound: Array
+    """A 3×4 matrix B. The centre of mass c stays within the ellipsoid |B (1, c)| ≤ 1."""
+    mass_radius: float
+    """The greatest RMS distance of the mass from the frame's origin, in m."""
 
     @property
     def scales(self) -> Array:
-        """For each number, a change that would be large for this body."""
+        """For each of the ten parameters, a change that would be large for this body."""
         mass = self.typical[0]
         radii = np.sqrt(np.diag(pseudo_inertia(self.typical))[:3] / mass)
-        products = radii[list(ROWS[3:])] * radii[list(COLUMNS[3:])]
+        products = radii[list(TENSOR_ROWS[3:])] * radii[list(TENSOR_COLUMNS[3:])]
         return np.r_[mass, mass * radii / 2, self.typical[4:7], mass * products / 2]
 
-    def conditions(self, numbers: Array) -> Array:
-        """Return a matrix, linear in the numbers, that is positive if this body can have them."""
-        J, mass, pull = pseudo_inertia(numbers), numbers[0], self.leash @ numbers[:4, None]
-        near = np.block([[mass * np.eye(3), pull], [pull.T, mass]])
-        return np.asarray(block_diag(J, near, mass * self.radius**2 - np.trace(J[:3, :3])))
+    def constraint_matrix(self, values: Array) -> Array:
+        """Return a 9×9 matrix, linear in `values`, that is positive definite if they are allowed.
 
-    def is_possible(self, numbers: Array) -> bool:
-        """Return whether it can have these numbers, if only just, as a thin rod has."""
-        least = np.linalg.eigvalsh(self.conditions(numbers))[0]
-        return bool(least >= -1e-14 * abs(numbers[0]) and not as_inertia(numbers).fault())
+        Its blocks are the pseudo-inertia, `centre_bound` as a Schur complement, and `mass_radius`.
+        """
+        mass = values[0]
+        J = pseudo_inertia(values)
+        centre = self.centre_bound @ values[:4, None]
+        centre_block = np.block([[mass * np.eye(3), centre], [centre.T, mass]])
+        radius_block = mass * self.mass_radius**2 - np.trace(J[:3, :3])
+        return np.asarray(block_diag(J, centre_block, radius_block))
+
+    def is_physically_consistent(self, values: Array) -> bool:
+        """Return whether the body may have these values. A limiting case, like a thin rod, may."""
+        least = np.linalg.eigvalsh(self.constraint_matrix(values))[0]
+        return bool(least >= -_ROUNDING * abs(values[0]) and not as_inertia(values).fault())
 
 
-def payload_body(m: Mechanism, usual_mass: float) -> Body:
-    """Return a body on the platform, in the platform's frame, that is drawn without any mass."""
-    typical = as_numbers(_solid_ball(usual_mass, 0.3 * m.length))
-    frame, leash = m.linkage.poses[m.description.platform], _leash(m.length)
-    return Body(m.platform_body, ("payload",), frame, np.zeros(10), typical, leash, m.length)
+def has_masses(mechanism: Mechanism) -> bool:
+    """Return whether the model gives a mass to any moving body."""
+    return any(body.mass for body in mechanism.masses.values())
 
 
-def moving_bodies(m: Mechanism, usual_mass: float) -> Iterator[Body]:
-    """Yield the bodies. One without mass may have `usual_mass`.
+def payload_body(mechanism: Mechanism, default_mass: float) -> LumpedBody:
+    """Return a body on the platform, in the platform's frame, whose nominal mass is zero."""
+    size = mechanism.length
+    return LumpedBody(
+        index=mechanism.platform_body,
+        links=("payload",),
+        frame=mechanism.linkage.poses[mechanism.description.platform],
+        nominal=np.zeros(BODY_SIZE),
+        typical=inertial_parameters(_solid_ball(default_mass, _PAYLOAD_RADIUS * size)),
+        centre_bound=_ball_bound(size),
+        mass_radius=size,
+    )
 
-    A joint's cross is left out if the model gives masses to others, but none to it.
+
+def moving_bodies(mechanism: Mechanism, default_mass: float) -> Iterator[LumpedBody]:
+    """Yield the bodies to identify. A massless one is expected to weigh about `default_mass`.
+
+    The cross of a universal joint is left out if it has no mass while other bodies have one.
     """
-    urdf, poses, crosses = m.description.urdf, m.linkage.poses, _crosses_of_balls(m)
-    spins, has_masses = idle_spins(m), any(body.mass for body in m.masses.values())
-    for index, inertia in m.masses.items():
-        links = [link for link in urdf.links if m.body[link] == index]
-        links.sort(key=lambda link: (m.open_tree.body[link] in crosses, -urdf.links[link].mass))
-        pairs = [pair for pair in m.linkage.pairs if not set(links).isdisjoint(pair.links)]
-        points = np.array([pair.point for pair in pairs] or [poses[links[0]][:3, 3]])
+    urdf = mechanism.description.urdf
+    tree_body = mechanism.open_tree.body
+    ball_crosses = _crosses_of_balls(mechanism)
+    spins = idle_spins(mechanism)
+    for index, inertia in mechanism.masses.items():
+        links = [link for link in urdf.links if mechanism.body[link] == index]
+        links.sort(key=lambda link: (tree_body[link] in ball_crosses, -urdf.links[link].mass))
+        pairs = [pair for pair in mechanism.linkage.pairs if not set(links).isdisjoint(pair.links)]
+        link_origin = mechanism.linkage.poses[links[0]][:3, 3]
+        joint_points = np.array([pair.point for pair in pairs] or [link_origin])
         is_cross = (
             len(pairs) > 1
-            and np.ptp(points, axis=0).max() < 1e-6 * m.length
+            and np.ptp(joint_points, axis=0).max() < _COINCIDENT * mechanism.length
             and all(pair.kind != "prismatic" for pair in pairs)
-            and index != m.platform_body
+            and index != mechanism.platform_body
         )
-        if is_cross and has_masses and not inertia.mass and not inertia.tensor.any():
+        is_massless = not inertia.mass and not inertia.tensor.any()
+        if is_cross and is_massless and has_masses(mechanism):
             continue
-        frame = poses[links[0]].copy()
-        frame[:3, 3] = inertia.centre if inertia.mass > 0 else points.mean(axis=0)
-        drawn = as_numbers(inertia.moved(np.linalg.inv(frame)))
-        joints = (points - frame[:3, 3]) @ frame[:3, :3]
-        span = float(np.linalg.norm(np.ptp(joints, axis=0)))
-        typical = _typical(drawn, joints, span, usual_mass, m.length)
-        is_bar = span > 0.1 * m.length and index != m.platform_body
-        own_joint = (m.tree.joints[index].point - frame[:3, 3]) @ frame[:3, :3]
-        leash = _leash_of_bar(joints - own_joint, m.length) if is_bar else _leash(m.length)
-        for axis in (axis for parts, _, axis in spins if links[0] in parts):
-            leash[:, 1:] += skew(axis @ frame[:3, :3]) / (_OFF_AXIS * m.length)
-        radius = max(2 * span, 0.45 * m.length) if is_bar else 1.5 * m.length
-        radius = max(radius, 1.1 * np.sqrt(typical[4:7].sum() / 2 / typical[0]))
-        yield Body(index, tuple(links), frame, drawn, typical, leash, radius)
+        spin_axes = [axis for parts, _, axis in spins if links[0] in parts]
+        yield _lumped_body(mechanism, index, links, joint_points, spin_axes, default_mass)
 
 
-def _leash(radius: float, middle: Array | float = 0.0) -> Array:
+def _lumped_body(
+    mechanism: Mechanism,
+    index: int,
+    links: list[str],
+    joint_points: Array,
+    spin_axes: list[Array],
+    default_mass: float,
+) -> LumpedBody:
+    """Return one body. Its joints' points (n, 3) and axes of idle spin are in the root frame."""
+    size = mechanism.length
+    inertia = mechanism.masses[index]
+    frame = mechanism.linkage.poses[links[0]].copy()
+    frame[:3, 3] = inertia.centre if inertia.mass > 0 else joint_points.mean(axis=0)
+    rotation = frame[:3, :3]
+    origin = frame[:3, 3]
+    nominal = inertial_parameters(inertia.moved(np.linalg.inv(frame)))
+    joints = (joint_points - origin) @ rotation
+    span = float(np.linalg.norm(np.ptp(joints, axis=0)))
+    typical = _typical(nominal, joints, span, default_mass, size)
+
+    if span > _SHORTEST_BAR * size and index != mechanism.platform_body:
+        parent_joint = (mechanism.tree.joints[index].point - origin) @ rotation
+        centre_bound = _bar_bound(joints - parent_joint, size)
+        mass_radius = max(2 * span, _BAR_MASS_RADIUS * size)
+    else:
+        centre_bound = _ball_bound(size)
+        mass_radius = _BLOCK_MASS_RADIUS * size
+    for axis in spin_axes:
+        centre_bound[:, 1:] += skew(axis @ rotation) / (_OFF_AXIS * size)
+    typical_radius = np.sqrt(typical[4:7].sum() / 2 / typical[0])
+    mass_radius = max(mass_radius, _RADIUS_HEADROOM * typical_radius)
+    return LumpedBody(index, tuple(links), frame, nominal, typical, centre_bound, mass_radius)
+
+
+def _ball_bound(radius: float, middle: Array | float = 0.0) -> Array:
+    """Return the `centre_bound` of a ball."""
     return np.column_stack([-middle * np.ones(3), np.eye(3)]) / radius
 
 
-def _leash_of_bar(arms: Array, length: float) -> Array:
-    """A bar's centre stays short of its far end, but a counterweight may put it well behind."""
+def _bar_bound(arms: Array, robot_size: float) -> Array:
+    """Return the `centre_bound` of a bar, whose `arms` lead from its parent joint to its joints.
+
+    The centre of mass may move only a little towards the far end. A counterweight may move it a
+    whole robot size the other way.
+    """
     arm = max(arms, key=np.linalg.norm)
-    ahead, behind = 0.7 * float(np.linalg.norm(arm)), length
-    return _leash((ahead + behind) / 2, (ahead - behind) / 2 * unit(arm))
+    ahead = _BAR_CENTRE_REACH * float(np.linalg.norm(arm))
+    behind = robot_size
+    return _ball_bound((ahead + behind) / 2, (ahead - behind) / 2 * unit(arm))
 
 
 def _solid_ball(mass: float, radius: float) -> Inertia:
-    return Inertia(mass, np.zeros(3), 0.4 * mass * radius**2 * np.eye(3))
+    return Inertia(mass, np.zeros(3), 2 / 5 * mass * radius**2 * np.eye(3))
 
 
-def _typical(drawn: Array, joints: Array, span: float, usual_mass: float, length: float) -> Array:
-    """Return the drawn body, or else one that reaches its joints, with some thickness all round."""
-    if drawn[0] > 0:
-        mass, radius = max(drawn[0], 0.02 * usual_mass), 0.1 * max(span, 0.3 * length)
-        spreads, axes = np.linalg.eigh(pseudo_inertia(drawn)[:3, :3] / drawn[0])
-        spread = axes * np.clip(spreads, 0, max(span, length) ** 2) @ axes.T
+def _typical(
+    nominal: Array, joints: Array, span: float, default_mass: float, robot_size: float
+) -> Array:
+    """Return the nominal body, or else one that reaches its `joints`, thickened all round."""
+    if nominal[0] > 0:
+        mass = max(nominal[0], _LIGHTEST * default_mass)
+        thickness = _THICKNESS * max(span, _LEAST_SPAN * robot_size)
+        variances, axes = np.linalg.eigh(pseudo_inertia(nominal)[:3, :3] / nominal[0])
+        covariance = axes * np.clip(variances, 0, max(span, robot_size) ** 2) @ axes.T
     else:
-        mass, radius = usual_mass, 0.2 * span if span > 0.1 * length else 0.5 * length
-        spread = joints.T @ joints / len(joints) / 2
-    shape = Inertia(mass, np.zeros(3), mass * (np.trace(spread) * np.eye(3) - spread))
-    padded = combined([shape, Inertia(0.0, np.zeros(3), _solid_ball(mass, radius).tensor)])
-    return as_numbers(padded)
+        mass = default_mass
+        is_bar = span > _SHORTEST_BAR * robot_size
+        thickness = _MASSLESS_BAR_THICKNESS * span if is_bar else _BLOCK_RADIUS * robot_size
+        covariance = joints.T @ joints / len(joints) / 2
+    shape = Inertia(mass, np.zeros(3), mass * (np.trace(covariance) * np.eye(3) - covariance))
+    padding = Inertia(0.0, np.zeros(3), _solid_ball(mass, thickness).tensor)
+    return inertial_parameters(combined([shape, padding]))
 
 
-def _crosses_of_balls(m: Mechanism) -> set[int]:
+def _crosses_of_balls(mechanism: Mechanism) -> set[int]:
     """Return the bodies of the model's own tree that lie between the hinges of a ball."""
-    ends = {joint.name: (joint.parent, joint.child) for joint in m.description.urdf.moving}
-    ends |= {closure.name: closure.frames for closure in m.description.closures}
+    description = mechanism.description
+    ends = {joint.name: (joint.parent, joint.child) for joint in description.urdf.moving}
+    ends |= {closure.name: closure.frames for closure in description.closures}
     crosses: set[int] = set()
-    for hinges in (pair.hinges for pair in m.linkage.pairs if pair.hinges):
-        met = Counter(m.open_tree.body[link] for name in hinges.members for link in ends[name])
-        crosses |= {body for body, count in met.items() if count > 1}
+    for hinges in (pair.hinges for pair in mechanism.linkage.pairs if pair.hinges):
+        links = [link for name in hinges.members for link in ends[name]]
+        hinges_at_body = Counter(mechanism.open_tree.body[link] for link in links)
+        crosses |= {body for body, count in hinges_at_body.items() if count > 1}
     return crosses

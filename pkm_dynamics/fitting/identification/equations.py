@@ -1,7 +1,8 @@
-"""The linear equations of a log: both sides of u = u_drawn + Y Δπ, under the same moving average.
+"""The linear equations of a log: both sides of u = u_nominal + Y Δπ, filtered and decimated alike.
 
-The average takes out most noise of the accelerations. Since both sides pass through it, with the
-same rows left out, it neither delays nor weakens one against the other.
+This is the "parallel filtering" of the identification literature. The filter is a mean over
+triangular windows, which takes out most of the accelerations' noise. Both sides pass through it
+with the same samples left out, so it neither delays nor weakens one side against the other.
 """
 
 from __future__ import annotations
@@ -12,143 +13,180 @@ import numpy as np
 from scipy import sparse
 
 from pkm_dynamics.errors import PoseError
-from pkm_dynamics.fitting.identification.regressor import Regressor
+from pkm_dynamics.fitting.identification.regressor import Regression, Regressor
 from pkm_dynamics.fitting.identification.signals import Signals, working_joints, working_units
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import progress
 from pkm_dynamics.solver.encoders import Encoders
 from pkm_dynamics.spatial.numeric import Array
 
-_WINDOWS_A_CYCLE = 16
-_WIDEST = 0.1  # s between windows
-_SLACK = 0.02  # by which redundant actuators may disagree, in rad or as a share of the size
-_BLOCK = 2000
+_WINDOWS_PER_CYCLE = 16
+"""Of the motion's mean frequency. The filter then passes the motion and its first harmonics."""
+_WIDEST_SPACING = 0.1  # s between windows, so that a slow log still gives enough equations
+_FEWEST_STEPS = 3  # of the log between windows, so that there is something to average
+_SLACK = 0.02  # by which redundant actuators may disagree, in rad or robot sizes
+_CHUNK = 2000  # samples whose regressor is in memory at one time
+_LEAST_COUNT = 1e-9  # stands in for a count of zero in a division
+_TRIANGLE_GAIN = 1.5
+"""A triangular window whose weights sum to n averages noise as 1.5 n equal weights would."""
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
-    """Each field has the windows along its first axis, and the actuators along any second."""
+class FilteredEquations:
+    """One equation for each window of time and each actuator that is not braked.
+
+    Efforts are in N·m or N.
+    """
 
     t: Array
-    matrix: Array  # Y, with the parameters along a third axis
-    drawn: Array
-    parts: Array  # the logged efforts without preload; a third axis tells whose reading it was
-    offsets: Array  # the same for readings of one
-    count: Array  # of the rows that were averaged
+    """The windows' centres, in s. Shape (windows,)."""
+    Y: Array
+    """The regressor. Shape (windows, actuators, parameters)."""
+    nominal_effort: Array
+    """Shape (windows, actuators)."""
+    effort_by_sensor: Array
+    """What each sensor adds to each effort once the preload is out, so that a sensor's gain can
+    be changed afterwards. Shape (windows, actuators, sensors), with one sensor an actuator."""
+    offset_regressor: Array
+    """The same for readings of one: the effect of each sensor's offset."""
+    count: Array
+    """The summed weights of the samples in each equation. Shape (windows, actuators)."""
 
     @property
     def effort(self) -> Array:
-        """The logged efforts, without any preload."""
-        return np.asarray(self.parts.sum(axis=2))
+        """The measured efforts, without any preload. Shape (windows, actuators)."""
+        return np.asarray(self.effort_by_sensor.sum(axis=2))
 
-    def windows(self, chosen: Array) -> Equations:
-        """Return some of the windows."""
-        return Equations(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    @property
+    def rms_effort(self) -> Array:
+        """The RMS of each actuator's measured effort."""
+        return self.rms(self.effort)
 
-    def with_gains(self, gains: Array) -> Equations:
-        """Return the equations with each actuator's logged efforts multiplied."""
-        return replace(self, parts=self.parts * gains)
+    def windows(self, chosen: Array) -> FilteredEquations:
+        """Return the equations of the windows in the mask `chosen`."""
+        return FilteredEquations(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def with_gains(self, gains: Array) -> FilteredEquations:
+        """Return the equations with each sensor's readings multiplied by its gain."""
+        return replace(self, effort_by_sensor=self.effort_by_sensor * gains)
 
     def rms(self, values: Array) -> Array:
-        """Return the root mean square, for each actuator, of values like `effort`."""
-        rows = np.maximum(self.count.sum(axis=0), 1e-9)
-        return np.asarray(np.sqrt((self.count * values**2).sum(axis=0) / rows))
+        """Return each actuator's RMS of values (windows, actuators), weighted by `count`."""
+        samples = np.maximum(self.count.sum(axis=0), _LEAST_COUNT)
+        return np.asarray(np.sqrt((self.count * values**2).sum(axis=0) / samples))
 
 
-class Averager:
-    """Turns the signals of one robot into equations."""
+class EquationBuilder:
+    """Turns the signals of one robot into its filtered equations."""
 
     def __init__(self, regressor: Regressor, encoders: Encoders) -> None:
-        self._regressor, self._encoders = regressor, encoders
-        self.mechanism = regressor.parameters.mechanism
+        self._regressor = regressor
+        self._encoders = encoders
+        self._mechanism = regressor.parameters.mechanism
 
-    def joints(self, signals: Signals) -> Array:
-        """Return all joints' positions, followed both ways from the row that is nearest home."""
-        m, units = self.mechanism, working_units(self.mechanism)
-        _check_limits(m, signals)
-        readings = np.tile(m.home[m.driven], (len(signals.t), 1))
-        nearest = np.argmin(np.abs((signals.position - readings[:, m.working]) / units).max(axis=1))
-        readings[:, m.working] = signals.position
-        position = np.empty((len(readings), len(m.home)))
-        for rows in (np.arange(nearest, len(readings)), np.arange(nearest, -1, -1)):
+    def joint_positions(self, signals: Signals) -> Array:
+        """Return all joints' positions (samples, joints) by forward kinematics, or a `PoseError`.
+
+        It starts at the sample nearest home and goes both ways, to keep home's assembly mode.
+        """
+        mechanism = self._mechanism
+        _check_position_limits(mechanism, signals)
+        units = working_units(mechanism)
+        home = mechanism.home[mechanism.driven]
+        from_home = np.abs((signals.position - home[mechanism.working]) / units)
+        nearest = np.argmin(from_home.max(axis=1))
+        readings = np.tile(home, (len(signals.t), 1))
+        readings[:, mechanism.working] = signals.position
+
+        positions = np.empty((len(readings), len(mechanism.home)))
+        for order in (np.arange(nearest, len(readings)), np.arange(nearest, -1, -1)):
             try:
-                found = self._encoders.posture(readings[rows], None, None, _SLACK * units.max())
+                posture = self._encoders.posture(readings[order], None, None, _SLACK * units.max())
             except PoseError as refusal:
-                time = float(signals.t[rows[refusal.index or 0]])
+                time = float(signals.t[order[refusal.index or 0]])
                 error = PoseError(refusal.reason, refusal.cause, time)
                 raise error.with_context(f"at t = {time:.3f} s, ") from None
-            position[rows] = found.position
-        return position
+            positions[order] = posture.position
+        return positions
 
-    def equations(self, signals: Signals, joints: Array) -> Equations:
-        """Return the equations of signals for which the method `joints` has given `joints`."""
-        m, width = self.mechanism, signals.effort.shape[1]
-        centres, hats = _hats(signals.t, spacing_of(signals))
-        parameters = len(self._regressor.parameters)
-        sums = np.zeros((len(centres), width, parameters + 2 * width + 2))
-        with progress("fitting", len(joints)) as done:
-            for first in range(0, len(joints), _BLOCK):
-                block = slice(first, first + _BLOCK)
-                rows = self._rows(signals.rows(block), joints[block])
-                sums += (hats[:, block] @ rows.reshape(len(rows), -1)).reshape(sums.shape)
-                done(len(rows))
+    def equations(self, signals: Signals, positions: Array) -> FilteredEquations:
+        """Return the equations of `signals`, whose `joint_positions` are `positions`."""
+        actuators = len(self._mechanism.working)
+        centres, weights = _triangular_windows(signals.t, window_spacing(signals))
+        widths = [len(self._regressor.parameters), actuators, actuators, 1]
+        sums = np.zeros((len(centres), actuators, sum(widths) + 1))
+        with progress("fitting", len(positions)) as done:
+            for first in range(0, len(positions), _CHUNK):
+                chunk = slice(first, first + _CHUNK)
+                terms = self._stacked_terms(signals.samples(chunk), positions[chunk])
+                sums += (weights[:, chunk] @ terms.reshape(len(terms), -1)).reshape(sums.shape)
+                done(len(terms))
         count = sums[:, :, -1]
-        means = sums[:, :, :-1] / np.maximum(count, 1e-9)[:, :, None]
-        matrix, parts, offsets, drawn = np.split(
-            means, parameters + len(m.working) * np.arange(3), axis=2
-        )
-        equations = Equations(centres, matrix, drawn[:, :, 0], parts, offsets, count)
+        means = sums[:, :, :-1] / np.maximum(count, _LEAST_COUNT)[:, :, None]
+        Y, by_sensor, offsets, nominal = np.split(means, np.cumsum(widths[:-1]), axis=2)
+        equations = FilteredEquations(centres, Y, nominal[:, :, 0], by_sensor, offsets, count)
         return equations.windows(count.max(axis=1) > 0)
 
-    def matrix(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
-        """Return Y itself, for any rates of the actuators that are not braked."""
-        still = np.zeros(velocity.shape)
-        signals = Signals(still[:, 0], still, velocity, acceleration, still, still[0])
-        return self._rows(signals, joints)[:, :, : len(self._regressor.parameters)]
+    def regression(self, positions: Array, velocity: Array, acceleration: Array) -> Regression:
+        """Return the unfiltered terms. They and the rates are of the actuators not braked."""
+        working = self._mechanism.working
+        rates = np.zeros((2, len(positions), len(self._mechanism.driven)))
+        rates[0][:, working] = velocity
+        rates[1][:, working] = acceleration
+        Y, nominal, projection = self._regressor.from_actuator_rates(positions, *rates)
+        return Regression(Y[:, working], nominal[:, working], projection[:, working][:, :, working])
 
-    def _rows(self, signals: Signals, joints: Array) -> Array:
-        """Return all that is averaged, and last a one; or zeros where an effort cannot be used."""
-        m = self.mechanism
-        rates = np.zeros((2, len(joints), len(m.driven)))
-        rates[:, :, m.working] = signals.velocity, signals.acceleration
-        matrix, drawn, sharing = (
-            values[:, m.working] for values in self._regressor.of_actuators(joints, *rates)
-        )
-        sharing, drawn = sharing[:, :, m.working], drawn[:, :, None]
-        parts = sharing * np.nan_to_num(signals.effort)[:, None, :]
-        rows = np.concatenate([matrix, parts, sharing, drawn, np.ones_like(drawn)], axis=2)
-        rows[np.isnan(signals.effort) | ~np.isfinite(rows).all(axis=2)] = 0
-        return rows
+    def _stacked_terms(self, signals: Signals, positions: Array) -> Array:
+        """Return all that is filtered, side by side, with shape (samples, actuators, terms).
+
+        The last term is a one, which counts the sample. Where an effort cannot be used, all
+        terms are zero.
+        """
+        Y, nominal, projection = self.regression(positions, signals.velocity, signals.acceleration)
+        nominal = nominal[:, :, None]
+        by_sensor = projection * np.nan_to_num(signals.effort)[:, None, :]
+        terms = np.concatenate([Y, by_sensor, projection, nominal, np.ones_like(nominal)], axis=2)
+        terms[np.isnan(signals.effort) | ~np.isfinite(terms).all(axis=2)] = 0
+        return terms
 
 
-def _check_limits(m: Mechanism, signals: Signals) -> None:
-    """Refuse positions so far past a joint's limits that they must be of something else."""
-    for joint, column in zip(working_joints(m), signals.position.T, strict=True):
-        margin = (joint.upper - joint.lower) / 2
-        if column.min() < joint.lower - margin or column.max() > joint.upper + margin:
+def noise_floor(signals: Signals, equations: FilteredEquations) -> Array:
+    """Return each actuator's relative error that the sensor's noise would leave a perfect fit."""
+    windows = np.maximum(np.count_nonzero(equations.count, axis=0), 1)
+    samples_per_window = equations.count.sum(axis=0) / windows
+    filtered_noise = signals.effort_noise / np.sqrt(_TRIANGLE_GAIN * samples_per_window)
+    return np.asarray(filtered_noise / equations.rms_effort)
+
+
+def window_spacing(signals: Signals) -> float:
+    """Return the seconds between windows, from the mean frequency of the actuators' motion."""
+    omega_squared = np.sum(signals.acceleration**2, axis=0) / np.sum(signals.velocity**2, axis=0)
+    period = 2 * np.pi / np.sqrt(np.median(omega_squared))
+    spacing = min(period / _WINDOWS_PER_CYCLE, _WIDEST_SPACING)
+    return float(max(spacing, _FEWEST_STEPS * np.median(np.diff(signals.t))))
+
+
+def _triangular_windows(t: Array, spacing: float) -> tuple[Array, sparse.csc_matrix]:
+    """Return the centres of windows that overlap by half, and the weights (windows, samples)."""
+    earlier, fraction = np.divmod(t / spacing, 1)
+    numbers, windows = np.unique(np.r_[earlier, earlier + 1], return_inverse=True)
+    samples = np.tile(np.arange(len(t)), 2)
+    weights = np.r_[1 - fraction, fraction]
+    return numbers * spacing, sparse.csc_matrix((weights, (windows, samples)))
+
+
+def _check_position_limits(mechanism: Mechanism, signals: Signals) -> None:
+    """Refuse positions more than half a joint's range past its limits: they are not its own."""
+    working = np.array(mechanism.driven)[mechanism.working]
+    lower_limits = mechanism.limits.lower[working]
+    upper_limits = mechanism.limits.upper[working]
+    for joint, lower, upper, column in zip(
+        working_joints(mechanism), lower_limits, upper_limits, signals.position.T, strict=True
+    ):
+        margin = (upper - lower) / 2
+        if column.min() < lower - margin or column.max() > upper + margin:
             raise PoseError(
                 f"{joint.name} goes from {column.min():.4g} to {column.max():.4g}, but its limits "
-                f"are {joint.lower:.4g} and {joint.upper:.4g} {joint.unit('position')}.",
+                f"are {lower:.4g} and {upper:.4g} {joint.unit('position')}.",
                 "unreachable",
             )
-
-
-def noise_shares(signals: Signals, equations: Equations) -> Array:
-    """Return the errors that the efforts' noise alone would leave, as shares of those."""
-    rows = equations.count.sum(axis=0) / np.maximum(np.count_nonzero(equations.count, axis=0), 1)
-    return np.asarray(signals.noise / np.sqrt(1.5 * rows) / equations.rms(equations.effort))
-
-
-def spacing_of(signals: Signals) -> float:
-    """Return the time between windows, from the mean frequency of the actuators' motion."""
-    ratios = np.sum(signals.acceleration**2, axis=0) / np.sum(signals.velocity**2, axis=0)
-    period = 2 * np.pi / np.sqrt(np.median(ratios))
-    return float(max(min(period / _WINDOWS_A_CYCLE, _WIDEST), 3 * np.median(np.diff(signals.t))))
-
-
-def _hats(t: Array, spacing: float) -> tuple[Array, sparse.csc_matrix]:
-    """Return the centres of triangular windows that overlap by half, and each row's weights."""
-    before, share = np.divmod(t / spacing, 1)
-    centres, windows = np.unique(np.r_[before, before + 1], return_inverse=True)
-    rows = np.tile(np.arange(len(t)), 2)
-    return centres * spacing, sparse.csc_matrix((np.r_[1 - share, share], (windows, rows)))

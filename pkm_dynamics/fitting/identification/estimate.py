@@ -1,159 +1,263 @@
-"""The likeliest possible parameters: near the drawn ones, but for what the equations demand."""
+"""Estimate the parameters: weighted least squares, with a prior, under physical consistency.
+
+The unknowns are x = (π - π_nominal) / scale. Each has the same normal prior about zero. So the
+data decide the base parameters, which are the combinations that the efforts depend on, and all
+other combinations stay near their nominal values.
+
+`weighted_problem` chooses the weights and the prior, and `fit_parameters` solves the problem.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pkm_dynamics.fitting.identification.barrier import Barrier
-from pkm_dynamics.fitting.identification.equations import Equations
+from pkm_dynamics.fitting.identification.barrier import ConsistencyBarrier
+from pkm_dynamics.fitting.identification.equations import FilteredEquations
 from pkm_dynamics.fitting.identification.parameters import Parameters
 from pkm_dynamics.spatial.numeric import Array
 
-_ROUNDS = 4  # of weighing the equations by their residuals
-_OUTLIER = 5.0  # in standard deviations
-_MOST_ALIKE = 0.7  # the correlation of neighbouring residuals that is believed
-_FINEST = 1e-4  # the least noise that is believed, as a share of the efforts
-_OFFSET = 0.2  # the usual offset of an effort's sensor, as a share of the efforts
-_WIDTHS = np.array([1.0, 3.0, 10.0, 30.0])  # of the prior
-_EVIDENT = 20.0  # a smaller fall in the weighted squares may be chance
-_UNSEEN = 1.0  # a parameter whose large change shows by fewer standard deviations is left alone
+TINY = 1e-300
+"""Stands in for zero in a division or a logarithm."""
+
+# As shares of an actuator's RMS effort:
+_INITIAL_NOISE = 0.05  # assumed until there are residuals to judge by
+_LEAST_NOISE = 1e-4  # keeps the weights finite for a log without noise
+_OFFSET_SCALE = 0.2  # the prior's standard deviation for a sensor's offset
+
+_REWEIGHTINGS = 4
+_ONE_SIGMA = 0.68
+"""This quantile of the absolute residuals is their standard deviation, whatever the outliers."""
+_OUTLIER = 5.0
+"""A residual of this many standard deviations gets half its weight, and larger ones far less."""
+_MOST_CORRELATION = 0.7
+"""Caps the correlation of neighbouring residuals, so that a poor fit still has some weight."""
+
+_PRIOR_STDS = np.array([1.0, 3.0, 10.0, 30.0])
+"""The standard deviations that the prior may have. Wider ones suit a model that is further off."""
+_DEVIANCE_TOLERANCE = 4.0
+"""A narrower prior is preferred while it is within this of the best -2 log likelihood."""
+# A wider prior must lower the weighted squares by a share, and by more than chance would:
+_WIDENING_SHARE = 0.95
+_WIDENING_CHANCE = 20.0
+
+_DETECTABLE = 1.0
+"""A parameter is identifiable if a change of one prior deviation shows by this many of noise."""
+_INSIGNIFICANT = 0.02
+"""A change of fewer standard deviations than this is the barrier's doing, and not the data's."""
 
 
-class Estimate:
-    """Least squares in x = (π - π_drawn) / scale, with the same normal prior on each.
+@dataclass(frozen=True, eq=False)
+class WeightedProblem:
+    """The least-squares problem: minimise Σ weights (target - columns x)² + |x / prior_std|².
 
-    Its standard deviation is one, or more if the equations show the drawing to be further off.
-    With `offsets`, each actuator's logged effort may be off by a constant. These follow π in x.
+    After the parameters, x has one offset for each effort sensor, whose prior deviation is one.
     """
 
-    def __init__(self, parameters: Parameters, equations: Equations, offsets: bool) -> None:
-        self.parameters, self.equations = parameters, equations
-        self._sizes = equations.rms(equations.effort)
-        self._scales = np.r_[parameters.scales, _OFFSET * self._sizes * offsets]
-        self._columns = self._scaled(equations)
-        self._wanted = equations.effort - equations.drawn
-        self._weights = equations.count / equations.count.max() / (0.05 * self._sizes) ** 2
-        self._width = float(_WIDTHS[-1])  # a narrow prior's misfit would be taken for noise
-        for _ in range(_ROUNDS):
-            self._weights = self._weighed(self.unconstrained(self._wanted)[1])
-        self._least_squares = self._squares(self.unconstrained(self._wanted)[0])
-        self._take_width(self._likeliest_width())
+    parameters: Parameters
+    equations: FilteredEquations
+    scales: Array
+    """The unit of each unknown. It is zero for offsets that are not fitted."""
+    target: Array
+    """The measured efforts less the nominal ones. Shape (windows, actuators)."""
+    columns: Array
+    """The scaled regressor, zero where not `identifiable`. Shape (windows, actuators, unknowns)."""
+    identifiable: Array
+    """For each unknown, whether its effect stands out from the noise."""
+    weights: Array
+    """The inverse variance of each equation. Shape (windows, actuators)."""
+    prior_std: float
+    least_cost: float = 0.0
+    """The `cost` that the widest prior reaches without constraints."""
 
-    def unconstrained(self, wanted: Array) -> tuple[Array, Array]:
-        """Return the x that gives these efforts best, possible or not, and what is left of them."""
-        x = np.linalg.solve(*self._normal_equations(wanted))
-        return x, wanted - self._columns @ x
+    def normal_equations(self, target: Array | None = None) -> tuple[Array, Array]:
+        """Return H and g, for which H x = g gives the unconstrained optimum."""
+        target = self.target if target is None else target
+        root = np.sqrt(self.weights)
+        A = (root[:, :, None] * self.columns).reshape(root.size, -1)
+        is_parameter = np.arange(A.shape[1]) < len(self.parameters)
+        prior_precision = np.where(is_parameter, self.prior_std**-2, 1.0)
+        return A.T @ A + np.diag(prior_precision), A.T @ (root * target).ravel()
 
-    @cached_property
-    def x(self) -> Array:
-        """The answer. Finding it settles the prior and the weights, so ask for it first."""
-        barrier = Barrier(self.parameters)
-        x = barrier.minimise(*self._normal_equations(self._wanted))
-        # Possible bodies may have to be far heavier than any bodies, as with a counterweight.
-        for width in _WIDTHS[self._width < _WIDTHS]:
-            narrow, worthwhile = self._width, 0.95 * self._squares(x) - _EVIDENT
-            if self._least_squares > worthwhile:
-                break
-            self._take_width(width)
-            wider = barrier.minimise(*self._normal_equations(self._wanted))
-            if self._squares(wider) > worthwhile:
-                self._take_width(narrow)
-                break
-            x = wider
-        for _ in range(_ROUNDS):  # possible bodies may leave more than any bodies did
-            weights = self._weighed(self._wanted - self._columns @ x)
-            if np.all(weights.sum(axis=0) > self._weights.sum(axis=0) / 2):
-                break
-            self._weights = weights
-            x = barrier.minimise(*self._normal_equations(self._wanted))
-        return self._settled(x)
+    def solve_unconstrained(self, target: Array) -> tuple[Array, Array]:
+        """Return the best x for any `target`, physically consistent or not, and its residuals."""
+        x = np.linalg.solve(*self.normal_equations(target))
+        return x, target - self.columns @ x
+
+    def residuals(self, x: Array) -> Array:
+        """Return what x leaves of the target. Shape (windows, actuators)."""
+        return np.asarray(self.target - self.columns @ x)
+
+    def cost(self, x: Array) -> float:
+        """Return the weighted sum of squared residuals, without the prior."""
+        return float(np.sum(self.weights * self.residuals(x) ** 2))
+
+    def with_prior(self, prior_std: float) -> WeightedProblem:
+        """Return the problem with this prior, less the unknowns that would not show within it."""
+        columns = _scaled_columns(self.equations, self.scales)
+        information = np.einsum("wa,wap->p", self.weights, columns**2)
+        identifiable = information > (_DETECTABLE / prior_std) ** 2
+        return replace(
+            self, columns=columns * identifiable, identifiable=identifiable, prior_std=prior_std
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterFit:
+    """The physically consistent solution `x`, and its `problem`, with the final weights."""
+
+    problem: WeightedProblem
+    x: Array
+
+    @property
+    def parameters(self) -> Parameters:
+        """The layout of π."""
+        return self.problem.parameters
+
+    @property
+    def equations(self) -> FilteredEquations:
+        """The equations that were fitted."""
+        return self.problem.equations
 
     @property
     def values(self) -> Array:
-        """The fitted π."""
-        return self.parameters.drawn + (self._scales * self.x)[: len(self.parameters)]
+        """The fitted π, in SI units."""
+        return self.parameters.nominal + (self.problem.scales * self.x)[: len(self.parameters)]
 
     @property
     def offsets(self) -> Array:
-        """What each actuator's logged efforts have too much."""
-        return (self._scales * self.x)[len(self.parameters) :]
+        """The constant by which each actuator's measured effort is too large, in N·m or N."""
+        return (self.problem.scales * self.x)[len(self.parameters) :]
 
     @property
-    def unseen(self) -> Array:
-        """For each parameter, whether it has no effect that these equations show."""
-        return np.asarray(~self._seen[: len(self.parameters)])
+    def unidentifiable(self) -> Array:
+        """For each parameter, whether the equations show no effect of it."""
+        return np.asarray(~self.problem.identifiable[: len(self.parameters)])
 
     @cached_property
     def covariance(self) -> Array:
-        """That of the parameters' x, if no body were at the edge of what is possible."""
-        own = slice(len(self.parameters))
-        return np.linalg.inv(self._normal_equations(self._wanted)[0])[own, own]
+        """The posterior covariance of the parameters' x, as if no constraint were active."""
+        H, _ = self.problem.normal_equations()
+        count = len(self.parameters)
+        return np.linalg.inv(H)[:count, :count]
 
-    def efforts(self, equations: Equations) -> Array:
-        """Return the fitted efforts, offsets included, for any equations of this robot."""
-        return np.asarray(equations.drawn + self._scaled(equations) @ self.x)
+    def predicted_efforts(self, equations: FilteredEquations) -> Array:
+        """Return the efforts (windows, actuators), with offsets, for any equations of the robot."""
+        columns = _scaled_columns(equations, self.problem.scales)
+        return np.asarray(equations.nominal_effort + columns @ self.x)
 
-    def errors(self, equations: Equations) -> Array:
-        """Return each actuator's RMS error there, as a share of its logged efforts."""
-        left = equations.effort - self.efforts(equations)
-        return equations.rms(left) / np.maximum(equations.rms(equations.effort), 1e-300)
+    def relative_errors(self, equations: FilteredEquations) -> Array:
+        """Return each actuator's RMS error on `equations`, over its RMS measured effort."""
+        residuals = equations.effort - self.predicted_efforts(equations)
+        return equations.rms(residuals) / np.maximum(equations.rms_effort, TINY)
 
-    def _take_width(self, width: float) -> None:
-        """Set the prior, and leave out the parameters that would not show within it."""
-        columns, self._width = self._scaled(self.equations), width
-        seen = np.einsum("wa,wap->p", self._weights, columns**2) > (_UNSEEN / width) ** 2
-        self._columns, self._seen = columns * seen, seen
 
-    def _squares(self, x: Array) -> float:
-        return float(np.sum(self._weights * (self._wanted - self._columns @ x) ** 2))
+def weighted_problem(
+    parameters: Parameters, equations: FilteredEquations, with_offsets: bool
+) -> WeightedProblem:
+    """Return the problem, with weights by iteratively reweighted least squares, and its prior."""
+    rms_effort = equations.rms_effort
+    scales = np.r_[parameters.scales, _OFFSET_SCALE * rms_effort * with_offsets]
+    problem = WeightedProblem(
+        parameters,
+        equations,
+        scales,
+        target=equations.effort - equations.nominal_effort,
+        columns=_scaled_columns(equations, scales),
+        identifiable=np.ones(len(scales), dtype=bool),
+        weights=equations.count / equations.count.max() / (_INITIAL_NOISE * rms_effort) ** 2,
+        prior_std=float(_PRIOR_STDS[-1]),  # the misfit of a narrow prior would be taken for noise
+    )
+    for _ in range(_REWEIGHTINGS):
+        _, residuals = problem.solve_unconstrained(problem.target)
+        problem = replace(problem, weights=_robust_weights(equations, residuals))
+    x, _ = problem.solve_unconstrained(problem.target)
+    problem = replace(problem, least_cost=problem.cost(x))
+    return problem.with_prior(_likeliest_prior_std(problem))
 
-    def _scaled(self, equations: Equations) -> Array:
-        return np.concatenate([equations.matrix, equations.offsets], axis=2) * self._scales
 
-    def _normal_equations(self, wanted: Array) -> tuple[Array, Array]:
-        root = np.sqrt(self._weights)
-        A = (root[:, :, None] * self._columns).reshape(root.size, -1)
-        prior = np.where(np.arange(A.shape[1]) < len(self.parameters), self._width**-2, 1.0)
-        return A.T @ A + np.diag(prior), A.T @ (root * wanted).ravel()
+def fit_parameters(problem: WeightedProblem) -> ParameterFit:
+    """Return the physically consistent parameters that solve the problem best.
 
-    def _likeliest_width(self) -> float:
-        """Return the narrowest prior under which the equations are nearly as likely as can be."""
-        H, g = self._normal_equations(self._wanted)
-        own = slice(len(self.parameters))
-        precisions, axes = np.linalg.eigh(H[own, own])
-        information = np.maximum(precisions - self._width**-2, 0)
-        widths = _WIDTHS[:, None]
-        explained = (g[own] @ axes) ** 2 / (information + widths**-2)
-        deviance = np.sum(np.log1p(information * widths**2) - explained, axis=1)
-        return float(_WIDTHS[np.argmax(deviance < deviance.min() + 4)])
+    The problem's prior and weights were chosen without the constraints. If the constraints spoil
+    the fit, both are chosen again.
+    """
+    barrier = ConsistencyBarrier(problem.parameters)
+    x = barrier.minimise(*problem.normal_equations())
 
-    def _weighed(self, residuals: Array) -> Array:
-        """Return each equation's inverse variance. Outliers get next to none."""
-        weights = np.zeros(residuals.shape)
-        for i, count in enumerate(self.equations.count.T):
-            used = count > 0
-            fill = count[used] / np.median(count[used])
-            left = residuals[used, i] * np.sqrt(fill)
-            spread = max(np.quantile(np.abs(left), 0.68), _FINEST * self._sizes[i])
-            trust = 1 / (1 + (left / (_OUTLIER * spread)) ** 4)
-            # What the model lacks is alike in neighbouring windows, which then count as fewer.
-            left = left * trust
-            alike = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300), 0, _MOST_ALIKE)
-            weights[used, i] = fill * trust / spread**2 * (1 - alike) / (1 + alike)
-        return weights
+    # Consistent bodies may have to be far from the nominal ones, as with a counterweight.
+    for prior_std in _PRIOR_STDS[problem.prior_std < _PRIOR_STDS]:
+        cost_to_beat = _WIDENING_SHARE * problem.cost(x) - _WIDENING_CHANCE
+        if problem.least_cost > cost_to_beat:
+            break
+        wider = problem.with_prior(prior_std)
+        wider_x = barrier.minimise(*wider.normal_equations())
+        if wider.cost(wider_x) > cost_to_beat:
+            break
+        problem = wider
+        x = wider_x
 
-    def _settled(self, x: Array) -> Array:
-        """Return x with zeros where only the barrier has moved it, if bodies stay possible."""
-        H, _ = self._normal_equations(self._wanted)
-        idle = (np.abs(x) * np.sqrt(np.diag(H)) < 0.02)[: len(self.parameters)] | self.unseen
-        x, joints = x.copy(), self.parameters.of_joints
-        # Beside a payload, the drives are fitted only so that their losses do not count as load.
-        x[joints][idle[joints] | self.parameters.payload_only] = 0
-        for body, part in zip(self.parameters.bodies, self.parameters.of_bodies, strict=True):
-            for back in (idle[part], *np.diag(idle[part])):
-                trial = np.where(back, 0, x[part])
-                if body.is_possible(body.drawn + body.scales * trial):
-                    x[part] = trial
-        return x
+    # Consistent bodies may leave larger residuals. Solve again if some actuator's weight halves.
+    for _ in range(_REWEIGHTINGS):
+        weights = _robust_weights(problem.equations, problem.residuals(x))
+        if np.all(weights.sum(axis=0) > problem.weights.sum(axis=0) / 2):
+            break
+        problem = replace(problem, weights=weights)
+        x = barrier.minimise(*problem.normal_equations())
+    return ParameterFit(problem, _snapped_to_nominal(problem, x))
+
+
+def _scaled_columns(equations: FilteredEquations, scales: Array) -> Array:
+    return np.asarray(np.concatenate([equations.Y, equations.offset_regressor], axis=2) * scales)
+
+
+def _likeliest_prior_std(problem: WeightedProblem) -> float:
+    """Return the narrowest prior whose marginal likelihood is nearly the best (empirical Bayes)."""
+    H, g = problem.normal_equations()
+    count = len(problem.parameters)
+    precisions, axes = np.linalg.eigh(H[:count, :count])
+    information = np.maximum(precisions - problem.prior_std**-2, 0)  # of the data alone
+    stds = _PRIOR_STDS[:, None]
+    explained = (g[:count] @ axes) ** 2 / (information + stds**-2)
+    deviance = np.sum(np.log1p(information * stds**2) - explained, axis=1)
+    return float(_PRIOR_STDS[np.argmax(deviance < deviance.min() + _DEVIANCE_TOLERANCE)])
+
+
+def _robust_weights(equations: FilteredEquations, residuals: Array) -> Array:
+    """Return each equation's inverse variance, from the residuals. Outliers get almost none."""
+    weights = np.zeros(residuals.shape)
+    least_stds = _LEAST_NOISE * equations.rms_effort
+    for i, count in enumerate(equations.count.T):
+        used = count > 0
+        fullness = count[used] / np.median(count[used])
+        errors = residuals[used, i] * np.sqrt(fullness)
+        std = max(np.quantile(np.abs(errors), _ONE_SIGMA), least_stds[i])
+        trust = 1 / (1 + (errors / (_OUTLIER * std)) ** 4)
+        # What the model lacks is alike in neighbouring windows. With a lag-one correlation ρ,
+        # n windows tell as much as n (1 - ρ) / (1 + ρ) independent ones.
+        errors = errors * trust
+        rho = np.clip(errors[1:] @ errors[:-1] / max(errors @ errors, TINY), 0, _MOST_CORRELATION)
+        weights[used, i] = fullness * trust / std**2 * (1 - rho) / (1 + rho)
+    return weights
+
+
+def _snapped_to_nominal(problem: WeightedProblem, x: Array) -> Array:
+    """Return x with zeros where only the barrier has moved it, if the bodies stay consistent."""
+    parameters = problem.parameters
+    H, _ = problem.normal_equations()
+    insignificant = np.abs(x) * np.sqrt(np.diag(H)) < _INSIGNIFICANT
+    needless = (insignificant | ~problem.identifiable)[: len(parameters)]
+    x = x.copy()
+    joints = parameters.joint_slice
+    # Beside a payload, the drives are fitted only so that their losses do not count as load.
+    x[joints][needless[joints] | parameters.payload_only] = 0
+    for body, part in zip(parameters.bodies, parameters.body_slices, strict=True):
+        all_at_once = needless[part]
+        one_by_one = np.diag(needless[part])
+        for reset in (all_at_once, *one_by_one):
+            trial = np.where(reset, 0, x[part])
+            if body.is_physically_consistent(body.nominal + body.scales * trial):
+                x[part] = trial
+    return x

@@ -7,35 +7,46 @@ from dataclasses import replace
 import numpy as np
 
 from pkm_dynamics.description import Description, Inertia, combined
-from pkm_dynamics.fitting.identification.bodies import Body, as_inertia, as_numbers, pseudo_inertia
+from pkm_dynamics.fitting.identification.bodies import (
+    BODY_SIZE,
+    LumpedBody,
+    as_inertia,
+    inertial_parameters,
+    pseudo_inertia,
+)
 from pkm_dynamics.fitting.identification.parameters import ROTOR, VISCOUS, Parameters
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 
+_MOST_FOR_OTHER_LINKS = 0.75
+"""Of a body's pseudo-inertia, in any direction. The rest keeps its first link in shape."""
+_SHRINK_FACTORS = 0.8 ** np.arange(20)
+
 
 def with_parameters(parameters: Parameters, values: Array) -> Description:
-    """Return the robot that has these values. What they leave as drawn is not touched."""
-    m, description = parameters.mechanism, parameters.mechanism.description
-    links, joints = dict(description.urdf.links), dict(description.urdf.joints)
+    """Return the robot whose π is `values`. Parts whose values are nominal are not touched."""
+    description = parameters.mechanism.description
+    links = dict(description.urdf.links)
+    for body, part in zip(parameters.bodies, parameters.body_slices, strict=True):
+        if not np.array_equal(values[part], body.nominal):
+            links.update(_link_inertias(parameters.mechanism, body, values[part]))
+
+    joints = dict(description.urdf.joints)
     drives = dict(description.drives)
-    for body, part in zip(parameters.bodies, parameters.of_bodies, strict=True):
-        if not np.array_equal(values[part], body.drawn):
-            links.update(_shared_out(m, body, values[part]))
-    own = parameters.of_joints
-    for entry, value in zip(parameters.entries[own], values[own].tolist(), strict=True):
+    part = parameters.joint_slice
+    for entry, value in zip(parameters.entries[part], values[part].tolist(), strict=True):
         name = entry.owner
-        if value == entry.drawn:
+        if value == entry.nominal:
             continue
         if entry.quantity == ROTOR:
             drives[name] = replace(drives[name], rotor_inertia=value / drives[name].gear_ratio ** 2)
-            joints[name] = replace(joints[name], armature=0.0)
+            joints[name] = replace(joints[name], armature=0.0)  # the fitted value includes it
             continue
         for hinge in parameters.hinges(name):
-            joint = joints[hinge]
-            viscous = entry.quantity == VISCOUS
-            joints[hinge] = (
-                replace(joint, damping=value) if viscous else replace(joint, friction=value)
-            )
+            if entry.quantity == VISCOUS:
+                joints[hinge] = replace(joints[hinge], damping=value)
+            else:
+                joints[hinge] = replace(joints[hinge], friction=value)
     urdf = replace(description.urdf, links=links, joints=joints)
     return replace(description, urdf=urdf, drives=drives)
 
@@ -47,26 +58,36 @@ def with_payload(description: Description, payload: Inertia) -> Description:
     return replace(description, urdf=replace(description.urdf, links=links))
 
 
-def _shared_out(m: Mechanism, body: Body, numbers: Array) -> dict[str, Inertia]:
-    """Return the inertias of a body's links. The first takes the change.
+def _link_inertias(mechanism: Mechanism, body: LumpedBody, values: Array) -> dict[str, Inertia]:
+    """Return inertias for a body's links that add up to its ten `values`.
 
-    The others stay as drawn, or shrink as far as the first needs to remain possible.
+    The first link takes the whole change. The others stay nominal, or shrink as far as is needed
+    to keep the first physically consistent.
     """
     first, *others = body.links
-    links, to_body = m.description.urdf.links, np.linalg.inv(body.frame)
-    rest = sum(as_numbers(links[n].moved(to_body @ m.linkage.poses[n])) for n in others)
-    whole, share = pseudo_inertia(numbers), 0.0
-    if np.any(rest) and not any(links[name].fault() for name in others):
-        # The first keeps a quarter of the whole in every direction, and so a shape like its own.
-        fits = (
-            s
-            for s in 0.8 ** np.arange(20)
-            if np.linalg.eigvalsh(0.75 * whole - s * pseudo_inertia(np.asarray(rest)))[0] >= 0
-        )
-        share = float(next(fits, 0.0))
-    own = as_inertia(numbers - share * rest)
-    found = {
-        name: Inertia(share * links[name].mass, links[name].centre, share * links[name].tensor)
+    links = mechanism.description.urdf.links
+    poses = mechanism.linkage.poses
+    to_body = np.linalg.inv(body.frame)
+    of_others = np.zeros(BODY_SIZE)
+    for name in others:
+        of_others += inertial_parameters(links[name].moved(to_body @ poses[name]))
+
+    factor = 0.0
+    if of_others.any() and not any(links[name].fault() for name in others):
+        factor = _largest_fitting_factor(of_others, values)
+    inertias = {
+        name: Inertia(factor * links[name].mass, links[name].centre, factor * links[name].tensor)
         for name in others
     }
-    return {**found, first: own.moved(np.linalg.inv(m.linkage.poses[first]) @ body.frame)}
+    remainder = as_inertia(values - factor * of_others)
+    inertias[first] = remainder.moved(np.linalg.inv(poses[first]) @ body.frame)
+    return inertias
+
+
+def _largest_fitting_factor(part: Array, whole: Array) -> float:
+    """Return the factor, at most one, with which `part` leaves enough of `whole` over."""
+    available = _MOST_FOR_OTHER_LINKS * pseudo_inertia(whole)
+    for factor in _SHRINK_FACTORS:
+        if np.linalg.eigvalsh(available - factor * pseudo_inertia(part))[0] >= 0:
+            return float(factor)
+    return 0.0

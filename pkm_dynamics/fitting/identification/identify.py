@@ -1,109 +1,110 @@
-"""From a log to the fitted robot: the steps in their order."""
+"""From a log to the fitted robot: the steps of an identification, in their order."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pkm_dynamics.errors import InputError, PoseError, warn
-from pkm_dynamics.fitting.identification import diagnostics as objections
-from pkm_dynamics.fitting.identification.diagnostics import Search
-from pkm_dynamics.fitting.identification.equations import Averager, Equations, noise_shares
-from pkm_dynamics.fitting.identification.estimate import Estimate
+from pkm_dynamics.errors import InputError, PoseError
+from pkm_dynamics.fitting.identification import diagnostics
+from pkm_dynamics.fitting.identification.equations import (
+    EquationBuilder,
+    FilteredEquations,
+    noise_floor,
+)
+from pkm_dynamics.fitting.identification.estimate import (
+    ParameterFit,
+    fit_parameters,
+    weighted_problem,
+)
 from pkm_dynamics.fitting.identification.log import LogLike, read_log
 from pkm_dynamics.fitting.identification.parameters import Parameters
 from pkm_dynamics.fitting.identification.regressor import Regressor
 from pkm_dynamics.fitting.identification.result import Identification
-from pkm_dynamics.fitting.identification.signals import Signals, signals_of
+from pkm_dynamics.fitting.identification.signals import signals_of
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.encoders import Encoders
 from pkm_dynamics.spatial.numeric import Array
 
-_STRETCHES, _HELD = 15, (2, 7, 12)
-"""The log is divided into so many stretches, and these are held back."""
-_WORTH_OFFSETS = 1.15  # the ratio of some actuator's errors without and with them
-_UNSURE, _TOO_UNSURE = 0.03, 0.3
-_OTHER_STATES = 300
+_SEGMENTS = 15
+_VALIDATION_SEGMENTS = (2, 7, 12)
+"""The log is cut into equal segments. These, a fifth spread over its length, are not fitted."""
+_CLEARLY_LARGER = 1.15
+_NEGLIGIBLE_ERROR = 1e-3
+"""A relative error is clearly larger than another if it exceeds it by that factor and this much."""
+_LEAST_EFFORT = 1e-12  # N·m or N; guards a division
 
 
 def identify(
     compiled: CompiledRobot, log: LogLike, topic: str | None, payload_only: bool
 ) -> Identification:
-    """Return the fit to a log, or raise `InputError` with what is wrong with that."""
-    m = compiled.mechanism
-    recorded = read_log(m, log, topic)
-    source, signals = recorded.source, signals_of(m, recorded)
-    objections.check_efforts(m, source, signals)
-    parameters = Parameters(m, payload_only=payload_only)
-    averager = Averager(Regressor(parameters), Encoders(compiled))
+    """Return the fit to a log, or raise an `InputError` that says what is wrong with the log."""
+    mechanism = compiled.mechanism
+    recorded = read_log(mechanism, log, topic)
+    source = recorded.source
+    signals = signals_of(mechanism, recorded)
+    diagnostics.check_efforts_vary(mechanism, source, signals)
+
+    parameters = Parameters(mechanism, payload_only=payload_only)
+    builder = EquationBuilder(Regressor(parameters), Encoders(compiled))
     try:
-        joints = averager.joints(signals)
+        positions = builder.joint_positions(signals)
     except PoseError as refusal:
-        _blame(parameters, averager, source, signals)
+        diagnostics.check_scale_factors(parameters, source, builder, signals)
         raise InputError(
             f"{source}: {refusal} Check the sign, zero, unit and gear ratio of the positions: "
             "they are those of the joints, not of the motors, in rad or m."
         ) from None
-    equations = averager.equations(signals, joints)
-    objections.check_unit(m, source, equations)
-    parameters = Parameters(m, _usual_mass(parameters, equations), payload_only)
+    equations = builder.equations(signals, positions)
+    diagnostics.check_effort_unit(mechanism, source, equations)
 
-    held = np.isin(np.arange(len(equations.t)) * _STRETCHES // len(equations.t), _HELD)
-    beside = np.convolve(held, [1, 1, 1], "same") > 0  # these share rows with the held ones
-    estimate = _estimate(parameters, equations.windows(~beside))
-    noise = noise_shares(signals, equations)
-    if np.any(estimate.errors(equations) > 1.15 * noise + 1e-3):
-        _blame(parameters, averager, source, signals)
-    objections.check_size(parameters, source, equations)
-    objections.check_fit(m, source, estimate.errors(equations.windows(held)), noise)
-    _check_variety(source, estimate, averager, signals, joints)
-    return Identification(estimate, equations, held)
+    # The default mass changes only the scales and bounds, so the regressor stays valid.
+    parameters = Parameters(mechanism, _default_mass(parameters, equations), payload_only)
+    training, validation = _split(len(equations.t))
+    fit = _fit(parameters, equations.windows(training))
 
-
-def _blame(parameters: Parameters, averager: Averager, source: str, signals: Signals) -> None:
-    if suspect := Search(parameters, averager, signals).best():
-        raise objections.accusation(parameters.mechanism, source, suspect)
+    noise = noise_floor(signals, equations)
+    if _any_clearly_larger(fit.relative_errors(equations), noise):
+        diagnostics.check_scale_factors(parameters, source, builder, signals)
+    diagnostics.check_effort_magnitude(parameters, source, equations)
+    validation_errors = fit.relative_errors(equations.windows(validation))
+    diagnostics.check_validation_errors(mechanism, source, validation_errors, noise)
+    diagnostics.check_excitation(fit, source, builder, signals, positions)
+    return Identification(fit, equations, validation)
 
 
-def _usual_mass(parameters: Parameters, equations: Equations) -> float:
-    """Return a mass for bodies that have none, at which they would need efforts of this size."""
+def _split(windows: int) -> tuple[Array, Array]:
+    """Return masks of the training windows and of the validation windows.
+
+    A window next to a validation window shares samples with it, and so is in neither set.
+    """
+    segment = np.arange(windows) * _SEGMENTS // windows
+    validation = np.isin(segment, _VALIDATION_SEGMENTS)
+    training = np.convolve(validation, [1, 1, 1], "same") == 0
+    return training, validation
+
+
+def _default_mass(parameters: Parameters, equations: FilteredEquations) -> float:
+    """Return the mass, in kg, at which typical bodies would need efforts of the measured size."""
     typical = np.concatenate([body.typical for body in parameters.bodies])
-    efforts = equations.rms(equations.matrix[:, :, : len(typical)] @ typical)
-    ratio = np.median(equations.rms(equations.effort) / np.maximum(efforts, 1e-12))
+    typical_efforts = equations.rms(equations.Y[:, :, : len(typical)] @ typical)
+    ratio = np.median(equations.rms_effort / np.maximum(typical_efforts, _LEAST_EFFORT))
     return float(np.median([body.typical[0] for body in parameters.bodies]) * ratio)
 
 
-def _estimate(parameters: Parameters, equations: Equations) -> Estimate:
-    """An offset is much like a weight: it must clearly help, and no payload be wanted."""
-    plain = Estimate(parameters, equations, offsets=False)
+def _fit(parameters: Parameters, equations: FilteredEquations) -> ParameterFit:
+    """Return the fit, with offsets of the effort sensors only if they clearly help.
+
+    An offset acts much like a weight. So there are none when a payload is to be weighed.
+    """
+    plain = fit_parameters(weighted_problem(parameters, equations, with_offsets=False))
     if parameters.payload_only:
         return plain
-    offset = Estimate(parameters, equations, offsets=True)
-    helps = np.any(plain.errors(equations) > _WORTH_OFFSETS * offset.errors(equations) + 1e-3)
-    return offset if helps else plain
+    with_offsets = fit_parameters(weighted_problem(parameters, equations, with_offsets=True))
+    offsets_help = _any_clearly_larger(
+        plain.relative_errors(equations), with_offsets.relative_errors(equations)
+    )
+    return with_offsets if offsets_help else plain
 
 
-def _check_variety(
-    source: str, estimate: Estimate, averager: Averager, signals: Signals, joints: Array
-) -> None:
-    """Ask how sure the fit is of the same poses, with each actuator's rates from another time."""
-    random = np.random.default_rng(0)
-    poses = joints[random.integers(len(joints), size=_OTHER_STATES)]
-    rates = (
-        random.permuted(values, axis=0)[np.arange(_OTHER_STATES) % len(values)]
-        for values in (signals.velocity, signals.acceleration)
-    )
-    parameters, equations = estimate.parameters, estimate.equations
-    Y = averager.matrix(poses, *rates)
-    scaled = Y * parameters.scales
-    doubt = np.sqrt(np.median(np.sum(scaled @ estimate.covariance * scaled, axis=2), axis=0))
-    size = np.maximum(
-        np.median(np.abs(Y @ estimate.values), axis=0), equations.rms(equations.effort)
-    )
-    # Doubt that only mirrors what the model lacks would remain with any log.
-    share = float(np.max(doubt / size * (doubt / size > estimate.errors(equations))))
-    found = f"efforts in other directions remain uncertain by about {share:.0%}"
-    advice = "Record a longer and more varied motion, such as that of 'pkm excite'."
-    if share > _TOO_UNSURE:
-        raise InputError(f"{source}: the log says too little: {found}. {advice}")
-    if share > _UNSURE:
-        warn(f"{source}: {found}. {advice}")
+def _any_clearly_larger(errors: Array, others: Array) -> bool:
+    return bool(np.any(errors > _CLEARLY_LARGER * others + _NEGLIGIBLE_ERROR))

@@ -1,88 +1,123 @@
-"""The vector π of all that a log can tell: bodies, rotors and friction."""
+"""The parameter vector π: the bodies' inertial parameters, the rotors' inertias, and friction."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pkm_dynamics.dynamics.joint_efforts import rotor_inertia
-from pkm_dynamics.fitting.identification.bodies import QUANTITIES, moving_bodies, payload_body
+from pkm_dynamics.fitting.identification.bodies import (
+    BODY_SIZE,
+    QUANTITIES,
+    LumpedBody,
+    moving_bodies,
+    payload_body,
+)
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.mechanism.mechanism import Mechanism
 
-ROTOR, VISCOUS, COULOMB = "rotor inertia", "viscous friction", "Coulomb friction"
-_GRAVITY = 9.81
-_PASSIVE = 0.1
-"""The friction of a bare joint, as a share of a drive's."""
+ROTOR = "rotor inertia"
+VISCOUS = "viscous friction"
+COULOMB = "Coulomb friction"
+
+# These set only the scales of the joints' parameters, so their order of magnitude is what counts.
+_GRAVITY = 9.81  # m/s², whatever the model's is
+_DRIVE_FRICTION = 0.2  # as a share of the weight that one actuator carries
+_PASSIVE_FRICTION = 0.1  # as a share of a drive's friction
+_TYPICAL_SPEED = 0.5  # as a share of √(g / size), the frequency of a pendulum of the robot's size
 
 
 class Parameter(NamedTuple):
-    """One entry of π. `scale` is a change that would be large for a robot like this."""
+    """One entry of π, in SI units."""
 
-    owner: str  # a body's heaviest link, a joint, or a ball's first hinge
+    owner: str
+    """A body's heaviest link, a joint, or a ball's first hinge."""
     quantity: str
-    drawn: float
+    nominal: float
     scale: float
+    """A change that would be large for a robot like this one. It is the unit of the prior."""
 
 
 class Parameters:
-    """Ten numbers for each of `bodies`, and then those of the joints, which are never negative.
+    """The layout of π for one robot, with its `nominal` values and `scales`.
 
-    A rotor's inertia is as its joint feels it. Where the model has no masses, the robot is taken
-    to weigh `usual_mass` a body. With `payload_only`, there are just a payload and the drives.
+    π has ten entries for each of `bodies`, at `body_slices`. The joints' entries follow, at
+    `joint_slice`, and are never negative. A rotor's inertia is as reflected to its joint.
+
+    If the model has no masses, each body is expected to weigh about `default_mass` kg. With
+    `payload_only`, π has only a payload and the drives.
     """
 
     def __init__(
-        self, mechanism: Mechanism, usual_mass: float = 1.0, payload_only: bool = False
+        self, mechanism: Mechanism, default_mass: float = 1.0, payload_only: bool = False
     ) -> None:
-        self.mechanism = m = mechanism
-        masses = [body.mass for body in m.masses.values() if body.mass > 0]
+        self.mechanism = mechanism
         self.payload_only = payload_only
-        self.bodies = (
-            (payload_body(m, usual_mass),)
-            if payload_only
-            else tuple(moving_bodies(m, float(np.median(masses or [usual_mass]))))
-        )
-        self._mass = sum(body.typical[0] for body in self.bodies) / max(len(m.working), 1)
-        self.balls: dict[str, Gimbal] = {str(gimbal.joints[0]): gimbal for gimbal in m.gimbals}
+        self.bodies = _bodies(mechanism, default_mass, payload_only)
+        self.balls: dict[str, Gimbal] = {str(ball.joints[0]): ball for ball in mechanism.gimbals}
+        total_mass = sum(body.typical[0] for body in self.bodies)
+        self._mass_per_actuator = total_mass / max(len(mechanism.working), 1)
+
         entries = [
-            Parameter(body.links[0], *entry)
+            Parameter(body.links[0], quantity, nominal, scale)
             for body in self.bodies
-            for entry in zip(QUANTITIES, body.drawn, body.scales, strict=True)
+            for quantity, nominal, scale in zip(QUANTITIES, body.nominal, body.scales, strict=True)
         ]
-        for name in (*m.joint_index, *self.balls):
-            if name not in m.braked and (name in m.description.drives or not payload_only):
-                entries += self._of_joint(name)
+        first_joint = len(entries)
+        for name in (*mechanism.joint_index, *self.balls):
+            is_wanted = name in mechanism.description.drives or not payload_only
+            if is_wanted and name not in mechanism.braked:
+                entries += self._joint_entries(name)
         self.entries = tuple(entries)
         self.names = tuple(f"{entry.owner}: {entry.quantity}" for entry in entries)
-        self.drawn = np.array([entry.drawn for entry in entries])
+        self.nominal = np.array([entry.nominal for entry in entries])
         self.scales = np.array([entry.scale for entry in entries])
-        self.of_bodies = [slice(10 * i, 10 * i + 10) for i in range(len(self.bodies))]
-        self.of_joints = slice(10 * len(self.bodies), len(entries))
+        self.body_slices = [slice(i, i + BODY_SIZE) for i in range(0, first_joint, BODY_SIZE)]
+        self.joint_slice = slice(first_joint, len(entries))
 
     def __len__(self) -> int:
         return len(self.entries)
 
     def hinges(self, owner: str) -> list[str]:
         """Return the model's joints that have the friction of a joint or a ball."""
-        return [h for h in self.balls[owner].joints if h] if owner in self.balls else [owner]
+        if owner in self.balls:
+            return [hinge for hinge in self.balls[owner].joints if hinge]
+        return [owner]
 
-    def _of_joint(self, name: str) -> list[Parameter]:
-        m, description = self.mechanism, self.mechanism.description
+    def _joint_entries(self, name: str) -> list[Parameter]:
+        """Return the friction parameters of a joint or a ball, and a drive's rotor inertia."""
+        mechanism = self.mechanism
+        description = mechanism.description
+        is_drive = name in description.drives
+        if name in self.balls:
+            unit = 1.0
+        else:
+            unit = mechanism.units[mechanism.tree.variables[mechanism.joint_index[name]][0]]
+        lever = mechanism.length / unit  # from a force on the platform to this joint's effort
+        friction = _DRIVE_FRICTION * self._mass_per_actuator * _GRAVITY * lever
+        if not is_drive:
+            friction *= _PASSIVE_FRICTION
+        speed = _TYPICAL_SPEED * unit * np.sqrt(_GRAVITY / mechanism.length)
+
+        def entry(quantity: str, nominal: float, scale: float) -> Parameter:
+            return Parameter(name, quantity, float(nominal), float(max(nominal, scale)))
+
         hinges = [description.urdf.joints[hinge] for hinge in self.hinges(name)]
-        unit = 1.0 if name in self.balls else m.units[m.tree.variables[m.joint_index[name]][0]]
-        lever = m.length / unit  # from a force on the platform to this joint's effort
-        effort = 0.2 * self._mass * _GRAVITY * lever
-        effort *= 1.0 if name in description.drives else _PASSIVE
-        speed = 0.5 * unit * np.sqrt(_GRAVITY / m.length)
-        found: dict[str, tuple[Any, Any]] = {
-            VISCOUS: (np.mean([hinge.damping for hinge in hinges]), effort / speed),
-            COULOMB: (np.mean([hinge.friction for hinge in hinges]), effort),
-        }
-        if name in description.drives:
-            found[ROTOR] = (rotor_inertia(description, name), self._mass * lever**2)
-        return [
-            Parameter(name, quantity, float(drawn), float(max(drawn, scale)))
-            for quantity, (drawn, scale) in found.items()
+        entries = [
+            entry(VISCOUS, float(np.mean([hinge.damping for hinge in hinges])), friction / speed),
+            entry(COULOMB, float(np.mean([hinge.friction for hinge in hinges])), friction),
         ]
+        if is_drive:
+            reflected_mass = self._mass_per_actuator * lever**2
+            entries.append(entry(ROTOR, rotor_inertia(description, name), reflected_mass))
+        return entries
+
+
+def _bodies(
+    mechanism: Mechanism, default_mass: float, payload_only: bool
+) -> tuple[LumpedBody, ...]:
+    if payload_only:
+        return (payload_body(mechanism, default_mass),)
+    masses = [body.mass for body in mechanism.masses.values() if body.mass > 0]
+    return tuple(moving_bodies(mechanism, float(np.median(masses or [default_mass]))))

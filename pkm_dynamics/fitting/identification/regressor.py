@@ -1,7 +1,8 @@
-"""The efforts as a linear function of the parameters: u = u_drawn + Y (π - π_drawn).
+"""The regressor Y of the inverse dynamic model: u = u_nominal + Y (π - π_nominal).
 
-Y is the derivative of the equations of `dynamics/`. It runs in CasADi's virtual machine, since
-compiling it would take longer than a log does.
+Y is found by differentiating the equations of `dynamics/` with respect to the parameters, so the
+dynamics is not written a second time. Y runs in CasADi's virtual machine, since compiling it would
+take longer than evaluating it on a log.
 """
 
 from __future__ import annotations
@@ -17,9 +18,15 @@ from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics import joint_efforts, recursion
 from pkm_dynamics.dynamics.loads import Load, effort_weights
 from pkm_dynamics.dynamics.task_space import TaskSpace, add_couple
+from pkm_dynamics.embedding.actuator_rates import ForwardRates
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of
-from pkm_dynamics.fitting.identification.bodies import COLUMNS, ROWS, Body
+from pkm_dynamics.fitting.identification.bodies import (
+    BODY_SIZE,
+    TENSOR_COLUMNS,
+    TENSOR_ROWS,
+    LumpedBody,
+)
 from pkm_dynamics.fitting.identification.parameters import (
     COULOMB,
     ROTOR,
@@ -27,75 +34,89 @@ from pkm_dynamics.fitting.identification.parameters import (
     Parameter,
     Parameters,
 )
-from pkm_dynamics.kinematics.linear import LeastSquares
+from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
 
 class Regression(NamedTuple):
-    """Each field has the samples along its first axis, and the actuators along its second."""
+    """The terms of the inverse dynamic model at some samples."""
 
-    matrix: Array  # Y, with the parameters along a third axis
-    drawn: Array  # the efforts of the model as it is, springs included
-    sharing: Array  # takes a redundant robot's preload out of logged efforts; else the identity
+    Y: Array
+    """Shape (samples, actuators, parameters)."""
+    nominal_effort: Array
+    """The efforts of the model as it is, springs included. Shape (samples, actuators)."""
+    projection: Array
+    """Takes a redundant robot's preload out of measured efforts, and is the identity for other
+    robots. Shape (samples, actuators, actuators)."""
 
 
 class Regressor:
-    """The efforts are those of `Robot.solve`: with spare actuators, the least that will do."""
+    """The inverse dynamic model of one robot, in the form that is linear in `parameters`.
+
+    The efforts are those of `Robot.solve`: with redundant actuators, the ones of least norm.
+    """
 
     def __init__(self, parameters: Parameters) -> None:
-        self.parameters, self._mechanism = parameters, parameters.mechanism
-        m, drives = self._mechanism, len(self._mechanism.driven)
-        position = SX.sym("position", len(m.home))
-        velocity, acceleration = SX.sym("velocity", drives), SX.sym("acceleration", drives)
-        embedding = Embedding(m, configuration_of(m, position))
-        motion = _motion(embedding, velocity, acceleration)
+        mechanism = parameters.mechanism
+        self.parameters = parameters
+        self._mechanism = mechanism
+        position = SX.sym("position", len(mechanism.home))
+        velocity = SX.sym("velocity", len(mechanism.driven))
+        acceleration = SX.sym("acceleration", len(mechanism.driven))
+        embedding = Embedding(mechanism, configuration_of(mechanism, position))
+        motion = ForwardRates(embedding).motion(velocity, acceleration)
+
         dynamics = TaskSpace(embedding, constant(Load().vector()))
-        forces = SX.sym("forces", m.tree.size)
-        efforts = dynamics.efforts_against(forces, constant(effort_weights(m, None)))
-        to_efforts = ca.jacobian(efforts, forces)
+        tree_forces = SX.sym("forces", mechanism.tree.size)
+        efforts = dynamics.efforts_against(tree_forces, constant(effort_weights(mechanism, None)))
+        to_efforts = ca.jacobian(efforts, tree_forces)
         outputs = [
-            self._matrix(motion, to_efforts),
+            self._symbolic_regressor(motion, to_efforts),
             to_efforts @ dynamics.tree_forces(motion.rates, motion.accelerations),
-            to_efforts[:, m.actuator_variables],
+            to_efforts[:, mechanism.actuator_variables],
         ]
-        self._evaluate = Evaluator.of([ca.vertcat(position, velocity, acceleration)], outputs)
+        self._evaluator = Evaluator.of([ca.vertcat(position, velocity, acceleration)], outputs)
 
     def __call__(self, position: Array, velocity: Array, acceleration: Array) -> Regression:
-        """Return the regression for rows of all joints, as a `Motion` has them."""
+        """Return the regression for arrays of shape (samples, joints), as a `Motion` has them."""
         driven = self._mechanism.driven
-        return self.of_actuators(position, velocity[:, driven], acceleration[:, driven])
+        return self.from_actuator_rates(position, velocity[:, driven], acceleration[:, driven])
 
-    def of_actuators(self, position: Array, velocity: Array, acceleration: Array) -> Regression:
-        """Return the regression for rows of all joints' positions, and the actuators' rates."""
-        matrix, drawn, sharing = self._evaluate.map(np.hstack([position, velocity, acceleration]))
-        return Regression(matrix, drawn[:, :, 0], sharing)
+    def from_actuator_rates(
+        self, position: Array, velocity: Array, acceleration: Array
+    ) -> Regression:
+        """Return the regression for positions (samples, joints) and rates (samples, actuators)."""
+        Y, nominal, projection = self._evaluator.map(np.hstack([position, velocity, acceleration]))
+        return Regression(Y, nominal[:, :, 0], projection)
 
-    def _matrix(self, motion: TreeMotion, to_efforts: SX) -> SX:
-        m, gravity = self._mechanism, constant(self._mechanism.description.gravity)
-        wrenches = {k: SX.sym("wrench", 6) for k in range(GROUND, len(m.tree.joints))}
+    def _symbolic_regressor(self, motion: TreeMotion, to_efforts: SX) -> SX:
+        """Return Y. `to_efforts` maps the tree's generalised forces to the actuators' efforts."""
+        mechanism = self._mechanism
+        parameters = self.parameters
+        wrenches = {k: SX.sym("wrench", 6) for k in range(GROUND, len(mechanism.tree.joints))}
         efforts = to_efforts @ recursion.joint_forces(motion, wrenches)
-        of_all = ca.horzsplit(ca.jacobian(efforts, ca.vertcat(*wrenches.values())), 6)
-        per_wrench = dict(zip(wrenches, of_all, strict=True))
+        jacobians = ca.horzsplit(ca.jacobian(efforts, ca.vertcat(*wrenches.values())), 6)
+        effort_per_wrench = dict(zip(wrenches, jacobians, strict=True))
+
+        gravity = constant(mechanism.description.gravity)
         columns = [
-            per_wrench[body.index] @ _body_columns(motion, body, gravity)
-            for body in self.parameters.bodies
+            effort_per_wrench[body.index] @ _body_regressor(motion, body, gravity)
+            for body in parameters.bodies
         ]
-        for entry in self.parameters.entries[self.parameters.of_joints]:
-            if gimbal := self.parameters.balls.get(entry.owner):
-                w, _ = gimbal.relative_motion(motion)
-                couples = {gimbal.k: SX.zeros(6), gimbal.r: SX.zeros(6)}
-                moment = w if entry.quantity == VISCOUS else joint_efforts.ball_direction(w)
-                add_couple(couples, gimbal, moment)
-                columns.append(sum(per_wrench[k] @ couple for k, couple in couples.items()))
+        for entry in parameters.entries[parameters.joint_slice]:
+            if ball := parameters.balls.get(entry.owner):
+                couples = _unit_ball_friction(ball, entry.quantity, motion)
+                columns.append(sum(effort_per_wrench[k] @ couple for k, couple in couples.items()))
             else:
-                v = m.tree.variables[m.joint_index[entry.owner]][0]
-                columns.append(to_efforts[:, v] * self._joint_force(entry, motion, v))
+                variable = mechanism.tree.variables[mechanism.joint_index[entry.owner]][0]
+                force = self._unit_joint_force(entry, motion, variable)
+                columns.append(to_efforts[:, variable] * force)
         return ca.horzcat(*columns)
 
-    def _joint_force(self, entry: Parameter, motion: TreeMotion, variable: int) -> SX:
-        """Return what a joint needs if this parameter is one, and its others are zero."""
+    def _unit_joint_force(self, entry: Parameter, motion: TreeMotion, variable: int) -> SX:
+        """Return the force that a joint needs if this parameter is one and its others are zero."""
         if entry.quantity == ROTOR:
             return motion.accelerations[variable]
         joint = replace(
@@ -106,26 +127,31 @@ class Regressor:
         return joint_efforts.friction(joint, motion.rates[variable])
 
 
-def _motion(embedding: Embedding, velocity: SX, acceleration: SX) -> TreeMotion:
-    """Return the motion that fits the actuators' rates best."""
-    driven = embedding.mechanism.actuator_variables
-    inverse = LeastSquares(embedding.ik_jacobian(), embedding.mechanism.units[driven])
-    V_t = inverse.solve(velocity)
-    drift = embedding.accelerations(V_t, SX.zeros(V_t.shape[0]))
-    HF, _ = embedding.task_jacobians
-    changes = drift + HF @ inverse.solve(acceleration - drift[driven])
-    return TreeMotion(embedding.pose, embedding.rates(V_t), changes)
+def _unit_ball_friction(ball: Gimbal, quantity: str, motion: TreeMotion) -> dict[int, SX]:
+    """Return the wrench on each of a ball's two bodies, for a friction parameter of one."""
+    w, _ = ball.relative_motion(motion)
+    moment = w if quantity == VISCOUS else joint_efforts.ball_direction(w)
+    couples = {ball.k: SX.zeros(6), ball.r: SX.zeros(6)}
+    add_couple(couples, ball, moment)
+    return couples
 
 
-def _body_columns(motion: TreeMotion, body: Body, gravity: SX) -> SX:
-    """Return the wrench that a body needs, for each of its ten numbers.
+def _body_regressor(motion: TreeMotion, body: LumpedBody, gravity: SX) -> SX:
+    """Return the 6×10 matrix that maps a body's inertial parameters to the wrench that it needs.
 
-    At unit mass, a small shift of the centre is a first moment, and leaves the second ones alone.
+    The Newton-Euler equations take a centre of mass, and not first moments. So they are
+    differentiated at a unit point mass in the origin. There, a small shift of the centre equals a
+    first moment, and leaves the second moments alone.
     """
-    numbers, tensor = SX.sym("body", 10), SX.zeros(3, 3)
-    for row, column, entry in zip(ROWS, COLUMNS, ca.vertsplit(numbers[4:]), strict=True):
-        tensor[row, column] = tensor[column, row] = entry
-    R, origin = constant(body.frame[:3, :3]), constant(body.frame[:3, 3])
-    inertia = recursion.InertiaSymbols(numbers[0], origin + R @ numbers[1:4], R @ tensor @ R.T)
+    values = SX.sym("body", BODY_SIZE)
+    tensor = SX.zeros(3, 3)
+    entries = ca.vertsplit(values[4:])
+    for row, column, entry in zip(TENSOR_ROWS, TENSOR_COLUMNS, entries, strict=True):
+        tensor[row, column] = entry
+        tensor[column, row] = entry
+    R = constant(body.frame[:3, :3])
+    origin = constant(body.frame[:3, 3])
+    inertia = recursion.InertiaSymbols(values[0], origin + R @ values[1:4], R @ tensor @ R.T)
     wrench = ca.vertcat(*recursion.body_wrench(motion, body.index, inertia, gravity))
-    return ca.substitute(ca.jacobian(wrench, numbers), numbers, constant(np.eye(10)[0]))
+    unit_point_mass = constant(np.eye(BODY_SIZE)[0])
+    return ca.substitute(ca.jacobian(wrench, values), values, unit_point_mass)

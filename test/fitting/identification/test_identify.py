@@ -1,11 +1,12 @@
 """Fits to logs of machines that Pinocchio computes, judged on another motion."""
 
+import pickle
 import re
 from functools import cache
 
 import numpy as np
 import pytest
-from machines import Machine, error_on, rms, write_table
+from machines import Machine, error_on, fitted_robot, rms, write_table
 
 import linkages
 import models
@@ -16,13 +17,14 @@ from pkm_dynamics.cli.main import main
 TRAVEL = {"irsbot2": 0.25, "delta": 0.35, "stewart": 0.07, "redundant": 0.06, "five_bar": 0.3}
 
 
+@cache
 def another(machine):
     return machine.run(99, 4, t=np.arange(100) / 25)
 
 
-def saved(found, folder):
-    """Return the fitted robot. Any doubt about it is a warning, and so fails the test."""
-    return pkm.load(found.save(folder)[0])
+@cache
+def logged_run(machine):
+    return machine.run(1, preload=0.5)
 
 
 @pytest.fixture(scope="module")
@@ -30,19 +32,39 @@ def logged(robots):
     @cache
     def make(name):
         machine = Machine(robots(name), 0, travel=TRAVEL[name])
-        return machine, machine.log(machine.run(1, preload=0.5))
+        return machine, machine.log(logged_run(machine))
 
     return make
 
 
+@pytest.fixture(scope="module")
+def identified(logged):
+    @cache
+    def fit(name):
+        machine, log = logged(name)
+        return machine.robot.identify(log)
+
+    return fit
+
+
 @pytest.mark.parametrize("name", ["irsbot2", "delta", "stewart", "redundant"])
-def test_another_motion_is_right_to_a_hundredth(logged, name, tmp_path):
-    machine, log = logged(name)
-    found, run = machine.robot.identify(log), another(machine)
+def test_another_motion_is_right_to_a_hundredth(logged, identified, name, tmp_path):
+    machine, _ = logged(name)
+    found, run = identified(name), another(machine)
     assert error_on(machine.robot, run) > 0.1
-    assert error_on(saved(found, tmp_path), run) < 0.01
+    assert error_on(fitted_robot(found, tmp_path), run) < 0.01
     assert found.error_after.max() < 0.02 < 0.1 < found.error_before.max()
     assert not found.offsets.any()
+
+
+def test_the_result_pickles_and_has_a_short_repr(identified, tmp_path):
+    found = identified("irsbot2")
+    copy = pickle.loads(pickle.dumps(found))
+    assert isinstance(copy, pkm.Identification)
+    assert (str(copy), copy.parameters) == (str(found), found.parameters)
+    assert re.fullmatch(r"Identification\(parameters=\d+, .{,80}\)", repr(copy))
+    original, copied = (fitted_robot(x, tmp_path / n) for x, n in ((found, "a"), (copy, "b")))
+    np.testing.assert_array_equal(copied.home.effort, original.home.effort)
 
 
 def test_the_command(logged, tmp_path, capsys):
@@ -51,13 +73,13 @@ def test_the_command(logged, tmp_path, capsys):
     assert main(["identify", "delta", str(table), "-o", str(folder)]) == 0
     report = capsys.readouterr().out
     assert re.search(r"limb1_hip +[\d.]+ N·m +\d\d\.\d% +[01]\.\d%", report)
-    assert re.search(r"left as drawn:\n  link platform: mx, my, mz, ixx", report)
+    assert re.search(r"left at the nominal value:\n  link platform: mx, my, mz, ixx", report)
     assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
-    drawn, fitted = (
+    nominal, fitted = (
         mechanism_of(r).description for r in (machine.robot, pkm.load(folder / "robot.yaml"))
     )
     # A platform that never turns shows its mass, and nothing else.
-    old, new = (description.urdf.links["platform"] for description in (drawn, fitted))
+    old, new = (description.urdf.links["platform"] for description in (nominal, fitted))
     near(np.c_[new.tensor, new.centre], np.c_[old.tensor, old.centre])
     model = machine.model
     true = model.model.inertias[model.model.frames[model.platform].parentJoint].mass
@@ -73,14 +95,14 @@ def test_a_model_with_no_inertias(logged, tmp_path):
     urdf.write_text(re.sub("<inertial>.*?</inertial>", "", urdf.read_text()))
     with pytest.warns(pkm.PkmWarning, match="no moving link has a mass"):
         bare = pkm.load(file)
-    assert error_on(saved(bare.identify(log), tmp_path / "fit"), another(machine)) < 0.01
+    assert error_on(fitted_robot(bare.identify(log), tmp_path / "fit"), another(machine)) < 0.01
 
 
 @pytest.mark.parametrize("make", [linkages.ball_delta, linkages.geared_rotors, models.geared])
 def test_rods_and_gears(make, tmp_path):
     machine = Machine(pkm.load(make().write(tmp_path)), 3)
     found = machine.robot.identify(machine.log(machine.run(1, 8), noise=0.01))
-    assert error_on(saved(found, tmp_path / "fit"), another(machine)) < 0.01
+    assert error_on(fitted_robot(found, tmp_path / "fit"), another(machine)) < 0.01
 
 
 def test_payload_only(robots, tmp_path, capsys):
@@ -128,14 +150,15 @@ def test_a_log_with_every_blemish(robots, tmp_path):
     rows = rows[np.argsort(rows + random.normal(0, 1, len(rows)))]
     table = {"other.position": rows, **{name: column[rows] for name, column in log.items()}}
     found = machine.robot.identify(write_table(tmp_path / "log.csv", table))
-    assert error_on(saved(found, tmp_path), another(machine)) < 0.01
+    files = found.save(tmp_path)  # with its picture, which must cope with the gaps
+    assert error_on(pkm.load(files[0]), another(machine)) < 0.01
 
 
 def test_an_offset_is_reported_and_not_taken_for_friction(logged, tmp_path):
     machine, log = logged("five_bar")
     name = f"{machine.robot.actuator_names[0]}.effort"
     offset = 0.3 * rms(log[name])
-    clean = machine.log(machine.run(1), noise=0.005)
+    clean = machine.log(logged_run(machine), noise=0.005)
     found = machine.robot.identify({**clean, name: clean[name] + offset})
     near(found.offsets, [offset, 0], 0.1)
     assert "have offsets" in str(found)
@@ -178,7 +201,7 @@ def test_other_refusals_write_nothing(logged, tmp_path, capsys):
     for words, columns in {
         "too short": {name: column[:300] for name, column in log.items()},
         "nothing but noise": {**log, "limb1_hip.effort": noise},
-        "no possible robot": {**log, **swapped},
+        "no physically consistent robot": {**log, **swapped},
     }.items():
         table = write_table(tmp_path / "log.csv", columns)
         assert main(["identify", "delta", str(table), "-o", str(tmp_path / "fit")]) == 1

@@ -8,7 +8,7 @@ import pytest
 import pkm_dynamics as pkm
 from checks import mechanism_of, near
 from pkm_dynamics import bounds
-from pkm_dynamics.fitting.identification import signals as cleaning
+from pkm_dynamics.fitting.identification import signals
 from pkm_dynamics.fitting.identification.log import Log, read_log
 
 A, B = "limb1_joint1", "limb2_joint1"
@@ -51,14 +51,14 @@ def test_bad_logs(read, log, topic, words):
 
 def test_a_clock_that_is_set_back_begins_a_new_stretch():
     values = np.arange(400.0)[:, None]
-    log = cleaning.in_order(Log("", np.arange(400) % 200 / 100, values, values))
+    log = signals.in_order(Log("", np.arange(400) % 200 / 100, values, values))
     near(log.position, values)
-    assert np.diff(log.t).max() > cleaning.LONG_GAP
+    assert np.diff(log.t).max() > signals.LONG_GAP
 
 
 def test_an_encoder_that_wraps():
     angles = np.linspace(2, 12, 200)
-    near(cleaning.unwrapped((angles + np.pi) % (2 * np.pi) - np.pi), angles)
+    near(signals.unwrapped((angles + np.pi) % (2 * np.pi) - np.pi), angles)
 
 
 def states(stamp=lambda i: EPOCH + i * 2_000_000, efforts=True):

@@ -1,4 +1,4 @@
-"""The regressor against Pinocchio, with parameters far from the drawn ones."""
+"""The regressor against Pinocchio, with parameters far from the nominal ones."""
 
 import numpy as np
 import pinocchio as pin
@@ -8,7 +8,11 @@ import linkages
 import models
 import pkm_dynamics as pkm
 from checks import mechanism_of, near, standard
-from pkm_dynamics.fitting.identification.bodies import as_inertia, as_numbers, pseudo_inertia
+from pkm_dynamics.fitting.identification.bodies import (
+    as_inertia,
+    inertial_parameters,
+    pseudo_inertia,
+)
 from pkm_dynamics.fitting.identification.parameters import COULOMB, ROTOR, VISCOUS, Parameters
 from pkm_dynamics.fitting.identification.regressor import Regressor
 
@@ -18,7 +22,7 @@ NAMES = ["irsbot2", "delta", "stewart", "rps", "redundant", "equipped", "cut_bod
 def changed_model(robot, parameters, change):
     """Return Pinocchio's model with `change` added to the bodies."""
     model, poses = standard(robot), mechanism_of(robot).linkage.poses
-    for body, part in zip(parameters.bodies, parameters.of_bodies, strict=True):
+    for body, part in zip(parameters.bodies, parameters.body_slices, strict=True):
         added = as_inertia(change[part]).moved(np.linalg.inv(poses[body.links[0]]) @ body.frame)
         frame = model.model.frames[model.model.getFrameId(body.links[0], pin.BODY)]
         inertia = pin.Inertia(added.mass, added.centre, (added.tensor + added.tensor.T) / 2)
@@ -30,7 +34,7 @@ def joint_forces(robot, parameters, change, model, state):
     """Return the friction and the rotors' efforts. Pinocchio has a ball's angular velocity."""
     q, v = model.from_ours(state.position), model.from_ours(state.velocity)
     model.place(q, v)
-    forces, joints = np.zeros(len(q)), parameters.of_joints
+    forces, joints = np.zeros(len(q)), parameters.joint_slice
     for entry, value in zip(parameters.entries[joints], change[joints], strict=True):
         if entry.owner in parameters.balls:
             pairs = mechanism_of(robot).linkage.pairs
@@ -58,13 +62,13 @@ def check(robot):
     found = Regressor(parameters)(
         motion.position[rows], motion.velocity[rows], motion.acceleration[rows]
     )
-    near(found.drawn, motion.effort[rows])
+    near(found.nominal_effort, motion.effort[rows])
     model, expected = changed_model(robot, parameters, change), []
     for state in (motion[row] for row in rows):
         extra = joint_forces(robot, parameters, change, model, state)
         q, v, a = map(model.from_ours, (state.position, state.velocity, state.acceleration))
         expected.append(model.efforts(q, v, a, extra))
-    near(found.drawn + found.matrix @ change, expected)
+    near(found.nominal_effort + found.Y @ change, expected)
     return found
 
 
@@ -77,23 +81,23 @@ def test_rods_between_balls(tmp_path):
     check(pkm.load(linkages.ball_delta().write(tmp_path)))
 
 
-def test_sharing_takes_out_a_preload_and_nothing_else(robots):
+def test_projection_takes_out_a_preload_and_nothing_else(robots):
     robot = robots("redundant")
     motion = robot.solve(robot.demo(rate=20))
     preloaded = robot.solve(robot.demo(rate=20), weights=[100, 1, 1, 2]).effort
     regressor = Regressor(Parameters(mechanism_of(robot)))
-    sharing = regressor(motion.position, motion.velocity, motion.acceleration).sharing
-    near(np.einsum("nij,nj->ni", sharing, preloaded), motion.effort)
+    projection = regressor(motion.position, motion.velocity, motion.acceleration).projection
+    near(np.einsum("nij,nj->ni", projection, preloaded), motion.effort)
 
 
 @pytest.mark.parametrize("name", models.SHIPPED)
-def test_drawn_values_and_scales(robots, name):
+def test_nominal_values_and_scales(robots, name):
     mechanism = mechanism_of(robots(name))
     parameters = Parameters(mechanism)
     assert len(set(parameters.names)) == len(parameters)
     assert parameters.scales.min() > 0
     total = sum(body.mass for body in mechanism.masses.values())
-    near(sum(body.drawn[0] for body in parameters.bodies), total)
+    near(sum(body.nominal[0] for body in parameters.bodies), total)
     for body in parameters.bodies:
-        near(as_numbers(as_inertia(body.drawn)), body.drawn)
+        near(inertial_parameters(as_inertia(body.nominal)), body.nominal)
         assert np.linalg.eigvalsh(pseudo_inertia(body.typical))[0] > 0
