@@ -57,7 +57,7 @@ class ConsistencyBarrier:
         x[: len(self._feasible_start)] = self._feasible_start
         gradient = H @ x - g
         # At first the barrier weighs about as much as the cost that remains to be gained.
-        weight = max(gradient @ np.linalg.solve(H, gradient) / len(x), 1.0)
+        weight = max(float(gradient @ np.linalg.solve(H, gradient)) / len(x), 1.0)
         while weight > _FINAL_WEIGHT:
             weight = max(weight / _WEIGHT_RATIO, _FINAL_WEIGHT)
             for _ in range(_MOST_NEWTON_STEPS):
