@@ -34,8 +34,7 @@ def run(arguments: Namespace) -> None:
 
     options = ExciteOptions(arguments.duration, arguments.scale, arguments.rate)
     with replacing(arguments.output) as table:
-        excitation = Excitation(
-            load_compiled(arguments.robot), load_options.read(arguments), options
-        )
+        compiled = load_compiled(arguments.robot)
+        excitation = Excitation(compiled, load_options.read(arguments), options)
         excitation.trajectory().to_csv(table)
     print(excitation)

@@ -13,69 +13,91 @@ from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
-_FAINT = 1e-4
-"""A combination with less effect than this share of the strongest one's does not count."""
-_PRIOR = 1e-5  # keeps the doubt finite while the motion still says nothing
-_QUICKNESS = 5.0  # rad/s: from travel to speed, and from speed to acceleration
-_SAMPLES = 600
+_RANK_TOLERANCE = 1e-4
+"""A combination with less effect than this share of the strongest one's is no base parameter."""
+_PRIOR_INFORMATION = 1e-5
+"""Keeps the total variance finite while the motion still tells nothing."""
+_FREQUENCY = 5.0
+"""In rad/s. For the random states, it turns travel into speed, and speed into acceleration."""
+_QUALITY_SAMPLES = 600
 
 
 class Quality(NamedTuple):
-    """Both are 1 for states spread at random over all that is allowed. Less is better."""
+    """Two figures of a motion. Less is better, and random states over all the range score 1."""
 
-    condition: float  # of the base regressor
-    noise_gain: float  # the RMS error of predicted efforts that noise in the log leaves
+    condition: float
+    """The condition number of the base regressor."""
+    noise_gain: float
+    """The RMS error in predicted efforts that noise in the log causes."""
 
 
-class Information:
-    """The base regressor, scaled so that its columns are orthonormal over random states.
+class BaseRegressor:
+    """The regressor of the `size` base parameters, with columns orthonormal over random states.
 
-    That makes its condition number independent of units, and of which parameters stand for the
-    rest. The states have the joint values of `poses`, and the actuators run at up to `speeds`.
+    The base parameters are found numerically, as the principal directions of the full regressor at
+    those states. The scaling makes the condition number independent of units, and of the choice of
+    base parameters. The states have the joint `positions` (states, joints), and the actuators run
+    at up to `max_speeds`.
     """
 
-    def __init__(self, mechanism: Mechanism, poses: Array, speeds: Array) -> None:
-        m, parameters = mechanism, Parameters(mechanism)
-        self._regressor, self._working = Regressor(parameters), m.working
-        speeds = np.minimum(speeds, _QUICKNESS * np.ptp(poses[:, m.driven], axis=0) / 2)
-        velocity, change = speeds * np.random.default_rng(0).uniform(
-            -1, 1, (2, len(poses), len(speeds))
-        )
-        regression = self._regressor.from_actuator_rates(poses, velocity, _QUICKNESS * change)
-        Y = regression.Y[:, m.working] * parameters.scales
+    def __init__(self, mechanism: Mechanism, positions: Array, max_speeds: Array) -> None:
+        parameters = Parameters(mechanism)
+        self._regressor = Regressor(parameters)
+        self._working = mechanism.working
+
+        travel = np.ptp(positions[:, mechanism.driven], axis=0)
+        speeds = np.minimum(max_speeds, _FREQUENCY * travel / 2)
+        draws = np.random.default_rng(0).uniform(-1, 1, (2, len(positions), len(speeds)))
+        velocity = speeds * draws[0]
+        acceleration = _FREQUENCY * (speeds * draws[1])
+        regression = self._regressor.from_actuator_rates(positions, velocity, acceleration)
+        Y = regression.Y[:, self._working] * parameters.scales
+
         self._weights = 1 / np.sqrt(np.sum(Y**2, axis=(0, 2)))[:, None]  # all actuators count alike
         stacked = _stacked(self._weights * Y) / np.sqrt(len(Y))
-        squares, directions = np.linalg.eigh(stacked.T @ stacked)
-        base = squares > _FAINT**2 * squares[-1]
-        self._to_base = parameters.scales[:, None] * directions[:, base] / np.sqrt(squares[base])
-        self.size = int(base.sum())
+        eigenvalues, directions = np.linalg.eigh(stacked.T @ stacked)
+        is_base = eigenvalues > _RANK_TOLERANCE**2 * eigenvalues[-1]
+        singular_values = np.sqrt(eigenvalues[is_base])
+        self._to_base = parameters.scales[:, None] * directions[:, is_base] / singular_values
+        self.size = int(is_base.sum())
 
-    def regressor(self, position: Array, velocity: Array, acceleration: Array) -> Array:
-        """Return the base regressor for rows of all joints, by sample, actuator and column."""
-        Y = self._regressor(position, velocity, acceleration).Y[:, self._working]
+    def along(self, motion: Motion, samples: Array | slice = slice(None)) -> Array:
+        """Return the base regressor at samples of a motion: shape (samples, actuators, size)."""
+        regression = self._regressor(
+            motion.position[samples], motion.velocity[samples], motion.acceleration[samples]
+        )
+        Y = regression.Y[:, self._working]
         return (_stacked(self._weights * Y) @ self._to_base).reshape(*Y.shape[:2], self.size)
 
     def quality(self, motion: Motion) -> Quality:
         """Return the figures of an evenly sampled motion."""
-        count = len(motion.position)
-        some = np.unique(np.linspace(0, count - 1, _SAMPLES).astype(int))
-        Y = self.regressor(motion.position[some], motion.velocity[some], motion.acceleration[some])
-        values = np.linalg.svd(_stacked(Y) / np.sqrt(len(Y)), compute_uv=False)
-        values = np.maximum(values, np.finfo(float).eps * values[0])
-        return Quality(float(values[0] / values[-1]), float(np.sqrt(np.mean(values**-2.0))))
+        samples = np.unique(np.linspace(0, len(motion) - 1, _QUALITY_SAMPLES).astype(int))
+        Y = self.along(motion, samples)
+        singular_values = np.linalg.svd(_stacked(Y) / np.sqrt(len(Y)), compute_uv=False)
+        singular_values = np.maximum(singular_values, np.finfo(float).eps * singular_values[0])
+        return Quality(
+            condition=float(singular_values[0] / singular_values[-1]),
+            noise_gain=float(np.sqrt(np.mean(singular_values**-2.0))),
+        )
 
 
-def _stacked(Y: Array) -> Array:
-    return Y.reshape(-1, Y.shape[-1])
-
-
-def gram(Y: Array) -> Array:
-    """Return YᵀY, summed over samples and actuators."""
+def information_matrix(Y: Array) -> Array:
+    """Return YᵀY, summed over all but the last axis of Y."""
     stacked = _stacked(Y)
     return stacked.T @ stacked
 
 
-def doubt(mean_gram: Array) -> float:
-    """Return the sum of the base parameters' variances, in which the weakest count most."""
-    factor, failed = dpotrf(mean_gram + _PRIOR * np.eye(len(mean_gram)))
-    return np.inf if failed else float(np.sum(dtrtri(factor)[0] ** 2))
+def total_variance(information: Array) -> float:
+    """Return the trace of the inverse information matrix, which is the A-optimality criterion.
+
+    With the Cholesky factor U, that trace is the sum of the squares of U⁻¹'s entries.
+    """
+    U, failed = dpotrf(information + _PRIOR_INFORMATION * np.eye(len(information)))
+    if failed:
+        return np.inf
+    U_inverse, _ = dtrtri(U)
+    return float(np.sum(U_inverse**2))
+
+
+def _stacked(Y: Array) -> Array:
+    return Y.reshape(-1, Y.shape[-1])

@@ -1,4 +1,4 @@
-"""What a motion may ask of a machine whose masses are not yet known."""
+"""What an excitation may ask of a machine whose masses are not yet known."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.fitting.excitation.reach import Reach
+from pkm_dynamics.fitting.identification.bodies import has_masses
 from pkm_dynamics.planning.curve_solver import CurveSolver, resting
 from pkm_dynamics.planning.online.envelope import Envelope
 from pkm_dynamics.planning.plan_options import PlanOptions
@@ -20,115 +21,142 @@ from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
 HEAVIER = 1.7
-_SPEED, _ACCELERATION = 2.0, 9.81  # of the platform at a scale of one, in m/s and m/s²
-_WORSENING = 3.0
-"""At a scale of one, a condition number may grow by this many times its value at home."""
-_NO_ROOM = 0.95  # of an effort limit
+"""The limits must also hold if all links have this many times their nominal mass."""
+# At a scale of one:
+_PLATFORM_SPEED = 2.0  # m/s
+_PLATFORM_ACCELERATION = 9.81  # m/s²
+_CONDITION_GROWTH = 3.0  # a condition number may grow by this many times its value at home
+
+_EXHAUSTED = 0.95
+"""If standing at home takes this share of an effort limit, too little is left to move with."""
 
 
 class ExcitationLimits:
-    """Allows `scale` of the way from rest at home to each limit, also if the machine is heavier.
+    """The limits of an excitation: the fraction `scale` of the way from rest at home to each.
 
-    `doubts` name the limits that cannot be kept so. Each `fill` is a share of what is allowed.
+    `reach` bounds the positions. `dynamic` has the limits on rates and efforts, and the mask
+    `enforced` those of them that are no placeholders. `warnings` name what cannot be kept.
+
+    A motion's utilisation is the largest share that it takes of what these limits allow.
     """
 
     def __init__(self, compiled: CompiledRobot, load: Load, scale: float) -> None:
-        self.compiled, self.scale = compiled, scale
-        options = PlanOptions(max_speed=_SPEED, max_acceleration=_ACCELERATION)
-        self.allowance = ScaledLimits(compiled.mechanism.limits, options)
-        solver = stand_at(SolverState(compiled), None)
-        self._drawn = CurveSolver.for_lookahead(compiled)
+        self.compiled = compiled
+        self.scale = scale
+        limits = compiled.mechanism.limits
+        options = PlanOptions(max_speed=_PLATFORM_SPEED, max_acceleration=_PLATFORM_ACCELERATION)
+        self.dynamic = ScaledLimits(limits, options)
+
+        start = stand_at(SolverState(compiled), None)
+        heavy_load = replace(load, mass_scale=HEAVIER * load.mass_scale)
+        self._nominal = CurveSolver.for_lookahead(compiled)
+        self._nominal.start_from(start, load)
         self._heavy = CurveSolver.for_lookahead(compiled)
-        self._drawn.start_from(solver, load)
-        self._heavy.start_from(solver, replace(load, mass_scale=HEAVIER * load.mass_scale))
-        self.reach = Reach(compiled, self._drawn, scale)
-        self._envelope = Envelope(compiled, compiled.mechanism.limits.lifted())
+        self._heavy.start_from(start, heavy_load)
+        self.reach = Reach(compiled, self._nominal, scale)
+
+        # The envelope is asked only about singularities, so it gets no limits.
+        self._envelope = Envelope(compiled, limits.lifted())
         home = compiled.home_task[None]
-        at_home = self._drawn.solve_reachable_poses(home)
-        self._clearance = self._envelope.margins(at_home)[0]
-        self._conditions = self.conditions(at_home.motion)[0]
-        (self._holding,) = self.use(at_home.motion)
-        (self._holding_heavy,) = self.use(self._heavy.solve_reachable_poses(home).motion)
-        (unloaded,) = self.use(compiled.motion(np.zeros(1), solver.row[None], solver.load))
-        self.kept = self._real_limits(unloaded)
-        self.kept_heavy = self.kept & (self._holding_heavy < _NO_ROOM)
-        self.doubts = [*self.reach.doubts, *self._effort_doubts()]
+        at_home = self._nominal.solve_reachable_poses(home)
+        self._home_margins = self._envelope.margins(at_home)[0]
+        self._home_conditions = self.condition_numbers(at_home.motion)[0]
 
-    def rows(self, t: Array, states: Array, fill: float) -> Motion | None:
-        """Return the solver's rows for the states of a curve, or None if they ask too much."""
-        rows = self._drawn.solve_reachable(t, states)
-        if len(rows) < len(t) or not self._within(rows, fill):
+        # The share of each dynamic limit that standing at home takes:
+        self._static_use = self.peak_use(at_home.motion)
+        self._heavy_static_use = self.peak_use(self._heavy.solve_reachable_poses(home).motion)
+        unloaded_use = self.peak_use(compiled.motion(np.zeros(1), start.row[None], Load()))
+
+        self.enforced = ~self._placeholders(unloaded_use)
+        self._enforced_if_heavy = self.enforced & (self._heavy_static_use < _EXHAUSTED)
+        self._check_load()
+        self.warnings = [*self.reach.warnings, *self._effort_warnings()]
+
+    def solve_within(self, t: Array, states: Array, utilisation: float = 1.0) -> Motion | None:
+        """Return the motion along a curve's states, or None if it exceeds this utilisation."""
+        motion = self._nominal.solve_reachable(t, states)
+        if len(motion) < len(t) or self.reach.utilisation(motion) > utilisation:
             return None
-        heavy = self.heavy_rows(t, states)
-        if len(heavy) < len(t) or self._fill(heavy, self._holding_heavy, self.kept_heavy) > fill:
+        if self._dynamic_utilisation(motion, self._static_use, self.enforced) > utilisation:
             return None
-        return rows if self._clear(states[:, 0], fill) else None
+        heavy = self.solve_heavy(t, states)
+        if len(heavy) < len(t):
+            return None
+        enforced = self._enforced_if_heavy
+        if self._dynamic_utilisation(heavy, self._heavy_static_use, enforced) > utilisation:
+            return None
+        return motion if self._avoids_singularities(states[:, 0], utilisation) else None
 
-    def resting(self, pose: Array) -> Array | None:
-        """Return the joint values at a pose, or None if the robot may not stand there."""
-        rows = self.rows(np.zeros(1), resting(pose[None]), 1.0)
-        return None if rows is None else rows[0].position
+    def joints_at_rest(self, pose: Array) -> Array | None:
+        """Return all joints' positions at a pose, or None if the robot may not stand there."""
+        motion = self.solve_within(np.zeros(1), resting(pose[None]))
+        return None if motion is None else motion.position[0]
 
-    def heavy_rows(self, t: Array, states: Array) -> Motion:
-        """Return the rows of the heavier machine."""
+    def solve_heavy(self, t: Array, states: Array) -> Motion:
+        """Return the motion of the `HEAVIER` machine, as far as it can follow the states."""
         return self._heavy.solve_reachable(t, states)
 
-    def use(self, rows: Motion) -> Array:
-        """Return the share of each of the allowance's limits that each row takes."""
-        return self.allowance.use(rows)
+    def peak_use(self, motion: Motion) -> Array:
+        """Return the largest share of each of the `dynamic` limits, unscaled, that is taken."""
+        return np.asarray(self.dynamic.use(motion).max(axis=0))
 
-    def conditions(self, rows: Motion) -> Array:
-        """Return each row's condition numbers: those of the limbs, then that of the output."""
-        return np.column_stack(self.compiled.conditioning(rows.position))
+    @staticmethod
+    def condition_numbers(motion: Motion) -> Array:
+        """Return each sample's kinematic condition numbers: the limbs', then the platform's."""
+        return np.column_stack(motion.conditioning)
 
-    def _within(self, rows: Motion, fill: float) -> bool:
-        return max(self.reach.fill(rows), self._fill(rows, self._holding, self.kept)) <= fill
+    def _dynamic_utilisation(self, motion: Motion, static_use: Array, enforced: Array) -> float:
+        """A motion may take `scale` of what standing at home leaves of each limit."""
+        added = (self.peak_use(motion) - static_use)[enforced]
+        allowed = self.scale * (1 - static_use[enforced])
+        return float(np.max(added / allowed))
 
-    def _fill(self, rows: Motion, holding: Array, kept: Array) -> float:
-        added = (self.use(rows).max(axis=0) - holding)[kept]
-        return float(np.max(added / (self.scale * (1 - holding[kept]))))
-
-    def _clear(self, poses: Array, fill: float) -> bool:
-        at_rest = self._drawn.solve_reachable_poses(poses)
-        rows = at_rest.motion
-        if len(rows) < len(poses):
+    def _avoids_singularities(self, poses: Array, utilisation: float) -> bool:
+        at_rest = self._nominal.solve_reachable_poses(poses)
+        if len(at_rest.motion) < len(poses):
             return False
-        if np.any(self.conditions(rows) > self._conditions * (1 + fill * self.scale * _WORSENING)):
+        growth = 1 + utilisation * self.scale * _CONDITION_GROWTH
+        if np.any(self.condition_numbers(at_rest.motion) > self._home_conditions * growth):
             return False
-        room = self._envelope.margins(at_rest)
-        return self._envelope.first_blocked(room, self._clearance / fill)[0] == len(rows)
+        margins = self._envelope.margins(at_rest)
+        blockage = self._envelope.first_blocked(margins, self._home_margins / utilisation)
+        return blockage.free_count == len(poses)
 
-    def _real_limits(self, unloaded: Array) -> Array:
-        """A limit that the bare robot breaks at home is a placeholder, as are those equal to it."""
-        limits = [(limit.quantity, limit.value) for limit in self.allowance.limits]
-        placeholders = {limits[i] for i in np.flatnonzero(unloaded >= 1)}
-        real = np.array([limit not in placeholders for limit in limits])
-        if (overloaded := real & (self._holding >= 1)).any():
+    def _placeholders(self, unloaded_use: Array) -> Array:
+        """Return a mask of the limits that the bare robot breaks at home, and any equal limits."""
+        stated = [(limit.quantity, limit.value) for limit in self.dynamic.limits]
+        broken = {stated[i] for i in np.flatnonzero(unloaded_use >= 1)}
+        return np.array([limit in broken for limit in stated])
+
+    def _check_load(self) -> None:
+        overloaded = self.enforced & (self._static_use >= 1)
+        if overloaded.any():
+            need = self._static_use[overloaded].max()
             raise InputError(
-                f"This load is too much: at home it needs {self._holding[overloaded].max():.0%} of "
-                f"the effort limit of {self._owners(overloaded)}."
+                f"This load is too much: at home it needs {need:.0%} of the effort limit of "
+                f"{self._owners(overloaded)}."
             )
-        return real
 
-    def _effort_doubts(self) -> list[str]:
-        doubts = []
-        if not any(body.mass for body in self.compiled.mechanism.masses.values()):
-            doubts.append(
+    def _effort_warnings(self) -> list[str]:
+        warnings = []
+        if not has_masses(self.compiled.mechanism):
+            warnings.append(
                 "The model has no masses, so the efforts that this motion needs are not known. "
                 "Play it slowly at first."
             )
-        if not self.kept.all():
-            doubts.append(
-                f"The effort limit of {self._owners(~self.kept)} is taken for a placeholder and "
-                "not kept, since the robot breaks such a limit at rest at home. State the real "
+        if not self.enforced.all():
+            warnings.append(
+                f"The effort limit of {self._owners(~self.enforced)} is taken for a placeholder "
+                "and not kept, since the robot breaks such a limit at rest at home. State the real "
                 "ones: until then, ik_node plays this only with enforce_limits off."
             )
-        if (tight := self.kept & ~self.kept_heavy).any():
-            doubts.append(
-                f"The effort limit of {self._owners(tight)} leaves no room for a machine "
-                f"{HEAVIER - 1:.0%} heavier, even at home. It is kept for the drawn masses only."
+        nominal_only = self.enforced & ~self._enforced_if_heavy
+        if nominal_only.any():
+            warnings.append(
+                f"The effort limit of {self._owners(nominal_only)} leaves no room for a machine "
+                f"{HEAVIER - 1:.0%} heavier, even at home. It is kept for the nominal masses only."
             )
-        return doubts
+        return warnings
 
     def _owners(self, chosen: Array) -> str:
-        return listed("actuator", [self.allowance.limits[i].owner for i in np.flatnonzero(chosen)])
+        return listed("actuator", [self.dynamic.limits[i].owner for i in np.flatnonzero(chosen)])

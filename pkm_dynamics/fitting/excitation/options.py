@@ -1,4 +1,4 @@
-"""The choices that go with an excitation."""
+"""The user's choices for an excitation, with their defaults and ranges."""
 
 from __future__ import annotations
 
@@ -9,22 +9,28 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.timing.planned_path import RATE
 
-DURATION, SCALE = 15.0, 0.5
+DURATION = 15.0
+SCALE = 0.5
 _RANGES = {"duration": (5.0, 90.0, "s"), "rate": (20.0, 10_000.0, "Hz")}
 
 
 @dataclass(frozen=True)
 class ExciteOptions:
-    """`Robot.excite` explains these."""
+    """The checked options of `Robot.excite`.
+
+    The motion lasts `duration` seconds, has `rate` samples a second, and goes the fraction `scale`
+    of the way from home to each limit.
+    """
 
     duration: float = DURATION
     scale: float = SCALE
     rate: float = RATE
 
     def __post_init__(self) -> None:
-        PlanOptions(scale=self.scale)  # which checks it
+        PlanOptions(scale=self.scale)  # refuses a scale out of range
         for name, (least, most, unit) in _RANGES.items():
-            if not least <= (value := finite(name, getattr(self, name), ())) <= most:
+            value = finite(name, getattr(self, name), ())
+            if not least <= value <= most:
                 raise InputError(
                     f"{name} must lie between {least:g} and {most:g} {unit}, not {value:g}."
                 )

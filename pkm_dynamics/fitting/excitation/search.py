@@ -1,7 +1,8 @@
-"""Grow the motion out of standstill, by changes that are allowed and make it say more.
+"""Choose the spline's control points by a greedy random search, starting from standstill.
 
-Each change pulls a few neighbouring points towards a random pose. The motion is within its limits
-at every step, so an odd workspace or a home on a limit needs no care of its own.
+Each trial pulls a few neighbouring points towards a random pose, and is kept if it lowers the total
+variance of the base parameters. The motion is within its limits after every trial. So an oddly
+shaped workspace, or a home on a limit, needs no special care.
 """
 
 from __future__ import annotations
@@ -9,89 +10,124 @@ from __future__ import annotations
 import numpy as np
 
 from pkm_dynamics.errors import InputError, listed
-from pkm_dynamics.fitting.excitation.information import Information, doubt, gram
+from pkm_dynamics.fitting.excitation.information import (
+    BaseRegressor,
+    information_matrix,
+    total_variance,
+)
 from pkm_dynamics.fitting.excitation.limits import ExcitationLimits
-from pkm_dynamics.fitting.excitation.spline import Spline
-from pkm_dynamics.solver.results import Motion, select_samples
+from pkm_dynamics.fitting.excitation.spline import RestToRestSpline
+from pkm_dynamics.fitting.identification.signals import LEAST_TRAVEL
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
 _POSES = 300
-_LEAST_TRAVEL = 2e-3  # in rad, or as a share of the robot's size
-_SWEEPS = (4, 2, 1, 3, 1, 2, 1, 4, 2, 1, 1, 1)
-"""A change pulls on the points that are nearer to its middle than this."""
-_PULLS = 2.0 * 0.55 ** np.arange(7)  # a point may lie beyond the pose: the spline stays short of it
-_CHECKED, _STRIDE = 8, 2  # samples in a span, and which of them go into the regressor
-_FILL = 0.96
+_MOST_DRAWS = 4 * _POSES
+_RETREATS = (1.0, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015)
+"""The shares of a random offset that are tried in turn, until the robot may stand there."""
+_SWEEP_WIDTHS = (4, 2, 1, 3, 1, 2, 1, 4, 2, 1, 1, 1)
+"""In each sweep, a trial moves the control points that are nearer to its middle than this. Wide
+trials add slow, large motions, and narrow ones add quick motions."""
+_PULLS = 2.0 * 0.55 ** np.arange(7)
+"""The shares of the way to the pose that are tried. A B-spline stays short of its control points,
+so the first go beyond the pose."""
+_CHECKS_PER_SPAN = 8
+_REGRESSOR_STRIDE = 2  # every so many of the checked samples go into the regressor
+_UTILISATION = 0.96
 """The share of what is allowed that the search uses. The rest covers peaks between samples."""
 
 
-def allowed_poses(caution: ExcitationLimits) -> tuple[Array, Array]:
-    """Return random offsets from home at which the robot may stand, and the joint values there."""
-    m, reach, random = caution.compiled.mechanism, caution.reach, np.random.default_rng(0)
-    offsets, joints = [0 * caution.compiled.home_task], [reach.home.position]
-    for _ in range(4 * _POSES):
-        shares = random.beta(0.5, 0.5, len(reach.up))  # mostly near the ends
-        furthest = reach.offset(shares * (reach.up + reach.down) - reach.down)
-        for share in (1.0, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015):
-            position = caution.resting(caution.compiled.home_task + share * furthest)
+def allowed_poses(limits: ExcitationLimits) -> tuple[Array, Array]:
+    """Return random poses at which the robot may stand, or refuse a robot that has no room.
+
+    The results are the offsets from home (poses, coordinates) and the positions (poses, joints).
+    """
+    home = limits.compiled.home_task
+    reach = limits.reach
+    random = np.random.default_rng(0)
+    offsets = [np.zeros_like(home)]
+    positions = [reach.at_home.position[0]]
+    for _ in range(_MOST_DRAWS):
+        shares = random.beta(0.5, 0.5, len(reach.travel_up))  # mostly near 0 and 1
+        travel = shares * (reach.travel_up + reach.travel_down) - reach.travel_down
+        furthest = reach.offset_for(travel)
+        for share in _RETREATS:
+            position = limits.joints_at_rest(home + share * furthest)
             if position is not None:
                 offsets.append(share * furthest)
-                joints.append(position)
+                positions.append(position)
                 break
         if len(offsets) == _POSES:
             break
-    travel = (np.ptp(joints, axis=0) / m.open_tree.units)[m.driven]
-    names = list(m.description.drives)
-    if stuck := [names[i] for i in m.working if travel[i] < _LEAST_TRAVEL]:
+    _check_travel(limits, np.array(positions))
+    return np.array(offsets), np.array(positions)
+
+
+def _check_travel(limits: ExcitationLimits, positions: Array) -> None:
+    """Refuse poses over which an actuator moves too little for `identify` to accept the log."""
+    mechanism = limits.compiled.mechanism
+    travel = (np.ptp(positions, axis=0) / mechanism.open_tree.units)[mechanism.driven]
+    names = list(mechanism.description.drives)
+    if stuck := [names[i] for i in mechanism.working if travel[i] < LEAST_TRAVEL]:
         raise InputError(
-            f"{m.description.source}: {listed('actuator', stuck)} can hardly move from home within "
-            f"{caution.scale:.0%} of the way to the limits and singularities. Raise the scale, "
-            "check the limits on position and effort, or choose a home with more room."
+            f"{mechanism.description.source}: {listed('actuator', stuck)} can hardly move from "
+            f"home within {limits.scale:.0%} of the way to the limits and singularities. Raise the "
+            "scale, check the limits on position and effort, or choose a home with more room."
         )
-    return np.array(offsets), np.array(joints)
 
 
-class Search:
-    """`points` are those of the best spline so far."""
+class ControlPointSearch:
+    """One run of the search. It keeps the best control points so far, and their regressor.
 
-    def __init__(self, caution: ExcitationLimits, information: Information, spline: Spline) -> None:
-        self._caution, self._information, self._spline = caution, information, spline
-        self.points = np.zeros((spline.count, len(spline.home)))
-        home = caution.reach.home
-        Y = information.regressor(home.position[None], home.velocity[None], home.acceleration[None])
-        self._Y = np.tile(Y, (spline.spans, _CHECKED // _STRIDE, 1, 1))
-        self._samples = spline.spans * _CHECKED // _STRIDE
-        self._gram = gram(self._Y)
-        self._doubt = doubt(self._gram / self._samples)
+    A trial changes only a few spans, so only those are solved again.
+    """
+
+    def __init__(
+        self, limits: ExcitationLimits, regressor: BaseRegressor, spline: RestToRestSpline
+    ) -> None:
+        self._limits = limits
+        self._regressor = regressor
+        self._spline = spline
+        self._points = np.zeros((spline.point_count, len(spline.home)))
+        per_span = _CHECKS_PER_SPAN // _REGRESSOR_STRIDE
+        self._sample_count = spline.span_count * per_span
+        # Shape (spans, samples of a span, actuators, base parameters):
+        self._Y = np.tile(
+            regressor.along(limits.reach.at_home), (spline.span_count, per_span, 1, 1)
+        )
+        self._information = information_matrix(self._Y)
+        self._variance = total_variance(self._information / self._sample_count)
 
     def run(self, offsets: Array, seed: int) -> Array:
-        """Return the points after all sweeps, each along the whole motion."""
+        """Return the control points after all sweeps. `offsets` are the poses to pull towards."""
         random = np.random.default_rng(seed)
-        for width in _SWEEPS:
-            for middle in random.permutation(np.arange(0, len(self.points), width)):
-                self._try(int(middle), width, random.choice(offsets))
-        return self.points
+        for width in _SWEEP_WIDTHS:
+            for middle in random.permutation(np.arange(0, len(self._points), width)):
+                self._trial(int(middle), width, random.choice(offsets))
+        return self._points
 
-    def _try(self, middle: int, width: int, offset: Array) -> None:
-        """Pull as far as is allowed, and keep that if it helps."""
-        distance = np.abs(np.arange(len(self.points)) - middle)
-        bump = np.where(distance < width, np.cos(np.pi / 2 * distance / width) ** 2, 0.0)
-        first, last = np.flatnonzero(bump)[[0, -1]]
-        spans = self._spline.spans_of(first, last)
-        t = self._spline.times(spans, _CHECKED)
-        change = bump[:, None] * (offset - self.points)
+    def _trial(self, middle: int, width: int, offset: Array) -> None:
+        """Pull the points about `middle` towards `offset` as far as is allowed, if that helps."""
+        distance = np.abs(np.arange(len(self._points)) - middle)
+        hann_window = np.where(distance < width, np.cos(np.pi / 2 * distance / width) ** 2, 0.0)
+        moved = np.flatnonzero(hann_window)
+        spans = self._spline.spans_of(moved[0], moved[-1])
+        t = self._spline.times(spans, _CHECKS_PER_SPAN)
+        change = hann_window[:, None] * (offset - self._points)
         for pull in _PULLS:
-            points = self.points + pull * change
-            rows = self._caution.rows(t, self._spline.states(points, t), _FILL)
-            if rows is not None:
-                self._keep_if_better(
-                    points, spans, select_samples(rows, slice(None, None, _STRIDE))
-                )
+            points = self._points + pull * change
+            motion = self._limits.solve_within(t, self._spline.states(points, t), _UTILISATION)
+            if motion is not None:
+                self._keep_if_better(points, spans, motion)
                 return
 
-    def _keep_if_better(self, points: Array, spans: slice, state: Motion) -> None:
-        Y = self._information.regressor(state.position, state.velocity, state.acceleration)
-        changed = self._gram - gram(self._Y[spans]) + gram(Y)
-        if (found := doubt(changed / self._samples)) < self._doubt:
-            self.points, self._gram, self._doubt = points, changed, found
+    def _keep_if_better(self, points: Array, spans: slice, motion: Motion) -> None:
+        """Adopt `points` if they lower the variance. `motion` is theirs over the changed spans."""
+        Y = self._regressor.along(motion, slice(None, None, _REGRESSOR_STRIDE))
+        information = self._information - information_matrix(self._Y[spans]) + information_matrix(Y)
+        variance = total_variance(information / self._sample_count)
+        if variance < self._variance:
+            self._points = points
+            self._information = information
+            self._variance = variance
             self._Y[spans] = Y.reshape(self._Y[spans].shape)

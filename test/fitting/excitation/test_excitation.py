@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from limited import MASS, gantry, with_limits
-from machines import Machine, error_on
+from machines import Machine, error_on, fitted_robot
 
 import models
 import pkm_dynamics as pkm
@@ -13,7 +13,7 @@ from checks import compiled_of, driven, near
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.fitting.excitation.excitation import Excitation
 from pkm_dynamics.fitting.excitation.options import ExciteOptions
-from pkm_dynamics.fitting.excitation.spline import Spline
+from pkm_dynamics.fitting.excitation.spline import RestToRestSpline
 from pkm_dynamics.trajectory.names import ACCELERATION, VELOCITY
 
 pytestmark = pytest.mark.filterwarnings("error::pkm_dynamics.PkmWarning")
@@ -97,13 +97,13 @@ def test_a_robot_with_no_room_is_refused(tmp_path):
 
 
 def test_it_beats_the_demo_and_random_motions_within_the_same_limits(irsbot2, excitation):
-    quality, best = excitation.information.quality, excitation.quality
+    quality, best = excitation.regressor.quality, excitation.quality
     assert quality(irsbot2.solve(irsbot2.demo())).condition > 20 * best.condition
     compiled, t = compiled_of(irsbot2), np.linspace(0, 15, 1000)
-    spline = Spline(compiled.home_task, 15.0)
+    spline = RestToRestSpline(compiled.home_task, 15.0)
     for seed in range(3):
-        points = np.random.default_rng(seed).uniform(-1, 1, (spline.count, 2))
-        while (motion := excitation.caution.rows(t, spline.states(points, t), 1.0)) is None:
+        points = np.random.default_rng(seed).uniform(-1, 1, (spline.point_count, 2))
+        while (motion := excitation.limits.solve_within(t, spline.states(points, t))) is None:
             points *= 0.95
         plain = quality(motion)
         assert plain.condition > 3 * best.condition
@@ -113,7 +113,7 @@ def test_it_beats_the_demo_and_random_motions_within_the_same_limits(irsbot2, ex
 def test_a_noisy_log_of_it_predicts_another_motion(irsbot2, excitation, tmp_path):
     machine = Machine(irsbot2, seed=1)
     log = machine.log(machine.follow(irsbot2.solve(excitation.trajectory())))
-    fitted = pkm.load(irsbot2.identify(log).save(tmp_path)[0])
+    fitted = fitted_robot(irsbot2.identify(log), tmp_path)
     other = machine.run(seed=2, seconds=4, t=np.arange(0, 4, 0.02))
     assert error_on(irsbot2, other) > 0.1
     assert error_on(fitted, other) < 0.01
