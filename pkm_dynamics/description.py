@@ -91,12 +91,25 @@ class Joint:
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """A joint that the URDF leaves out. It joins two links, with one axis fixed in each."""
+    """A joint that the URDF leaves out. It joins two links, with one axis fixed in each.
+
+    A revolute or prismatic closure has a coordinate, as a `Joint` has whose parent is the first
+    frame and whose child is the second: the turn of the second frame about the axis, or its travel
+    along the axis. It is zero where the two frames coincide. The limits bound that coordinate, and
+    an absent limit is infinite. Damping and friction act on it, or on a spherical closure's turning
+    about any axis. Other kinds of closure have none of these.
+    """
 
     name: str
     kind: str
     frames: tuple[str, str]
     axes: tuple[Array, Array]
+    lower: float = -np.inf
+    upper: float = np.inf
+    max_velocity: float = np.inf
+    max_acceleration: float = np.inf
+    damping: float = 0.0
+    friction: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
