@@ -1,10 +1,22 @@
-"""What the node tests send, and how they judge what comes back."""
+"""What the node tests send, and how they judge what comes back.
+
+Starting the nodes is most of a node test's time. So one test often runs several `check_…` functions
+on the same nodes. A shared fixture would keep its nodes running beside other workers' node tests.
+"""
 
 import numpy as np
 from builtin_interfaces.msg import Duration
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Transform, Twist
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import (
+    JointTrajectory,
+    MultiDOFJointTrajectory,
+    MultiDOFJointTrajectoryPoint,
+)
 
 from checks import HOME_Z, mechanism_of
 from tools.rig import seconds
@@ -27,36 +39,91 @@ def waypoints(*points, frame=""):
 
 
 class Player:
-    """A running ik_node and dynamics_node, with their topics recorded."""
+    """An ik_node and a dynamics_node, with their topics recorded.
 
-    def __init__(self, rig, namespace="", robot="irsbot2", dynamics=None, **parameters):
-        self.rig, self.namespace, prefix = rig, namespace, f"/{namespace}" * bool(namespace)
-        self.states = rig.record(JointState, f"{prefix}/joint_states")
-        self.torques = rig.record(JointState, f"{prefix}/feedforward_torques")
+    `dynamics` has the parameters of the latter, or is False for none. With `wait=False`, start
+    other nodes meanwhile, and then call `wait_until_ready`.
+    """
+
+    def __init__(self, rig, namespace="", robot="irsbot2", dynamics=None, wait=True, **parameters):
+        self.rig = rig
+        self.namespace = namespace
+        self.prefix = f"/{namespace}" if namespace else ""
+        self.states = rig.record(JointState, f"{self.prefix}/joint_states")
+        self.torques = rig.record(JointState, f"{self.prefix}/feedforward_torques")
+        self.plans = rig.record(JointTrajectory, f"{self.prefix}/actuator_trajectory")
+        self.statuses = rig.record(DiagnosticStatus, f"{self.prefix}/motion_status")
         self.ik = rig.start("ik_node", namespace, robot=robot, **{"resume_wait": 0, **parameters})
-        self.dynamics = rig.start("dynamics_node", namespace, robot=robot, **(dynamics or {}))
-        rig.until(lambda: self.states and self.torques, "the nodes to start")
-        rig.await_status("ik_node", namespace)
-        self.publisher = rig.publisher(MultiDOFJointTrajectory, f"{prefix}/platform_trajectory")
+        self.dynamics = None
+        if dynamics is not False:
+            self.dynamics = rig.start("dynamics_node", namespace, robot=robot, **(dynamics or {}))
+        if wait:
+            self.wait_until_ready()
+
+    def wait_until_ready(self):
+        topic = f"{self.prefix}/platform_trajectory"
+        self.publisher = self.rig.publisher(MultiDOFJointTrajectory, topic)
+        self.rig.until(lambda: self.states and (self.torques or not self.dynamics), "the nodes")
+        self.rig.await_status("ik_node", self.namespace)
+
+    def count(self, name):
+        """Return how many goals ik_node has received, accepted or refused."""
+        return int(self.rig.status("ik_node", self.namespace)[name])
 
     def send(self, message):
         """Return ik_node's status once it has accepted or refused `message`."""
 
         def answers():
-            status = self.rig.status("ik_node", self.namespace)
-            return int(status["accepted"]) + int(status["refused"])
+            return self.count("accepted") + self.count("refused")
 
         before = answers()
         self.publisher.publish(message)
         self.rig.until(lambda: answers() > before, "an answer")
         return self.rig.status("ik_node", self.namespace)
 
+    def stop(self):
+        """Call the service, and return whether it succeeded."""
+        return self.rig.call(Trigger, f"{self.prefix}/stop", Trigger.Request()).success
+
+    def event(self, number, *states):
+        """Wait until a goal is in one of the `states`. Return the values, and `why`."""
+
+        def found():
+            every = ({v.key: v.value for v in s.values} | {"why": s.message} for s in self.statuses)
+            return [s for s in every if s["id"] == str(number) and s["state"] in states]
+
+        self.rig.until(found, f"number {number} to be {states}", timeout=60)
+        return found()[0]
+
     def rest(self, state="idle"):
         """Return the joint state once the robot stands."""
         self.rig.await_status("ik_node", self.namespace, state=state)
+        return self._next_states()
+
+    def finish(self):
+        """Return the joint state once the newest goal has finished. This is sooner than `rest`."""
+        self.event(self.count("received"), "finished")
+        return self._next_states()
+
+    def return_home(self):
+        """Move an IRSBot-2 home and forget what was recorded, for the next check."""
+        self.send(waypoints((0.3, 0, 0)))
+        self.finish()
+        self.states.clear()
+        self.torques.clear()
+        self.plans.clear()
+        self._next_states()
+
+    def _next_states(self):
         count = len(self.states)
         self.rig.until(lambda: len(self.states) > count + 5, "more joint states")
         return self.states[-1]
+
+
+def set_parameter(rig, node, name, value):
+    """Return the result, with `successful` and `reason`."""
+    request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+    return rig.call(SetParameters, f"{node}/set_parameters", request).results[0]
 
 
 def platform(robot, state):

@@ -23,6 +23,10 @@ from rclpy.context import Context
 from pkm_dynamics.ros.common.messages import nanoseconds
 from pkm_dynamics.ros.common.spinner import Spinner
 
+_EXIT_TIMEOUT = 20.0
+_MATCHING_TIME = 0.3
+"""The seconds in which a subscriber that we have discovered learns of us too. Nothing tells."""
+
 
 class Process:
     """A started program and its log."""
@@ -45,11 +49,19 @@ class Process:
         return self._log.read_text(errors="replace")
 
     def stop(self, how: int = signal.SIGINT) -> int:
-        """Signal its process group, as a terminal would, and return its exit status."""
+        """Signal it, and return its exit status."""
+        self.send_signal(how)
+        return self.wait()
+
+    def send_signal(self, how: int) -> None:
+        """Signal its process group, as a terminal would, if it still runs."""
         if self.popen.poll() is None:
             os.killpg(self.popen.pid, how)
+
+    def wait(self) -> int:
+        """Return the exit status of a process that has been told to end. Kill it if it hangs."""
         try:
-            return self.popen.wait(20)
+            return self.popen.wait(_EXIT_TIMEOUT)
         except subprocess.TimeoutExpired:
             os.killpg(self.popen.pid, signal.SIGKILL)
             return self.popen.wait()
@@ -75,6 +87,7 @@ class Rig(ExitStack):
         self.callback(self.node.destroy_node)
         self._spinner = Spinner(self.node)
         self.processes: list[Process] = []
+        self.callback(self._stop_all)
         self._diagnostics = {"": self.record(DiagnosticArray, "diagnostics")}
 
     def __enter__(self) -> Rig:
@@ -85,22 +98,24 @@ class Rig(ExitStack):
         node: str,
         namespace: str = "",
         environment: dict[str, str] | None = None,
+        remap: dict[str, str] | None = None,
         **parameters: Any,
     ) -> Process:
-        """Start one of our nodes."""
+        """Start one of our nodes, without waiting for it. `remap` renames its topics."""
         file = self.folder / f"{len(self.processes)}.yaml"
         parameters = {"use_sim_time": False, **parameters}
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         if namespace not in self._diagnostics:
             self._diagnostics[namespace] = self.record(DiagnosticArray, f"/{namespace}/diagnostics")
         options = ["--ros-args", "--params-file", str(file), "-r", f"__ns:=/{namespace}"]
+        for old, new in (remap or {}).items():
+            options += ["-r", f"{old}:={new}"]
         return self.run([sys.executable, "-m", f"pkm_dynamics.ros.{node}", *options], environment)
 
     def run(self, command: list[str], environment: dict[str, str] | None = None) -> Process:
         """Start any program in this domain. It is stopped when the block ends."""
         log = self.folder / f"{len(self.processes)}.log"
         self.processes.append(Process(command, log, {**self._environment, **(environment or {})}))
-        self.callback(self.processes[-1].stop)
         return self.processes[-1]
 
     def record(self, kind: type, topic: str, qos: Any = 10_000, raw: bool = False) -> list[Any]:
@@ -109,13 +124,18 @@ class Rig(ExitStack):
         self.node.create_subscription(kind, topic, received.append, qos, raw=raw)
         return received
 
-    def publisher(self, kind: type, topic: str, listeners: int = 1) -> Any:
-        """Return a publisher, once it has its listeners."""
-        publisher = self.node.create_publisher(kind, topic, 1000)
-        count = publisher.get_subscription_count
-        self.until(lambda: count() >= listeners, f"a listener on {topic}")
-        self.spin(0.3)  # for the listener to learn of us as well
+    def publisher(self, kind: type, topic: str) -> Any:
+        """Return a publisher, once it has a subscriber."""
+        [publisher] = self.publishers({topic: kind})
         return publisher
+
+    def publishers(self, kinds: dict[str, type]) -> list[Any]:
+        """Return a publisher for each topic, once all have a subscriber."""
+        made = [self.node.create_publisher(kind, topic, 1000) for topic, kind in kinds.items()]
+        for topic, publisher in zip(kinds, made, strict=True):
+            self.until(publisher.get_subscription_count, f"a subscriber of {topic}")
+        self.spin(_MATCHING_TIME)
+        return made
 
     def call(self, kind: Any, service: str, request: Any) -> Any:
         """Call a service and return its response."""
@@ -157,6 +177,13 @@ class Rig(ExitStack):
         """Listen for a while."""
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() >= end, "time to pass", seconds + 60)
+
+    def _stop_all(self) -> None:
+        """Interrupt all processes at once, as `ros2 launch` does, and wait for them."""
+        for process in self.processes:
+            process.send_signal(signal.SIGINT)
+        for process in self.processes:
+            process.wait()
 
     def _claim_domain(self) -> int:
         """Return a domain that no other rig on this machine is using."""

@@ -8,32 +8,33 @@ import pytest
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import WrenchStamped
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
 
 from checks import HOLDING, near, standard
-from topics import Player, waypoints
+from topics import Player, set_parameter, waypoints
 
 
-def test_payload_and_wrench_change_at_run_time(rig, irsbot2):
-    markers, player = rig.record(MarkerArray, "effort_markers", 1), Player(rig)
+def test_the_load_changes_at_run_time_and_feedforward_outlasts_ctrl_c(rig, irsbot2):
+    commands = rig.record(Float64MultiArray, "effort_commands")
+    player = Player(rig)
+    check_payload_and_wrench_change_at_run_time(rig, player, irsbot2)
+    for name, nothing in (("payload_mass", 0.0), ("wrench", [0.0] * 6)):
+        assert set_parameter(rig, "dynamics_node", name, nothing).successful
+    check_feedforward_lasts_until_an_interrupted_motion_is_at_rest(rig, player, irsbot2, commands)
+
+
+def check_payload_and_wrench_change_at_run_time(rig, player, irsbot2):
+    markers = rig.record(MarkerArray, "effort_markers", 1)
     model = standard(irsbot2)
     model.place(model.home)
     J = model.platform_rows(irsbot2.home.platform_pose)(model.home, False)[1]
     loaded = model.efforts(model.home, 0 * model.home, 0 * model.home, 3 * 9.81 * J[2])
 
-    def set_mass(mass):
-        request = SetParameters.Request(
-            parameters=[Parameter("payload_mass", value=mass).to_parameter_msg()]
-        )
-        return rig.call(SetParameters, "dynamics_node/set_parameters", request).results[0]
-
-    assert not set_mass(-1.0).successful
-    assert set_mass(3.0).successful
+    assert not set_parameter(rig, "dynamics_node", "payload_mass", -1.0).successful
+    assert set_parameter(rig, "dynamics_node", "payload_mass", 3.0).successful
     rig.until(lambda: np.allclose(player.torques[-1].effort, loaded), "the loaded torque")
     lift, publisher = WrenchStamped(), rig.publisher(WrenchStamped, "wrench")
     lift.wrench.force.z = 3 * 9.81
@@ -45,8 +46,7 @@ def test_payload_and_wrench_change_at_run_time(rig, irsbot2):
     assert {m.header.frame_id for m in markers[-1].markers} == {"limb1_body1", "limb2_body1"}
 
 
-def test_feedforward_lasts_until_an_interrupted_motion_is_at_rest(rig, irsbot2):
-    commands, player = rig.record(Float64MultiArray, "effort_commands"), Player(rig)
+def check_feedforward_lasts_until_an_interrupted_motion_is_at_rest(rig, player, irsbot2, commands):
     player.send(waypoints((2, 0.3, 0.3)))
     rig.until(lambda: abs(player.states[-1].velocity[0]) > 0.1, "motion")
     for node in (player.dynamics, player.ik):
@@ -58,27 +58,38 @@ def test_feedforward_lasts_until_an_interrupted_motion_is_at_rest(rig, irsbot2):
     near(commands[-1].data, model.efforts(q, 0 * q, 0 * q))
 
 
-@pytest.mark.parametrize("policy", ["hold", "zero"])
-def test_what_is_commanded_when_joint_states_stop(rig, irsbot2, policy):
-    commands = rig.record(Float64MultiArray, "effort_commands")
-    player = Player(rig, dynamics={"on_timeout": policy})
+def test_what_is_commanded_when_joint_states_stop_or_are_of_another_robot(rig, irsbot2):
+    player = Player(rig, dynamics=False, wait=False)
+    listeners = {
+        "hold": {"on_timeout": "hold"},
+        "zero": {"on_timeout": "zero"},
+        "other": {"robot": "irsbot2_compact"},
+    }
+    to_ik_node = {topic: f"/{topic}" for topic in ("joint_reference", "kept_load_note")}
+    commands = {}
+    torques = {}
+    for name, parameters in listeners.items():
+        commands[name] = rig.record(Float64MultiArray, f"/{name}/effort_commands")
+        torques[name] = rig.record(JointState, f"/{name}/feedforward_torques")
+        rig.start("dynamics_node", name, remap=to_ik_node, **parameters)
+    player.wait_until_ready()
+    rig.until(lambda: torques["hold"] and torques["zero"], "torques")
+    rig.until(
+        lambda: "different robot" in rig.status("dynamics_node", "other").get("message", ""),
+        "the other robot's node to refuse",
+    )
+    assert not torques["other"]
+
     player.send(waypoints((2, 0.3, 0.3)))
     rig.until(lambda: abs(player.states[-1].velocity[0]) > 0.1, "motion")
     player.ik.stop(signal.SIGKILL)
     rig.spin(1.0)
-    rig.await_status("dynamics_node", state="timed out")
     model = standard(irsbot2)
-    stamp = player.torques[-1].header.stamp
-    q = model.from_ours(next(s.position for s in player.states if s.header.stamp == stamp))
-    near(commands[-1].data, model.efforts(q, 0 * q, 0 * q) * (policy == "hold"))
-
-
-def test_dynamics_node_gives_no_torque_for_a_different_robot(rig):
-    torques = rig.record(JointState, "feedforward_torques")
-    rig.start("ik_node", robot="irsbot2_compact")
-    rig.start("dynamics_node")
-    rig.until(lambda: "different robot" in rig.status("dynamics_node").get("message", ""), "it")
-    assert not torques
+    for policy in ("hold", "zero"):
+        rig.await_status("dynamics_node", policy, state="timed out")
+        stamp = torques[policy][-1].header.stamp
+        q = model.from_ours(next(s.position for s in player.states if s.header.stamp == stamp))
+        near(commands[policy][-1].data, model.efforts(q, 0 * q, 0 * q) * (policy == "hold"))
 
 
 def test_dynamics_node_outlives_malformed_states(rig, irsbot2):

@@ -1,6 +1,7 @@
 """ik_node and dynamics_node as processes, over DDS."""
 
 import signal
+import sys
 from itertools import pairwise
 
 import numpy as np
@@ -9,22 +10,21 @@ import pytest
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Path
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
+from std_msgs.msg import String
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from checks import HOLDING, HOME_Z, driven, near, paper_motion, standard
-from pkm_dynamics.ros.common.messages import nanoseconds
+from pkm_dynamics.ros.common.messages import nanoseconds, stamp
 from pkm_dynamics.ros.common.node import LATCHED
-from tools.rig import seconds
-from topics import Player, assert_no_jump, platform, waypoints
+from topics import Player, assert_no_jump, platform, set_parameter, waypoints
 
 
 def test_the_papers_motion_closes_every_loop_and_has_exact_torques(rig, irsbot2):
-    plans = rig.record(JointTrajectory, "actuator_trajectory")
     paths = rig.record(Path, "planned_path", LATCHED)
-    player = Player(rig, rate=1000.0)
+    player = Player(rig, rate=1000.0, trajectory_efforts=True)
     near(player.torques[0].effort, [HOLDING] * 2)
     for attempt in range(1, 4):  # a machine that stalls shifts the motion against its stamp
         logged, sender = len(player.ik.log), rig.start("trajectory_node", lead_in=0.0)
@@ -38,28 +38,46 @@ def test_the_papers_motion_closes_every_loop_and_has_exact_torques(rig, irsbot2)
     near(max(pose.pose.position.z for pose in paths[-1].poses), HOME_Z + 0.45, 0, 1e-3)
 
     model, torques = standard(irsbot2), {nanoseconds(m.header.stamp): m for m in player.torques}
-    start = nanoseconds(plans[-1].header.stamp)
+    start = nanoseconds(player.plans[-1].header.stamp)
     played = [s for s in player.states if 0 < nanoseconds(s.header.stamp) - start < 1e9]
     assert len(played) > 50
     for state in played:
         assert tuple(state.name) == irsbot2.joint_names
-        q, stamp = model.from_ours(state.position), nanoseconds(state.header.stamp)
+        q = model.from_ours(state.position)
+        when = nanoseconds(state.header.stamp)
         model.place(q)
         near(model.constraints()[0], 0)
-        c = paper_motion(0.25, 0.45, t=np.array([(stamp - start) / 1e9])).columns
+        c = paper_motion(0.25, 0.45, t=np.array([(when - start) / 1e9])).columns
         pose, rate, change = ([c[f"{p}x"][0], 0, c[f"{p}z"][0], 0, 0, 0] for p in ("", "v", "a"))
         exact = model.solve(q, model.platform_rows(np.r_[pose, 1]), rate, change)
         near(q, exact[0], 0, 1e-7)
-        near(torques[stamp].effort, model.efforts(*exact), 0, 1e-6 * 3002)
-        assert tuple(torques[stamp].name) == irsbot2.actuator_names
+        near(torques[when].effort, model.efforts(*exact), 0, 1e-6 * 3002)
+        assert tuple(torques[when].name) == irsbot2.actuator_names
+
+    player.plans.clear()
+    check_joint_trajectory_controller_would_accept_the_plans(player, irsbot2, efforts=True)
     assert [process.stop() for process in (sender, player.ik, player.dynamics)] == [0, 0, 0]
 
 
-def test_a_new_trajectory_replaces_the_old_and_a_refused_one_does_not(rig, irsbot2):
-    player = Player(rig)
-    assert player.send(waypoints((3, 0.3, 0.2)))["accepted"] == "1"
-    rig.until(lambda: platform(irsbot2, player.states[-1])[0] > 0.03, "motion")
-    assert player.send(waypoints((1.5, -0.1, 0.3), (3, -0.2, 0.1)))["accepted"] == "2"
+def test_goals_are_awaited_replaced_and_stopped(rig, irsbot2):
+    player = Player(rig, dynamics=False)
+    check_a_future_stamp_is_waited_for(player, irsbot2)
+    for check in (
+        check_a_new_trajectory_replaces_the_old_and_a_refused_one_does_not,
+        check_a_flood_ends_at_the_last_goal,
+        check_a_stop_brakes_short_of_the_goal,
+        check_joint_trajectory_controller_would_accept_the_plans,
+    ):
+        player.return_home()
+        check(player, irsbot2)
+
+
+def check_a_new_trajectory_replaces_the_old_and_a_refused_one_does_not(player, irsbot2):
+    accepted = player.count("accepted")
+    assert player.send(waypoints((3, 0.3, 0.2)))["accepted"] == str(accepted + 1)
+    player.rig.until(lambda: platform(irsbot2, player.states[-1])[0] > 0.03, "motion")
+    replacement = waypoints((1, -0.1, 0.3), (2, -0.2, 0.1))
+    assert player.send(replacement)["accepted"] == str(accepted + 2)
     zero_quaternion, stale, empty = (waypoints((1, 0, 0)) for _ in range(3))
     zero_quaternion.points[0].transforms[0].rotation.w = 0.0
     stale.header.stamp.sec, empty.points[0].transforms = 5, []
@@ -79,46 +97,43 @@ def test_a_new_trajectory_replaces_the_old_and_a_refused_one_does_not(rig, irsbo
     assert_no_jump(player.states)
 
 
-def test_a_future_stamp_is_waited_for(rig, irsbot2):
-    player, message = Player(rig), waypoints((0.5, 0.05, 0))
-    message.header.stamp.sec = start = player.states[-1].header.stamp.sec + 4
+def check_a_future_stamp_is_waited_for(player, irsbot2):
+    message = waypoints((0.3, 0.05, 0))
+    start = nanoseconds(player.rig.node.get_clock().now().to_msg()) + 2 * 10**9
+    message.header.stamp = stamp(start)
     assert player.send(message)["state"] == "waiting"
-    near(platform(irsbot2, player.rest())[0], 0.05)
-    moving = [seconds(s) for s in player.states if any(s.velocity)]
+    near(platform(irsbot2, player.finish())[0], 0.05)
+    moving = [nanoseconds(s.header.stamp) for s in player.states if any(s.velocity)]
     assert min(moving) >= start
 
 
-def test_a_flood_ends_at_the_last_goal(rig, irsbot2):
-    player = Player(rig)
+def check_a_flood_ends_at_the_last_goal(player, irsbot2):
+    received = player.count("received")
     for i in range(150):
         player.publisher.publish(waypoints((1.5, 0.1 * np.sin(i), 0.1)))
-        rig.spin(0.002)
-    rig.await_status("ik_node", received=150)
-    near(platform(irsbot2, player.rest()), [0.1 * np.sin(149), 0, HOME_Z + 0.1])
+        player.rig.spin(0.002)
+    player.rig.await_status("ik_node", received=received + 150)
+    near(platform(irsbot2, player.finish()), [0.1 * np.sin(149), 0, HOME_Z + 0.1])
     assert_no_jump(player.states)
 
 
-def test_stop(rig, irsbot2):
-    plans = rig.record(JointTrajectory, "actuator_trajectory")
-    player = Player(rig)
+def check_a_stop_brakes_short_of_the_goal(player, irsbot2):
     player.send(waypoints((6, 0.3, 0.2)))
-    rig.until(lambda: platform(irsbot2, player.states[-1])[0] > 0.02, "motion")
-    assert rig.call(Trigger, "stop", Trigger.Request()).success
+    player.rig.until(lambda: platform(irsbot2, player.states[-1])[0] > 0.02, "motion")
+    assert player.stop()
     end = player.rest("stopped")
     assert platform(irsbot2, end)[0] < 0.25
     assert not any(end.velocity)
-    near(plans[-1].points[-1].positions, np.array(end.position)[driven(irsbot2)])
+    near(player.plans[-1].points[-1].positions, np.array(end.position)[driven(irsbot2)])
     assert_no_jump(player.states)
 
 
-@pytest.mark.parametrize("efforts", [False, True])
-def test_joint_trajectory_controller_would_accept_the_plan(rig, irsbot2, efforts):
-    plans = rig.record(JointTrajectory, "actuator_trajectory")
-    player = Player(rig, trajectory_efforts=efforts)
+def check_joint_trajectory_controller_would_accept_the_plans(player, irsbot2, efforts=False):
+    plans = player.plans
     player.send(waypoints((1, 0.1, 0.1), (2, 0, 0)))
     player.send(waypoints((1, 0, 0)))
-    rig.call(Trigger, "stop", Trigger.Request())
-    rig.until(lambda: len(plans) >= 3, "the plans")
+    player.stop()
+    player.rig.until(lambda: len(plans) >= 3, "the plans")
     for plan in plans:
         assert tuple(plan.joint_names) == irsbot2.actuator_names
         times = [nanoseconds(point.time_from_start) for point in plan.points]
@@ -132,52 +147,67 @@ def test_joint_trajectory_controller_would_accept_the_plan(rig, irsbot2, efforts
         near(plans[0].points[-1].effort, [HOLDING] * 2)
 
 
-def test_the_payload_counts_against_the_limits(rig):
-    player = Player(rig, dynamics={"payload_mass": 2000.0})
-    rig.spin(1.0)
-    assert "effort limit" in player.send(waypoints((5, 0.1, 0)))["message"]
-
-
 def test_sim_time_that_pauses_and_jumps(rig, irsbot2):
-    from rosgraph_msgs.msg import Clock
-
     states = rig.record(JointState, "joint_states")
     rig.start("ik_node", use_sim_time=True, resume_wait=0)
-    clock = rig.publisher(Clock, "/clock")
-    sender = rig.publisher(type(waypoints()), "platform_trajectory")
+    kinds = {"/clock": Clock, "platform_trajectory": MultiDOFJointTrajectory}
+    clock, sender = rig.publishers(kinds)
 
     def run(start, steps):
         for tick in range(steps):
-            message = Clock()
-            message.clock.sec, message.clock.nanosec = divmod(start * 10**9 + tick * 10**7, 10**9)
-            clock.publish(message)
+            clock.publish(Clock(clock=stamp(start * 10**9 + tick * 2 * 10**7)))
             rig.spin(0.01)
 
     rig.await_status("ik_node", state="idle")
-    run(100, 20)
+    run(100, 10)
     sender.publish(waypoints((2, 0.2, 0)))
     rig.await_status("ik_node", accepted=1)
-    run(101, 80)
+    run(101, 40)
     rig.spin(0.5)
     paused = platform(irsbot2, states[-1])[0]
     rig.spin(0.5)
     assert 0.01 < paused == platform(irsbot2, states[-1])[0] < 0.15
-    run(5, 40)
-    run(9000, 300)
+    run(5, 20)
+    run(9000, 100)
     near(platform(irsbot2, states[-1])[0], 0.2)
     x = np.array([platform(irsbot2, state)[0] for state in states])
     assert -1e-9 < np.diff(x).min() < np.diff(x).max() < 0.2 * 0.25
 
 
-def test_killed_peers_are_replaced_without_a_jump(rig, irsbot2):
+def test_killed_peers_are_replaced_with_no_jump_and_no_loss_of_the_payload(rig, irsbot2):
     player = Player(rig)
+    check_the_payload_outlives_dynamics_node_unless_another_is_given(rig, player)
+    check_the_pose_outlives_ik_node(rig, player, irsbot2)
+
+
+def check_the_payload_outlives_dynamics_node_unless_another_is_given(rig, player):
+    notes = rig.record(String, "kept_load_note", LATCHED)
+    assert set_parameter(rig, "dynamics_node", "payload_mass", 3.0).successful
+    rig.until(lambda: not np.allclose(player.torques[-1].effort, HOLDING), "the loaded torque")
+    rig.until(lambda: notes and "payload_mass" in notes[-1].data, "ik_node to keep the note")
+    loaded = np.array(player.torques[-1].effort)
+    process = player.dynamics
+    for parameters, share, outcome in (({}, 1, "restored"), ({"payload_mass": 6}, 2, "replaces")):
+        process.stop(signal.SIGKILL)
+        rig.spin(0.3)
+        player.torques.clear()
+        process = rig.start("dynamics_node", **parameters)
+        rig.until(lambda: len(player.torques) > 50, "torques again")
+        expected = HOLDING + share * (loaded - HOLDING)
+        near([m.effort for m in player.torques], [expected] * len(player.torques))
+        assert "payload_mass was 3.0" in process.log
+        assert outcome in process.log
+
+
+def check_the_pose_outlives_ik_node(rig, player, irsbot2):
+    remembered = rig.record(JointState, "last_joint_states", LATCHED)
     player.send(waypoints((1, 0.1, 0.1)))
-    player.rest()
-    player.dynamics.stop(signal.SIGKILL)
-    rig.spin(0.3)
-    count = len(player.torques)
-    rig.start("dynamics_node")
-    rig.until(lambda: len(player.torques) > count + 50, "torques again")
+    end = player.finish()
+
+    def pose_is_remembered():
+        return remembered and np.allclose(remembered[-1].position, end.position, rtol=0, atol=1e-9)
+
+    rig.until(pose_is_remembered, "dynamics_node to remember the pose", timeout=20)
     player.ik.stop(signal.SIGKILL)
     rig.spin(0.3)
     count = len(player.states)
@@ -188,12 +218,25 @@ def test_killed_peers_are_replaced_without_a_jump(rig, irsbot2):
 
 
 def test_two_robots_in_namespaces(rig, robots):
-    left, right = Player(rig, "left"), Player(rig, "right", "delta")
-    rig.start("trajectory_node", "right", robot="delta", repeat=True, lead_in=0.0)
-    rig.until(lambda: int(rig.status("ik_node", "right")["accepted"]) >= 2, "a repeat")
+    left = Player(rig, "left", dynamics={"payload_mass": 2000.0}, wait=False)
+    right = Player(rig, "right", "delta", wait=False)
+    left.wait_until_ready()
+    right.wait_until_ready()
+    check_trajectory_node_repeats_until_a_stop(rig, right, "delta")
+    # The payload counts against the limits.
+    assert "effort limit" in left.send(waypoints((5, 0.1, 0)))["message"]
     assert not any(any(state.velocity) for state in left.states)
     assert any(any(state.velocity) for state in right.states)
     assert tuple(right.torques[-1].name) == robots("delta").actuator_names
+
+
+def check_trajectory_node_repeats_until_a_stop(rig, player, robot):
+    rig.start("trajectory_node", player.namespace, robot=robot, repeat=True, lead_in=0.0)
+    player.event(1, "finished")
+    player.event(2, "accepted")
+    assert player.stop()
+    sent = rig.await_status("trajectory_node", player.namespace, state="done")["sent"]
+    player.event(sent, "stopped", "refused")
 
 
 def test_all_start_together_on_an_empty_cache_with_the_sender_first(rig, irsbot2, tmp_path):
@@ -211,10 +254,18 @@ def test_all_start_together_on_an_empty_cache_with_the_sender_first(rig, irsbot2
     assert rig.status("ik_node")["accepted"] == "1"
 
 
-@pytest.mark.parametrize(
-    ("parameters", "cause"), [({"robot": "dleta"}, "'delta'"), ({"rate": 0}, "'rate'")]
-)
-def test_a_wrong_parameter_ends_the_node_with_its_cause(rig, parameters, cause):
-    process = rig.start("ik_node", **parameters)
-    assert process.popen.wait(120) == 1
-    assert cause in process.log
+def test_a_wrong_parameter_ends_the_node_with_its_cause(rig):
+    causes = {
+        "robot:=dleta": "'delta'",
+        "rate:=0": "'rate'",
+        "use_sim_time:=3": "use_sim_time",
+        "rate:=[1, a]": "ROS cannot start",
+        "start_from:=here": "'start_from'",
+    }
+    command = [sys.executable, "-m", "pkm_dynamics.ros.ik_node", "--ros-args", "-p"]
+    processes = {setting: rig.run([*command, setting]) for setting in causes}
+    for setting, process in processes.items():
+        assert process.popen.wait(120) == 1
+        assert "error: " in process.log
+        assert causes[setting] in process.log
+        assert "Traceback" not in process.log

@@ -1,17 +1,20 @@
-"""ik_node with a machine's encoders."""
+"""The nodes with a machine's encoders."""
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import PoseStamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory, MultiDOFJointTrajectory
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint, MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from checks import HOME_Z, driven, near
+from geared import ARMS, geared_plotter, holding_torques, tool_position
+from pkm_dynamics.ros.common.messages import xyz
 from topics import platform, waypoints
 
 
@@ -58,3 +61,31 @@ def test_it_starts_from_the_encoders_and_stops_when_they_disagree(rig, irsbot2):
     timer.cancel()
     says("no usable reading")
     rig.await_status("ik_node", state="stopped")
+
+
+def test_the_turns_of_a_geared_motor_count_in_every_node(rig, tmp_path):
+    ratio = 160
+    robot = str(geared_plotter(tmp_path, ratio))
+    measured = rig.record(PoseStamped, "platform_pose")
+    commanded = rig.record(PoseStamped, "commanded_pose")
+    torques = rig.record(JointState, "/apart/feedforward_torques")
+    rig.start("fk_node", robot=robot)
+    rig.start("ik_node", robot=robot, start_from="encoders", encoder_timeout=60.0)
+    rig.start("dynamics_node", "apart", robot=robot)  # to hear the motors alone, and not ik_node
+
+    motors = ["left_shoulder_motor", "right_shoulder_motor"]
+    reading = JointState(name=motors, position=(ratio * ARMS).tolist())
+    point = JointTrajectoryPoint(positions=reading.position)
+    reference = JointTrajectory(joint_names=motors, points=[point])
+    encoders = rig.node.create_publisher(JointState, "actuator_states", 1)
+    references = rig.node.create_publisher(JointTrajectory, "/apart/joint_reference", 1)
+    rig.node.create_timer(0.02, lambda: encoders.publish(reading))
+    rig.node.create_timer(0.02, lambda: references.publish(reference))
+    rig.until(lambda: measured and commanded and torques, "all three nodes")
+    for first in (measured[0], commanded[0]):
+        near(xyz(first.pose.position), tool_position(ARMS))
+    near(torques[0].effort, holding_torques(ARMS) / ratio)
+
+    reading.position[0] += 6 * np.pi  # three whole turns, and over 0.1 rad at the arm
+    fault = "left_shoulder_motor is 18.8 rad from its command"
+    rig.until(lambda: fault in rig.status("ik_node").get("message", ""), "the fault")
