@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 from casadi import SX
@@ -12,12 +14,24 @@ from pkm_dynamics.kinematics.gimbal import Gimbal
 STICTION_SPEED = 1e-6
 """Below this speed, in rad/s or m/s, Coulomb friction falls linearly to zero."""
 
+DryFriction = Callable[[float | SX, SX], SX]
+"""A law of Coulomb friction: from its limit, and a joint's rate or a ball's three, to the effort.
 
-def friction(joint: Joint, rate: SX, coulomb: SX | None = None) -> SX:
-    """Return the effort that overcomes viscous friction, and Coulomb friction if none is given."""
-    if coulomb is None:
-        coulomb = joint.friction * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
-    return joint.damping * rate + coulomb
+The simulation passes its own, by which it finds every place that can stick. So all Coulomb friction
+must go through the law that is given.
+"""
+
+
+def dry_friction(limit: float | SX, rate: SX) -> SX:
+    """Return the effort that overcomes Coulomb friction. It fades below `STICTION_SPEED`."""
+    if rate.numel() > 1:
+        return limit * ball_direction(rate)
+    return limit * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
+
+
+def friction(joint: Joint, rate: SX, dry: DryFriction = dry_friction) -> SX:
+    """Return the effort that overcomes viscous and Coulomb friction."""
+    return joint.damping * rate + dry(joint.friction, rate)
 
 
 def spring(joint: Joint, value: SX) -> SX:
@@ -32,10 +46,12 @@ def rotor_inertia(description: Description, name: str) -> float:
     return geared + description.urdf.joints[name].armature
 
 
-def ball_friction(description: Description, gimbal: Gimbal, w: SX) -> SX:
+def ball_friction(
+    description: Description, gimbal: Gimbal, w: SX, dry: DryFriction = dry_friction
+) -> SX:
     """Return the moment that overcomes a ball's friction, which is the same about every axis."""
     viscous, coulomb = (_mean(description, gimbal, name) for name in ("damping", "friction"))
-    return viscous * w + coulomb * ball_direction(w)
+    return viscous * w + dry(coulomb, w)
 
 
 def ball_direction(w: SX) -> SX:

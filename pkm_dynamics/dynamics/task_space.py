@@ -11,24 +11,24 @@ from casadi import SX
 
 from pkm_dynamics.description import Joint
 from pkm_dynamics.dynamics import joint_efforts, recursion
+from pkm_dynamics.dynamics.joint_efforts import DryFriction, dry_friction
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.linear import LeastSquares
 from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.symbolic import constant
 
 
 class TaskSpace:
     """The dynamics at one configuration, with one load.
 
-    `coulomb` prescribes the Coulomb friction of some variables, as for a joint that sticks.
+    `dry` is the law of Coulomb friction.
     """
 
-    def __init__(
-        self, embedding: Embedding, load: SX, coulomb: dict[int, SX] | None = None
-    ) -> None:
-        self._coulomb = coulomb or {}
+    def __init__(self, embedding: Embedding, load: SX, dry: DryFriction = dry_friction) -> None:
+        self._dry = dry
         self.embedding, self.mechanism = embedding, embedding.mechanism
         self.load = LoadSymbols.of(load, constant(self.mechanism.platform.pose))
         self.HF = embedding.task_jacobians[0]
@@ -53,15 +53,7 @@ class TaskSpace:
 
     def friction_forces(self, rates: SX) -> SX:
         """Return Q̄, the friction in each joint."""
-        m, motion = self.mechanism, TreeMotion(self.embedding.pose, rates)
-        wrenches = {k: SX.zeros(6) for k in range(GROUND, len(m.tree.joints))}
-        for gimbal in m.gimbals:
-            w, _ = gimbal.relative_motion(motion)
-            add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w))
-        forces = recursion.joint_forces(motion, wrenches)
-        for joint, v, _ in self._joints():
-            forces[v] += joint_efforts.friction(joint, rates[v], self._coulomb.get(v))
-        return forces
+        return friction_forces(self.mechanism, TreeMotion(self.embedding.pose, rates), self._dry)
 
     def tree_forces(self, rates: SX, accelerations: SX) -> SX:
         """Return the effort that each variable needs, in the separated limbs and the platform."""
@@ -125,6 +117,19 @@ class TaskSpace:
         for joint, home in zip(m.description.urdf.moving, m.home.tolist(), strict=True):
             if (k := m.joint_index.get(joint.name)) is not None:
                 yield joint, m.tree.variables[k][0], home + configuration[m.tree.coordinates[k]]
+
+
+def friction_forces(m: Mechanism, motion: TreeMotion, dry: DryFriction) -> SX:
+    """Return Q̄, the effort along each variable that overcomes all friction."""
+    wrenches = {k: SX.zeros(6) for k in range(GROUND, len(m.tree.joints))}
+    for gimbal in m.gimbals:
+        w, _ = gimbal.relative_motion(motion)
+        add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w, dry))
+    forces = recursion.joint_forces(motion, wrenches)
+    for name, k in m.joint_index.items():
+        v = m.tree.variables[k][0]
+        forces[v] += joint_efforts.friction(m.description.urdf.joints[name], motion.rates[v], dry)
+    return forces
 
 
 def add_couple(wrenches: dict[int, SX], gimbal: Gimbal, moment: SX) -> None:

@@ -6,6 +6,7 @@ import casadi as ca
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import function
+from pkm_dynamics.dynamics.joint_efforts import dry_friction
 from pkm_dynamics.dynamics.loads import LOAD_SIZE
 from pkm_dynamics.dynamics.task_space import TaskSpace
 from pkm_dynamics.embedding.embedding import Embedding
@@ -56,7 +57,7 @@ class CollocationNode:
         load = self.settings.split(inputs[self.question.size :])["load"]
         embedding = Embedding(m, asked["configuration"])
         dynamics = TaskSpace(
-            embedding, load, dict(zip(rubbing, ca.vertsplit(asked["friction"]), strict=True))
+            embedding, load, lambda limit, w: dry_friction(limit, w) if w.numel() > 1 else SX(0)
         )
         V_t, HF, J = asked["velocity"], dynamics.HF, embedding.ik_jacobian()
         dV_t, inverse = (
@@ -65,6 +66,7 @@ class CollocationNode:
         )
         step, rates = embedding.newton_step().compound, embedding.rates(V_t)
         improved, rows = m.tree.advance(asked["configuration"], step), HF[rubbing, :].T
+        dV_t -= inverse.solve(rows @ asked["friction"])
         answer = self.answer.join(
             configuration=improved,
             error=ca.norm_2(step),
