@@ -355,7 +355,7 @@ class Robot:
     def _undriven(
         self, position: ArrayLike | None, load: Load | None, name: str = "position"
     ) -> SolverState:
-        """Return a cursor that finds no efforts, and so may cross output singularities."""
+        """Return a solver that finds no efforts, and so may cross output singularities."""
         return stand_at(SolverState(self._compiled, Options(load, driven=False)), position, name)
 
     def _task_rate(self, velocity: ArrayLike | None) -> Array:

@@ -65,7 +65,7 @@ class PlainIteration:
         self._step = Evaluator.of(inputs, [*outputs, joint_position(mechanism, aimed)])
 
     def __call__(self, solver: SolverState, goal: Array, nested: bool) -> History:
-        """Iterate from the cursor's configuration to the task coordinates `goal`."""
+        """Iterate from the solver's configuration to the task coordinates `goal`."""
         mechanism, configuration = solver.compiled.mechanism, solver.configuration.copy()
         solver.aim(goal)
         if status := solver.step():

@@ -28,7 +28,7 @@ from pkm_dynamics.planning.timing.scaled_limits import (
     JOINTS,
     SPEED,
 )
-from pkm_dynamics.planning.timing.topp import UNBOUNDED, Constraints
+from pkm_dynamics.planning.timing.topp import UNBOUNDED, RateConstraints
 from pkm_dynamics.spatial.numeric import Array
 
 _STILL, _ACCELERATING, _FORWARD, _BACKWARD, _DOUBLE_SPEED = range(5)
@@ -69,7 +69,7 @@ class _PlatformPath(NamedTuple):
         """The speed at ṡ = 1, shape (points,)."""
         return np.maximum(np.linalg.norm(self.tangent, axis=1), _TINY)
 
-    def acceleration_within(self, limit: Array) -> Constraints:
+    def acceleration_within(self, limit: Array) -> RateConstraints:
         """Return a polygon inside the circle that bounds the acceleration along and across."""
         speed = self.speed
         along = np.sum(self.tangent * self.curvature, axis=1) / speed
@@ -80,7 +80,7 @@ class _PlatformPath(NamedTuple):
         inertia = np.outer(speed, np.cos(normals))
         quadratic = np.outer(along, np.cos(normals)) + np.outer(across, np.sin(normals))
         chord_distance = np.outer(limit, np.full(len(normals), np.cos(normals[0])))
-        return Constraints(
+        return RateConstraints(
             inertia, quadratic, np.zeros_like(inertia), below=chord_distance, above=chord_distance
         )
 
@@ -129,7 +129,7 @@ class PathConstraints:
         self._speed_limits = self._speed_limits_along(segment)
         self._curvature_rates = metric.norm(np.diff(path_states[:, 2], axis=0)) / np.diff(self.s)
 
-    def within(self, fractions: Array) -> tuple[Constraints, Array]:
+    def within(self, fractions: Array) -> tuple[RateConstraints, Array]:
         """Return the constraints, and the highest ṡ² at each point.
 
         `fractions`, of shape (points, limits), say how much of each limit each point may use.
@@ -142,7 +142,7 @@ class PathConstraints:
         for path, limit in ((self._linear, ACCELERATION), (self._angular, ANGULAR_ACCELERATION)):
             if np.isfinite(self._limits.values[limit]):
                 parts.append(path.acceleration_within(allowed[:, limit]))
-        constraints = Constraints.joined(parts)
+        constraints = RateConstraints.joined(parts)
 
         typical_dds = _typical_acceleration(constraints)
         highest_dds = UNBOUNDED
@@ -151,7 +151,7 @@ class PathConstraints:
             start_time = max(self._ramp, _QUICKEST_START)
             highest_dds = min(float(np.median(highest_ds)) / start_time, UNBOUNDED)
             typical_dds = highest_dds
-        constraints = Constraints.joined([constraints, _dds_within(highest_dds, len(self.s))])
+        constraints = RateConstraints.joined([constraints, _dds_within(highest_dds, len(self.s))])
         return constraints, np.minimum(highest_ds, self._jerk_limited_ds(typical_dds)) ** 2
 
     def _speed_limits_along(self, segment: PathSegment) -> Array:
@@ -170,21 +170,21 @@ class PathConstraints:
         by_turning = allowed[:, ANGULAR_SPEED] / self._angular.speed
         return np.column_stack([by_joints, by_speed, by_turning]).min(axis=1)
 
-    def _joint_constraints(self, allowed: Array) -> Constraints:
+    def _joint_constraints(self, allowed: Array) -> RateConstraints:
         """Return the constraints of the joints' limits on acceleration and effort."""
 
         def margin_below(static: Array) -> Array:
             whole = self._limits.margin_below(static)
             return np.clip(allowed + static, _LEAST_MARGIN * whole, whole)
 
-        of_all = Constraints(
+        of_all = RateConstraints(
             self._inertia,
             self._quadratic,
             self._viscous,
             below=margin_below(self._static),
             above=margin_below(-self._static),
         )
-        return Constraints(*(field[:, ~self._limits.is_velocity] for field in of_all))
+        return RateConstraints(*(field[:, ~self._limits.is_velocity] for field in of_all))
 
     def _jerk_limited_ds(self, typical_dds: float) -> Array:
         """Return the ṡ at which changes of curvature are as gentle as the ramps.
@@ -239,15 +239,15 @@ def _solve_trials(
     return _TrialResults(*map(by_trial, zip(*kept, strict=True)))
 
 
-def _typical_acceleration(constraints: Constraints) -> float:
+def _typical_acceleration(constraints: RateConstraints) -> float:
     """Return the median, over the points, of the s̈ that the constraints allow from rest."""
     mean_margin = (constraints.above + constraints.below) / 2
     use_by_unit_dds = np.abs(constraints.inertia) / mean_margin
     return float(np.median(1 / use_by_unit_dds.max(axis=1, initial=1 / UNBOUNDED)))
 
 
-def _dds_within(highest: float, points: int) -> Constraints:
+def _dds_within(highest: float, points: int) -> RateConstraints:
     """Return the constraint |s̈| ≤ `highest`."""
     ones = np.ones((points, 1))
     zeros = np.zeros((points, 1))
-    return Constraints(ones, zeros, zeros, below=highest * ones, above=highest * ones)
+    return RateConstraints(ones, zeros, zeros, below=highest * ones, above=highest * ones)

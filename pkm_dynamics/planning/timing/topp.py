@@ -31,7 +31,7 @@ _PARALLEL = 1e-100
 """Stands in for zero in a divisor, for two lines that never meet."""
 
 
-class Constraints(NamedTuple):
+class RateConstraints(NamedTuple):
     """-below ≤ inertia s̈ + quadratic ṡ² + viscous ṡ ≤ above, each of shape (points, constraints).
 
     `below` and `above` are positive, so the robot can always creep along the path.
@@ -44,7 +44,7 @@ class Constraints(NamedTuple):
     above: Array
 
     @classmethod
-    def joined(cls, parts: Sequence[Constraints]) -> Constraints:
+    def joined(cls, parts: Sequence[RateConstraints]) -> RateConstraints:
         """Return the constraints of all `parts`, which have the same points."""
         return cls(*(np.hstack(fields) for fields in zip(*parts, strict=True)))
 
@@ -56,7 +56,9 @@ class _Lines(NamedTuple):
     offset: Array
 
 
-def topp(s: Array, constraints: Constraints, highest: Array, guess: Array | None = None) -> Array:
+def topp(
+    s: Array, constraints: RateConstraints, highest: Array, guess: Array | None = None
+) -> Array:
     """Return the greatest x = ṡ² at the points `s` that is zero at both ends.
 
     It meets the constraints and stays under `highest`. `guess` is the x of a similar problem, and
