@@ -90,5 +90,15 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 def listed(noun: str, names: Iterable[str]) -> str:
     """Return "link a", or "links a, b, c, d and 5 more"."""
     every = list(names)
-    more = f" and {len(every) - 4} more" if len(every) > 6 else ""
-    return f"{noun}{'s' if every[1:] else ''} {', '.join(every[:4] if more else every)}{more}"
+    return f"{noun}{'s' if every[1:] else ''} {_abridged(every)}"
+
+
+def quoted(names: Iterable[str]) -> str:
+    """Return "'a', 'b', 'c', 'd' and 5 more". A name that is repeated counts once."""
+    return _abridged([f"'{name}'" for name in dict.fromkeys(names)])
+
+
+def _abridged(names: list[str]) -> str:
+    if len(names) <= 6:
+        return ", ".join(names)
+    return f"{', '.join(names[:4])} and {len(names) - 4} more"

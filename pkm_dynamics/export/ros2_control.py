@@ -11,6 +11,8 @@ import yaml
 
 from pkm_dynamics.description import Joint
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
+from pkm_dynamics.formats.urdf.limits import write_limits
+from pkm_dynamics.formats.urdf.tree import urdf_from
 from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -48,10 +50,15 @@ def _address(source: Path) -> str:
 
 
 def _urdf(mechanism: Mechanism) -> Element:
-    """The model's own hardware is left out: it may be real, and would claim the same joints."""
+    """Return the URDF with mock hardware.
+
+    The model's own hardware is left out: it may be real, and would claim the same joints. The
+    limits that it stated move into <limit>.
+    """
     description = mechanism.description
     robot = parse_xml(description.urdf.xml, description.source)
     robot[:] = [part for part in robot if part.tag != "ros2_control"]
+    write_limits(robot, urdf_from(robot, description.source).joints, description.urdf.joints)
     system = SubElement(robot, "ros2_control", name="actuators", type="system")
     # Without `calculate_dynamics`, which refuses efforts and mistakes joint10 for joint1.
     SubElement(SubElement(system, "hardware"), "plugin").text = "mock_components/GenericSystem"
@@ -64,16 +71,21 @@ def _add_actuator(system: Element, joint: Joint, home: float) -> None:
     element = SubElement(system, "joint", name=joint.name)
     if joint.mimic:
         element.set("mimic", "false")  # or it may have no commands
-    bounds = {
-        "position": min(-joint.lower, joint.upper),
-        "velocity": joint.max_velocity,
-        "effort": joint.max_effort,
+    ranges = {
+        "position": (joint.lower, joint.upper),
+        "velocity": (-joint.max_velocity, joint.max_velocity),
+        "effort": (-joint.max_effort, joint.max_effort),
     }
-    for quantity, bound in bounds.items():
+    if joint.max_acceleration < np.inf:
+        ranges["acceleration"] = (-joint.max_acceleration, joint.max_acceleration)
+    for quantity, ends in ranges.items():
         command = SubElement(element, "command_interface", name=quantity)
-        if bound == np.inf:  # the URDF has a zero there, which would be enforced
+        for name, end in zip(("min", "max"), ends, strict=True):
+            if np.isfinite(end):
+                SubElement(command, "param", name=name).text = spelt(end)
+        if np.isinf(ends).all():  # the URDF has a zero there, which would be enforced
             SubElement(command, "limits", enable="false")
-    for quantity in bounds:
+    for quantity in ranges:
         state = SubElement(element, "state_interface", name=quantity)
         start = home if quantity == "position" else 0.0
         SubElement(state, "param", name="initial_value").text = spelt(start)

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.description import Description, Inertia, Joint, Urdf
 from pkm_dynamics.errors import PkmWarning
-from pkm_dynamics.formats.urdf.checks import NO_LIMIT
+from pkm_dynamics.formats.urdf.limits import write_limits
 from pkm_dynamics.formats.urdf.reader import drop_loop_tags, read_urdf_model
-from pkm_dynamics.formats.urdf.tree import ACCELERATION_LIMITS
 from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
@@ -41,9 +40,9 @@ def revised_urdf(description: Description, stated: Urdf) -> Element:
         old = stated.joints[element.attrib["name"]]
         new = urdf.joints[element.attrib["name"]]
         any_joint_moved |= _revise_placement(element, old, new)
-        _revise_limits(element, old, new)
         _revise_friction(element, old, new)
         _revise_mimic(element, old, new)
+    write_limits(robot, stated.joints, urdf.joints)
     if any_joint_moved:  # the URDF's own loop tags would close the loops in the old places
         drop_loop_tags(robot)
     return robot
@@ -86,24 +85,6 @@ def _revise_placement(joint: Element, old: Joint, new: Joint) -> bool:
     turned = _revise(joint, "origin", "rpy", old_angles, new_angles)
     tilted = new.kind != "fixed" and _revise(joint, "axis", "xyz", old.axis, new.axis)
     return shifted or turned or tilted
-
-
-def _revise_limits(joint: Element, old: Joint, new: Joint) -> None:
-    """Write the limits that have changed. In a URDF, a rate or an effort of zero is no limit."""
-    if (old.lower, old.upper) != (new.lower, new.upper):
-        joint.set("type", new.kind)
-        for key, value in (("lower", new.lower), ("upper", new.upper)):
-            _child(joint, "limit").set(key, spelt(np.clip(value, -NO_LIMIT, NO_LIMIT)))
-    for key in ("effort", "velocity", "acceleration"):
-        before = np.nan_to_num(getattr(old, f"max_{key}"), posinf=0)
-        after = np.nan_to_num(getattr(new, f"max_{key}"), posinf=0)
-        changed = _revise(joint, "limit", key, before, after)
-        if changed and key == "acceleration":  # no related attribute may contradict the new value
-            for other in set(ACCELERATION_LIMITS) - {key}:
-                _child(joint, "limit").attrib.pop(other, None)
-    for limit in joint.findall("limit"):  # urdfdom requires both attributes
-        limit.attrib.setdefault("effort", "0")
-        limit.attrib.setdefault("velocity", "0")
 
 
 def _revise_friction(joint: Element, old: Joint, new: Joint) -> None:

@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-Services = Mapping[str, Callable[[str], object]]
+Services = Mapping[str, Callable[[Any], object]]
 """For each request that a worker may `ask`, the function that answers it."""
 
 

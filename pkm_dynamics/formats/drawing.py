@@ -13,6 +13,9 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Closure, Coupling, Inertia, Model
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.accounting import (
+    NO_LIMIT,
+)
 from pkm_dynamics.formats.urdf.tree import urdf_from
 from pkm_dynamics.formats.xml.elements import add_joint, add_origin, spelt, unused
 from pkm_dynamics.spatial.numeric import Array, axis_rotation
@@ -20,7 +23,6 @@ from pkm_dynamics.spatial.numeric import Array, axis_rotation
 WORLD = "world"
 Z = np.array([0.0, 0.0, 1.0])
 _LOSSES: tuple[str, ...] = ("damping", "friction")
-_FAR = 1e16  # stands for a missing limit beside one that is given
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +50,6 @@ def placed(position: Array, rotation: Array | None = None) -> Array:
     if rotation is not None:
         pose[:3, :3] = rotation
     return pose
-
-
-def listed(names: Iterable[str]) -> str:
-    """Return the first few names, for a message."""
-    shown = [f"'{name}'" for name in dict.fromkeys(names)]
-    return ", ".join(shown[:8]) + (f" and {len(shown) - 8} more" if len(shown) > 8 else "")
 
 
 class Drawing:
@@ -166,7 +162,7 @@ class Drawing:
         SubElement(joint, "axis", xyz=spelt(direction))
         limit = {key: traits.get(f"max_{key}", 0.0) for key in ("effort", "velocity")}
         if limited:
-            limit.update(lower=traits.get("lower", -_FAR), upper=traits.get("upper", _FAR))
+            limit.update(lower=traits.get("lower", -NO_LIMIT), upper=traits.get("upper", NO_LIMIT))
         SubElement(joint, "limit", {key: spelt(value) for key, value in limit.items()})
         if losses := {key: spelt(traits[key]) for key in _LOSSES if key in traits}:
             SubElement(joint, "dynamics", losses)

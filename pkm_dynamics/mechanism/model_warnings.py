@@ -11,6 +11,7 @@ from pkm_dynamics.errors import listed
 from pkm_dynamics.mechanism.assembly.closing import EXACT
 from pkm_dynamics.mechanism.inertia_faults import inertia_faults
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.mechanism.topology.balls import has_hinge_rotors
 from pkm_dynamics.spatial.numeric import Array, unit
 
 _SLIP = (0.005, 0.05)
@@ -24,7 +25,7 @@ _OFF_AXIS = 0.02
 def model_warnings(m: Mechanism) -> list[str]:
     """Return one sentence for each kind of warning, with the links or joints concerned."""
     of_drawing = () if m.description.calibrated else (_uneven(m), _nearly_square(m))
-    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), *of_drawing)
+    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), _spread_rotors(m), *of_drawing)
     return [*m.warnings, *(warning for kind in found for warning in kind)]
 
 
@@ -36,6 +37,20 @@ def _no_inertia(m: Mechanism) -> Iterator[str]:
         yield (
             f"no moving link has a mass or an inertia, not even {description.platform}. The motion "
             "is solved, but the efforts are zero, apart from friction, springs and loads."
+        )
+
+
+def _spread_rotors(m: Mechanism) -> Iterator[str]:
+    """Three hinges at the end of a rod are one ball, even if they have rotors."""
+    balls = [
+        pair.name
+        for pair in m.linkage.pairs
+        if pair.hinges and has_hinge_rotors(m.description.urdf, pair.hinges.joints)
+    ]
+    if balls:
+        yield (
+            f"the three hinges that start at {listed('joint', balls)} are taken as a ball, "
+            "which has their mean armature about every axis."
         )
 
 

@@ -119,6 +119,7 @@ def test_every_number_can_change(tmp_path):
     assert copy.home == new.home
 
 
+@pytest.mark.filterwarnings("ignore:.*<mine> in <robot>:pkm_dynamics.PkmWarning")
 def test_the_rest_of_the_urdf_stays_and_meshes_are_found(files, tmp_path):
     path, urdf = files
     (tmp_path / "my meshes").mkdir()

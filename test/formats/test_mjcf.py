@@ -29,6 +29,8 @@ TREE = f"""
   <body name="crank" pos=".4 0 0" euler="0 0 70">{GEOM}<joint name="turn" ref="-15"/>
     <site name="pin" pos=".1 0 .1" euler="30 0 0"/><body pos="0 .1 0">{GEOM}<joint/></body></body>
 </worldbody>"""
+FRAME = '<frame pos="1 0 0"><geom name="g" size="1" mas="2"><load/></geom></frame>'
+FLEX = '<flexcomp name="f" dim="1" count="2 1 1" spacing="1 1 1"/>'
 EQUALITIES = """
 <tendon><fixed name="belt"><joint joint="hip" coef="2"/><joint joint="lift" coef="-3"/></fixed>
   <fixed name="cord"><joint joint="turn" coef=".5"/></fixed></tendon>
@@ -217,10 +219,14 @@ def test_an_included_mesh_gives_its_mass_and_is_shown_where_the_file_has_it(read
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('name="crank"', 'name="crank" gravcomp="1"', "gravity compensation of body 'crank'"),
+        ('name="crank"', 'name="crank" gravcomp="1"', "gravcomp of body 'crank'"),
         ('type="ball"', 'type="ball" stiffness="1"', "spring of ball or free joint 'socket'"),
-        ('name="belt"', 'name="belt" stiffness="1"', "spring of tendon 'belt'"),
-        ("<option", '<option viscosity="1"', "fluid"),
+        ('name="belt"', 'name="belt" stiffness="1"', "stiffness of tendon 'belt'"),
+        ("<option", '<option viscosity="1"', "option 'viscosity'"),
+        ('name="turn"', 'name="turn" margin=".1"', "margin of joint 'turn'"),
+        ('-9"/>', '-9"><flag actuation="disable"/></option>', "flag 'actuation'"),
+        ("</worldbody>", f"{FRAME}</worldbody>", ": 'mas' in <geom> 'g'; <load> in a <frame>"),
+        ("</worldbody>", f"{FLEX}</worldbody>", "every 'flex'"),
     ],
 )
 def test_what_is_not_modelled_warns(read, old, new, message):

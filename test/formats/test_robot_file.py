@@ -14,6 +14,7 @@ from models import Z, edit
 from pkm_dynamics.formats.robot_file.reader import read_description
 
 
+@pytest.mark.filterwarnings("ignore:.*<x> in <gazebo>:pkm_dynamics.PkmWarning")
 def test_foreign_tags_meshes_and_names(files, expected):
     file, urdf = files
     mesh = '<visual><geometry><mesh filename="package://no/such.stl"/></geometry></visual>'

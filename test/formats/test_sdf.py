@@ -251,7 +251,7 @@ def test_xacro_is_expanded(read):
         (link("b") + joint("j", "a", "b", axis="<limit><effort/></limit>"), "empty.*<effort>"),
         (link("b") + joint("j", "a", "b", "universal", xyz="<xyz>1 0 0</xyz>"), "<axis2> is miss"),
         (link("b") + joint("j", "a", "b", more="<axis2/>"), "'j': <axis2> is ignored"),
-        (link("b") + joint("j", "a", "b", "ball", LIMIT), "'j': a ball's spring and limits"),
+        (link("b") + joint("j", "a", "b", "ball", LIMIT), "<lower>, <upper> in <limit> at 'j'"),
         (link("b"), "no joints connect 'a', 'b'"),
     ],
 )

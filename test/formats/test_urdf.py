@@ -112,7 +112,8 @@ def test_what_robot_state_publisher_refuses_is_mended(read, tmp_path):
     link = visual('<capsule radius="1" length="2"/>', "<material/>") + visual("<box/>")
     joint = '<dynamics/><safety_controller k_position="1"/><x:y/>'
     text = arm(joint, link=f'{link}<inertial><mass value="1"/></inertial>', top="", more=red * 2)
-    (tmp_path / "out.urdf").write_text(xml := read(text).urdf.xml)
+    with pytest.warns(pkm.PkmWarning, match="<x:y> in <joint>"):
+        (tmp_path / "out.urdf").write_text(xml := read(text).urdf.xml)
     result = subprocess.run(["check_urdf", tmp_path / "out.urdf"], capture_output=True, check=True)
     assert result.stderr == b""
     assert [shape.tag for shape in ElementTree.fromstring(xml).findall(".//geometry/*")] == [
@@ -151,9 +152,12 @@ def test_a_model_with_no_shapes_is_drawn_with_sticks(read):
     ("text", "warning"),
     [
         (arm('<origin xyz="1 0 0"/><origin xyz="2 0 0"/>'), "given 2 times"),
-        (arm('<origin xyz="1 0 0" quat="0 1 0 0"/>'), "'quat' in <origin> is ignored"),
+        (arm('<origin xyz="1 0 0" quat="0 1 0 0"/>'), "'quat' in <origin> at 'j'"),
         (arm('<origin xyz="1 0 0"/><limit lower="1" upper="-1"/>'), "neither is used"),
-        (arm('<origin xyz="1 0 0"/>', link="<visual><inertial/></visual>"), "inside <visual>"),
+        (
+            arm('<origin xyz="1 0 0"/>', link="<visual><inertial/></visual>"),
+            "<inertial> in <visual>",
+        ),
         (arm('<origin xyz="1 0 0"/>') + '<link name="c"/>', "follows the top element"),
     ],
 )

@@ -28,7 +28,7 @@ LOOPS = {
     "gazebo_degrees": gazebo(f'<pose degrees="true">{LEFT} 0 0 90</pose>', "<xyz>1 0 0</xyz>"),
     "gazebo_model_axis": gazebo(
         f"<pose>{LEFT} 1 2 3</pose>",
-        "<xyz>0 1 0</xyz><use_parent_model_frame>true</use_parent_model_frame>",
+        '<xyz expressed_in="__model__">0 1 0</xyz>',
     ),
     "gazebo_relative": gazebo(
         '<pose relative_to="__model__" rotation_format="quat_xyzw">0 0 -0.6 1 2 3 4</pose>',
@@ -93,7 +93,7 @@ def test_no_loop_is_left_out_in_silence(tmp_path):
         assert not read_description(five_bar(tmp_path, LOOPS["gazebo"], loops=[])).closures
     with pytest.warns(pkm.PkmWarning, match="no link 'left_forarm'.*left out"):
         read_description(five_bar(tmp_path, LOOPS["isaac"].replace("left_fore", "left_for")))
-    with pytest.warns(pkm.PkmWarning, match="<drake:tendon_constraint> is not read"):
+    with pytest.warns(pkm.PkmWarning, match="<drake:tendon_constraint> in <robot>"):
         read_description(five_bar(tmp_path, "<drake:tendon_constraint/>"))
 
 

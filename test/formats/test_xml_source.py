@@ -28,6 +28,7 @@ XACRO = '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
         ('<robot><xacro:property name="n" value="a"/><link name="${n}"><x:y/></link></robot>', "a"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*left out, although:pkm_dynamics.PkmWarning")
 def test_sloppy_xml(read, text, name):
     urdf = read(text).urdf
     assert list(urdf.links) == [name]

@@ -11,10 +11,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pkm_dynamics.description import Description
-from pkm_dynamics.errors import warn
+from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.export.mjcf.chains import Names
 from pkm_dynamics.export.mjcf.meshes import stl_files
-from pkm_dynamics.formats.drawing import listed
 from pkm_dynamics.formats.urdf.visuals import draw_sticks
 from pkm_dynamics.formats.xml.elements import attribute, read_pose, spelt
 from pkm_dynamics.formats.xml.text import parse_xml
@@ -78,7 +77,7 @@ class Geoms:
         draw_sticks(bare, self._description.urdf)
         if lacking:
             warn(
-                f"{self._description.source}: meshes of {listed(lacking)} are left out, as they "
+                f"{self._description.source}: meshes of {quoted(lacking)} are left out, as they "
                 "are missing, or no readable STL or OBJ files."
             )
 

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from pkm_dynamics.description import Description
-from pkm_dynamics.errors import warn
+from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
 from pkm_dynamics.export.mjcf.bodies import PLATFORM, BodyTree, MjcfBody, PointEquality
 from pkm_dynamics.export.mjcf.chains import Freedom
@@ -18,7 +18,7 @@ from pkm_dynamics.export.mjcf.couplings import add_couplings
 from pkm_dynamics.export.mjcf.geoms import Geoms, placement
 from pkm_dynamics.export.mjcf.rods import tie_rods
 from pkm_dynamics.export.mjcf.settings import add_settings
-from pkm_dynamics.formats.drawing import listed, placed
+from pkm_dynamics.formats.drawing import placed
 from pkm_dynamics.formats.robot_file.reader import FORMAT
 from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -65,7 +65,7 @@ class _Writer:
         if self._altered:
             warn(
                 f"{self._description.source}: MuJoCo takes no missing or impossible inertia, so "
-                f"that of {listed(self._altered)} is raised. It will move otherwise there."
+                f"that of {quoted(self._altered)} is raised. It will move otherwise there."
             )
         return top
 
@@ -115,7 +115,7 @@ def _motors(description: Description, holding: Array) -> list[Element]:
             motors[-1].set("ctrlrange", spelt([-limit, limit]))
     if unlimited:
         warn(
-            f"{description.source}: the effort limits of {listed(unlimited)} are left out, "
+            f"{description.source}: the effort limits of {quoted(unlimited)} are left out, "
             "since the robot would fall at home."
         )
     return motors

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import importlib.util
-import os
 import re
 import tempfile
 from pathlib import Path
-from types import SimpleNamespace
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -15,17 +14,35 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.files import record_input
+from pkm_dynamics.formats.accounting import (
+    leave_out,
+    take,
+)
 from pkm_dynamics.formats.capped import WorkerError, run_capped
 from pkm_dynamics.formats.drawing import placed
-from pkm_dynamics.formats.xml.source import Includes
-from pkm_dynamics.formats.xml.text import write_xml
+from pkm_dynamics.formats.mjcf.source import MjcfSource
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, unit
 
 _UNUSED = ("invweight0", "acc0", "M0", "aabb", "rbound", "_user")  # so any value will do
 
 
-class MujocoModel(SimpleNamespace):
-    """The arrays of an mjModel under MuJoCo's names, with words for its codes."""
+class MujocoModel:
+    """The arrays of an mjModel under MuJoCo's names, with words for its codes.
+
+    An option is called `opt_NAME`. `flag_NAME` says whether a flag is not at its default. `changed`
+    has, for each field that differs from MuJoCo's default, the rows that do. A field that is read
+    is thereby taken, in the sense of `formats/accounting.py`.
+    """
+
+    def __init__(self, fields: dict[str, Any], changed: dict[str, list[int]]) -> None:
+        self._fields = fields
+        self.changed = changed
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._fields:  # an older release lacks it
+            raise AttributeError(name)
+        take(self, name)
+        return self._fields[name]
 
 
 def pose_of(position: Array, wxyz: Array) -> Array:
@@ -39,9 +56,12 @@ def compile_mjcf(top: Element, path: Path) -> MujocoModel:
         raise ModelError(f"{path}: reading MJCF needs MuJoCo: pip install 'pkm_dynamics[mjcf]'")
     with tempfile.TemporaryDirectory() as scratch:
         answer = Path(scratch, "model.npz")
+        source = MjcfSource(top, path, Path(scratch))
+        for plugin in source.plugins:
+            leave_out("plugin", plugin)
         job = {
-            "text": write_xml(top),
-            "folders": [str(folder) for folder in _folders(top, path)],
+            "plugins": source.plugins,
+            "folders": [str(folder) for folder in source.folders],
             "limits": {
                 "bodies": bounds.LINKS,
                 "geoms": bounds.SDF_AND_MJCF_SHAPES,
@@ -50,11 +70,12 @@ def compile_mjcf(top: Element, path: Path) -> MujocoModel:
             "answer": str(answer),
         }
         try:
-            run_capped(
+            changed = run_capped(
                 Path(__file__).with_name("worker.py"),
                 job,
                 seconds=bounds.MJCF_SECONDS,
                 memory=bounds.MJCF_MEMORY_BYTES,
+                services={"check": source.check_frames, "text without": source.write},
                 folder=path.resolve().parent,
                 quiet=True,
             )
@@ -69,27 +90,10 @@ def compile_mjcf(top: Element, path: Path) -> MujocoModel:
     for mesh in arrays["mesh_file"]:
         record_input(Path(mesh))
     for name, array in arrays.items():
-        if array.dtype.kind == "f" and not name.endswith(_UNUSED):
+        is_solver_option = name.startswith("opt_") and name != "opt_gravity"
+        if array.dtype.kind == "f" and not (name.endswith(_UNUSED) or is_solver_option):
             bound = np.inf if name.endswith("range") else 1e30
             if not np.all(np.abs(array) <= bound):
                 raise ModelError(f"{path}: MuJoCo's {name} holds a number that is not finite.")
-    return MujocoModel(**{k: v.tolist() if v.dtype.kind == "U" else v for k, v in arrays.items()})
-
-
-def _folders(top: Element, path: Path) -> list[Path]:
-    """Return the folders of the file and of all that it includes, whose sizes are checked."""
-    includes = Includes(path)
-    files, seen = [(path.resolve(), top)], set()
-    for file, element in files:
-        for part in (*element.iter("include"), *element.iterfind(".//asset/model")):
-            name = part.get("file", "")
-            places = (folder / name for folder in (path.resolve().parent, file.parent))
-            found = next((place.resolve() for place in places if os.path.exists(place)), None)
-            if found is None or found in seen:
-                continue
-            seen.add(found)
-            if found.suffix == ".mjb":  # binary, so only MuJoCo reads it
-                record_input(found)
-            else:
-                files.append((found, includes.read(found)))
-    return list(dict.fromkeys(file.parent for file, _ in files))
+    fields = {k: v.tolist() if v.dtype.kind == "U" else v for k, v in arrays.items()}
+    return MujocoModel(fields, changed)

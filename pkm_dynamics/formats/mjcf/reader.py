@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from pkm_dynamics.description import Inertia, Model
-from pkm_dynamics.errors import warn
+from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.formats.drawing import WORLD, Axis, Drawing, placed
 from pkm_dynamics.formats.mjcf.bases import fixed_bases, joints_of
 from pkm_dynamics.formats.mjcf.compiled import MujocoModel, compile_mjcf, pose_of
@@ -21,8 +21,15 @@ from pkm_dynamics.formats.mjcf.equalities import (
     read_coupling,
     read_loop,
 )
-from pkm_dynamics.formats.mjcf.joints import SCALAR, drives, traits
-from pkm_dynamics.formats.mjcf.omissions import warn_of_omissions
+from pkm_dynamics.formats.mjcf.inert import account_for_fields
+from pkm_dynamics.formats.mjcf.joints import (
+    SCALAR,
+    account_for_actuators,
+    drives,
+    is_drive,
+    switched_off,
+    traits,
+)
 from pkm_dynamics.formats.mjcf.visuals import add_geoms
 from pkm_dynamics.spatial.numeric import Array
 
@@ -36,7 +43,11 @@ def read_mjcf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
         top.get("model") or path.stem, path, [*m.body_name, *m.jnt_name, *m.site_name]
     )
     _name_all(drawing, m)
-    warn_of_omissions(m, path)
+    if len(m.weightless):
+        warn(
+            f"{path}: meshes are missing, so the mass that they give is left out of body "
+            f"{quoted(m.weightless)}. Add the mesh files, or an <inertial>."
+        )
     loops = _read_equalities(drawing, m)
     actuators = _actuators(drawing, m)
     coupled = [joint for coupling in drawing.couplings for joint in coupling.polynomials]
@@ -51,20 +62,26 @@ def read_mjcf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
     for loop in loops:
         if loop not in bases.values():
             add_loop(drawing, m, loop)
-    gravity = np.zeros(3) if "gravity" in m.disabled else m.gravity
+    gravity = np.where(m.flag_gravity, 0.0, m.opt_gravity)
+    account_for_actuators(m)
+    account_for_fields(m)
     return replace(drawing.model(), actuators=actuators, gravity=gravity)
 
 
 def _name_all(drawing: Drawing, m: MujocoModel) -> None:
     """Name what has no name, and sites that have a body's."""
     m.body_name[0] = WORLD
-    m.body_name = [name or drawing.new_name(f"body{i}") for i, name in enumerate(m.body_name)]
-    m.jnt_name = [
+    m.body_name[:] = [name or drawing.new_name(f"body{i}") for i, name in enumerate(m.body_name)]
+    m.jnt_name[:] = [
         name or drawing.new_name(f"{m.body_name[body]}_joint")
         for name, body in zip(m.jnt_name, m.jnt_bodyid, strict=True)
     ]
-    m.tendon_name = [name or f"tendon{i + 1}" for i, name in enumerate(m.tendon_name)]
-    m.eq_name = [name or drawing.new_name(f"equality{i + 1}") for i, name in enumerate(m.eq_name)]
+    for number, name in enumerate(m.tendon_name):
+        m.tendon_name[number] = name or f"tendon{number + 1}"
+    for number, name in enumerate(m.actuator_name):
+        m.actuator_name[number] = name or f"actuator{number + 1}"
+    for number, name in enumerate(m.eq_name):
+        m.eq_name[number] = name or drawing.new_name(f"equality{number + 1}")
     bodies = set(m.body_name)
     for site, name in enumerate(m.site_name):
         if name in bodies:
@@ -75,9 +92,9 @@ def _name_all(drawing: Drawing, m: MujocoModel) -> None:
 def _read_equalities(drawing: Drawing, m: MujocoModel) -> list[LoopEquality]:
     """Add the couplings, and return the equalities that close loops."""
     loops = []
-    switched_off = "equality" in m.disabled or "constraint" in m.disabled
+    all_off = switched_off(m, "equality") | switched_off(m, "constraint")
     for index, name in enumerate(m.eq_name):
-        if switched_off or not m.eq_active0[index]:
+        if not m.eq_active0[index] or all_off:
             drawing.notes.append(f"Equality '{name}' is not active, and is left out.")
         elif name.startswith(NO_SPIN):
             continue  # the analysis finds the rod again, and keeps it from spinning
@@ -93,7 +110,9 @@ def _read_equalities(drawing: Drawing, m: MujocoModel) -> list[LoopEquality]:
 def _actuators(drawing: Drawing, m: MujocoModel) -> tuple[str, ...]:
     """Return one joint for each actuator that drives a hinge or slide."""
     chosen: dict[str, None] = {}
-    for gears in drives(m):
+    for actuator, gears in enumerate(drives(m)):
+        if not is_drive(m, actuator):
+            continue
         joints = [m.jnt_name[joint] for joint in gears if m.jnt_type[joint] in SCALAR]
         if joints:
             name = next((j for j in joints if j not in chosen), joints[0])
@@ -101,7 +120,7 @@ def _actuators(drawing: Drawing, m: MujocoModel) -> tuple[str, ...]:
         if len(joints) > 1:
             drawing.notes.append(
                 f"One actuator drives {', '.join(joints)} through a tendon. Efforts are at the "
-                "joints, and its force range is not checked."
+                "joints, with no limit."
             )
     return tuple(chosen)
 

@@ -10,6 +10,12 @@ from pkm_dynamics import bounds
 from pkm_dynamics.description import Closure, Urdf
 from pkm_dynamics.errors import ModelError, suggest, warn
 from pkm_dynamics.files import peek_text
+from pkm_dynamics.formats.accounting import (
+    accounting,
+    leave_out,
+    take,
+    untaken,
+)
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.formats.urdf.compound_joints import AXES, BALL, Step, replace_by_chain
 from pkm_dynamics.formats.xml.elements import unused
@@ -28,11 +34,16 @@ def read_loop_file(
 ) -> tuple[list[Closure], tuple[str, ...], list[str]]:
     """Return the file's closures and motors, and notes on the joints that it retypes in `robot`."""
     fields = Field.read(path).mapping(required=("closed_loop",))
-    closures = _closures(fields, urdf)
-    notes = _retype(fields, urdf, robot)
+    with accounting(path):
+        closures = _closures(fields, urdf)
+        notes = _retype(fields, urdf, robot)
+        stated_motors = _items(fields, "name_mot")
+        for key, field in fields.items():
+            if untaken(field, [key]):
+                leave_out("key", key)
     moving = [j.attrib["name"] for j in robot.findall("joint") if j.get("type") != "fixed"]
     motors: list[str] = []
-    for motor in _items(fields, "name_mot"):
+    for motor in stated_motors:
         name = motor.text()  # a joint's name, or a part of the names of several
         found = [name] if name in moving else [joint for joint in moving if name in joint]
         if not found and name not in urdf.joints:
@@ -42,7 +53,10 @@ def read_loop_file(
 
 
 def _items(fields: dict[str, Field], key: str) -> list[Field]:
-    items = fields[key].items() if key in fields else []
+    if key not in fields:
+        return []
+    take(fields[key], key)
+    items = fields[key].items()
     if len(items) > bounds.LOOPS:
         raise fields[key].error(f"'{key}' has {len(items)} entries; the limit is {bounds.LOOPS}.")
     return items

@@ -8,15 +8,20 @@ import numpy as np
 
 from pkm_dynamics.description import Coupling
 from pkm_dynamics.errors import ModelError, suggest
+from pkm_dynamics.formats.accounting import (
+    take_all,
+)
 from pkm_dynamics.formats.drawing import WORLD, Axis
 from pkm_dynamics.formats.sdf.joints import SdfJoint
 from pkm_dynamics.formats.sdf.values import number, text_of
+from pkm_dynamics.formats.xml.elements import read_numbers, take_attribute, take_child
 
 
 def screw(joint: SdfJoint) -> Coupling:
     """Return slide = lead × angle."""
     element, where = joint.element, joint.where
     if text_of(element, "screw_thread_pitch"):  # m a turn, right-handed
+        take_all(*element.findall("thread_pitch"))  # the same, for older readers
         lead = number(element, "screw_thread_pitch", 1.0, where) / (2 * np.pi)
     elif pitch := number(element, "thread_pitch", 0.0, where):  # rad/m, left-handed
         lead = -1 / pitch
@@ -28,20 +33,27 @@ def screw(joint: SdfJoint) -> Coupling:
 
 
 def mimics(joint: SdfJoint, joints: dict[str, SdfJoint]) -> Iterator[Coupling]:
-    """Yield follower = multiplier × (leader - reference) + offset, for each axis with <mimic>."""
+    """Yield follower = multiplier × (leader - reference) + offset, for each axis that mimics."""
     where = joint.where
     for tag, follower in zip(("axis", "axis2"), joint.axes, strict=False):
-        if (mimic := joint.element.find(f"{tag}/mimic")) is None:
+        if (mimic := take_child(joint.element, f"{tag}/mimic")) is not None:
+            multiplier = number(mimic, "multiplier", 1.0, where)
+            offset, reference = (number(mimic, key, 0.0, where) for key in ("offset", "reference"))
+        elif tag == "axis" and (mimic := take_child(joint.element, "drake:mimic")) is not None:
+            (multiplier,) = read_numbers(
+                take_attribute(mimic, "multiplier", "1"), 1, where
+            ).tolist()
+            (offset,) = read_numbers(take_attribute(mimic, "offset", "0"), 1, where).tolist()
+            reference = 0.0
+        else:
             continue
-        name = joint.scope.prefix + mimic.get("joint", "")
+        name = joint.scope.prefix + take_attribute(mimic, "joint")
         if name not in joints:
             raise ModelError(f"{where}: no joint '{name}' to mimic. {suggest(name, joints)}")
-        index = int(mimic.get("axis") == "axis2")
+        index = int(take_attribute(mimic, "axis") == "axis2")
         leaders = joints[name].axes[index : index + 1]
         if not leaders or leaders[0] is follower or joints[name].kind in ("ball", "gearbox"):
             raise ModelError(f"{where}: '{name}' has no such axis for it to mimic.")
-        multiplier = number(mimic, "multiplier", 1.0, where)
-        offset, reference = (number(mimic, key, 0.0, where) for key in ("offset", "reference"))
         leader = (multiplier * reference, -multiplier)
         yield Coupling(follower.name, {follower.name: (-offset, 1.0), leaders[0].name: leader})
 

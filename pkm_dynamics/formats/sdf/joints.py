@@ -8,10 +8,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from pkm_dynamics.errors import ModelError, suggest
-from pkm_dynamics.formats.drawing import Axis, Drawing, Z
+from pkm_dynamics.formats.accounting import (
+    take_all,
+)
+from pkm_dynamics.formats.drawing import Axis, Drawing
 from pkm_dynamics.formats.sdf.scope import Scope
-from pkm_dynamics.formats.sdf.values import bound, number, numbers, text_of
-from pkm_dynamics.spatial.numeric import Array, unit
+from pkm_dynamics.formats.sdf.values import axis_direction, bound, number, text_of
+from pkm_dynamics.formats.xml.elements import take_attribute
+from pkm_dynamics.spatial.numeric import Array
 
 # Type: how many of <axis> and <axis2> it has.
 _AXES = {
@@ -31,6 +35,11 @@ _DYNAMICS = {
     "spring_stiffness": "stiffness",
     "spring_reference": "rest",
 }
+_MAGNITUDES = {
+    "effort": "max_effort",
+    "velocity": "max_velocity",
+    "drake:acceleration": "max_acceleration",
+}
 
 
 @dataclass(eq=False)
@@ -46,6 +55,7 @@ class SdfJoint:
     scope: Scope
     axes: list[Axis] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    closes_loop: bool = False  # whether the file states it as the joint that closes a loop
 
     @property
     def where(self) -> str:
@@ -56,7 +66,7 @@ class SdfJoint:
 def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool) -> SdfJoint:
     """Return a joint. One that `is_named` in the robot file moves whatever its limits say."""
     where = scope.where(element)
-    kind = element.get("type", "").strip().lower()  # libsdformat ignores the case too
+    kind = take_attribute(element, "type").strip().lower()  # libsdformat ignores the case too
     if kind not in _AXES:
         raise ModelError(f"{where}: there is no type '{kind}'. {suggest(kind, _AXES)}")
     for tag in ("parent", "child"):
@@ -71,8 +81,13 @@ def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool)
         joint.axes.append(_axis(joint, "axis", joint.name))
     if _AXES[kind] == 2:
         joint.axes.append(_axis(joint, "axis2", drawing.new_name(f"{joint.name}_axis2")))
-    elif _AXES[kind] == 1 and element.find("axis2") is not None:
-        joint.warnings.append("<axis2> is ignored, since the type has one axis")
+    if kind == "fixed":
+        take_all(*element.findall("axis"))
+    elif _AXES[kind] == 1:
+        joint.axes[0].traits.update(_drake_rotor(joint))
+        if unused := element.findall("axis2"):
+            joint.warnings.append("<axis2> is ignored, since the type has one axis")
+            take_all(*unused)
     if kind == "ball":
         joint.axes = drawing.ball(joint.name, pose, _ball_traits(joint))
     elif kind == "screw":
@@ -100,13 +115,11 @@ def _axis(joint: SdfJoint, tag: str, name: str) -> Axis:
     element, where = joint.element, joint.where
     if element.find(tag) is None:
         joint.warnings.append(f"<{tag}> is missing, so it is z")
-    xyz = numbers(element, f"{tag}/xyz", Z.tolist(), where)
-    if np.linalg.norm(xyz) < 1e-9:
-        raise ModelError(f"{where}: <{tag}> is zero.")
-    frame = next((e.get("expressed_in") for e in element.iterfind(f"{tag}/xyz")), None)
-    pose = joint.scope.world_pose(frame, where) if frame else joint.pose
+    direction = axis_direction(
+        element, tag, joint.pose, lambda frame: joint.scope.world_pose(frame, where), where
+    )
     kind = "prismatic" if joint.kind == "prismatic" else "revolute"
-    return Axis(name, kind, joint.pose[:3, 3], pose[:3, :3] @ unit(xyz), _traits(joint, tag))
+    return Axis(name, kind, joint.pose[:3, 3], direction, _traits(joint, tag))
 
 
 def _traits(joint: SdfJoint, tag: str) -> dict[str, float]:
@@ -121,14 +134,25 @@ def _traits(joint: SdfJoint, tag: str) -> dict[str, float]:
         limit = bound(element, f"{tag}/limit/{end}", where)
         if limit is not None and joint.kind != "continuous":
             traits[end] = limit
-    for quantity in ("effort", "velocity"):
-        if (limit := bound(element, f"{tag}/limit/{quantity}", where) or 0.0) > 0:
-            traits[f"max_{quantity}"] = limit
+    for source, trait in _MAGNITUDES.items():
+        if (limit := bound(element, f"{tag}/limit/{source}", where) or 0.0) > 0:
+            traits[trait] = limit
     return traits
 
 
 def _ball_traits(joint: SdfJoint) -> dict[str, float]:
-    traits = _traits(joint, "axis")
-    if traits.keys() & {"stiffness", "lower", "upper"}:
-        joint.warnings.append("a ball's spring and limits are left out")
-    return {name: traits[name] for name in ("damping", "friction") if name in traits}
+    """Return the losses of a ball, which hold for each of its hinges."""
+    losses = {
+        name: number(joint.element, f"axis/dynamics/{name}", 0.0, joint.where)
+        for name in ("damping", "friction")
+    }
+    return {name: value for name, value in losses.items() if value}
+
+
+def _drake_rotor(joint: SdfJoint) -> dict[str, float]:
+    """Return the inertia of the rotor that Drake's tags give, as the joint feels it."""
+    inertia = number(joint.element, "drake:rotor_inertia", 0.0, joint.where)
+    ratio = number(joint.element, "drake:gear_ratio", 1.0, joint.where)
+    if inertia < 0:
+        raise ModelError(f"{joint.where}: a rotor's inertia cannot be negative.")
+    return {"armature": inertia * ratio**2} if inertia else {}

@@ -8,9 +8,13 @@ import numpy as np
 
 from pkm_dynamics.description import Inertia
 from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.formats.accounting import (
+    take_all,
+)
 from pkm_dynamics.formats.drawing import Drawing, Z
 from pkm_dynamics.formats.sdf.scope import Scope
 from pkm_dynamics.formats.sdf.values import is_true, local_pose, number, numbers, text_of
+from pkm_dynamics.formats.xml.elements import tagged, take_attribute, take_child
 from pkm_dynamics.formats.xml.shapes import add_mesh, add_shape
 from pkm_dynamics.spatial.numeric import Array, skew
 
@@ -32,12 +36,6 @@ _GREY = (0.7, 0.7, 0.7)
 def add_link(drawing: Drawing, scope: Scope, link: Element) -> None:
     """Add a link with its inertia and visuals."""
     where = scope.where(link)
-    if text_of(link, "gravity") and not is_true(text_of(link, "gravity")):
-        warn(f"{where}: <gravity> is off, which is ignored: gravity acts on every link.")
-    for tag in ("inertial/fluid_added_mass", "velocity_decay"):
-        words = (word for part in link.findall(tag) for word in " ".join(part.itertext()).split())
-        if any(word.strip("0.") for word in words):
-            warn(f"{where}: <{tag}> is left out.")
     element = drawing.add_link(scope.name(link), scope.part_in_world(link), _inertia(scope, link))
     for visual in link.findall("visual") or link.findall("collision"):
         try:
@@ -54,10 +52,11 @@ def _pose_in_link(scope: Scope, link: Element, part: Element) -> Array:
 
 
 def _inertia(scope: Scope, link: Element) -> Inertia:
-    where, inertial = scope.where(link), link.find("inertial")
+    where, inertial = scope.where(link), take_child(link, "inertial")
     if inertial is None:
         return Inertia(1.0, np.zeros(3), np.eye(3))
-    if is_true(inertial.get("auto")):
+    if is_true(take_attribute(inertial, "auto")):
+        take_all(*tagged(inertial, "pose", "inertia"))  # libsdformat overwrites them
         return _inertia_of_collisions(scope, link, inertial)
     tensor = np.zeros((3, 3))
     for i, j in zip(*np.triu_indices(3), strict=True):

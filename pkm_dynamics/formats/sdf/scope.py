@@ -10,10 +10,9 @@ import numpy as np
 
 from pkm_dynamics.errors import ModelError, suggest
 from pkm_dynamics.formats.drawing import WORLD
-from pkm_dynamics.formats.sdf.values import is_true, local_pose, text_of
+from pkm_dynamics.formats.sdf.values import MODEL_FRAME, is_true, local_pose, text_of
+from pkm_dynamics.formats.xml.elements import take_attribute
 from pkm_dynamics.spatial.numeric import Array
-
-_OWN_FRAME = "__model__"
 
 
 class Scope:
@@ -31,7 +30,7 @@ class Scope:
         # Before SDF 1.7 a joint could share a link's name, which then means the link.
         for tag in ("joint", "frame", "model", "link"):
             for part in element.findall(tag):
-                if not part.get("name"):
+                if not take_attribute(part, "name"):
                     raise ModelError(f"{path}: a <{tag}> has no name.")
                 self.parts[part.attrib["name"]] = (self, part)
 
@@ -63,7 +62,7 @@ class Scope:
         first, _, rest = name.partition("::")
         scope, part = self.parts.get(first, (self, None))
         if part is not None and part.tag == "model":
-            return (scope, part) if rest == _OWN_FRAME else scope.models[part].find(rest)
+            return (scope, part) if rest == MODEL_FRAME else scope.models[part].find(rest)
         is_own = rest and first == self.element.get("name")  # as Gazebo Classic allows
         return self.find(rest) if is_own else None
 
@@ -79,7 +78,7 @@ class Scope:
 
     def frame(self, name: str, where: str) -> Array:
         """Return the pose of a named frame within this scope."""
-        if name in ("", _OWN_FRAME) or (name == WORLD and self.outer is None):
+        if name in ("", MODEL_FRAME) or (name == WORLD and self.outer is None):
             return np.eye(4)
         if name == WORLD and name not in self.parts:
             return np.linalg.inv(self.world_pose())
@@ -96,8 +95,8 @@ class Scope:
             self._poses[part] = None
             where = self.where(part)
             pose, frame = local_pose(part, where)
-            default = text_of(part, "child") if part.tag == "joint" else part.get("attached_to", "")
-            pose = self.frame(frame or default, where) @ pose
+            carrier = _carrier(part)
+            pose = self.frame(frame or carrier, where) @ pose
             if part in self.models and (handle := part.get("placement_frame")):
                 pose = pose @ np.linalg.inv(self.models[part].frame(handle, where))
             self._poses[part] = pose
@@ -107,9 +106,9 @@ class Scope:
 
     def link(self, name: str, where: str) -> str:
         """Return the link that a named frame moves with."""
-        if name == WORLD or (self.outer is None and name in ("", _OWN_FRAME)):
+        if name == WORLD or (self.outer is None and name in ("", MODEL_FRAME)):
             return WORLD
-        if name in ("", _OWN_FRAME):
+        if name in ("", MODEL_FRAME):
             parts = (*self.element.findall("link"), *self.models)
             first = self.element.get("canonical_link") or (parts[0].get("name") if parts else "")
             return self.link(first, where) if first else WORLD
@@ -118,11 +117,17 @@ class Scope:
             return scope.name(part)
         if part.tag == "model":
             return scope.models[part].link("", where)
-        carrier = text_of(part, "child") if part.tag == "joint" else part.get("attached_to", "")
-        return scope.link(carrier, where)
+        return scope.link(_carrier(part), where)
 
     def _named(self, name: str, where: str) -> tuple[Scope, Element]:
         if (found := self.find(name)) is None:
             hint = suggest(name, self.parts)
             raise ModelError(f"{where}: there is no link or frame '{name}'. {hint}")
         return found
+
+
+def _carrier(part: Element) -> str:
+    """Return the frame that a joint or <frame> moves with. Other parts have none."""
+    if part.tag == "joint":
+        return text_of(part, "child")
+    return take_attribute(part, "attached_to") if part.tag == "frame" else ""

@@ -12,7 +12,14 @@ from xml.etree.ElementTree import Element
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, warn
 from pkm_dynamics.files import record_input
-from pkm_dynamics.formats.sdf.values import is_true, text_of
+from pkm_dynamics.formats.accounting import (
+    declare,
+    take,
+    take_all,
+)
+from pkm_dynamics.formats.sdf.inert import INERT
+from pkm_dynamics.formats.sdf.values import MODEL_FRAME, is_true, text_of
+from pkm_dynamics.formats.xml.elements import take_attribute
 from pkm_dynamics.formats.xml.source import Includes
 
 _SEARCH_PATHS = (
@@ -48,15 +55,20 @@ def _check_size(top: Element, path: Path) -> None:
 
 
 def _modernise(top: Element, path: Path) -> None:
-    """Spell out what depends on a file's version and folder."""
+    """Declare what a file states, and spell out what depends on its version and folder."""
     _check_size(top, path)
+    declare(top, INERT)
+    take(top, "version")
     version = _version(top)
     for axis in (*top.iterfind(".//joint/axis"), *top.iterfind(".//joint/axis2")):
-        if version < (1, 5) or is_true(axis.findtext("use_parent_model_frame")):
+        has_flag = version < (1, 7) and is_true(text_of(axis, "use_parent_model_frame"))
+        if version < (1, 5) or has_flag:
             if axis.find("xyz") is None:
                 axis.append(Element("xyz"))
             for xyz in axis.findall("xyz"):
-                xyz.attrib.setdefault("expressed_in", "__model__")
+                xyz.attrib.setdefault("expressed_in", MODEL_FRAME)
+    for pose in top.iterfind(".//pose[@frame]") if version < (1, 7) else ():
+        pose.attrib.setdefault("relative_to", pose.attrib["frame"])
     for uri in top.iterfind(".//mesh/uri"):
         name = (uri.text or "").strip()
         found = _find(name, path)
@@ -81,6 +93,7 @@ def _expand(scope: Element, files: tuple[Path, ...], includes: Includes) -> None
             scope[index] = _included(include, _model_file(found, includes), files, includes)
         elif scope.tag == "world":  # such as the sun or the ground
             warn(f"{files[-1]}: '{uri}' is not found, and is left out of the world.")
+            take_all(include)
         else:
             raise ModelError(
                 f"{files[-1]}: the included '{uri}' is not found. Nothing is downloaded: put its "
@@ -96,17 +109,19 @@ def _included(include: Element, file: Path, files: tuple[Path, ...], includes: I
         raise ModelError(f"{files[-1]}: the included {file} is not SDF. Convert it: gz sdf -p FILE")
     _modernise(top, file)
     if (model := top.find("model")) is None:
+        take_all(include)
         return Element("light")
     _expand(model, (*files, file), includes)
     for tag in ("pose", "static"):
         if (override := include.find(tag)) is not None:
+            take_all(*model.findall(tag))
             model[:] = [override, *(part for part in model if part.tag != tag)]
+    model.extend(include.findall("plugin"))
+    take_all(*include.findall("static"))
     for tag in ("name", "placement_frame"):
         if text := text_of(include, tag):
             model.set(tag, text)
-    model.set("merge", include.get("merge", ""))
-    if any(part.tag.endswith("params") for part in include):
-        warn(f"{files[-1]}: the experimental <params> of '{model.get('name')}' are left out.")
+    model.set("merge", take_attribute(include, "merge"))
     return model
 
 

@@ -34,11 +34,12 @@ def add_joints(
     for _, near, far in _outward(roots, joints):
         depth[far] = depth[near] + 1
 
-    def order(joint: SdfJoint) -> tuple[bool, bool, int]:
+    def order(joint: SdfJoint) -> tuple[bool, bool, bool, int]:
         """The last joint of a loop is cut: one that loses nothing, and is far from the base."""
         is_mount = joint.kind == "fixed" and WORLD in (joint.parent, joint.child)
         can_go = _closure(joint, kept) is not None and not is_mount
-        return can_go, can_go and joint.kind != "fixed", depth[joint.parent] + depth[joint.child]
+        distance = depth[joint.parent] + depth[joint.child]
+        return joint.closes_loop, can_go, can_go and joint.kind != "fixed", distance
 
     groups = DisjointSet(depth)
     for base in bases:

@@ -1,22 +1,36 @@
-"""Read the numbers, flags and poses in SDF's elements."""
+"""Read the numbers, flags and poses in SDF's elements, and take them (see `accounting.py`)."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.accounting import (
+    take,
+)
 from pkm_dynamics.formats.drawing import placed
-from pkm_dynamics.formats.xml.elements import read_numbers, read_rotation
-from pkm_dynamics.spatial.numeric import Array, transform
+from pkm_dynamics.formats.xml.elements import (
+    attribute,
+    read_bound,
+    read_numbers,
+    read_rotation,
+    take_attribute,
+    take_child,
+    take_text,
+)
+from pkm_dynamics.spatial.numeric import Array, transform, unit
+
+MODEL_FRAME = "__model__"
+"""SDF's name for the frame of the model that it stands in."""
 
 
 def text_of(element: Element, tag: str) -> str:
     """Return the text in a child, or nothing."""
-    return element.findtext(tag, "").strip()
+    child = take_child(element, tag)
+    return "" if child is None else take_text(child)
 
 
 def is_true(text: str | None) -> bool:
@@ -38,25 +52,43 @@ def number(element: Element, tag: str, default: float, where: str) -> float:
 
 def bound(element: Element, tag: str, where: str) -> float | None:
     """Return the limit in a child, unless it is absent or one of SDF's spellings of infinity."""
-    text = text_of(element, tag)
-    with contextlib.suppress(ValueError):
-        if not text or abs(float(text)) >= 1e16:
-            return None
-    return number(element, tag, 0.0, where)
+    return read_bound(text_of(element, tag), f"{where}, <{tag}>")
 
 
 def local_pose(element: Element, where: str) -> tuple[Array, str]:
     """Return the <pose> of an element, and the frame that it names, if any."""
-    pose = element.find("pose")
+    pose = take_child(element, "pose")
     if pose is None:
         return np.eye(4), ""
-    frame = (pose.get("relative_to") or pose.get("frame") or "").strip()
-    form = pose.get("rotation_format", "euler_rpy")
+    frame = take_attribute(pose, "relative_to").strip()
+    if pose.get("frame", "").strip() in ("", frame):  # SDF 1.7 has dropped it
+        take(pose, "frame")
+    in_degrees = is_true(take_attribute(pose, "degrees"))
+    form = take_attribute(pose, "rotation_format", "euler_rpy")
     if form == "quat_xyzw":
         position, turn = np.split(numbers(element, "pose", [0, 0, 0, 0, 0, 0, 1], where), [3])
         return placed(position, read_rotation(turn, where)), frame
     if form != "euler_rpy":
         raise ModelError(f"{where}: rotation_format must be euler_rpy or quat_xyzw, not '{form}'.")
     position, angles = np.split(numbers(element, "pose", [0] * 6, where), [3])
-    in_degrees = is_true(pose.get("degrees"))
     return transform(position, np.radians(angles) if in_degrees else angles), frame
+
+
+def axis_direction(
+    joint: Element, tag: str, pose: Array, pose_of: Callable[[str], Array], where: str
+) -> Array:
+    """Return the unit vector of a joint's <axis> or <axis2>.
+
+    The joint has `pose`, and `pose_of` gives that of a named frame. The result is in the frame of
+    those poses. SDF 1.7 has dropped <use_parent_model_frame>, so libsdformat ignores it. It is
+    taken only where it makes no difference.
+    """
+    xyz = numbers(joint, f"{tag}/xyz", [0, 0, 1], where)
+    if np.linalg.norm(xyz) < 1e-9:
+        raise ModelError(f"{where}: <{tag}> is zero.")
+    frame = attribute(joint, f"{tag}/xyz", "expressed_in")
+    direction = (pose_of(frame) if frame else pose)[:3, :3] @ unit(xyz)
+    for flag in joint.findall(f"{tag}/use_parent_model_frame"):
+        if np.allclose(direction, pose_of(MODEL_FRAME)[:3, :3] @ unit(xyz), rtol=0, atol=1e-9):
+            take_text(flag)
+    return direction

@@ -1,8 +1,9 @@
 """Read URDF with its extensions. SDF and MJCF are turned into URDF, and end here too.
 
 Read `reader.py` first. It has `compound_joints.py` leave only hinges and slides, `tree.py` read
-the links and joints, and `loop_tags.py` read the loops. `checks.py` serves `tree.py`, and
-`visuals.py` makes the result fit for RViz.
+the links and joints, `loop_tags.py` read the loops, and `gazebo.py` read the <gazebo> tags.
+`checks.py` and `limits.py` serve `tree.py`, and `visuals.py` makes the result fit for RViz.
+`inert.py` lists what need not be read.
 
-Other folders may import all but `loop_tags.py`.
+Other folders may import all but `gazebo.py`.
 """

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from pkm_dynamics.errors import ModelError, suggest, warn
-from pkm_dynamics.formats.xml.elements import numbers_in, read_pose, spelt
+from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.formats.accounting import (
+    NO_LIMIT,
+    take,
+    take_all,
+)
+from pkm_dynamics.formats.urdf.limits import ACCELERATION_LIMITS
+from pkm_dynamics.formats.xml.elements import numbers_in, read_pose, spelt, tagged
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
-
-NO_LIMIT = 1e16  # urdfdom refuses "inf". This is what SDF writes in its place.
 
 # Tag: the attributes that we read, each with its count of numbers (0 for text) and its default.
 _ATTRIBUTES: dict[str, dict[str, tuple[int, str | None]]] = {
@@ -35,14 +38,13 @@ _CHILDREN = {
     "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
 }
 _REQUIRED = {"inertial": ("mass",), "joint": ("parent", "child")}
-_MOST_SPELLINGS = 100  # of the tags in one element, that are compared with those we know
 _PLAIN_NUMBERS = re.compile(r"[0-9eE.+\- ]*")
 
 
 def essentials(element: Element, where: str) -> Element:
     """Mend a link or joint. Return a copy with only what we read, for a strict parser."""
     attributes, tags = _ATTRIBUTES[element.tag], _CHILDREN.get(element.tag, ())
-    _drop_misspelt(element, where)
+    take(element, *attributes, *tags)
     for name, (count, default) in attributes.items():
         text = element.get(name, default)
         if text is None:
@@ -68,6 +70,7 @@ def mend_origins(part: Element, version: str, where: str) -> None:
     for origin in part.iter("origin"):
         if "quat_xyzw" not in origin.attrib:
             continue
+        take(origin, "quat_xyzw")
         if "rpy" in origin.attrib and version != "1.0":
             raise ModelError(f"{where}: <origin> has both rpy and quat_xyzw. Keep one.")
         if "rpy" in origin.attrib:
@@ -79,30 +82,31 @@ def mend_origins(part: Element, version: str, where: str) -> None:
         del origin.attrib["quat_xyzw"]
 
 
-def mend_link(link: Element, where: str) -> None:
-    """Complete a link's <inertial>, and warn of one that is out of place."""
+def mend_link(link: Element) -> None:
+    """Complete a link's <inertial>, or remove it if it is empty."""
     for inertial in link.findall("inertial"):
         if len(inertial) == 0:
+            take(inertial)
             link.remove(inertial)
-        elif not any(child.tag.lower().startswith("inert") for child in inertial):
+        elif inertial.find("inertia") is None:
             SubElement(inertial, "inertia", dict.fromkeys(_ATTRIBUTES["inertia"], "0"))
-    for holder in link:
-        for inertial in holder.findall("inertial"):
-            warn(f"{where}: the <inertial> inside <{holder.tag}> is ignored. Move it out.")
-            holder.remove(inertial)
 
 
 def mend_joint(joint: Element, where: str) -> None:
     """Drop what a fixed joint cannot use, and write absent limits in a form that urdfdom takes."""
     kind = joint.get("type")
     if kind == "fixed":
-        joint[:] = [tag for tag in joint if tag.tag not in ("axis", "limit", "dynamics", "mimic")]
+        for part in tagged(joint, "axis", "limit", "dynamics", "mimic"):
+            take(part, *_ATTRIBUTES[part.tag], *ACCELERATION_LIMITS)
+            joint.remove(part)
         return
     limit = _only_child(joint, "limit", where)
     if limit is None:
         if kind == "continuous":
             return
         limit = SubElement(joint, "limit", lower="-inf", upper="inf")
+    if _value(limit, "deceleration") < 0:  # it is often written with its sign
+        limit.set("deceleration", spelt(-_value(limit, "deceleration")))
     for name in ("effort", "velocity", "acceleration", "deceleration", "jerk"):
         if abs(_value(limit, name)) >= NO_LIMIT or _value(limit, name) < 0:
             limit.set(name, "0")
@@ -130,26 +134,6 @@ def _only_child(element: Element, tag: str, where: str) -> Element | None:
     children = element.findall(tag)
     if len(children) > 1:
         warn(f"{where}: <{tag}> is given {len(children)} times. As in urdfdom, the first counts.")
+        take_all(*children[1:])
         element[:] = [child for child in element if child.tag != tag or child is children[0]]
     return children[0] if children else None
-
-
-def _drop_misspelt(element: Element, where: str) -> None:
-    def misspelt(name: str, known: list[str]) -> bool:
-        if name in known or ":" in name:
-            return False
-        if close := bool(difflib.get_close_matches(name.lower()[:50], known, cutoff=0.65)):
-            warn(f"{where}: '{name}' in <{element.tag}> is ignored. {suggest(name, known)}")
-        return close
-
-    attributes, tags = _ATTRIBUTES[element.tag], list(_CHILDREN.get(element.tag, ()))
-    absent = [name for name in attributes if name not in element.attrib]
-    for name in [n for n in element.attrib if n not in attributes and misspelt(n, absent)]:
-        del element.attrib[name]
-    kinds = list(dict.fromkeys(child.tag for child in element))
-    wrong = [tag for tag in kinds[:_MOST_SPELLINGS] if misspelt(tag, tags)]
-    element[:] = [child for child in element if child.tag not in wrong]
-    if element.tag == "origin":  # it holds nothing but geometry
-        for name in [name for name in element.attrib if name.startswith(("quat", "wxyz", "xyzw"))]:
-            warn(f"{where}: '{name}' in <origin> is ignored. Write rpy or quat_xyzw.")
-            del element.attrib[name]

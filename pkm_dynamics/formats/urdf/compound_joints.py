@@ -16,6 +16,9 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Model
 from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.formats.accounting import (
+    take,
+)
 from pkm_dynamics.formats.xml import elements
 from pkm_dynamics.formats.xml.elements import attribute, spelt, tagged, unused_name
 from pkm_dynamics.spatial.numeric import Array, frame_about
@@ -41,12 +44,11 @@ def simplify_joints(robot: Element, path: Path) -> list[str]:
     for joint in moving:
         name, kind = joint.get("name", ""), joint.get("type", "")
         where = f"{path}, joint '{name}'"
-        default_axis = "0 0 1" if (joint.tag, kind) == ("drake:joint", "planar") else "1 0 0"
         if kind == "floating" and _is_base(joint, robot):
             joint.set("type", "fixed")
             notes.append(f"The floating base, joint {name}, is fixed.")
         elif kind == "planar":
-            normal = elements.read_direction(attribute(joint, "axis", "xyz", default_axis), where)
+            normal = elements.read_direction(attribute(joint, "axis", "xyz", "1 0 0"), where)
             x, y, z = frame_about(normal, across=AXES["y"]).T
             steps = [("_x", "prismatic", x), ("_y", "prismatic", y), ("_rz", "continuous", z)]
             notes.append(replace_by_chain(robot, joint, steps, where))
@@ -65,6 +67,9 @@ def simplify_joints(robot: Element, path: Path) -> list[str]:
 def replace_by_chain(robot: Element, joint: Element, steps: list[Step], where: str) -> str:
     """Put joints with one origin, and massless links between them, in a joint's place."""
     name = joint.get("name", "")
+    take(joint, "name", "type")
+    for axis_tag in joint.findall("axis"):  # it has given the steps, or else it means nothing
+        take(axis_tag, "xyz")
     resisted = " ".join(attribute(joint, "dynamics", key) for key in ("damping", "friction"))
     if resisted.strip("0. "):
         warn(f"{where}: damping and friction are left out, as the joint has several freedoms.")

@@ -12,31 +12,28 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Closure, Coupling, Model, Urdf
 from pkm_dynamics.errors import ModelError, warn
-from pkm_dynamics.formats.urdf import loop_tags
+from pkm_dynamics.formats.accounting import (
+    take_all,
+)
+from pkm_dynamics.formats.urdf import gazebo, loop_tags
 from pkm_dynamics.formats.urdf.compound_joints import simplify_joints
 from pkm_dynamics.formats.urdf.tree import not_implied, urdf_from
 from pkm_dynamics.formats.xml import elements
-from pkm_dynamics.formats.xml.elements import attribute, read_numbers, tagged
+from pkm_dynamics.formats.xml.elements import (
+    attribute,
+    read_numbers,
+    tagged,
+    take_attribute,
+)
 
-# A file may state one loop for several tools. The first of these conventions then counts.
+# Tag: its reader. A file may state one loop for several tools. The first of these conventions then
+# counts, and Gazebo's comes last.
 _CONVENTIONS: tuple[dict[str, Callable[[Element, Urdf, str], loop_tags.TaggedLoop]], ...] = (
     {"loop": loop_tags.urdf_plus_loop},
     {"constraint": loop_tags.constraint},
-    {
-        "drake:ball_constraint": loop_tags.ball_constraint,
-        "drake:linear_bushing_rpy": loop_tags.bushing,
-    },
+    dict.fromkeys(loop_tags.DRAKE_LOOPS, loop_tags.drake_loop),
     {"loop_joint": loop_tags.loop_joint},
-    {"joint": loop_tags.gazebo_joint},
 )
-# Tags that change the physics in the tool that they are meant for, and that we do not read.
-_UNREAD = (
-    "drake:linear_spring_damper",
-    "drake:tendon_constraint",
-    "drake:distance_constraint",
-    "force_element",
-)
-_UNREAD_IN_GAZEBO = ("link", "include", "model", "inertial", "springStiffness", "spring_stiffness")
 
 
 def read_urdf_model(robot: Element, path: Path) -> Model:
@@ -44,14 +41,13 @@ def read_urdf_model(robot: Element, path: Path) -> Model:
     _add_frames(robot, path)
     notes = simplify_joints(robot, path)
     urdf = urdf_from(robot, path)
-    _warn_of_unread(robot, path)
-    if closures := _closures(robot, urdf, path):
+    if closures := _closures(robot, urdf, path, notes):
         urdf = urdf_from(robot, path)
     couplings = [
         _coupling(element, urdf, path) for element in _few(robot.findall("coupling"), path)
     ]
     return Model(
-        urdf=_with_rotors(robot, urdf, path),
+        urdf=gazebo.with_springs(robot, _with_rotors(robot, urdf, path), path),
         closures=tuple(closures),
         couplings=tuple(couplings),
         actuators=_actuators(robot, urdf),
@@ -61,11 +57,11 @@ def read_urdf_model(robot: Element, path: Path) -> Model:
 
 def drop_loop_tags(robot: Element) -> None:
     """Remove the tags that state loops, in every convention."""
-    tags = {tag for readers in _CONVENTIONS for tag in readers} - {"joint"}
+    tags = {tag for readers in _CONVENTIONS for tag in readers}
     robot[:] = [part for part in robot if part.tag not in tags]
-    for gazebo in robot.findall("gazebo"):
-        for joint in gazebo.findall("joint[child]"):
-            gazebo.remove(joint)
+    loops = set(gazebo.loop_elements(robot))
+    for holder in robot.findall("gazebo"):
+        holder[:] = [part for part in holder if part not in loops]
 
 
 def _few(loops: list[Element], path: Path) -> list[Element]:
@@ -86,7 +82,8 @@ def _add_frames(robot: Element, path: Path) -> None:
         SubElement(robot, "link", name="world")
         links.add("world")
     for frame in _few(tagged(robot, "frame", "fixed_frame"), path):
-        name, link = frame.get("name"), frame.get("link") or attribute(frame, "parent", "link")
+        name = take_attribute(frame, "name")
+        link = take_attribute(frame, "link") or attribute(frame, "parent", "link")
         if name and name not in links and link in links:
             origin = frame if frame.tag == "frame" else frame.find("origin")
             pose = elements.read_pose(origin, f"{path}, frame '{name}'")
@@ -97,22 +94,31 @@ def _add_frames(robot: Element, path: Path) -> None:
             robot.remove(frame)
 
 
-def _closures(robot: Element, urdf: Urdf, path: Path) -> list[Closure]:
+def _closures(robot: Element, urdf: Urdf, path: Path, notes: list[str]) -> list[Closure]:
     """Return the stated loops, after adding marker links for their ends to `robot`."""
     closures: list[Closure] = []
     markers: dict[str, str] = {}  # the link that each is on
-    for readers in _CONVENTIONS:
-        stated = (
-            robot.findall("gazebo/joint[child]") if "joint" in readers else tagged(robot, *readers)
-        )
+    _few(robot.findall("gazebo/frame"), path)
+    gazebo_loops = gazebo.GazeboLoops(robot, urdf, notes)
+
+    def read(element: Element, where: str) -> loop_tags.TaggedLoop:
+        for readers in _CONVENTIONS:
+            if element.tag in readers:
+                return readers[element.tag](element, urdf, where)
+        return gazebo_loops.read(element, where)
+
+    conventions = [tagged(robot, *readers) for readers in _CONVENTIONS]
+    for stated in (*conventions, gazebo.loop_elements(robot)):
         earlier = [(markers[a], markers[b]) for a, b in (closure.frames for closure in closures)]
         is_new = not_implied(earlier, urdf)
         for element in _few(stated, path):
-            name = element.get("name") or element.tag.rpartition(":")[2]
+            name = take_attribute(element, "name") or element.tag.rpartition(":")[2]
+            name = "weld" if element.tag == "plugin" else name  # its own is that of a C++ class
             try:
-                cut = readers[element.tag](element, urdf, f"{path}, <{element.tag}> '{name}'")
+                cut = read(element, f"{path}, <{element.tag}> '{name}'")
             except ModelError as fault:  # a robot file may state this loop in its place
                 warn(f"{fault} This loop is left out.")
+                take_all(element)
                 continue
             if not is_new(cut.links):
                 continue
@@ -128,7 +134,7 @@ def _closures(robot: Element, urdf: Urdf, path: Path) -> list[Closure]:
 
 def _coupling(element: Element, urdf: Urdf, path: Path) -> Coupling:
     """Read URDF+'s <coupling>: ratio Σ joints to the predecessor = Σ joints to the successor."""
-    name = element.get("name", "coupling")
+    name = take_attribute(element, "name", "coupling")
     where = f"{path}, <coupling> '{name}'"
     links = loop_tags.end_links(element, ("predecessor", "successor"), urdf, where)
     before, after = (urdf.paths[link] for link in links)
@@ -140,11 +146,12 @@ def _coupling(element: Element, urdf: Urdf, path: Path) -> Coupling:
 
 
 def _actuators(robot: Element, urdf: Urdf) -> tuple[str, ...]:
-    """Return the joints with a transmission or a command, but for those that mimic another such."""
+    """Return the joints that are driven, but for those that mimic another such."""
     driven = robot.findall("transmission/joint") + robot.findall("ros2_control/transmission/joint")
     driven += robot.findall("ros2_control/joint[command_interface]")
     moving = {joint.name: joint for joint in urdf.moving}
-    names = [name for name in dict.fromkeys(j.get("name", "") for j in driven) if name in moving]
+    stated = [joint.get("name", "") for joint in driven] + gazebo.driven_joints(robot)
+    names = [name for name in dict.fromkeys(stated) if name in moving]
     leaders = {name: mimic[0] for name in names if (mimic := moving[name].mimic)}
     return tuple(name for name in names if leaders.get(name) not in names)
 
@@ -165,21 +172,4 @@ def _with_rotors(robot: Element, urdf: Urdf, path: Path) -> Urdf:
                 raise ModelError(f"{where}: a rotor's inertia cannot be negative.")
             armature = joints[name].armature + float(np.sum(inertia * ratio**2))
             joints[name] = replace(joints[name], armature=armature)
-        elif any(_states_something(tag) for tag in tagged(actuator, "inertia", "motorInertia")):
-            warn(f"{where}: its inertia is not read. Only 'drives' in a robot file adds it.")
     return replace(urdf, joints=joints)
-
-
-def _states_something(element: Element) -> bool:
-    return len(element) > 0 or bool((element.text or element.get("value", "")).strip("0. \n\t"))
-
-
-def _warn_of_unread(robot: Element, path: Path) -> None:
-    unread = [element.tag for element in tagged(robot, *_UNREAD)]
-    unread += [element.tag for element in robot.findall("mujoco/equality") if len(element)]
-    for gazebo in robot.findall("gazebo"):
-        unread += [tag.tag for tag in tagged(gazebo, *_UNREAD_IN_GAZEBO) if _states_something(tag)]
-    for tag in dict.fromkeys(unread):
-        warn(f"{path}: <{tag}> is not read, so its masses, forces or constraints are left out.")
-    if any(limit.get("jerk", "").strip("0. ") for limit in robot.findall("joint/limit")):
-        warn(f"{path}: its jerk limits are not checked.")

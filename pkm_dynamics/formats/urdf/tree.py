@@ -16,14 +16,17 @@ from urdf_parser_py import urdf as parser
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Inertia, Joint, Urdf
 from pkm_dynamics.errors import ModelError, suggest
+from pkm_dynamics.formats.accounting import (
+    NO_LIMIT,
+)
 from pkm_dynamics.formats.urdf import checks
+from pkm_dynamics.formats.urdf.limits import ACCELERATION_LIMITS, with_control_limits
 from pkm_dynamics.formats.urdf.visuals import make_displayable
 from pkm_dynamics.formats.xml.elements import attribute, read_direction
 from pkm_dynamics.formats.xml.text import write_xml
 from pkm_dynamics.spatial.numeric import Array, transform
 
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
-ACCELERATION_LIMITS = ("acceleration", "deceleration", "drake:acceleration")
 
 
 def urdf_from(robot: Element, path: Path) -> Urdf:
@@ -47,7 +50,8 @@ def urdf_from(robot: Element, path: Path) -> Urdf:
                 raise ModelError(f"{where}: the name is used twice.")
             checks.mend_origins(element, version, where)
             found[name] = _link(element, where) if tag == "link" else _joint(element, where)
-    links, joints = parts["link"], parts["joint"]
+    links = parts["link"]
+    joints = with_control_limits(robot, parts["joint"], path)
     urdf = Urdf(robot.attrib["name"], "", _root(path, links, joints), links, joints)
     if len(urdf.moving) > bounds.MOVING_JOINTS:
         count = len(urdf.moving)
@@ -76,7 +80,7 @@ def _pose(origin: Any) -> Array:
 
 
 def _link(element: Element, where: str) -> Inertia:
-    checks.mend_link(element, where)
+    checks.mend_link(element)
     element = checks.essentials(element, where)
     inertial = parser.Link.from_xml_string(ElementTree.tostring(element)).inertial
     if inertial is None:
@@ -99,8 +103,8 @@ def _joint(element: Element, where: str) -> Joint:
         if joint.type != "continuous" and (
             limit.lower or limit.upper
         ):  # exporters write 0 for none
-            options["lower"] = limit.lower if limit.lower > -checks.NO_LIMIT else -np.inf
-            options["upper"] = limit.upper if limit.upper < checks.NO_LIMIT else np.inf
+            options["lower"] = limit.lower if limit.lower > -NO_LIMIT else -np.inf
+            options["upper"] = limit.upper if limit.upper < NO_LIMIT else np.inf
         options["max_velocity"] = limit.velocity or np.inf
         options["max_effort"] = limit.effort or np.inf
         options["max_acceleration"] = _max_acceleration(element, where)

@@ -107,7 +107,7 @@ def _has_look(material: Element) -> bool:
 
 
 def _mend_extras(joint: Element) -> None:
-    """Mend the tags of a joint that we do not use, but for which urdfdom would refuse it."""
+    """Mend the lesser tags of a joint, for which urdfdom would refuse it."""
     for extra in tagged(joint, "safety_controller", "calibration"):
         for name in list(extra.attrib):
             if not _mend_numbers(extra, name, 1):

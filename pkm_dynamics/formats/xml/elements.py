@@ -1,15 +1,24 @@
-"""Read numbers and poses from XML elements, and add links, joints and visuals to a <robot>."""
+"""Read numbers and poses from XML elements, and add links, joints and visuals to a <robot>.
+
+The functions that read an element also take what they read, in the sense of `accounting.py`.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.accounting import (
+    NO_LIMIT,
+    TEXT,
+    take,
+)
 from pkm_dynamics.spatial.numeric import (
     Array,
     matrix_from_quaternion,
@@ -107,6 +116,14 @@ def read_numbers(text: str | None, count: int, where: str) -> Array:
     return numbers
 
 
+def read_bound(text: str, where: str) -> float | None:
+    """Return a limit, or None if the text is empty or is a spelling of infinity."""
+    with suppress(ValueError):
+        if not text or abs(float(text)) >= NO_LIMIT:
+            return None
+    return float(read_numbers(text, 1, where)[0])
+
+
 def read_direction(text: str | None, where: str) -> Array:
     """Return three numbers as a unit vector."""
     if np.linalg.norm(axis := read_numbers(text, 3, where)) < 1e-9:
@@ -123,10 +140,14 @@ def read_rotation(quaternion_xyzw: Array, where: str) -> Array:
 
 def read_pose(element: Element | None, where: str) -> Array:
     """Return the pose in the attributes of an <origin>, or of a tag like it."""
-    given = {} if element is None else element.attrib
+    if element is None:
+        return np.eye(4)
+    take(element, "xyz", "rpy")
+    given = element.attrib
     xyz, rpy = (read_numbers(given.get(name, "0 0 0"), 3, where) for name in ("xyz", "rpy"))
     pose = transform(xyz, rpy)
     if "quat_xyzw" in given and "rpy" not in given:
+        take(element, "quat_xyzw")
         pose[:3, :3] = read_rotation(read_numbers(given["quat_xyzw"], 4, where), where)
     return pose
 
@@ -136,7 +157,31 @@ def tagged(element: Element, *tags: str) -> list[Element]:
     return [child for child in element if child.tag in tags]
 
 
+def take_child(element: Element, path: str) -> Element | None:
+    """Return the first child with a tag, or follow a path of such children, as in "axis/limit"."""
+    for tag in path.split("/"):
+        take(element, tag)
+        child = next(iter(tagged(element, tag)), None) if ":" in tag else element.find(tag)
+        if child is None:
+            return None
+        element = child
+    take(element)
+    return element
+
+
+def take_attribute(element: Element, name: str, default: str = "") -> str:
+    """Return an attribute of an element."""
+    take(element, name)
+    return element.get(name, default)
+
+
+def take_text(element: Element) -> str:
+    """Return the text of an element, without the space around it."""
+    take(element, TEXT)
+    return (element.text or "").strip()
+
+
 def attribute(element: Element, tag: str, name: str, default: str = "") -> str:
     """Return an attribute of the first child with this tag."""
-    children = tagged(element, tag)
-    return children[0].get(name, default) if children else default
+    child = take_child(element, tag)
+    return default if child is None else take_attribute(child, name, default)

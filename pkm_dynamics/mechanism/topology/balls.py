@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pkm_dynamics.description import combined
+from pkm_dynamics.description import Urdf, combined
 from pkm_dynamics.mechanism.linkage import Hinges, Linkage, Pair, Rod
 from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.spatial.numeric import Array, frame_about, homogeneous, unit
@@ -57,6 +57,16 @@ def ball_notes(linkage: Linkage) -> list[str]:
         "carry their crosses' inertia on one side": [n for n in balls if balls[n].massive],
     }
     return [f"The balls {', '.join(names)} {fact}." for fact, names in facts.items() if names]
+
+
+def has_hinge_rotors(urdf: Urdf, hinges: Sequence[str | None]) -> bool:
+    """Return whether a gimbal's hinges have rotors of their own. A closure's hinge is None.
+
+    The readers write a ball as hinges NAME_rx, _ry and _rz, which each carry the ball's armature.
+    """
+    armatures = {urdf.joints[name].armature if name else 0.0 for name in hinges}
+    is_ball = sorted((name or "")[-3:] for name in hinges) == ["_rx", "_ry", "_rz"]
+    return any(armatures) and not (is_ball and len(armatures) == 1)
 
 
 def _gimbal_from(linkage: Linkage, first: Pair) -> list[Step] | None:
@@ -134,14 +144,17 @@ def _cross_share(linkage: Linkage, chain: list[Step]) -> float:
 
 
 def _acts_as_ball(linkage: Linkage, chain: list[Step], rods: list[tuple[Rod, list[Pair]]]) -> bool:
-    """Real crosses stay hinges, so that their inertia is exact, unless they leave a rod's spin to
-    chance. With a hinge along the rod they do not: that is a universal joint with a swivel."""
+    """Real crosses and hinges with rotors stay hinges, so that their inertia is exact, unless they
+    leave a rod's spin to chance. With a hinge along the rod they do not: that is a universal joint
+    with a swivel."""
     share = _cross_share(linkage, chain)
-    for rod, balls in rods if share > _NOTHING else ():
+    hinges = [pair.name if pair.plain else None for pair, _ in _lines(chain)]
+    has_rotors = has_hinge_rotors(linkage.description.urdf, hinges)
+    for rod, balls in rods if share > _NOTHING or has_rotors else ():
         for ball in (ball for ball in balls if ball.name == chain[0][0].name):
             on_rod = _axes(chain)[-1 if ball.links[1] in rod.parts else 0]
             return bool(np.linalg.norm(np.cross(on_rod, rod.frame[:3, 2])) > 1e-3)
-    return share < _DUMMY
+    return share < _DUMMY and not has_rotors
 
 
 def _replaced(linkage: Linkage, gimbals: list[list[Step]]) -> Linkage:
