@@ -14,7 +14,13 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from pkm_dynamics.kinematics.linear import LeastSquares, diagonal, partition
+from pkm_dynamics.kinematics.linear import (
+    DensePartition,
+    LeastSquares,
+    SparsePartition,
+    diagonal,
+    selected,
+)
 from pkm_dynamics.kinematics.open_tree import twist_units
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.mechanism.linkage import brake_name
@@ -22,6 +28,9 @@ from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.mechanism.topology.loops import Loop
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant, rotation_error, wrap
+
+_LARGE_CLUSTER = 10
+"""The variables from which on a cluster is solved as a sparse system. One loop seldom has more."""
 
 
 class LoopEmbedding:
@@ -37,22 +46,22 @@ class LoopEmbedding:
             loop.constraints.residual(pose),
             loop.constraints.jacobian(pose, loop.variables),
         )
-        self._G_y: LeastSquares | None = None
+        self._G_y: DensePartition | SparsePartition | None = None
         self.sensitivity = SX(0)
         if loop.constant is not None:
             self.H, self.Z = map(constant, loop.constant)
             return
-        scaled = diagonal(1 / self.rows) @ self.G @ diagonal(units)
-        self._Y, self.Z = partition(scaled, loop.rank, loop.pivot_weight)
-        self._G_y = LeastSquares(self.G @ self._Y, self.rows)
-        self.sensitivity = self._G_y.sensitivity(selected(self._Y, units))
+        kind = SparsePartition if len(loop.variables) >= _LARGE_CLUSTER else DensePartition
+        self._G_y = kind(self.G, loop.rank, self.rows, units, loop.pivot_weight)
+        self.Z = self._G_y.Z
+        self.sensitivity = self._G_y.sensitivity
         self.H = self.Z + self.cancel(self.G @ self.Z)  # (-G_y⁻¹ G_q, I)
 
     def cancel(self, b: SX) -> SX:
         """Return (-G_y⁻¹ b, 0): the change of dependent variables with G Δϑ + b = 0."""
         if self._G_y is None:
             return SX.zeros(len(self.loop.variables), b.shape[1])
-        return -self._Y @ self._G_y.solve(b)
+        return -self._G_y.solve(b)
 
     def correction(self) -> SX:
         """Return the correction step of Algorithm 2, which leaves q as it is."""
@@ -237,10 +246,3 @@ class Embedding:
             if limb.limb.freedoms < 6
         ]
         return ca.vertcat(SX(0, twists[0].shape[1]), *parts)
-
-
-def selected(selection: SX, units: Array) -> SX:
-    """Return the units of the variables that the columns of a selection matrix pick."""
-    if np.all(units == 1):
-        return constant(np.ones(selection.shape[1]))
-    return selection.T @ constant(units)

@@ -11,6 +11,8 @@ from pkm_dynamics.spatial.symbolic import constant, largest
 
 RANK_TOLERANCE = 1e-3
 """Scaled singular values below this count as zero: above five-digit rounding, below real levers."""
+_NULL_SPACE_DAMPING = 1e-4
+"""μ of `SparsePartition`: above the singular values that rounded numbers leave, below real ones."""
 
 
 def rank(matrix: Array) -> int:
@@ -72,6 +74,10 @@ class LeastSquares:
             inverse = ca.diag(1 / column_units) @ inverse
         return sum((w * ca.sumsqr(inverse[:, j]) for j, w in enumerate(self._weights)), SX(0))
 
+    def inverse_root(self) -> SX:
+        """Return a matrix B with B Bᵀ = (AᵀA)⁻¹, for the scaled A."""
+        return self._inverse @ ca.diag(ca.sqrt(ca.vertcat(*self._weights)))
+
     def _project(self, b: SX) -> tuple[SX, SX]:
         shares = [SX(0, b.shape[1])]
         for q, weight in zip(self._columns, self._weights, strict=True):
@@ -93,13 +99,81 @@ def partition(G: SX, count: int, pivot_weight: Array) -> tuple[SX, SX]:
         pivot = G @ picks[-1]
         G = G - pivot @ ((pivot.T @ G) / ca.sumsqr(pivot))
     Y = ca.horzcat(SX(size, 0), *picks)
-    Z, placed = SX.zeros(size, size - count), SX(0)
+    return Y, _selection(1 - ca.sum2(Y), size - count)
+
+
+def _selection(chosen: SX, count: int) -> SX:
+    """Return the matrix whose columns pick, in order, the `count` variables that are `chosen`."""
+    size = chosen.shape[0]
+    Z = SX.zeros(size, count)
+    placed = SX(0)
     for i in range(size):
-        free = 1 - ca.sum2(Y[i, :])
-        for j in range(max(0, i - count), min(i + 1, size - count)):
-            Z[i, j] = free * ca.eq(placed, j)
-        placed = placed + free
-    return Y, Z
+        for j in range(max(0, i - (size - count)), min(i + 1, count)):
+            Z[i, j] = chosen[i] * ca.eq(placed, j)
+        placed = placed + chosen[i]
+    return Z
+
+
+class DensePartition:
+    """The constraints G Δϑ = b of a loop, solved for its dependent variables: ϑ = Y y + Z q.
+
+    `row_units` and `units` make the rows and the variables comparable. `sensitivity` bounds
+    1 / σ_min² of the scaled G_y.
+    """
+
+    def __init__(
+        self, G: SX, rank: int, row_units: Array, units: Array, pivot_weight: Array
+    ) -> None:
+        scaled = diagonal(1 / row_units) @ G @ diagonal(units)
+        self._Y, self.Z = partition(scaled, rank, pivot_weight)
+        self._G_y = LeastSquares(G @ self._Y, row_units)
+        self.sensitivity = self._G_y.sensitivity(selected(self._Y, units))
+
+    def solve(self, b: SX) -> SX:
+        """Return (G_y⁻¹ b, 0)."""
+        return self._Y @ self._G_y.solve(b)
+
+
+class SparsePartition:
+    """The same as `DensePartition`, for a cluster of loops, in which G is mostly zeros.
+
+    Columns that are chosen at run time are dense, and the work grows with the cube of their number.
+    So here all columns keep their places. Only the few independent variables are chosen, and
+    further rows hold those at zero.
+    """
+
+    def __init__(
+        self, G: SX, rank: int, row_units: Array, units: Array, pivot_weight: Array
+    ) -> None:
+        size = G.shape[1]
+        # The columns that are in few loops come first, which keeps the factors sparse.
+        entries = [ca.sparsify(G[:, j]).nnz() for j in range(size)]
+        order = constant(np.eye(size)[:, np.argsort(entries, kind="stable")])
+        self._rows = diagonal(1 / row_units)
+        self._columns = diagonal(units) @ order
+        scaled = self._rows @ G @ self._columns
+
+        # (GᵀG + μ² I)⁻¹ is all but a multiple of the projection on the null space. The variables
+        # that move most in that space make the best independent ones.
+        damped = LeastSquares(ca.vertcat(scaled, _NULL_SPACE_DAMPING * SX.eye(size)))
+        picks, _ = partition((order @ damped.inverse_root()).T, size - rank, 1 / pivot_weight)
+        independent = ca.sum2(picks)
+        self.Z = _selection(independent, size - rank)
+        self._held = LeastSquares(ca.vertcat(scaled, ca.diag(order.T @ independent)))
+        self._dependent = ca.diag(1 - independent)
+        self.sensitivity = self._held.sensitivity()
+
+    def solve(self, b: SX) -> SX:
+        """Return (G_y⁻¹ b, 0)."""
+        padded = ca.vertcat(self._rows @ b, SX(self._columns.shape[0], b.shape[1]))
+        return self._dependent @ (self._columns @ self._held.solve(padded))
+
+
+def selected(selection: SX, units: Array) -> SX:
+    """Return the units of the variables that the columns of a selection matrix pick."""
+    if np.all(units == 1):
+        return constant(np.ones(selection.shape[1]))
+    return selection.T @ constant(units)
 
 
 def determinant(A: SX) -> SX:
