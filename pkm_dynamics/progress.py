@@ -9,20 +9,23 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], object]]:
+def progress(label: str, total: float, unit: str = "it") -> Iterator[Callable[[float], object]]:
     """Yield a function that takes the units just done. A bar appears after one second."""
     if not _on_a_terminal():
         yield lambda done: None
         return
     from tqdm import tqdm
 
-    with tqdm(desc=label, total=total, delay=1.0, leave=False, unit_scale=True) as bar:
+    with tqdm(desc=label, total=total, unit=unit, delay=1.0, leave=False, unit_scale=True) as bar:
         yield bar.update
 
 
 @contextmanager
 def stage(label: str) -> Iterator[None]:
-    """Show `label` and a running clock after one second, for work that cannot be counted."""
+    """Show `label` and a running clock after one second, for work that cannot be counted.
+
+    It can also decorate a function. The progress of work within it shows on the lines below.
+    """
     if not _on_a_terminal():
         yield
         return
@@ -42,6 +45,16 @@ def stage(label: str) -> Iterator[None]:
         finally:
             finished.set()
             clock.join()
+
+
+def say(line: str) -> None:
+    """Print a line to standard error, above any progress that is being shown."""
+    if not _on_a_terminal():
+        print(line, file=sys.stderr)
+        return
+    from tqdm import tqdm
+
+    tqdm.write(line, file=sys.stderr)
 
 
 def _on_a_terminal() -> bool:

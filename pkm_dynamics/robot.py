@@ -28,6 +28,7 @@ from pkm_dynamics.planning.demo import choose_demo, demo_motion
 from pkm_dynamics.planning.path.corners import PathLike
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
 from pkm_dynamics.planning.timing.planned_path import RATE, PlannedPath
+from pkm_dynamics.progress import stage
 from pkm_dynamics.reprs import short_repr
 from pkm_dynamics.simulation.plant import Plant, PlantEquations
 from pkm_dynamics.simulation.simulator import Simulator
@@ -262,8 +263,11 @@ class Robot:
         velocity: ArrayLike | None = None,
         load: Load | None = None,
     ) -> Motion:
-        """Return the motion under efforts given at the times `t`, and interpolated between them."""
-        times = sample_times(t)
+        """Return the motion under efforts given at the times `t`, and interpolated between them.
+
+        Two rows at one time are a step: the later row holds from then on.
+        """
+        times = sample_times(t, may_repeat=True)
         plant = self._plant(start, velocity, load)
         efforts = finite("effort", effort, (len(times), len(self.actuator_names)))
         return self._compiled.motion(times, plant.replay(times, efforts), load or Load())
@@ -303,6 +307,7 @@ class Robot:
 
         return identify(self._compiled, log, topic, payload_only)
 
+    @stage("exporting")
     def export(self, folder: str | os.PathLike[str], *, format: str = "c") -> tuple[Path, ...]:
         """Write the robot for another program into `folder`, and return the files.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,32 +11,72 @@ from pkm_dynamics.codegen.program import NODES, Program
 from pkm_dynamics.codegen.virtual import Array, Evaluator
 
 
-class VirtualEngine:
-    """Does in CasADi's virtual machine what step.h, nodes.h and driver.h do in C."""
+class Node(NamedTuple):
+    """The `node` of a program, as two functions of a question followed by the settings."""
 
-    def __init__(self, program: Program) -> None:
-        self._sizes, self._node_sizes = program.sizes, program.node_sizes
-        self._begin, self._advance = Evaluator(program.begin), Evaluator(program.advance)
-        self._node = None if program.node is None else Evaluator(program.node)
+    question_size: int
+    answer_size: int
+    answer: Callable[[Array], Array]
+    conclude: Callable[[Array], Array]  # the node's second output
+
+
+class VirtualEngine:
+    """Does in CasADi's virtual machine what step.h, nodes.h and driver.h do in C.
+
+    `node` stands in for a node that cannot be written as a CasADi function.
+    """
+
+    def __init__(self, program: Program, node: Node | None = None) -> None:
+        self._sizes = program.sizes
+        self._begin = Evaluator(program.begin)
+        self._advance = Evaluator(program.advance)
+        self._node = node
+        if program.node is not None:
+            evaluator = Evaluator(program.node)
+            sizes = program.node_sizes
+            self._node = Node(
+                sizes["question"],
+                sizes["answer"],
+                evaluator.vector,
+                lambda x: evaluator.vectors(x)[1],
+            )
 
     def bind(self, state: Array) -> Callable[[], int]:
         """Return a function that solves the sample in `state` and returns the status."""
-        sizes = self._sizes
-        inputs, row = state[: -sizes.row], state[-sizes.row :]
-        search = inputs[-sizes.search :]
+        memory = state[: self._sizes.memory]
+        row = state[-self._sizes.row :]
 
         def step() -> int:
-            search[:] = self._begin.vector(inputs)
-            while True:
-                tail = self._answer(inputs)
-                search[:], head = self._advance.vectors(inputs)
-                if not search[0] < 0:
-                    break
-            if head[0] == 0:
-                state[: sizes.memory], row[:] = np.split(np.r_[head, tail], [sizes.memory])
-            return int(head[0])
+            before = (memory.copy(), row.copy())
+            while (status := self.search(state)) < 0:
+                pass
+            if status:
+                memory[:], row[:] = before
+            return status
 
         return step
+
+    def search(self, state: Array) -> int:
+        """Run one search, and return the new memory's status. A failure changes no memory."""
+        sizes = self._sizes
+        inputs = state[: -sizes.row]
+        search = inputs[-sizes.search :]
+        search[:] = self._begin.vector(inputs)
+        while True:
+            first_question = self._answer(inputs)
+            search[:], results = self._advance.vectors(inputs)
+            if not search[0] < 0:
+                break
+        status = int(results[0])
+        if status > 0:
+            return status
+        if self._node is not None:
+            if search[0]:
+                state[: len(results)] = results
+                return status
+            results = np.r_[results, self._node.conclude(first_question)]
+        state[: sizes.memory], state[-sizes.row :] = np.split(results, [sizes.memory])
+        return status
 
     def sequence(self, state: Array, samples: Array, rows: Array) -> int:
         """Solve samples one after the other, and return how many succeeded."""
@@ -52,12 +93,13 @@ class VirtualEngine:
         self.sequence(state.copy(), samples, rows)
 
     def _answer(self, inputs: Array) -> Array:
-        """Answer the nodes' questions, and return the first node's second output."""
+        """Answer the nodes' questions, and return the first of them with the settings."""
         if self._node is None:
             return np.zeros(0)
         settings = inputs[self._sizes.memory + self._sizes.sample : -self._sizes.search]
-        asked, answered = (NODES * self._node_sizes[name] for name in ("question", "answer"))
+        asked = NODES * self._node.question_size
+        answered = NODES * self._node.answer_size
         questions = inputs[-asked - answered : -answered].reshape(NODES, -1)
-        outputs = [self._node.vectors(np.r_[question, settings]) for question in questions]
-        inputs[-answered:] = np.concatenate([answer for answer, _ in outputs])
-        return outputs[0][1]
+        arguments = [np.concatenate([question, settings]) for question in questions]
+        inputs[-answered:] = np.concatenate([self._node.answer(each) for each in arguments])
+        return arguments[0]

@@ -33,7 +33,9 @@ class Program:
 
     With `node`, a search ends in NODES questions and then NODES answers. Before each `advance`,
     `node` answers each question, given that and the settings. Its second output, for the first
-    question, completes the memory and row.
+    question, completes the memory and row of a search that succeeded; after one that failed, those
+    parts stay as they were. If the new memory's status is negative, the sample needs another
+    search, which starts from that memory.
     """
 
     sizes: Sizes

@@ -14,25 +14,22 @@ from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, is_settled
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.refusal import place
 from pkm_dynamics.solver.runtime.job import PerThread, plain_blocks, plain_program
 from pkm_dynamics.solver.runtime.layout import Block
 from pkm_dynamics.solver.solver_state import Options, SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 
-_UNBOUNDED = 1e15
+_UNBOUNDED = 1e15  # an acceleration that only a mass of rounding errors can have
 
 
 class TaskAcceleration:
     """V̇_t = M_t⁻¹ (J_IKᵀ u - bias). Joint values that are not exactly closed are closed first."""
 
     def __init__(self, compiled: CompiledRobot) -> None:
-        self._compiled, m, freedoms = (
-            compiled,
-            compiled.mechanism,
-            compiled.mechanism.mobility.freedoms,
-        )
+        self._compiled = compiled
+        m = compiled.mechanism
+        freedoms = m.mobility.freedoms
         sample = Block(position=len(m.home), velocity=freedoms, effort=len(m.driven))
         self._blocks = plain_blocks(
             sample, Block(acceleration=freedoms, sure=1), Block(load=LOAD_SIZE)
@@ -56,7 +53,7 @@ class TaskAcceleration:
         solver = stand_at(SolverState(self._compiled, Options(driven=False)), closed, "position")
         buffers.given["position"][:] = solver.joints
         buffers.step()
-        return bounded(buffers.row[:-1].copy(), None)
+        return bounded(buffers.row[:-1].copy())
 
     def _program(self) -> Program:
         m = self._compiled.mechanism
@@ -68,8 +65,8 @@ class TaskAcceleration:
         return plain_program(self._blocks, inputs, ca.vertcat(found, sure))
 
 
-def bounded(acceleration: Array, t: float | None) -> Array:
+def bounded(acceleration: Array) -> Array:
     """Return `acceleration`, unless a lack of mass has made it infinite."""
     if not np.abs(acceleration).max() < _UNBOUNDED:
-        raise InputError(f"{place('', t)}the acceleration is unbounded. Has the URDF masses?")
+        raise InputError("the acceleration is unbounded. Has the URDF masses?")
     return acceleration

@@ -2,202 +2,206 @@
 
 A real robot swings through the poses at which a limb is stretched or a rocker turns back. Here the
 limbs and a free platform are tied by A z = 0, and the motion is sought in the null space of A.
+That takes a singular value decomposition, so this chart runs in NumPy and is slow.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
+from pkm_dynamics.codegen.interpreted import Node, VirtualEngine
+from pkm_dynamics.codegen.program import NODES
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.loads import LOAD_SIZE
-from pkm_dynamics.dynamics.task_space import TaskSpace
+from pkm_dynamics.dynamics.task_space import TaskSpace, friction_forces
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.forward import WholeRobot
-from pkm_dynamics.embedding.joints import (
-    configuration_of,
-    with_hinge_angles,
-)
-from pkm_dynamics.errors import PoseError
-from pkm_dynamics.kinematics.linear import LeastSquares, diagonal
+from pkm_dynamics.embedding.joints import configuration_of, with_hinge_angles
+from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.kinematics.open_tree import twist_units
-from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
+from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.simulation import radau
 from pkm_dynamics.simulation.acceleration import bounded
+from pkm_dynamics.simulation.chart import LEAST_MARGIN, Chart
+from pkm_dynamics.simulation.collocation import (
+    Collocation,
+)
+from pkm_dynamics.simulation.friction import ContactRecorder
 from pkm_dynamics.solver.kernel import result_row
-from pkm_dynamics.solver.refusal import place
-from pkm_dynamics.solver.runtime.layout import Layout
+from pkm_dynamics.solver.runtime.layout import Block
 from pkm_dynamics.spatial.numeric import Array
 
-_SINGULAR = 1e-3
-"""Nearer than this to a singularity of the mechanism itself, its way on is not decided."""
-_SLIP = 0.02
-"""A step that leaves the rates further off the constraints, as a share, has crossed one."""
-_RUNAWAY = 1000.0
-"""No robot is this fast, in rad/s or its own sizes a second."""
+
+class Tangent(NamedTuple):
+    """The constraints at one configuration, with ϑ̇ = T z and A z = 0."""
+
+    T: Array
+    inverse: Array  # of A
+    null_space: Array  # of A
+    closing: Array  # the Newton step Δϑ that closes the robot
+    margin: float
 
 
-class FreeEquations:
-    """The functions of one robot. A state y holds the configuration and the rates of all."""
+class _Dynamics(NamedTuple):
+    """The dynamics at one node."""
+
+    answer: Array
+    configuration: Array
+    rates: Array
+    accelerations: Array
+    effort: Array
+    rate_map: Array  # from V to the rates
+    mass: Array
+
+
+class FreeChart(Chart):
+    """The chart with V = S ϑ̇, where the rows of S span the robot's motions at the step's start.
+
+    The whole configuration is integrated, and is closed again before each step.
+    """
+
+    least_margin = LEAST_MARGIN / 10  # A has all limbs in it, so it is worse conditioned than one
 
     def __init__(self, given: Mechanism) -> None:
-        self.mechanism = m = replace(given, platform=given.platform.unbound())
-        self.whole, tree = WholeRobot(m), m.tree
-        configuration, rates = SX.sym("configuration", tree.zero.size), SX.sym("rates", tree.size)
-        effort, load = SX.sym("effort", len(m.driven)), SX.sym("load", LOAD_SIZE)
+        m = replace(given, platform=given.platform.unbound())
+        n = m.mobility.freedoms
+        settings = Block(basis=n * m.tree.size)  # S
+        super().__init__(m, np.ones(n), settings, Block(flow=m.tree.zero.size * n))
+        self.whole = WholeRobot(m)
+        configuration = SX.sym("configuration", m.tree.zero.size)
         embedding = Embedding(m, configuration)
-        dynamics, chain = TaskSpace(embedding, load), tree.path(m.platform_body)
-
-        # ϑ̇ = T z and ϑ̈ = T ż + drift, with A ż = c.
-        T, moving = embedding.scaled_complement(), TreeMotion(embedding.pose, rates)
-        qs = [(limb, limb.Z.T @ rates[limb.limb.variables]) for limb in embedding.limbs]
-        drift = ca.vertcat(*(limb.complement_rate(moving, q) for limb, q in qs), SX(len(chain), 1))
-        z = ca.vertcat(*(q / limb.q_units for limb, q in qs), rates[chain] / m.units[chain])
-        drifting, scale = TreeMotion(embedding.pose, rates, drift), 1 / twist_units(m.length)
-        platform = drifting.twist_rate(m.platform_body, embedding.point)
-        lags = [platform - drifting.twist_rate(limb.limb.tip, limb.point) for limb, _ in qs]
-        c = ca.vertcat(*(diagonal(scale) @ lag for lag in lags))
-        driving = -dynamics.tree_forces(rates, drift)
-        driving[m.actuator_variables] += effort
-        nudge = SX.sym("nudge", tree.size)
-        flow = ca.jtimes(tree.advance(configuration, nudge), nudge, rates)
-        flow = ca.substitute(flow, nudge, SX.zeros(tree.size))
-        self.terms = Evaluator.of(
-            [configuration, rates, effort, load],
-            [flow, drift, c, T.T @ driving, T.T @ dynamics.inertia_times(T)],
-        )
-        self.independent = Evaluator.of([configuration, rates], [z])
-
-        changes = SX.sym("accelerations", tree.size)
-        motion = TreeMotion(embedding.pose, rates, changes)
-        row = Layout(m).row.join(
-            **result_row(embedding, configuration, motion), effort=effort, iterations=0
-        )
-        self.row = Evaluator.of(
-            [configuration, rates, changes, effort], [row, with_hinge_angles(m, configuration)]
-        )
+        self._terms = _terms(embedding)
+        self.results = self._results(embedding)
+        """From configuration, rates, accelerations and efforts to the row and the carried."""
         position = SX.sym("position", len(m.home))
         self.configuration_of = Evaluator.of([position], [configuration_of(m, position)])
-        self.task_rates = _task_rates(given)
+        node = Node(self.question.size, self.answer.size, self._answer, self._conclude)
+        self.engine = VirtualEngine(Collocation(self).program(None), node)
 
+    def independent(self, rates: SX, settings: dict[str, SX]) -> SX:
+        """Return S times the rates."""
+        return ca.reshape(settings["basis"], len(self.units), -1) @ rates
 
-def _task_rates(m: Mechanism) -> Evaluator:
-    """Return the function from a configuration and the platform's velocity (v, ω) to V_t."""
-    configuration, velocity = SX.sym("configuration", m.tree.zero.size), SX.sym("velocity", 6)
-    pose, chain = TreePose(m.tree, configuration), m.tree.path(m.platform_body)
-    screws = pose.screws(pose.point(m.platform_body, m.platform.pose[:3, 3]), chain)
-    rates = LeastSquares(screws).solve(ca.vertcat(velocity[3:], velocity[:3]))
-    return Evaluator.of([configuration, velocity], [rates[[*map(chain.index, m.task_variables)]]])
+    def first_configurations(self, predicted: SX, start: SX, V: SX, h: SX) -> SX:
+        """Return the prediction as it is."""
+        return predicted
 
+    def next_configurations(self, found: dict[str, SX], start: SX, V: SX, h: SX) -> SX:
+        """Return the integral of the configuration's rate of change."""
+        flows = (ca.reshape(found["flow"][:, j], -1, V.shape[0]) @ V[:, j] for j in range(NODES))
+        return radau.integrate(start, ca.horzcat(*flows), h)
 
-class FreeChart:
-    """Integrates with error control, also where friction or damping make the equations stiff."""
-
-    def __init__(self, equations: FreeEquations, load: Array) -> None:
-        self._equations, self._load = equations, load
-        self._size, self._parts = (
-            equations.mechanism.tree.zero.size,
-            Layout(equations.mechanism).row,
-        )
-
-    def state(self, row: Array, rates: Array) -> Array:
-        """Return the y of a row of results, given the solver's rates that go with it."""
-        limbs = self._equations.mechanism.separation.tree.size
-        configuration = self._equations.configuration_of.vector(row[self._parts["position"]])
-        return np.r_[configuration, rates[:limbs], row[self._parts["platform_velocity"]]]
-
-    def at_rest(self, y: Array, row: Array) -> tuple[Array, Array]:
-        """Return a state and its row, with the robot standing."""
-        still, effort = np.zeros(len(y) - self._size), row[self._parts["effort"]]
-        configuration = y[: self._size]
-        return np.r_[configuration, still], self._equations.row.vector(
-            configuration, still, still, effort
-        )
-
-    def integrate(
-        self, y: Array, origin: float, span: Array, effort: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
-        """Return the state at the end of `span`, and a row for each of its times but the first."""
-        from scipy.integrate import solve_ivp
-
-        run = solve_ivp(
-            lambda time, y: self._slope(origin + time, y, effort(time)),
-            span[[0, -1]],
-            y,
-            "LSODA",
-            span[1:],
-            max_step=np.diff(span).min(),
-            rtol=1e-10,
-            atol=1e-12,
-        )
-        if not run.success:
-            at = place("", origin + span[len(run.t)])
-            raise PoseError(f"{at}the integration failed ({run.message}).", "no convergence")
-        rows, hinges = [], self._equations.mechanism.tree.carried_places()
-        for time, found in zip(span[1:], run.y.T, strict=True):
-            found[hinges] = y[hinges]
-            y, row = self._settle(origin + time, found, effort(time))
-            rows.append(row)
-        return y, np.array(rows)
-
-    def _slope(self, t: float, y: Array, effort: Array) -> Array:
-        """Return ẏ."""
-        configuration, rates = np.split(y, [self._size])
-        if not np.abs(rates / self._equations.mechanism.units).max() < _RUNAWAY:
-            message = f"the motion diverges: a joint moves at over {_RUNAWAY:g} rad/s."
-            raise PoseError(place("", t) + message, "no convergence", t)
-        T, inverse, N, _ = self._tangent(t, configuration)
-        *vectors, M = self._equations.terms(configuration, rates, effort, self._load)
-        flow, drift, c, driving = (vector.ravel() for vector in vectors)
-        closing = inverse @ c
-        try:
-            free = np.linalg.solve(N.T @ M @ N, N.T @ (driving - M @ closing))
-        except np.linalg.LinAlgError:
-            free = np.full(N.shape[1], np.inf)
-        return np.r_[flow, T @ (closing + N @ bounded(free, t)) + drift]
-
-    def _settle(self, t: float, y: Array, effort: Array) -> tuple[Array, Array]:
-        """Return the nearest state that meets the constraints, and its row of results."""
-        equations, (configuration, rates) = self._equations, np.split(y, [self._size])
-        for _ in range(10):
-            T, _, N, step = self._tangent(t, configuration)
-            if np.abs(step).max() < 1e-12:
-                break
-            configuration = equations.whole.advance(configuration, step)
-        allowed = T @ (N @ (N.T @ equations.independent.vector(configuration, rates)))
-        units = equations.mechanism.units
-        if np.abs((allowed - rates) / units).max() > _SLIP * np.abs(rates / units).max() + 1e-6:
-            raise self._singular(t, configuration)
-        _, changes = np.split(self._slope(t, np.r_[configuration, allowed], effort), [self._size])
-        row, configuration = equations.row.vectors(configuration, allowed, changes, effort)
-        return np.r_[configuration, allowed], row
-
-    def _tangent(self, t: float, configuration: Array) -> tuple[Array, Array, Array, Array]:
-        """Return T, the inverse and the null space of A, and the step that closes the robot."""
-        A, b, T, inner, margins = self._equations.whole.linearise(configuration)
-        if not (margins.min() >= _SINGULAR and np.isfinite(A).all()):
-            raise self._singular(t, configuration)
+    def tangent(self, configuration: Array) -> Tangent | None:
+        """Return the constraints at a configuration, or None if they are singular."""
+        A, b, T, inner, loop_margins = self.whole.linearise(configuration)
+        if not (loop_margins.min() >= LEAST_MARGIN and np.isfinite(A).all()):
+            return None
         U, sigma, Vt = np.linalg.svd(A)
-        kept = A.shape[1] - self._equations.mechanism.mobility.freedoms
-        if sigma[kept - 1] < _SINGULAR / 10:
-            raise self._singular(t, configuration)
+        kept = A.shape[1] - len(self.units)
+        if sigma[kept - 1] < self.least_margin:
+            return None
         inverse = Vt[:kept].T / sigma[:kept] @ U[:, :kept].T
-        return T, inverse, Vt[kept:].T, inner + T @ (inverse @ b)
+        margin = min(sigma[kept - 1], loop_margins.min())
+        return Tangent(T, inverse, Vt[kept:].T, inner + T @ (inverse @ b), margin)
 
-    def _singular(self, t: float, configuration: Array) -> PoseError:
-        limbs = self._equations.mechanism.limbs
-        loops = [(limb, loop) for limb in limbs for loop in limb.loops]
-        margins = np.nan_to_num(self._equations.whole.linearise(configuration).loop_margins)
-        if margins.min() < 100 * _SINGULAR:
-            limb, loop = loops[int(np.argmin(margins))]
-            message = f"{limb.name} cannot go on: its loop {loop.name} becomes singular."
-            return PoseError(place("", t) + message, "loop singularity", t, limb.name)
-        message = (
-            f"{', '.join(limb.name for limb in limbs)} reach a pose from which the robot can go "
-            "on in more than one way."
-        )
-        return PoseError(place("", t) + message, "loop singularity", t)
+    def _dynamics(self, inputs: Array) -> _Dynamics | None:
+        """Return the dynamics for a question and the settings, or None at a singularity."""
+        configuration, V, effort, share = (inputs[part] for part in self.question.values())
+        settings = inputs[self.question.size :]
+        tangent = self.tangent(configuration)
+        if tangent is None:
+            return None
+        S = settings[self.settings["basis"]].reshape(-1, len(V)).T
+        T = tangent.T
+        N = tangent.null_space @ np.linalg.inv(S @ T @ tangent.null_space)  # z = N V
+        rate_map = T @ N
+        rates = rate_map @ V
+        terms = self._terms(configuration, rates, effort, settings[self.settings["load"]])
+        drift, c, driving, limits = (vector.ravel() for vector in terms[:4])
+        M, damping, slip_map, flow = terms[4:]
+
+        # ż = closing + N V̇, where `closing` meets the constraints and leaves V as it is.
+        closing = tangent.inverse @ c
+        closing -= N @ (S @ (T @ closing + drift))
+        mass = N.T @ M @ N
+        slip_map = slip_map @ rate_map
+        force = N.T @ (driving - M @ closing) - slip_map.T @ (limits * share)
+        try:
+            dV = bounded(np.linalg.solve(mass, force))
+        except np.linalg.LinAlgError:
+            dV = bounded(np.full(len(V), np.inf))
+        matrices = [mass, rate_map.T @ damping @ rate_map] if self.friction.is_present else []
+        parts = [np.array(tangent.margin), dV, *matrices, slip_map, limits, flow @ rate_map]
+        answer = np.concatenate([part.ravel("F") for part in parts])
+        accelerations = T @ (closing + N @ dV) + drift
+        return _Dynamics(answer, configuration, rates, accelerations, effort, rate_map, mass)
+
+    def _answer(self, inputs: Array) -> Array:
+        found = self._dynamics(inputs)
+        return np.full(self.answer.size, np.nan) if found is None else found.answer
+
+    def _conclude(self, inputs: Array) -> Array:
+        """Return what is kept and the row, for the last node of a good step."""
+        found = self._dynamics(inputs)
+        assert found is not None
+        ik_jacobian = found.rate_map[self.mechanism.actuator_variables]
+        gain = found.rate_map @ np.linalg.solve(found.mass, ik_jacobian.T)
+        motion = (found.rates, found.accelerations)
+        row, carried = self.results.vectors(found.configuration, *motion, found.effort)
+        return np.concatenate([*motion, gain.ravel("F"), carried, row])
+
+    def _results(self, embedding: Embedding) -> Evaluator:
+        m = self.mechanism
+        configuration = embedding.pose.configuration
+        rates = SX.sym("rates", m.tree.size)
+        accelerations = SX.sym("accelerations", m.tree.size)
+        effort = SX.sym("effort", len(m.driven))
+        motion = TreeMotion(embedding.pose, rates, accelerations)
+        results = result_row(embedding, configuration, motion)
+        row = self.row.join(**results, effort=effort, iterations=0)
+        carried = ca.vec(with_hinge_angles(m, configuration)[m.tree.carried_places(), :])
+        return Evaluator.of([configuration, rates, accelerations, effort], [row, carried])
+
+
+def _terms(embedding: Embedding) -> Evaluator:
+    """Return the function from configuration, rates, efforts and load to the equations' terms.
+
+    They are ϑ̈ = T ż + drift, A ż = c, and M ż = driving + the forces of constraints and contacts.
+    """
+    m = embedding.mechanism
+    tree = m.tree
+    configuration = embedding.pose.configuration
+    rates = SX.sym("rates", tree.size)
+    effort = SX.sym("effort", len(m.driven))
+    load = SX.sym("load", LOAD_SIZE)
+    contacts = ContactRecorder()
+    dynamics = TaskSpace(embedding, load, contacts)
+
+    T = embedding.scaled_complement()
+    moving = TreeMotion(embedding.pose, rates)
+    limbs = embedding.limbs
+    drifts = (limb.complement_rate(moving, limb.Z.T @ rates[limb.limb.variables]) for limb in limbs)
+    drift = ca.vertcat(*drifts, SX(len(tree.path(m.platform_body)), 1))
+    drifting = TreeMotion(embedding.pose, rates, drift)
+    platform = drifting.twist_rate(m.platform_body, embedding.point)
+    lags = [platform - drifting.twist_rate(limb.limb.tip, limb.point) for limb in limbs]
+    c = ca.vertcat(*(diagonal(1 / twist_units(m.length)) @ lag for lag in lags))
+    driving = -dynamics.tree_forces(rates, drift)
+    driving[m.actuator_variables] += effort
+
+    nudge = SX.sym("nudge", tree.size)
+    flow = ca.jacobian(tree.advance(configuration, nudge), nudge)
+    vectors = [drift, c, T.T @ driving, contacts.limits]
+    matrices = [
+        T.T @ dynamics.inertia_times(T),
+        ca.jacobian(friction_forces(m, moving, ContactRecorder()), rates),
+        ca.jacobian(contacts.slips, rates),
+        ca.substitute(flow, nudge, SX.zeros(tree.size)),
+    ]
+    return Evaluator.of([configuration, rates, effort, load], [*vectors, *matrices])

@@ -15,7 +15,8 @@ class Simulator(Loaded):
     """A plant that is given efforts and moves. Make one with `Robot.simulator`."""
 
     def __init__(self, plant: Plant) -> None:
-        self._plant, self._solver = plant, plant.space
+        self._plant = plant
+        self._solver = plant.buffers
 
     def __repr__(self) -> str:
         return short_repr(self, time=self.time)

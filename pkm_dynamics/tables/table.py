@@ -30,17 +30,18 @@ class Table:
     unread: tuple[str, ...] = ()  # the other headings of a table without times
 
 
-def read_table(path: Path, wanted: Mapping[str, str]) -> Table:
+def read_table(path: Path, wanted: Mapping[str, str], *, with_steps: bool = False) -> Table:
     """Return those `wanted` columns that a file has. Each name maps to a quantity of `UNITS`.
 
     If `t` is wanted, the file must have it, it must increase, and a repeated row counts once.
-    If not, every row counts and `elapsed` is empty.
+    If not, every row counts and `elapsed` is empty. `with_steps` keeps rows that share a time but
+    differ, unless they look like the stamps of a coarse clock.
     """
     lines = _read_lines(path)
     header = Header(path, wanted, lines)
     rows = read_plain(header, lines) or read_carefully(header, lines)
     table = _in_si_units(header, rows)
-    return _with_increasing_times(header, table) if "t" in wanted else table
+    return _with_increasing_times(header, table, with_steps) if "t" in wanted else table
 
 
 def read_recording(path: Path, wanted: Mapping[str, str]) -> Table:
@@ -79,17 +80,26 @@ def _in_si_units(header: Header, rows: Rows) -> Table:
     return Table(columns, elapsed, rows.lines)
 
 
-def _with_increasing_times(header: Header, table: Table) -> Table:
+def _with_increasing_times(header: Header, table: Table, with_steps: bool) -> Table:
     """Drop repeated rows, or else spread coarsely rounded stamps, or else refuse the table."""
     t = table.columns["t"]
     kept = np.flatnonzero(~stamps.repeated_rows(header, table.columns, table.elapsed))
-    stalls = np.flatnonzero(np.diff(t[kept]) <= 0)
+    columns = {name: values[kept] for name, values in table.columns.items()}
+    gaps = np.diff(t[kept])
+    if (gaps <= 0).any() and not (with_steps and _is_staircase(header, columns)):
+        even = stamps.spread_evenly(header, table.elapsed)
+        if even is not None:
+            return Table({**table.columns, "t": t[0] + even}, even, table.lines)
+    stalls = np.flatnonzero(gaps < 0 if with_steps else gaps <= 0)
     if not stalls.size:
-        columns = {name: values[kept] for name, values in table.columns.items()}
         return Table(columns, table.elapsed[kept], table.lines[kept])
-    even = stamps.spread_evenly(header, table.elapsed)
-    if even is not None:
-        return Table({**table.columns, "t": t[0] + even}, even, table.lines)
     before, after = kept[stalls[0] : stalls[0] + 2]
     message = f"time must increase, but {float(t[after])!r} follows {float(t[before])!r}."
     raise header.error(table.lines[after], header.column_of["t"], message)
+
+
+def _is_staircase(header: Header, columns: Mapping[str, Array]) -> bool:
+    """Return whether the efforts change only between rows that share a time."""
+    advances = np.diff(columns["t"]) > 0
+    efforts = (columns[name] for name in columns if header.wanted[name] in ("force", "torque"))
+    return not any(np.diff(values)[advances].any() for values in efforts)

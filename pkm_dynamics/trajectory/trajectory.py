@@ -112,12 +112,12 @@ class Trajectory:
         write_table(path, {"t": self.t, **self.columns})
 
 
-def sample_times(t: ArrayLike) -> Array:
-    """Return `t` as a read-only array of increasing times."""
+def sample_times(t: ArrayLike, *, may_repeat: bool = False) -> Array:
+    """Return `t` as a read-only array of times that increase, or that at least never fall."""
     times = np.atleast_1d(finite("t", t))
     if times.ndim != 1 or not 0 < len(times) <= bounds.SAMPLES:
         raise InputError(f"t must list 1 to {bounds.SAMPLES} times; its shape is {times.shape}.")
-    stalls = np.diff(times) <= 0
+    stalls = np.diff(times) < 0 if may_repeat else np.diff(times) <= 0
     if stalls.any():
         i = int(np.argmax(stalls)) + 1
         error = InputError(f"Time must increase, but t[{i}] = {times[i]} follows {times[i - 1]}.")

@@ -54,3 +54,12 @@ def test_a_motion_that_runs_away_is_refused_and_the_plant_then_stands(tmp_path):
     with pytest.raises(pkm.PoseError, match="diverges"):
         plant.advance(1.0, [1e6])
     assert not plant.advance(0.01, [0.0]).velocity.any()
+
+
+def test_two_rows_at_one_time_are_a_step(tmp_path):
+    robot = slider(tmp_path, f'friction="{FRICTION}"')
+    motion = robot.simulate([0, 0.1, 0.1, 0.3, 0.3], [[2], [2], [7], [7], [0]])
+    near(motion.position[:, 0], [0, 0, 0, 0.04, 0.04], 0, 1e-9)
+    near(motion.acceleration[:, 0], [0, 0, 2, 2, -1.5], 0, 1e-4)
+    with pytest.raises(pkm.InputError, match="must increase"):
+        robot.simulate([0, 0.1, 0.05], [[0]] * 3)

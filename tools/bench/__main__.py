@@ -3,7 +3,18 @@
 from argparse import ArgumentParser
 from importlib import import_module
 
-USUAL = ("peer", "solve", "jobs", "files", "scaling", "loading", "planning", "nodes", "network")
+USUAL = (
+    "peer",
+    "solve",
+    "jobs",
+    "friction",
+    "files",
+    "scaling",
+    "loading",
+    "planning",
+    "nodes",
+    "network",
+)
 ON_REQUEST = ("largest",)
 
 parser = ArgumentParser(prog="python -m tools.bench", description=__doc__)

@@ -18,6 +18,7 @@ class Block(dict[str, slice]):
 
     def __init__(self, **sizes: int) -> None:
         super().__init__()
+        self.sizes = sizes
         self.size = 0
         for name, size in sizes.items():
             self[name] = slice(self.size, self.size + size)
