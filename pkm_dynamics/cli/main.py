@@ -24,6 +24,7 @@ from pkm_dynamics.cli.commands import (
     workspace,
 )
 from pkm_dynamics.files import sparing_inputs
+from pkm_dynamics.progress import say
 
 _COMMANDS = (
     init,
@@ -58,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    say(f"warning: {message}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -14,7 +14,7 @@ from pkm_dynamics.dynamics.balance import Balance
 from pkm_dynamics.dynamics.loads import LOAD_SIZE
 from pkm_dynamics.errors import PoseError
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE
-from pkm_dynamics.progress import progress
+from pkm_dynamics.progress import progress, stage
 from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import place
@@ -49,6 +49,7 @@ class Reaction:
 class ReactionSolver:
     """Finds the reactions of one robot: wrenches = w + W z, where c + C z = 0."""
 
+    @stage("preparing the reactions")
     def __init__(self, compiled: CompiledRobot) -> None:
         self._mechanism = m = compiled.mechanism
         joints = len(m.home)

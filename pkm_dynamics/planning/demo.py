@@ -13,6 +13,7 @@ from pkm_dynamics.errors import ModelError, PoseError
 from pkm_dynamics.inspection.limits import violations
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.batch import solve_trajectory
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion
@@ -62,6 +63,7 @@ def demo_motion(mechanism: Mechanism, demo: Demo, rate: float) -> Trajectory:
     return pick_and_place(t, home, demo.stroke, demo.lift, demo.period)
 
 
+@stage("choosing a demo motion")
 def choose_demo(compiled: CompiledRobot, limits: JointLimits) -> Demo:
     """Return the robot file's `demo`, or else a small motion that fits the reach and `limits`."""
     mechanism = compiled.mechanism

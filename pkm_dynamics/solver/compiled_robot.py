@@ -142,7 +142,8 @@ def _from_pickled_description(description: bytes) -> CompiledRobot:
 
 def load_mechanism(robot: str | os.PathLike[str]) -> Mechanism:
     """Return the mechanism of a shipped robot or a robot file. Nothing is compiled."""
-    description = read_description(find_robot(robot))
+    with stage("reading the robot"):
+        description = read_description(find_robot(robot))
     with stage(f"analysing {len(description.urdf.moving)} joints"):
         return analyse(description)
 

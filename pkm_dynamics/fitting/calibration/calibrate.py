@@ -18,6 +18,7 @@ from pkm_dynamics.fitting.calibration.poses import MeasuredPoses, PosesLike, rea
 from pkm_dynamics.fitting.calibration.registration import UnknownFrames
 from pkm_dynamics.fitting.calibration.result import Calibration, Undetermined
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.progress import stage
 from pkm_dynamics.spatial.numeric import Array, rpy_from_matrix
 
 _FEWEST_POSES = 3
@@ -47,6 +48,7 @@ _GENERAL_ADVICE = (
 )
 
 
+@stage("calibrating")
 def calibrate(mechanism: Mechanism, given: PosesLike, device: bool, tool: bool) -> Calibration:
     """Return the geometry that best explains measured poses, and keeps the robot's mobility.
 

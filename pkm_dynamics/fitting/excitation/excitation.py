@@ -13,6 +13,7 @@ from pkm_dynamics.fitting.excitation.search import ControlPointSearch, allowed_p
 from pkm_dynamics.fitting.excitation.spline import RestToRestSpline
 from pkm_dynamics.planning.path.task_vectors import task_columns
 from pkm_dynamics.planning.timing.planned_path import RATE
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
@@ -33,6 +34,7 @@ class Excitation:
     how well it conditions the base `regressor`.
     """
 
+    @stage("designing the motion")
     def __init__(self, compiled: CompiledRobot, load: Load | None, options: ExciteOptions) -> None:
         self._compiled = compiled
         self.limits = ExcitationLimits(compiled, Load() if load is None else load, options.scale)

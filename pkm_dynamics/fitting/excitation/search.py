@@ -18,6 +18,7 @@ from pkm_dynamics.fitting.excitation.information import (
 from pkm_dynamics.fitting.excitation.limits import ExcitationLimits
 from pkm_dynamics.fitting.excitation.spline import RestToRestSpline
 from pkm_dynamics.fitting.identification.signals import LEAST_TRAVEL
+from pkm_dynamics.progress import progress
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
@@ -101,9 +102,12 @@ class ControlPointSearch:
     def run(self, offsets: Array, seed: int) -> Array:
         """Return the control points after all sweeps. `offsets` are the poses to pull towards."""
         random = np.random.default_rng(seed)
-        for width in _SWEEP_WIDTHS:
-            for middle in random.permutation(np.arange(0, len(self._points), width)):
-                self._trial(int(middle), width, random.choice(offsets))
+        sweeps = [(width, np.arange(0, len(self._points), width)) for width in _SWEEP_WIDTHS]
+        with progress("searching", sum(len(middles) for _, middles in sweeps)) as done:
+            for width, middles in sweeps:
+                for middle in random.permutation(middles):
+                    self._trial(int(middle), width, random.choice(offsets))
+                    done(1)
         return self._points
 
     def _trial(self, middle: int, width: int, offset: Array) -> None:

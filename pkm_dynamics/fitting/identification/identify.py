@@ -21,6 +21,7 @@ from pkm_dynamics.fitting.identification.parameters import Parameters
 from pkm_dynamics.fitting.identification.regressor import Regressor
 from pkm_dynamics.fitting.identification.result import Identification
 from pkm_dynamics.fitting.identification.signals import signals_of
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.encoders import Encoders
 from pkm_dynamics.spatial.numeric import Array
@@ -34,6 +35,7 @@ _NEGLIGIBLE_ERROR = 1e-3
 _LEAST_EFFORT = 1e-12  # N·m or N; guards a division
 
 
+@stage("identifying")
 def identify(
     compiled: CompiledRobot, log: LogLike, topic: str | None, payload_only: bool
 ) -> Identification:

@@ -15,6 +15,7 @@ from pkm_dynamics.planning.path.shapes import Metric
 from pkm_dynamics.planning.path.task_vectors import columns_need_motion, task_columns
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.timing.move import plan_move
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.agreement import check_agreement
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion, select_samples
@@ -34,6 +35,7 @@ class PlannedPath:
     `start` are joint values that fix the assembly mode, or None for that of home.
     """
 
+    @stage("planning")
     def __init__(
         self,
         compiled: CompiledRobot,
