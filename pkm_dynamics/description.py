@@ -22,6 +22,21 @@ CLOSURE_TYPES = (
     "planar",
     "fixed",
 )
+JOINT_KEYS = {
+    "lower": "lower",
+    "upper": "upper",
+    "velocity": "max_velocity",
+    "acceleration": "max_acceleration",
+    "effort": "max_effort",
+    "damping": "damping",
+    "friction": "friction",
+    "armature": "armature",
+    "stiffness": "stiffness",
+    "rest": "rest",
+}
+"""The keys under a robot file's `joints`, each with its field of a `Joint` or a `Closure`."""
+LIMIT_KEYS = ("lower", "upper", "velocity", "acceleration", "effort")
+FRICTION_KEYS = ("damping", "friction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +99,7 @@ class Joint:
 
     def unit(self, quantity: str) -> str:
         """Return the unit of "position", "velocity", "acceleration" or "effort"."""
-        position, effort = ("m", "N") if self.kind == "prismatic" else ("rad", "N·m")
-        rates = {"velocity": f"{position}/s", "acceleration": f"{position}/s²"}
-        return {"position": position, **rates, "effort": effort}[quantity]
+        return _unit(self.kind, quantity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +123,38 @@ class Closure:
     max_acceleration: float = np.inf
     damping: float = 0.0
     friction: float = 0.0
+
+    @property
+    def has_coordinate(self) -> bool:
+        """Whether one number tells its position."""
+        return self.kind in ("revolute", "prismatic")
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those of the `JOINT_KEYS` that have a meaning for its kind."""
+        if self.has_coordinate:
+            return ("lower", "upper", "velocity", "acceleration", *FRICTION_KEYS)
+        return FRICTION_KEYS if self.kind == "spherical" else ()
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """The limits and the friction that it has, by their keys."""
+        values = {key: getattr(self, JOINT_KEYS[key]) for key in self.keys}
+        return {
+            key: value
+            for key, value in values.items()
+            if (value != 0 if key in FRICTION_KEYS else np.isfinite(value))
+        }
+
+    def unit(self, quantity: str) -> str:
+        """Return the unit of its coordinate's "position", "velocity" or "acceleration"."""
+        return _unit(self.kind, quantity)
+
+
+def _unit(kind: str, quantity: str) -> str:
+    position, effort = ("m", "N") if kind == "prismatic" else ("rad", "N·m")
+    rates = {"velocity": f"{position}/s", "acceleration": f"{position}/s²"}
+    return {"position": position, **rates, "effort": effort}[quantity]
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,6 +275,8 @@ class Description:
     starts_within_limits: bool = False  # whether joints that nobody has placed may be moved there
     calibrated: bool = False  # whether its geometry was measured, and so need not be regular
     files: tuple[Path, ...] = ()  # all that it was read from, and the meshes that it names
+    limited_by_file: tuple[str, ...] = ()  # the joints and loops that have limits under `joints`
+    varied: tuple[str, ...] = ()  # the xacro arguments that the caller gave, and not `source`
 
     @property
     def name(self) -> str:

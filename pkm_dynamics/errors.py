@@ -77,13 +77,16 @@ def warn(message: str) -> None:
     warnings.warn(message, PkmWarning, stacklevel=3)
 
 
-def suggest(name: str, valid: Iterable[str]) -> str:
-    """Return a sentence that offers the valid names nearest to a wrong one."""
+def suggest(name: str, valid: Iterable[str], list_all: bool = False) -> str:
+    """Return a sentence that offers the valid names nearest to a wrong one, or also all of them."""
     names = list(valid)
     nearest = [other for other in names if other.casefold() == name.casefold()]
     nearest = nearest or difflib.get_close_matches(name[:200], names, n=3, cutoff=0.6)
-    if nearest:
-        return f"Did you mean {' or '.join(repr(near) for near in nearest)}?"
+    guess = f"Did you mean {' or '.join(repr(near) for near in nearest)}?" if nearest else ""
+    if list_all:
+        return f"{guess} Valid names: {', '.join(names) or 'none'}.".lstrip()
+    if guess:
+        return guess
     return f"Valid names: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
 
 

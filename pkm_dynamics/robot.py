@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
+from math import isfinite
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,9 +56,29 @@ if TYPE_CHECKING:
     from pkm_dynamics.fitting.identification.result import Identification
 
 
-def load(robot: str | os.PathLike[str]) -> Robot:
-    """Return a shipped robot by its name, or the robot of a robot file, ready to solve."""
-    return Robot(load_compiled(robot))
+def load(
+    robot: str | os.PathLike[str], *, xacro_args: Mapping[str, str | float] | None = None
+) -> Robot:
+    """Return a shipped robot by its name, or the robot of a robot file, ready to solve.
+
+    `xacro_args` take the place of the robot file's arguments of the same names, as for a sweep.
+    """
+    return Robot(load_compiled(robot, None if xacro_args is None else _as_text(xacro_args)))
+
+
+def _as_text(xacro_args: Mapping[str, str | float]) -> dict[str, str]:
+    """Return xacro arguments as a command line would give them."""
+    if not isinstance(xacro_args, Mapping):
+        raise InputError(f"xacro_args must be a dict, not {type(xacro_args).__name__}.")
+    texts = {}
+    for name, value in xacro_args.items():
+        if isinstance(value, bool | np.bool_):
+            texts[str(name)] = str(value).lower()
+        elif isinstance(value, str | os.PathLike) or (isinstance(value, Real) and isfinite(value)):
+            texts[str(name)] = str(value)
+        else:
+            raise InputError(f"The xacro argument '{name}' must be text or a finite number.")
+    return texts
 
 
 class Robot:
@@ -148,6 +171,8 @@ class Robot:
         scale: float = 1.0,
         max_speed: float | None = None,
         max_acceleration: float | None = None,
+        max_angular_speed: float | None = None,
+        max_angular_acceleration: float | None = None,
         rate: float = RATE,
     ) -> Trajectory:
         """Return the fastest motion along a path within the limits, from rest to rest.
@@ -155,9 +180,19 @@ class Robot:
         `path` is a file, a dict of columns or a trajectory, with one row a corner. Corners are
         rounded within `blend` metres, or joined by one smooth `curve`. Each step in acceleration
         takes `ramp` seconds. `scale` is the fraction of the joints' limits to use. `max_speed` and
-        `max_acceleration` cap the platform's origin. The samples come at `rate` in Hz.
+        `max_acceleration` cap the platform's origin, and `max_angular_speed` and
+        `max_angular_acceleration` cap its turning. The samples come at `rate` in Hz.
         """
-        options = PlanOptions(curve, blend, ramp, scale, max_speed, max_acceleration)
+        options = PlanOptions(
+            curve,
+            blend,
+            ramp,
+            scale,
+            max_speed,
+            max_acceleration,
+            max_angular_speed,
+            max_angular_acceleration,
+        )
         return PlannedPath(self._compiled, path, start, load, options).trajectory(rate)
 
     def demo(self, rate: float = 1000.0) -> Trajectory:

@@ -11,6 +11,7 @@ import pkm_dynamics as pkm
 from pkm_dynamics.cli import plots
 from pkm_dynamics.errors import warn
 from pkm_dynamics.files import replacing, replacing_all
+from pkm_dynamics.mechanism.limits import if_wrong
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -37,4 +38,7 @@ def conclude(robot: pkm.Robot, motion: pkm.Motion, report: str) -> None:
     """Print the report, and warn of each limit that the motion breaks."""
     print(report)
     for violation in robot.violations(motion):
-        warn(str(violation))
+        # A limit that is broken from the first sample on is often a placeholder.
+        is_suspect = violation.first_time == motion.t[0]
+        advice = f" {if_wrong(violation.joint, violation.quantity)}" if is_suspect else ""
+        warn(f"{violation}{advice}")

@@ -63,7 +63,12 @@ class Balance:
         if any(name in pair.hinges.members for pair in m.linkage.pairs if pair.hinges):
             return self._unknown(6)
         basis = cut.wrenches(m.open_tree.pose).T
-        return basis @ self._unknown(basis.shape[1]) + self._tie(name)
+        wrench = basis @ self._unknown(basis.shape[1]) + self._tie(name)
+        for closure, in_tree in m.closing_joints:
+            if closure.name == name:
+                overcoming = joint_efforts.closure_friction(closure, in_tree, self._motion)
+                wrench -= self._scale @ overcoming
+        return wrench
 
     def _tie(self, ball: str) -> SX:
         """Return the wrench that keeps a rod from spinning, if one does at this ball."""

@@ -8,8 +8,10 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from pkm_dynamics.description import Description, Joint
+from pkm_dynamics.description import Closure, Description, Joint
+from pkm_dynamics.kinematics.cut_joints import CutJoint, Z
 from pkm_dynamics.kinematics.gimbal import Gimbal
+from pkm_dynamics.kinematics.tree import TreeMotion
 
 STICTION_SPEED = 1e-6
 """Below this speed, in rad/s or m/s, Coulomb friction falls linearly to zero."""
@@ -29,9 +31,29 @@ def dry_friction(limit: float | SX, rate: SX) -> SX:
     return limit * ca.fmin(ca.fmax(rate / STICTION_SPEED, -1), 1)
 
 
-def friction(joint: Joint, rate: SX, dry: DryFriction = dry_friction) -> SX:
+def friction(joint: Joint | Closure, rate: SX, dry: DryFriction = dry_friction) -> SX:
     """Return the effort that overcomes viscous and Coulomb friction."""
     return joint.damping * rate + dry(joint.friction, rate)
+
+
+def closure_friction(
+    closure: Closure, cut: CutJoint, motion: TreeMotion, dry: DryFriction = dry_friction
+) -> SX:
+    """Return the wrench (moment, force) at `cut.point` that moves its body r against the friction.
+
+    Its body k needs the opposite wrench.
+    """
+    none = SX.zeros(3)
+    w = motion.angular_velocity[cut.r] - motion.angular_velocity[cut.k]
+    if closure.kind == "spherical":
+        return ca.vertcat(friction(closure, w, dry), none)
+    axes, _ = cut.axes(motion.pose)
+    axis = axes[:, Z]
+    if closure.kind == "revolute":
+        return ca.vertcat(axis * friction(closure, ca.dot(axis, w), dry), none)
+    point = cut.point(motion.pose)
+    v = motion.velocity(cut.r, point) - motion.velocity(cut.k, point)
+    return ca.vertcat(none, axis * friction(closure, ca.dot(axis, v), dry))
 
 
 def spring(joint: Joint, value: SX) -> SX:

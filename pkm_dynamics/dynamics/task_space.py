@@ -125,6 +125,14 @@ def friction_forces(m: Mechanism, motion: TreeMotion, dry: DryFriction) -> SX:
     for gimbal in m.gimbals:
         w, _ = gimbal.relative_motion(motion)
         add_couple(wrenches, gimbal, joint_efforts.ball_friction(m.description, gimbal, w, dry))
+    for closure, cut in m.closing_joints:
+        if closure.damping or closure.friction:
+            wrench = joint_efforts.closure_friction(closure, cut, motion, dry)
+            moment = wrench[:3]
+            force = wrench[3:]
+            for body, sign in ((cut.r, 1), (cut.k, -1)):
+                arm = cut.point(motion.pose) - motion.pose.origin[body]
+                wrenches[body] += sign * ca.vertcat(moment + ca.cross(arm, force), force)
     forces = recursion.joint_forces(motion, wrenches)
     for name, k in m.joint_index.items():
         v = m.tree.variables[k][0]

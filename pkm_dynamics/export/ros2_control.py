@@ -10,6 +10,7 @@ import numpy as np
 import yaml
 
 from pkm_dynamics.description import Joint
+from pkm_dynamics.errors import InputError
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
 from pkm_dynamics.formats.urdf.limits import write_limits
 from pkm_dynamics.formats.urdf.tree import urdf_from
@@ -22,6 +23,11 @@ from pkm_dynamics.resources import find_robot, shipped_robots
 def export_ros2_control(mechanism: Mechanism, folder: Path) -> tuple[Path, ...]:
     """Write the URDF with its hardware, the controllers' configuration and a launch file."""
     source = mechanism.description.source
+    if varied := mechanism.description.varied:
+        raise InputError(
+            f"The launch file would load {source}, which is another robot than this one. Write "
+            f"{', '.join(varied)} under 'xacro_args' in a robot file, and export that."
+        )
     # ROS reads more words as numbers or flags than PyYAML does, so every name is quoted.
     joints = yaml.safe_dump(
         list(mechanism.description.drives),

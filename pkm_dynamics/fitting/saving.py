@@ -1,6 +1,7 @@
 """Write a fitted robot as a robot file and a URDF, which load as the same robot again.
 
-Both identification and calibration save through `save_robot`. `saving_urdf` makes the URDF.
+Both identification and calibration save through `save_robot`. The URDF gets all that it can hold,
+also what came from `joints`, `links` and `limits_from`, so nothing overrides a fitted value.
 """
 
 from __future__ import annotations
@@ -16,14 +17,17 @@ import yaml
 
 from pkm_dynamics.description import Closure, Description, Drive, Urdf
 from pkm_dynamics.export.folder import check_folder, script_file, write_files, xml_file
-from pkm_dynamics.fitting.saving_urdf import revised_urdf, stated_tree
-from pkm_dynamics.formats.robot_file.reader import FORMAT, TRAITS
+from pkm_dynamics.formats.robot_file.reader import FORMAT
+from pkm_dynamics.formats.urdf.revising import revised_urdf, stated_tree
 from pkm_dynamics.formats.xml.elements import unused
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
 
 MARK = "Written by a pkm fit."
 """Begins each file. Only a file that has it is replaced, and never one that the fit has read."""
+
+_TRAITS = ("armature", "stiffness", "rest")
+"""The fields of a `Joint` that go into the robot file, since a URDF cannot hold them."""
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _PNG_HEADER_BYTES = 33
@@ -37,14 +41,14 @@ def check_fit_folder(folder: Path) -> None:
 
 def save_robot(description: Description, folder: Path, extra: dict[str, bytes]) -> tuple[Path, ...]:
     """Write robot.yaml, robot.urdf and the PNG files in `extra`, all or none. Return the paths."""
-    stated = stated_tree(description)
+    stated = stated_tree(description.urdf, description.source)
     entries = _yaml_types(_robot_file_entries(description, stated))
     text = yaml.safe_dump(
         entries, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
     files = {
         "robot.yaml": script_file(text, MARK),
-        "robot.urdf": xml_file(revised_urdf(description, stated), MARK),
+        "robot.urdf": xml_file(revised_urdf(description.urdf, stated, description.source), MARK),
         **{name: _marked_png(content) for name, content in extra.items()},
     }
     return write_files(folder, files, description, MARK)
@@ -62,11 +66,12 @@ def _robot_file_entries(description: Description, stated: Urdf) -> dict[str, Any
     traits = {
         joint.name: {
             key: getattr(joint, key)
-            for key in TRAITS
+            for key in _TRAITS
             if getattr(joint, key) or getattr(stated.joints[joint.name], key)
         }
         for joint in urdf.moving
     }
+    traits |= {unused(loop.name, urdf.joints): loop.stated for loop in description.closures}
     entries = {
         "format": FORMAT,
         "model": "robot.urdf",

@@ -9,6 +9,7 @@ import numpy as np
 from pkm_dynamics.mechanism.limits import QUANTITIES, ROUNDING, JointLimits
 from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.solver.results import Motion
+from pkm_dynamics.spatial.numeric import Array
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,21 @@ class Violation:
 
 def violations(limits: JointLimits, motion: Motion) -> list[Violation]:
     """Return one entry for each joint and quantity at fault, the earliest first."""
+    values = {quantity: limits.values(quantity, motion) for quantity in QUANTITIES}
+    return _violations(limits, motion.t, values)
+
+
+def pose_violations(limits: JointLimits, t: Array, position: Array) -> list[Violation]:
+    """Return those that no timing could mend, for joint values of shape (samples, joints).
+
+    `t` labels the samples, and need not be a time.
+    """
+    return _violations(limits, t, {"position": limits.positions(position)})
+
+
+def _violations(limits: JointLimits, t: Array, by_quantity: dict[str, Array]) -> list[Violation]:
     found = []
-    for quantity in QUANTITIES:
-        values = getattr(motion, quantity)
+    for quantity, values in by_quantity.items():
         least, greatest = limits.bounds(quantity)
         # The extremes tell which joints are at fault, and need no copy of a long motion.
         extremes = np.array([values.min(axis=0), values.max(axis=0)])
@@ -54,12 +67,12 @@ def violations(limits: JointLimits, motion: Motion) -> list[Violation]:
             violation = Violation(
                 joint=joint.name,
                 quantity=quantity,
-                first_time=float(motion.t[np.argmax(excess > ROUNDING)]),
-                time=float(motion.t[worst]),
+                first_time=float(t[np.argmax(excess > ROUNDING)]),
+                time=float(t[worst]),
                 value=float(column[worst]),
                 limit=float(least[i] if column[worst] < least[i] else greatest[i]),
                 unit=joint.unit(quantity),
             )
             found.append(violation)
-    names = [joint.name for joint in limits.joints]
+    names = [joint.name for joint in limits.owners("position")]
     return sorted(found, key=lambda violation: (violation.first_time, names.index(violation.joint)))

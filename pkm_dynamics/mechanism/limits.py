@@ -1,13 +1,21 @@
-"""What a robot may do. Every command and node asks this object, and adds only its own margin."""
+"""What a robot may do. Every command and node asks this object, and adds only its own margin.
+
+A limit bounds a function of the robot's state. To check a motion, ask `JointLimits.values` for what
+is bounded, and compare that with `bounds`; do not read the motion's arrays. A new kind of limit
+then has to be added only here, or in `derived.py` if it is a function of the pose.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkm_dynamics.description import Description, Joint
+from pkm_dynamics.description import Closure, Description, Joint
+from pkm_dynamics.mechanism.derived import DerivedCoordinates
 from pkm_dynamics.spatial.numeric import Array
 
 QUANTITIES = ("position", "velocity", "acceleration", "effort")
@@ -16,14 +24,51 @@ ROUNDING = 1e-9
 """An excess up to this, in SI units, is the arithmetic's and breaks no limit."""
 _HOME_MARGIN = 0.15
 """The share of a joint's range, or of one radian if that is less, that a home keeps clear."""
+_MOST_IN_ADVICE = 3
+
+
+class JointStates(Protocol):
+    """A `State`, or a `Motion` with its samples along a first axis."""
+
+    @property
+    def position(self) -> Array:
+        """Shape (..., joints)."""
+
+    @property
+    def velocity(self) -> Array:
+        """Shape (..., joints)."""
+
+    @property
+    def acceleration(self) -> Array:
+        """Shape (..., joints)."""
+
+    @property
+    def effort(self) -> Array:
+        """Shape (..., actuators)."""
+
+
+def where_to_state(joints: Iterable[str], *quantities: str) -> str:
+    """Return where to give some joints their limits, in words that follow "state them"."""
+    names = list(joints)
+    keys = (key for q in quantities for key in (("lower", "upper") if q == "position" else (q,)))
+    entry = ", ".join(f"{key}: ..." for key in keys)
+    entries = [f"{name}: {{{entry}}}" for name in names[:_MOST_IN_ADVICE]]
+    more = ", ..." if names[_MOST_IN_ADVICE:] else ""
+    return f"in the robot file, as `joints: {{{', '.join(entries)}{more}}}`"
+
+
+def if_wrong(joint: str, quantity: str) -> str:
+    """Return the sentence that follows a broken limit which may be a mere placeholder."""
+    return f"If that limit is wrong, state the real one {where_to_state([joint], quantity)}."
 
 
 @dataclass(frozen=True, eq=False)
 class JointLimits:
     """The limits of all moving joints, in SI units. An absent limit is infinite.
 
-    `lower`, `upper`, `velocity` and `acceleration` have shape (joints,), in the order of
-    `Robot.joint_names`. `effort` has shape (actuators,), in the order of `Robot.actuator_names`.
+    `lower`, `upper`, `velocity` and `acceleration` have an entry for each of `joints`, in the order
+    of `Robot.joint_names`, and then one for each `derived` coordinate, such as a closing joint's.
+    `effort` has shape (actuators,), in the order of `Robot.actuator_names`.
     Rates and efforts are bounded equally in both directions.
     """
 
@@ -35,10 +80,11 @@ class JointLimits:
     velocity: Array
     acceleration: Array
     effort: Array
+    derived: DerivedCoordinates | None = None
 
     @classmethod
     def stated_in(cls, description: Description) -> JointLimits:
-        """Return the limits as the model and the robot file state them."""
+        """Return the limits of the tree's joints, as the model and the robot file state them."""
         joints = description.urdf.moving
         names = [joint.name for joint in joints]
         driven = [names.index(name) for name in description.drives]
@@ -50,6 +96,18 @@ class JointLimits:
             velocity=np.array([joint.max_velocity for joint in joints], dtype=float),
             acceleration=np.array([joint.max_acceleration for joint in joints], dtype=float),
             effort=np.array([joints[i].max_effort for i in driven], dtype=float),
+        )
+
+    def including(self, derived: DerivedCoordinates) -> JointLimits:
+        """Return the limits of the tree's joints, followed by those of further coordinates."""
+        owners = derived.owners
+        return replace(
+            self,
+            lower=np.r_[self.lower, [owner.lower for owner in owners]],
+            upper=np.r_[self.upper, [owner.upper for owner in owners]],
+            velocity=np.r_[self.velocity, [owner.max_velocity for owner in owners]],
+            acceleration=np.r_[self.acceleration, [owner.max_acceleration for owner in owners]],
+            derived=derived,
         )
 
     def only_for(self, kept: ArrayLike) -> JointLimits:
@@ -75,11 +133,41 @@ class JointLimits:
         greatest: Array = getattr(self, quantity)
         return -greatest, greatest
 
-    def owners(self, quantity: str) -> tuple[Joint, ...]:
-        """Return the joint that each entry of `bounds(quantity)` belongs to."""
+    @property
+    def has_stops(self) -> Array:
+        """For each actuator, whether it has a position limit on either side."""
+        return (np.isfinite(self.lower) | np.isfinite(self.upper))[self.driven]
+
+    @property
+    def actuators(self) -> tuple[Joint, ...]:
+        """The joints that the entries of `effort` belong to."""
+        return tuple(self.joints[i] for i in self.driven)
+
+    def owners(self, quantity: str) -> tuple[Joint | Closure, ...]:
+        """Return the joint or loop that each entry of `bounds(quantity)` belongs to."""
         if quantity == "effort":
-            return tuple(self.joints[i] for i in self.driven)
-        return self.joints
+            return self.actuators
+        return (*self.joints, *(self.derived.owners if self.derived else ()))
+
+    def values(self, quantity: str, states: JointStates) -> Array:
+        """Return what `bounds(quantity)` bound, with a last axis that runs over the `owners`."""
+        if quantity == "effort":
+            return states.effort
+        levels = QUANTITIES[: QUANTITIES.index(quantity) + 1]
+        return self._with_derived(*(getattr(states, level) for level in levels))
+
+    def positions(self, position: Array) -> Array:
+        """Return the `values` of "position" for joint values of shape (..., joints)."""
+        return self._with_derived(position)
+
+    def scales(self, of_joints: Array) -> Array:
+        """Return the amount of each position that compares with a radian, given the joints' own."""
+        return np.r_[of_joints, self.derived.scales] if self.derived else of_joints
+
+    def _with_derived(self, *levels: Array) -> Array:
+        if self.derived is None:
+            return levels[-1]
+        return np.concatenate([levels[-1], self.derived(*levels)], axis=-1)
 
     def excess(self, quantity: str, values: Array) -> Array:
         """Return how far each value lies beyond its limit, which is negative within the limit.

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pkm_dynamics.description import Description, Inertia, combined
+from pkm_dynamics.description import Closure, Description, Inertia, Joint, combined
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.kinematics.constraints import Gear
 from pkm_dynamics.kinematics.cut_joints import CutJoint, SpinTie
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.kinematics.tree import GROUND, Tree
+from pkm_dynamics.mechanism.derived import DerivedCoordinates, closing_coordinate
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.linkage import Linkage
 from pkm_dynamics.mechanism.platform import PlatformChain
@@ -224,13 +225,39 @@ class Mechanism:
         return [self.open_tree.names.index(name) for name in self.description.drives]
 
     @cached_property
+    def closing_joints(self) -> list[tuple[Closure, CutJoint]]:
+        """The closures that have limits or friction, each between its two bodies of the tree.
+
+        One that is held, or is a hinge of a ball, is left out.
+        """
+        pairs = {p.name: p for p in self.linkage.pairs if not (p.plain or p.hinges)}
+        found = []
+        for closure in self.description.closures:
+            if closure.stated and closure.name in pairs:
+                k, r = (self.body[link] for link in closure.frames)
+                found.append((closure, CutJoint(closure.kind, k, r, *pairs[closure.name].frames)))
+        return found
+
+    @property
+    def has_friction(self) -> bool:
+        """Whether any joint or closure has damping or Coulomb friction."""
+        parts: list[Joint | Closure] = [*self.description.urdf.moving, *self.description.closures]
+        return any(part.damping or part.friction for part in parts)
+
+    @cached_property
     def limits(self) -> JointLimits:
         """What the robot may do.
 
         A held joint has no limits here, because no motion could put it right. Nor has a hinge of
         a ball, whose angle depends on how the ball is written down.
         """
-        return JointLimits.stated_in(self.description).only_for(self.own_variable)
+        limits = JointLimits.stated_in(self.description).only_for(self.own_variable)
+        closing = [
+            closing_coordinate(self.open_tree, closure, self.home)
+            for closure, _ in self.closing_joints
+            if closure.has_coordinate
+        ]
+        return limits.including(DerivedCoordinates(self.open_tree, closing)) if closing else limits
 
     @cached_property
     def reading_wraps(self) -> Array:
@@ -239,7 +266,7 @@ class Mechanism:
         That is so for a hinge that has no stops, unless it is geared.
         """
         periodic = periodic_joints(self.description.urdf, self.open_tree.couplings)
-        return (periodic & np.isposinf(self.limits.upper))[self.driven]
+        return periodic[self.driven] & ~self.limits.has_stops
 
     @property
     def closure_tolerance(self) -> float:

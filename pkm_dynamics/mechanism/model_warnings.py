@@ -25,7 +25,7 @@ _OFF_AXIS = 0.02
 def model_warnings(m: Mechanism) -> list[str]:
     """Return one sentence for each kind of warning, with the links or joints concerned."""
     of_drawing = () if m.description.calibrated else (_uneven(m), _nearly_square(m))
-    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), _spread_rotors(m), *of_drawing)
+    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), _spread_rotors(m), _lost_in_balls(m), *of_drawing)
     return [*m.warnings, *(warning for kind in found for warning in kind)]
 
 
@@ -51,6 +51,22 @@ def _spread_rotors(m: Mechanism) -> Iterator[str]:
         yield (
             f"the three hinges that start at {listed('joint', balls)} are taken as a ball, "
             "which has their mean armature about every axis."
+        )
+
+
+def _lost_in_balls(m: Mechanism) -> Iterator[str]:
+    """The hinges of a ball have no limits, and a closure among them has no friction of its own."""
+    members = {name for pair in m.linkage.pairs if pair.hinges for name in pair.hinges.members}
+    if limited := [name for name in m.description.limited_by_file if name in members]:
+        yield (
+            f"the limits of {listed('joint', limited)} are not kept. Three hinges that meet are a "
+            "ball, whose angles depend on how it is written down."
+        )
+    rubbing = [loop.name for loop in m.description.closures if loop.damping or loop.friction]
+    if lost := [name for name in rubbing if name in members]:
+        yield (
+            f"the friction of {listed('loop', lost)} is left out, as it is a hinge of a ball. "
+            "A ball has the mean friction of its hinges in the model's tree."
         )
 
 

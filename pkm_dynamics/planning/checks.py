@@ -13,7 +13,7 @@ import numpy as np
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.inspection.limits import violations
-from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.mechanism.limits import JointLimits, if_wrong
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.planning.curve_solver import CurveSolver
 from pkm_dynamics.planning.online.segments import CartesianLimits
@@ -132,7 +132,8 @@ def _controller_times(spans: list[_Span]) -> Array:
 
 def _check_limits(limits: JointLimits, motion: Motion) -> None:
     if broken := violations(limits, motion):
-        raise InputError(" ".join(map(str, broken[:_MOST_VIOLATIONS])))
+        sentences = [str(violation) for violation in broken[:_MOST_VIOLATIONS]]
+        raise InputError(" ".join([*sentences, if_wrong(broken[0].joint, broken[0].quantity)]))
 
 
 def _check_no_jump(mechanism: Mechanism, motion: Motion) -> None:

@@ -147,9 +147,10 @@ class _DemoSearch:
     def _stroke_away_from_limits(self, sizes: Array) -> Array:
         """Return a stroke, of up to twice `sizes`, that frees the joints that are at a limit."""
         mechanism = self._mechanism
-        units = mechanism.open_tree.units
-        above_lower = mechanism.home - self._limits.lower
-        below_upper = self._limits.upper - mechanism.home
+        units = self._limits.scales(mechanism.open_tree.units)
+        home = self._limits.positions(mechanism.home)
+        above_lower = home - self._limits.lower
+        below_upper = self._limits.upper - home
         distance = np.minimum(above_lower, below_upper) / units
         at_limit = (distance > -_PAST_A_LIMIT) & (distance < _NEAR_A_LIMIT)
         none = np.zeros_like(sizes)
@@ -159,7 +160,7 @@ class _DemoSearch:
         # Find the joints' Jacobian by finite differences, and solve it by least squares.
         nudges = [_demo_of(mechanism, stroke, none) for stroke in np.diag(_NUDGE * sizes)]
         nudged = np.array([self._solve(nudge, samples=2).position[1] for nudge in nudges])
-        jacobian = ((nudged - mechanism.home) / units).T
+        jacobian = ((self._limits.positions(nudged) - home) / units).T
         away = np.where(above_lower < below_upper, 1.0, -1.0)
         direction = np.linalg.lstsq(jacobian[at_limit], away[at_limit], rcond=_RCOND)[0]
         if not direction.any():

@@ -39,7 +39,7 @@ class FollowingErrorMonitor:
         self._robot = robot
         self._timeout = timeout
         self._driven = mechanism.driven
-        self._actuators = mechanism.limits.owners("effort")
+        self._actuators = mechanism.limits.actuators
         self._wraps = mechanism.reading_wraps
         self._allowed_error = deviation * mechanism.open_tree.units[self._driven]
         self._commands: deque[_Sample] = deque()

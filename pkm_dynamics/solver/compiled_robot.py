@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 
 from casadi import SX
@@ -140,17 +141,21 @@ def _from_pickled_description(description: bytes) -> CompiledRobot:
     return CompiledRobot(analyse(pickle.loads(description)))
 
 
-def load_mechanism(robot: str | os.PathLike[str]) -> Mechanism:
+def load_mechanism(
+    robot: str | os.PathLike[str], xacro_args: Mapping[str, str] | None = None
+) -> Mechanism:
     """Return the mechanism of a shipped robot or a robot file. Nothing is compiled."""
     with stage("reading the robot"):
-        description = read_description(find_robot(robot))
+        description = read_description(find_robot(robot), xacro_args)
     with stage(f"analysing {len(description.urdf.moving)} joints"):
         return analyse(description)
 
 
-def load_compiled(robot: str | os.PathLike[str]) -> CompiledRobot:
+def load_compiled(
+    robot: str | os.PathLike[str], xacro_args: Mapping[str, str] | None = None
+) -> CompiledRobot:
     """Return the solver of a robot that has enough actuators, and warn of doubtful data."""
-    mechanism = load_mechanism(robot)
+    mechanism = load_mechanism(robot, xacro_args)
     if shortage := mechanism.actuator_shortage:
         raise ModelError(f"{mechanism.description.source}: {shortage}")
     for fault in model_warnings(mechanism):

@@ -40,6 +40,7 @@ def content(description):
     fields = asdict(description)
     for key in ("source", "files", "notes", "home", "start", "starts_within_limits"):
         del fields[key]
+    del fields["limited_by_file"]  # a saved joint's limits are in its URDF
     del fields["urdf"]["xml"]
     return fields
 

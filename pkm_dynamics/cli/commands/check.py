@@ -5,12 +5,13 @@ from __future__ import annotations
 import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
+from itertools import compress
 
 import numpy as np
 
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import listed, warn
-from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.mechanism.limits import JointLimits, where_to_state
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.solver.compiled_robot import load_mechanism
@@ -63,15 +64,28 @@ def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
         "Held at home, outside the mechanism": m.outside,
     }
     yield from (f"{label}: {', '.join(names)}" for label, names in lists.items() if names)
+    yield from _missing_limits(m)
     for limb in m.limbs:
         yield from _limb(m, limb)
     yield f"Home pose (m, rad): {_values(platform.home.items())}"
     joints = zip(m.open_tree.names, m.home, strict=True)
     nonzero = [(name, value) for name, value in joints if abs(value) > 1e-9]
     yield f"Home joints: {_values(nonzero)}; others zero" if nonzero else "Home joints: all zero"
+    if derived := m.limits.derived:
+        names = (owner.name for owner in derived.owners)
+        yield f"Closing joints at home: {_values(zip(names, derived(m.home), strict=True))}"
     limbs = zip(m.limbs, conditioning.input, strict=True)
     inputs = ", ".join(f"{limb.name} {condition:.3g}" for limb, condition in limbs)
     yield f"Conditioning at home (1 is best): input {inputs}; output {conditioning.output:.3g}"
+
+
+def _missing_limits(m: Mechanism) -> Iterator[str]:
+    """Name the actuators that lack a limit which every real drive has."""
+    limits = m.limits
+    for quantity, values in (("velocity", limits.velocity[m.driven]), ("effort", limits.effort)):
+        if names := [joint.name for joint in compress(limits.actuators, np.isinf(values))]:
+            where = where_to_state(names, quantity)
+            yield f"No {quantity} limit for {listed('actuator', names)}: state it {where}"
 
 
 def _limb(m: Mechanism, limb: Limb) -> Iterator[str]:
@@ -99,11 +113,15 @@ def _warnings(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
         yield "home is an output singularity: the actuators cannot hold the platform there."
     # Unlike `m.limits`, this covers held joints: their values can be put right in the robot file.
     stated = JointLimits.stated_in(m.description).only_for(np.logical_not(m.in_ball))
-    beyond = [
-        (stated.joints[i], m.home[i]) for i in np.flatnonzero(stated.broken("position", m.home))
-    ]
-    if beyond:
+    if m.limits.derived:
+        stated = stated.including(m.limits.derived)
+    home = stated.positions(m.home)
+    owners = stated.owners("position")
+    if beyond := [(owners[i], home[i]) for i in np.flatnonzero(stated.broken("position", home))]:
         (joint, value), *others = beyond
         limits = f"{joint.lower:g} to {joint.upper:g}"
         likewise = f" Likewise {listed('joint', (j.name for j, _ in others))}." if others else ""
-        yield f"{joint.name} is {value:.6g} at home, outside its limits {limits}.{likewise}"
+        yield (
+            f"{joint.name} is {value:.6g} at home, outside its limits {limits}.{likewise} "
+            f"Move 'home', or state the real limits {where_to_state([joint.name], 'position')}."
+        )

@@ -42,6 +42,8 @@ def declare(parser: ArgumentParser) -> None:
     )
     number("--max-speed", metavar="V", help="of the platform, in m/s")
     number("--max-acceleration", metavar="A", help="of the platform, in m/s^2")
+    number("--max-angular-speed", metavar="W", help="of the platform, in rad/s")
+    number("--max-angular-acceleration", metavar="DW", help="of the platform, in rad/s^2")
     number("--rate", default=RATE, metavar="HZ", help=f"samples a second (default {RATE:g})")
     motion_files.declare(parser)
     load_options.declare(parser)
@@ -56,6 +58,8 @@ def run(arguments: Namespace) -> None:
         scale=arguments.scale,
         max_speed=arguments.max_speed,
         max_acceleration=arguments.max_acceleration,
+        max_angular_speed=arguments.max_angular_speed,
+        max_angular_acceleration=arguments.max_angular_acceleration,
     )
     rate = positive("rate", arguments.rate)
     load = load_options.read(arguments)

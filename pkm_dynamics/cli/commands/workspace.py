@@ -105,7 +105,8 @@ def _coordinate(robot: pkm.Robot, name: str) -> str:
 def _beyond_limits(compiled: CompiledRobot, found: Slice) -> Array:
     """Return for each cell whether it is reached only with a joint beyond its limits."""
     beyond = np.zeros_like(found.reached)
-    beyond[found.reached] = compiled.mechanism.limits.broken("position", found.position).any(axis=1)
+    limits = compiled.mechanism.limits
+    beyond[found.reached] = limits.broken("position", limits.positions(found.position)).any(axis=1)
     return beyond
 
 

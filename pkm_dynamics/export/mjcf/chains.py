@@ -6,9 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pkm_dynamics.description import Closure, Joint
 from pkm_dynamics.dynamics.joint_efforts import rotor_inertia
 from pkm_dynamics.errors import warn
 from pkm_dynamics.formats.xml.elements import unused
+from pkm_dynamics.mechanism.derived import DerivedCoordinates, closing_coordinate
+from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.mechanism.linkage import Linkage, Pair
 from pkm_dynamics.spatial.numeric import Array
 
@@ -49,6 +52,7 @@ class Freedom:
     point: Array
     axis: Array
     traits: dict[str, Array | float] = field(default_factory=dict)
+    rate_limits: dict[str, float] = field(default_factory=dict)  # which only a robot file can hold
 
     @property
     def screw(self) -> Array:
@@ -114,34 +118,63 @@ def _joined(first: Chain, second: Chain, body: str) -> Chain | None:
 
 
 def _freedoms(linkage: Linkage, pair: Pair, names: Names) -> tuple[Freedom, ...]:
+    description = linkage.description
     if pair.plain:
+        joint = description.urdf.joints[pair.name]
         kind = "slide" if pair.kind == "prismatic" else "hinge"
         axis = pair.frames[0][:3, Z]
-        return (Freedom(pair.name, kind, pair.point, axis, _traits(linkage, pair.name)),)
-    traits = _ball_traits(linkage, pair)
-    # A ball is named after its first hinge, whose value it does not have.
-    wish = f"{pair.name}_ball" if pair.hinges else pair.name
+        traits = _joint_traits(linkage, joint)
+        return (Freedom(pair.name, kind, pair.point, axis, traits, _rate_limits(joint)),)
+    if pair.hinges:
+        wish = f"{pair.name}_ball"  # after its first hinge, whose value it does not have
+        traits = _ball_traits(linkage, pair)
+        rate_limits = {}
+    else:
+        closure = next(closure for closure in description.closures if closure.name == pair.name)
+        wish = pair.name
+        traits = _closure_traits(linkage, closure)
+        rate_limits = _rate_limits(closure)
+    axes = [(kind, pair.frames[side][:3, column]) for kind, side, column in _CLOSURES[pair.kind]]
     return tuple(
-        Freedom(names.new(wish), kind, pair.point, pair.frames[side][:3, column], traits)
-        for kind, side, column in _CLOSURES[pair.kind]
+        Freedom(names.new(wish), kind, pair.point, axis, traits, rate_limits) for kind, axis in axes
     )
 
 
-def _traits(linkage: Linkage, name: str) -> dict[str, Array | float]:
-    """With `ref` at home, the model is drawn assembled and `qpos` is still our joint value."""
-    description = linkage.description
-    joint, home = description.urdf.joints[name], linkage.home[linkage.open_tree.names.index(name)]
+def _rate_limits(joint: Joint | Closure) -> dict[str, float]:
+    limits = {"velocity": joint.max_velocity, "acceleration": joint.max_acceleration}
+    return {key: float(limit) for key, limit in limits.items() if np.isfinite(limit)}
+
+
+def _joint_traits(linkage: Linkage, joint: Joint) -> dict[str, Array | float]:
+    home = linkage.home[linkage.open_tree.names.index(joint.name)]
     numbers = {
-        "ref": home,
-        "damping": joint.damping,
-        "frictionloss": joint.friction,
-        "armature": rotor_inertia(description, name),
+        "armature": rotor_inertia(linkage.description, joint.name),
         "stiffness": joint.stiffness,
         "springref": joint.rest,
     }
+    return _traits(linkage, joint, home) | {key: value for key, value in numbers.items() if value}
+
+
+def _closure_traits(linkage: Linkage, closure: Closure) -> dict[str, Array | float]:
+    if not closure.stated:
+        return {}
+    home = 0.0
+    if closure.has_coordinate:
+        tree = linkage.open_tree
+        coordinate = closing_coordinate(tree, closure, linkage.home)
+        home = DerivedCoordinates(tree, [coordinate])(linkage.home).item()
+    return _traits(linkage, closure, home)
+
+
+def _traits(linkage: Linkage, joint: Joint | Closure, home: float) -> dict[str, Array | float]:
+    """With `ref` at home, the model is drawn assembled and `qpos` is still our joint value."""
+    numbers = {"ref": home, "damping": joint.damping, "frictionloss": joint.friction}
     traits: dict[str, Array | float] = {key: value for key, value in numbers.items() if value}
     if not joint.lower - 1e-9 <= home <= joint.upper + 1e-9 or joint.lower >= joint.upper:
-        warn(f"{description.source}: the range of {name} is left out: it has no room at home.")
+        warn(
+            f"{linkage.description.source}: the range of {joint.name} is left out: it has no room "
+            f"at home. State the real one {where_to_state([joint.name], 'position')}."
+        )
     elif np.isfinite([joint.lower, joint.upper]).any():
         traits["range"] = np.clip([joint.lower, joint.upper], -_FAR, _FAR)
     return traits

@@ -21,6 +21,7 @@ from pkm_dynamics.export.mjcf.settings import add_settings
 from pkm_dynamics.formats.drawing import placed
 from pkm_dynamics.formats.robot_file.reader import FORMAT
 from pkm_dynamics.formats.xml.elements import spelt
+from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 
@@ -33,7 +34,7 @@ def export_mjcf(mechanism: Mechanism, holding: Array, folder: Path) -> tuple[Pat
     writer = _Writer(mechanism)
     files = {
         "robot.xml": xml_file(writer.model(holding)),
-        "robot.yaml": script_file(_robot_file(mechanism, "robot.xml")),
+        "robot.yaml": script_file(_robot_file(mechanism, "robot.xml", writer.rate_limits)),
         **writer.geoms.files,
     }
     return write_files(folder, files, mechanism.description)
@@ -46,6 +47,8 @@ class _Writer:
         self._mass = sum(inertia.mass for inertia in mechanism.masses.values())
         self._altered: list[str] = []
         self.geoms = Geoms(mechanism.description)
+        self.rate_limits: dict[str, dict[str, float]] = {}
+        """Of the joints that `model` has written."""
 
     def model(self, holding: Array) -> Element:
         """Return the <mujoco> element."""
@@ -72,6 +75,7 @@ class _Writer:
     def _fill(self, element: Element, body: MjcfBody) -> None:
         poses, to_body = self._mechanism.linkage.poses, np.linalg.inv(body.pose)
         element.extend([_joint(freedom, body) for freedom in body.freedoms])
+        self.rate_limits |= {joint.name: joint.rate_limits for joint in body.freedoms}
         for link in body.links:
             self.geoms.add(element, link, to_body @ poses[link])
         if body is self._tree.platform:
@@ -116,7 +120,8 @@ def _motors(description: Description, holding: Array) -> list[Element]:
     if unlimited:
         warn(
             f"{description.source}: the effort limits of {quoted(unlimited)} are left out, "
-            "since the robot would fall at home."
+            "since the robot would fall at home. "
+            f"State the real ones {where_to_state(unlimited, 'effort')}."
         )
     return motors
 
@@ -139,7 +144,7 @@ def _equality(equality: PointEquality) -> Element:
     )
 
 
-def _robot_file(mechanism: Mechanism, model: str) -> str:
+def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[str, float]]) -> str:
     """Return what MJCF cannot say."""
     description, drives = mechanism.description, mechanism.description.drives
     fields = {
@@ -150,6 +155,7 @@ def _robot_file(mechanism: Mechanism, model: str) -> str:
         "actuators": list(drives),
         "hold": {name: float(value) for name, value in description.hold.items() if name in drives},
         "drives": {name: {"weight": d.weight} for name, d in drives.items() if d.weight != 1},
+        "joints": {name: dict(limits) for name, limits in rate_limits.items() if limits},
         "demo": description.demo and asdict(description.demo),
     }
     stated = {key: value for key, value in fields.items() if value}

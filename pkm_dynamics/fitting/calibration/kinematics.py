@@ -142,7 +142,8 @@ class ParametricKinematics:
     def travel_limits(self) -> Array:
         """Return the travels to the lower and to the upper position limits, (2, actuators)."""
         mechanism = self.mechanism
-        from_home = np.array(mechanism.limits.bounds("position")) - mechanism.home
+        limits = mechanism.limits
+        from_home = np.array(limits.bounds("position")) - limits.positions(mechanism.home)
         return from_home[:, mechanism.driven][:, mechanism.working] / self.units[self.zeros]
 
     def solve(

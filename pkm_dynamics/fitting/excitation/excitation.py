@@ -11,6 +11,7 @@ from pkm_dynamics.fitting.excitation.limits import HEAVIER, ExcitationLimits
 from pkm_dynamics.fitting.excitation.options import ExciteOptions
 from pkm_dynamics.fitting.excitation.search import ControlPointSearch, allowed_poses
 from pkm_dynamics.fitting.excitation.spline import RestToRestSpline
+from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.planning.path.task_vectors import task_columns
 from pkm_dynamics.planning.timing.planned_path import RATE
 from pkm_dynamics.progress import stage
@@ -24,7 +25,7 @@ _SHRINK_FACTORS = (1.0, 0.97, 0.9)
 """The search checks only some samples. If its motion breaks a limit between them, the motion is
 shrunk by each of these in turn, and after that the search runs again with another seed."""
 _POOR_CONDITION = 1000.0
-_NO_LIMIT = "none stated, or a placeholder"
+_NO_LIMIT = "none stated, or a placeholder; see {keys} under 'joints' in the robot file"
 
 
 class Excitation:
@@ -98,17 +99,19 @@ class Excitation:
                 motion = self.limits.solve_within(t, states)
                 if motion is not None:
                     return states, motion
+        actuators = self._compiled.mechanism.description.drives
         raise InputError(
             f"{self._compiled.mechanism.description.source}: no motion was found within "
             f"{self.limits.scale:.0%} of the limits. Check that those on velocity and "
-            "acceleration are the real ones, and that the effort limits exceed the friction."
+            "acceleration are the real ones, and that the effort limits exceed the friction. "
+            f"State them {where_to_state(actuators, 'velocity', 'acceleration', 'effort')}."
         )
 
     def _highest_position_use(self) -> str:
         shares = self.limits.reach.position_use(self._motion)
         if not shares.max() > 0:
-            return _NO_LIMIT
-        joint = self._motion.joint_names[int(np.argmax(shares))]
+            return _NO_LIMIT.format(keys="'lower' and 'upper'")
+        joint = self._compiled.mechanism.limits.owners("position")[int(np.argmax(shares))].name
         return f"{shares.max():.0%} of the way from home, {joint}"
 
     def _highest_use(self, quantity: str, shares: Array) -> str:
@@ -120,6 +123,6 @@ class Excitation:
             if limit.quantity == quantity and self.limits.enforced[i]
         ]
         if not uses:
-            return _NO_LIMIT
+            return _NO_LIMIT.format(keys=f"'{quantity}'")
         share, joint = max(uses)
         return f"{share:.0%}, {joint}"

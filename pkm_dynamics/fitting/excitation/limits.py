@@ -10,6 +10,7 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.fitting.excitation.reach import Reach
 from pkm_dynamics.fitting.identification.bodies import has_masses
+from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.planning.curve_solver import CurveSolver, resting
 from pkm_dynamics.planning.online.envelope import Envelope
 from pkm_dynamics.planning.plan_options import PlanOptions
@@ -148,7 +149,8 @@ class ExcitationLimits:
             warnings.append(
                 f"The effort limit of {self._owners(~self.enforced)} is taken for a placeholder "
                 "and not kept, since the robot breaks such a limit at rest at home. State the real "
-                "ones: until then, ik_node plays this only with enforce_limits off."
+                f"ones {where_to_state(self._names(~self.enforced), 'effort')}. Until then, "
+                "ik_node plays this only with enforce_limits off."
             )
         nominal_only = self.enforced & ~self._enforced_if_heavy
         if nominal_only.any():
@@ -159,4 +161,7 @@ class ExcitationLimits:
         return warnings
 
     def _owners(self, chosen: Array) -> str:
-        return listed("actuator", [self.dynamic.limits[i].owner for i in np.flatnonzero(chosen)])
+        return listed("actuator", self._names(chosen))
+
+    def _names(self, chosen: Array) -> list[str]:
+        return [self.dynamic.limits[i].owner for i in np.flatnonzero(chosen)]

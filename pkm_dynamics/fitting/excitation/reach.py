@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 
 from pkm_dynamics.errors import listed
-from pkm_dynamics.mechanism.limits import ROUNDING
+from pkm_dynamics.mechanism.limits import ROUNDING, where_to_state
 from pkm_dynamics.mechanism.platform import POSITION_PART, QUATERNION_PART
 from pkm_dynamics.planning.curve_solver import CurveSolver
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
@@ -46,15 +46,17 @@ class Reach:
         self.at_home = solver.solve_reachable_poses(compiled.home_task[None]).motion
         self._home = self.at_home[0]
 
-        # From home down and up to each joint's limits, with shape (2, joints):
-        distances = [self._home.position - limits.lower, limits.upper - self._home.position]
+        # From home down and up to each position limit, with shape (2, owners):
+        self._home_positions = limits.values("position", self._home)
+        distances = [self._home_positions - limits.lower, limits.upper - self._home_positions]
         self._to_limits = np.maximum(distances, ROUNDING)
         self.warnings = []
-        broken = limits.broken("position", self._home.position)
-        if names := [joint.name for joint in compress(limits.joints, broken)]:
+        broken = limits.broken("position", self._home_positions)
+        if names := [joint.name for joint in compress(limits.owners("position"), broken)]:
             self.warnings.append(
                 f"Home lies past the position limit of {listed('joint', names)}. The motion goes "
-                "no further past, but ik_node plays it only with enforce_limits off."
+                "no further past, but ik_node plays it only with enforce_limits off. Move 'home', "
+                f"or state the real limits {where_to_state(names, 'position')}."
             )
 
         # The task coordinates are counted in robot sizes and radians from here on.
@@ -83,8 +85,8 @@ class Reach:
         return task @ self._task_to_curve / excess
 
     def position_use(self, motion: Motion) -> Array:
-        """Return for each joint the share of the way from home to its limit that it goes."""
-        moved = motion.position - self._home.position
+        """Return for each position limit's owner the share of the way from home that it goes."""
+        moved = self._mechanism.limits.values("position", motion) - self._home_positions
         return np.max([-moved.min(axis=0), moved.max(axis=0)] / self._to_limits, axis=0)
 
     def platform_travel(self, motion: Motion) -> tuple[float, float]:

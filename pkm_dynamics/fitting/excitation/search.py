@@ -18,6 +18,7 @@ from pkm_dynamics.fitting.excitation.information import (
 from pkm_dynamics.fitting.excitation.limits import ExcitationLimits
 from pkm_dynamics.fitting.excitation.spline import RestToRestSpline
 from pkm_dynamics.fitting.identification.signals import LEAST_TRAVEL
+from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.progress import progress
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
@@ -73,7 +74,8 @@ def _check_travel(limits: ExcitationLimits, positions: Array) -> None:
         raise InputError(
             f"{mechanism.description.source}: {listed('actuator', stuck)} can hardly move from "
             f"home within {limits.scale:.0%} of the way to the limits and singularities. Raise the "
-            "scale, check the limits on position and effort, or choose a home with more room."
+            "scale, choose a home with more room, or state the real limits "
+            f"{where_to_state(stuck, 'position', 'effort')}."
         )
 
 

@@ -160,7 +160,7 @@ def _may_jump_by_turns(mechanism: Mechanism) -> Array:
     the encoder's ±π: if that gives the wrong turn, the check of the position limits refuses it.
     """
     is_revolute = np.array([joint.kind == "revolute" for joint in working_joints(mechanism)])
-    has_stops = np.isfinite(mechanism.limits.upper[mechanism.driven])[mechanism.working]
+    has_stops = mechanism.limits.has_stops[mechanism.working]
     return np.asarray(mechanism.reading_wraps[mechanism.working] | (is_revolute & has_stops))
 
 

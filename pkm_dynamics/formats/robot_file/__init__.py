@@ -1,7 +1,8 @@
 """Read a robot file, and join it with its model into a `Description`.
 
 Read `reader.py` first. `loops.py` gathers the loop closures, `loop_file.py` reads Pinocchio's
-`closed_loop` files, and `yaml_fields.py` checks each YAML value and names its line.
+`closed_loop` files, `overrides.py` applies `joints` and `links`, `moveit.py` reads `limits_from`,
+and `yaml_fields.py` checks each YAML value and names its line.
 
 Other folders may import `reader.py`, `loops.with_loops` and `yaml_fields.Field`.
 """

@@ -2,17 +2,17 @@
 
 The robot file states what the model does not, such as the platform and the actuators. Where both
 state a thing, the robot file counts. A model that names its platform and motors needs no robot
-file. `loops.py` reads the keys about loops, and this module reads all the others.
+file. `loops.py` reads the keys about loops, `overrides.py` those that replace the model's numbers,
+and this module reads all the others.
 """
 
 from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
+from pkm_dynamics.formats.robot_file.overrides import with_overrides
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.formats.urdf.compound_joints import floating_stack
 from pkm_dynamics.formats.urdf.tree import updated
@@ -32,8 +33,6 @@ from pkm_dynamics.resources import resolve
 
 FORMAT = 1
 """The version of the robot file that this release reads and writes."""
-TRAITS = ("armature", "stiffness", "rest")
-"""The fields of a `Joint` that a robot file can give under `joints`, since URDF cannot."""
 
 _KEYS = (
     "format",
@@ -49,25 +48,34 @@ _KEYS = (
     "loops_from",
     "couplings",
     "joints",
+    "links",
+    "limits_from",
     "home",
     "gravity",
     "drives",
     "demo",
     "calibrated",
 )
+_HINTS = {
+    "joint_limits": "That is MoveIt's key. Name its file in a robot file, under 'limits_from'.",
+    "limits": "Give limits under 'joints', or name MoveIt's file under 'limits_from'.",
+}
 _MODEL_SUFFIXES = (".urdf", ".xacro", ".xml", ".sdf", ".mjcf", ".world")
 _PLATFORM_NAMES = r"(moving_)?platform|(end_?)?effector|tool0?|tcp|ee|foot"
 _MOST_COEFFICIENTS = 8  # of one joint's polynomial in a coupling
 
 
-def read_description(path: Path) -> Description:
-    """Return the robot of a robot file, or of a model that names its own loops and motors."""
+def read_description(path: Path, xacro_args: Mapping[str, str] | None = None) -> Description:
+    """Return the robot of a robot file, or of a model that names its own loops and motors.
+
+    `xacro_args` count over those of the robot file.
+    """
     with sparing_inputs() as files:
-        description = _read(path)
+        description = _read(path, xacro_args or {})
     return replace(description, files=tuple(sorted(files)))
 
 
-def _read(path: Path) -> Description:
+def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
     if path.suffix.lower() in _MODEL_SUFFIXES or is_loop_file(path):
         fields = {}
         model_path = path.with_suffix(".urdf") if path.suffix in (".yaml", ".yml") else path
@@ -75,7 +83,7 @@ def _read(path: Path) -> Description:
         fields = _fields(path)
         model_path = resolve(fields["model"].text(), path.parent)
     arguments = {name: value.text() for name, value in _entries(fields, "xacro_args").items()}
-    model = read_model(model_path, arguments, _named_joints(fields))
+    model = read_model(model_path, {**arguments, **xacro_args}, _named_joints(fields))
     stated_loops = set(model.closures)
     model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
     urdf = model.urdf
@@ -100,9 +108,9 @@ def _read(path: Path) -> Description:
         notes += (f"The floating base is fixed, by holding {', '.join(stack)}.",)
     drives = _entries(fields, "drives", actuators)
     gravity = np.array([0, 0, -9.81]) if model.gravity is None else model.gravity
-    return Description(
+    description = Description(
         source=path,
-        urdf=_with_traits(urdf, drives, _entries(fields, "joints", moving)),
+        urdf=_without_replaced_rotors(urdf, drives),
         platform=platform,
         task=fields["task"].names(COORDINATES, "coordinate") if "task" in fields else None,
         drives={name: _drive(drives[name]) if name in drives else Drive() for name in actuators},
@@ -117,7 +125,9 @@ def _read(path: Path) -> Description:
         starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,
         calibrated="calibrated" in fields and fields["calibrated"].flag(),
+        varied=tuple(name for name, value in xacro_args.items() if value != arguments.get(name)),
     )
+    return with_overrides(description, fields, model_path)
 
 
 def _fields(path: Path) -> dict[str, Field]:
@@ -126,7 +136,7 @@ def _fields(path: Path) -> dict[str, Field]:
     if version is not None and version.number() != FORMAT:
         advice = "Update pkm_dynamics." if version.number() > FORMAT else f"Write {FORMAT}."
         raise version.error(f"format is {version.text()}; this release reads {FORMAT}. {advice}")
-    fields = top.mapping(_KEYS, ("format", "platform"))
+    fields = top.mapping(_KEYS, ("format", "platform"), _HINTS)
     if "model" in fields and "urdf" in fields:
         raise fields["model"].error("'model' and 'urdf' mean the same. Keep one.")
     if "urdf" in fields:
@@ -178,20 +188,12 @@ def _actuators(
     return stated
 
 
-def _with_traits(urdf: Urdf, drives: dict[str, Field], traits: dict[str, Field]) -> Urdf:
-    """Return the tree with the entries under `joints` in place of the model's.
-
-    The model's rotor is dropped where `drives` gives one, so that none counts twice.
-    """
+def _without_replaced_rotors(urdf: Urdf, drives: dict[str, Field]) -> Urdf:
+    """Return the tree less the model's rotors where `drives` gives one, so none counts twice."""
     joints = dict(urdf.joints)
     for name, drive in drives.items():
         if "rotor_inertia" in drive.mapping():
             joints[name] = replace(joints[name], armature=0.0)
-    for name, field in traits.items():
-        values: dict[str, Any] = {key: v.number() for key, v in field.mapping(TRAITS).items()}
-        if values.get("armature", 0.0) < 0:
-            raise field.error("an armature cannot be negative.")
-        joints[name] = replace(joints[name], **values)
     return replace(urdf, joints=joints)
 
 

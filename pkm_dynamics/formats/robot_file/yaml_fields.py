@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,10 @@ from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError, suggest
 from pkm_dynamics.files import read_text
 from pkm_dynamics.spatial.numeric import Array, transform, unit
+
+_STANDARD_TAG = "tag:yaml.org,2002:"
+_UNIT_TAGS = {"!degrees": math.pi / 180, "!radians": 1.0}
+"""The tags that xacro and MoveIt's launch files know, each with its factor."""
 
 
 @dataclass(frozen=True)
@@ -49,30 +53,67 @@ class Field:
         """Whether the value is left empty, or written as null."""
         return str(self.node.tag).endswith(":null")
 
+    @property
+    def is_mapping(self) -> bool:
+        """Whether it holds 'key: value' pairs."""
+        return isinstance(self.node, yaml.MappingNode)
+
+    @property
+    def is_list(self) -> bool:
+        """Whether it is a list."""
+        return isinstance(self.node, yaml.SequenceNode)
+
     def error(self, message: str) -> ModelError:
         """Return an error that points at this value."""
         return ModelError(f"{self.path}, line {self.node.start_mark.line + 1}: {message}")
 
     def mapping(
-        self, keys: Collection[str] | None = None, required: Collection[str] = ()
+        self,
+        keys: Collection[str] | None = None,
+        required: Collection[str] = (),
+        hints: Mapping[str, str] | None = None,
     ) -> dict[str, Field]:
-        """Return the entries that have a value. With `keys`, any other key is refused."""
-        if not isinstance(self.node, yaml.MappingNode):
-            raise self.error(f"{self.label} must hold 'key: value' pairs.")
+        """Return the entries that have a value. With `keys`, any other key is refused.
+
+        `hints` say what to write in place of some wrong keys.
+        """
         entries: dict[str, Field] = {}
-        for key_node, value in self.node.value:
-            key = Field(self.path, "a key", key_node)
-            name = key.text()
-            if name in entries:
-                raise key.error(f"'{name}' is given twice.")
+        for name, (key, value) in self._merged_pairs().items():
             if keys is not None and name not in keys:
-                raise key.error(f"{self.label} cannot have '{name}'. {suggest(name, keys)}")
-            entries[name] = Field(self.path, f"'{name}'", value)
-        entries = {k: v for k, v in entries.items() if not v.is_null}
+                hint = (hints or {}).get(name) or suggest(name, keys)
+                raise key.error(f"{self.label} cannot have '{name}'. {hint}")
+            if not value.is_null:
+                entries[name] = value
         for name in required:
             if name not in entries:
                 raise self.error(f"{self.label} lacks '{name}'.")
         return entries
+
+    def _merged_pairs(self) -> dict[str, tuple[Field, Field]]:
+        """Return each key and its value. Own keys count over those that `<<: *anchor` brings."""
+        pairs: dict[str, tuple[Field, Field]] = {}
+        waiting = [self]
+        seen = set()  # an anchor may be merged many times, or into itself
+        while waiting:
+            source = waiting.pop()
+            if id(source.node) in seen:
+                continue
+            seen.add(id(source.node))
+            if not source.is_mapping:
+                raise source.error(f"{source.label} must hold 'key: value' pairs.")
+            own = set()
+            for key_node, value_node in source.node.value:
+                key = Field(self.path, "a key", key_node)
+                name = key.text()
+                value = Field(self.path, f"'{name}'", value_node)
+                if name in own:
+                    raise key.error(f"'{name}' is given twice.")
+                own.add(name)
+                if key_node.tag == f"{_STANDARD_TAG}merge":
+                    waiting += reversed(value.items()) if value.is_list else [value]
+                else:
+                    pairs.setdefault(name, (key, value))
+        return pairs
 
     def items(self, count: int | None = None) -> list[Field]:
         """Return the elements of a list."""
@@ -108,15 +149,19 @@ class Field:
             raise self.error(f"{self.label} must be true or false, not '{self.text()}'.")
         return text == "true"
 
-    def number(self) -> float:
-        """Return a finite number."""
+    def number(self, infinite: bool = False) -> float:
+        """Return a finite number, or if `infinite` is allowed, also `.inf` or `-.inf`."""
+        tag = str(self.node.tag)
+        if not tag.startswith(_STANDARD_TAG) and tag not in _UNIT_TAGS:
+            raise self.error(f"{self.label} has the unknown tag {tag}. Write it in SI units.")
         try:
-            value = float(self.text())
+            value = float(self.text().lower().replace(".inf", "inf"))
         except ValueError:
             value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"{self.label} must be a finite number, not '{self.text()}'.")
-        return value
+        if math.isnan(value) or (math.isinf(value) and not infinite):
+            wanted = "a number in SI units, or .inf" if infinite else "a finite number"
+            raise self.error(f"{self.label} must be {wanted}, not '{self.text()}'.")
+        return value * _UNIT_TAGS.get(tag, 1.0)
 
     def vector(self) -> Array:
         """Return three numbers."""

@@ -68,7 +68,7 @@ class _Expansion:
         used = sorted(set(_ARGUMENT.findall("\n".join([text, *self._files.values()]))))
         for name in arguments:
             if name not in used:
-                hint = suggest(name, used)
+                hint = suggest(name, used, list_all=True)
                 raise ModelError(f"{self._path}: it uses no xacro argument '{name}'. {hint}")
         return re.sub(f"(file://)?{_MISSING}", "package://", expanded)
 

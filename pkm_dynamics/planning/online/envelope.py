@@ -40,6 +40,7 @@ _SINGULAR_TIMES_HOME = 3.0
 """A condition number that is that large, and this many times that at home, is nearly singular."""
 _LEAST_SINGULARITY_MARGIN = 0.1
 """The fraction of `SolverState.margin` at home to keep. It shows singularities within limbs too."""
+_DYNAMIC = ("velocity", "acceleration", "effort")
 _TINY = 1e-12
 """Keeps a limit of zero from being divided by."""
 
@@ -80,7 +81,7 @@ class Envelope:
         self._compiled = compiled
         self._limits = limits = with_actuator_speeds(mechanism, limits)
         self._position_margin = np.minimum(
-            _POSITION_MARGIN * mechanism.open_tree.units,
+            _POSITION_MARGIN * limits.scales(mechanism.open_tree.units),
             (limits.upper - limits.lower) / _RANGES_A_MARGIN + ROUNDING,
         )
         self._effort_limits = np.maximum(limits.effort, _TINY)
@@ -96,7 +97,7 @@ class Envelope:
         def named(quantity: str) -> list[str]:
             return [f"the {quantity} limit of {joint.name}" for joint in limits.owners(quantity)]
 
-        self._dynamic_names = named("velocity") + named("acceleration") + named("effort")
+        self._dynamic_names = [name for quantity in _DYNAMIC for name in named(quantity)]
         self._margin_names = [
             *named("position"),  # lower
             *named("position"),  # upper
@@ -132,7 +133,7 @@ class Envelope:
 
     def use(self, motion: Motion) -> LimitUse:
         """Return a motion's use of the limits on velocity, acceleration and effort."""
-        values = np.hstack([motion.velocity, motion.acceleration, motion.effort])
+        values = np.hstack([self._limits.values(quantity, motion) for quantity in _DYNAMIC])
         fractions = np.abs(values) / self._dynamic_limits
         # The first sample is the present, which must pass. A motion that is already close to a
         # limit may go half of the remaining way, since it cannot turn back at once.
@@ -145,8 +146,9 @@ class Envelope:
 
     def _position_margins(self, motion: Motion) -> Array:
         """Return the distances to the lower limits, and then to the upper ones, in margins."""
-        above_lower = (motion.position - self._limits.lower) / self._position_margin
-        below_upper = (self._limits.upper - motion.position) / self._position_margin
+        position = self._limits.values("position", motion)
+        above_lower = (position - self._limits.lower) / self._position_margin
+        below_upper = (self._limits.upper - position) / self._position_margin
         return np.hstack([above_lower, below_upper])
 
     def _conditions(self, position: Array) -> Array:

@@ -39,6 +39,8 @@ _CHORDS = 16
 give away half a percent."""
 _STRAIGHT = 1e-6
 """A path with less curvature than this, in 1/m, needs only one chord."""
+_STANDING = 1e-6
+"""A platform that is slower than this at ṡ = 1, in m/s or rad/s, moves only by rounding."""
 _LEAST_MARGIN = 0.02
 """However far a limit is lowered, this fraction of what the static effort leaves is kept, so that
 the robot can still creep."""
@@ -100,7 +102,7 @@ class PathConstraints:
         path_states = segment.shape.at(self.s)
         rows = segment.row_at(self.s)
 
-        has_friction = any(joint.damping or joint.friction for joint in mechanism.limits.joints)
+        has_friction = mechanism.has_friction
         trials = _TRIALS if has_friction else _TRIALS[:_BACKWARD]
         joints, platform, positions = _solve_trials(problem, path_states, rows, trials)
         problem.check_positions(positions[_STILL], rows)
@@ -128,6 +130,11 @@ class PathConstraints:
         self._angular = _PlatformPath(tangent[:, ANGULAR_PART], curvature[:, ANGULAR_PART])
         self._speed_limits = self._speed_limits_along(segment)
         self._curvature_rates = metric.norm(np.diff(path_states[:, 2], axis=0)) / np.diff(self.s)
+
+    def platform_motion(self, points: Array) -> tuple[bool, bool]:
+        """Return whether the platform shifts, and whether it turns, at most of a mask's points."""
+        shifts, turns = (np.median(path.speed[points]) for path in (self._linear, self._angular))
+        return bool(shifts > _STANDING), bool(turns > _STANDING)
 
     def within(self, fractions: Array) -> tuple[RateConstraints, Array]:
         """Return the constraints, and the highest ṡ² at each point.

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pkm_dynamics.errors import InputError
+from pkm_dynamics.inspection.limits import pose_violations
+from pkm_dynamics.mechanism.limits import if_wrong, where_to_state
 from pkm_dynamics.planning.curve_solver import CurveSolver
 from pkm_dynamics.planning.path.corners import Corners
 from pkm_dynamics.planning.timing.scaled_limits import JOINTS, ScaledLimits
@@ -29,20 +31,13 @@ class TimingProblem:
 
     def check_positions(self, position: Array, rows: Array) -> None:
         """Refuse joint values, of shape (points, joints), that lie beyond their limits."""
-        limits = self.limits.unscaled
-        broken = limits.broken("position", position)
-        if not broken.any():
-            return
-        point, i = np.argwhere(broken)[0]
-        excess = limits.excess("position", position)[:, i]
-        worst = position[np.argmax(excess), i]
-        limit = np.clip(worst, limits.lower[i], limits.upper[i])
-        joint = limits.joints[i]
-        unit = joint.unit("position")
-        raise InputError(
-            f"{self.corners.place(rows[point])}{joint.name} passes its position limit "
-            f"of {limit:.6g} {unit}, by up to {excess.max():.4g} {unit}."
-        )
+        if broken := pose_violations(self.limits.unscaled, rows, position):
+            first = broken[0]
+            raise InputError(
+                f"{self.corners.place(first.first_time)}{first.joint} passes its position limit "
+                f"of {first.limit:.6g} {first.unit}, by up to {first.excess:.4g} {first.unit}. "
+                f"{if_wrong(first.joint, 'position')}"
+            )
 
     def require_static_efforts(self, static: Array, rows: Array, purpose: str) -> None:
         """Make the limits allow these efforts if they may, and else refuse the path.
@@ -61,18 +56,31 @@ class TimingProblem:
         raise InputError(
             f"{self.corners.place(rows[point])}{limit.owner} cannot {purpose}: that takes up "
             f"to {np.abs(static[:, i]).max():.4g} {limit.unit}, and its effort limit "
-            f"allows {limit.value:.4g} {limit.unit} at this scale."
+            f"allows {limit.value:.4g} {limit.unit} at this scale. "
+            f"{if_wrong(limit.owner, 'effort')}"
         )
 
-    def unbounded(self, row: float) -> InputError:
-        """Return the refusal of a move that could be as fast as one likes."""
+    def unbounded(self, row: float, shifts: bool, turns: bool) -> InputError:
+        """Return the refusal of a move that could be as fast as one likes.
+
+        `shifts` and `turns` say what the platform does there, and so which caps would bound it.
+        """
         source = self.solver.compiled.mechanism.description.source
-        if self.limits.options.in_node:
-            alternative = "turn enforce_limits off to move within max_speed and max_acceleration"
+        options = self.limits.options
+        caps = ["max_speed", "max_acceleration"] if shifts else []
+        caps += ["max_angular_speed", "max_angular_acceleration"] if turns else []
+        caps = [name for name in caps if getattr(options, name) is None]
+        if not caps:
+            alternative = ""
+        elif options.in_node:
+            alternative = f", or turn enforce_limits off to move within {', '.join(caps)}"
         else:
-            alternative = "cap the platform (--max-speed and --max-acceleration)"
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in caps)
+            alternative = f", or cap the platform ({flags})"
+        actuators = self.limits.unscaled.actuators
+        lacking = [joint for joint in actuators if np.isinf(joint.max_velocity)] or actuators
+        where = where_to_state((joint.name for joint in lacking), "velocity", "acceleration")
         return InputError(
             f"{self.corners.place(row)}there are no limits to plan against: nothing in {source} "
-            "bounds this move. Give the actuators limits on velocity and effort in the model, "
-            f"or {alternative}."
+            f"bounds this move. State the actuators' limits {where}{alternative}."
         )

@@ -44,12 +44,12 @@ class ScaledLimits:
         self.options = options
         self.limits: list[Limit] = []
         indices = []
-        for joint in limits.joints:
+        for joint in limits.owners("position"):
             for quantity in _JOINT_QUANTITIES:
-                owners = [owner.name for owner in limits.owners(quantity)]
-                if joint.name not in owners:
+                owners = limits.owners(quantity)
+                if joint not in owners:
                     continue
-                index = owners.index(joint.name)
+                index = owners.index(joint)
                 _, greatest = limits.bounds(quantity)
                 if np.isfinite(greatest[index]):
                     value = options.scale * greatest[index]
@@ -77,7 +77,8 @@ class ScaledLimits:
         """Return what the joints' limits bound, with its sign: shape (samples, joint_count)."""
         values = np.empty((len(motion), self.joint_count))
         for quantity, mask in self._masks.items():
-            values[:, mask] = getattr(motion, quantity)[:, self._indices[mask]]
+            if mask.any():
+                values[:, mask] = self.unscaled.values(quantity, motion)[:, self._indices[mask]]
         return values
 
     def use(self, motion: Motion, path_speeds: Array | float = np.inf) -> Array:

@@ -79,7 +79,7 @@ def time_segment(problem: TimingProblem, segment: PathSegment) -> TimedSegment:
     x = topp(s, *constraints.within(fractions))
     if np.median(x) > _NEARLY_UNBOUNDED:
         on_the_way = segment.rows[-1] - 0.5
-        raise problem.unbounded(on_the_way)
+        raise problem.unbounded(on_the_way, *constraints.platform_motion(x > _NEARLY_UNBOUNDED))
 
     for attempt in range(_ROUNDS):
         timed = _with_use(problem, segment, TimeLaw(s, x, limits.options.ramp))
@@ -110,8 +110,9 @@ def _with_use(problem: TimingProblem, segment: PathSegment, time_law: TimeLaw) -
     motion = solve(t)
 
     # Coulomb friction jumps where a joint reverses, so an effort may peak on either side.
-    has_friction = np.array([joint.friction > 0 for joint in problem.limits.unscaled.joints])
-    velocity = motion.velocity[:, has_friction]
+    limits = problem.limits.unscaled
+    has_friction = np.array([joint.friction > 0 for joint in limits.owners("velocity")])
+    velocity = limits.values("velocity", motion)[:, has_friction]
     velocity = np.where(np.abs(velocity) > _STANDSTILL, velocity, 0.0)
     reversals = np.ravel([zero_crossings(t, velocity, shift) for shift in _AROUND_A_REVERSAL])
     if reversals.size:

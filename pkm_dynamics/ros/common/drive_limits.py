@@ -32,7 +32,7 @@ class DriveLimits:
     def __init__(self, mechanism: Mechanism) -> None:
         limits = mechanism.limits
         driven = mechanism.driven
-        self._actuators = limits.owners("effort")
+        self._actuators = limits.actuators
         self._max_effort = limits.effort
 
         home = mechanism.home[driven]  # which may itself lie beyond a stop

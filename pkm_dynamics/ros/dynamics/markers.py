@@ -42,7 +42,7 @@ def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> Mark
     size = mechanism.length
     label_positions = _label_positions(mechanism)
     markers = []
-    for index, joint in enumerate(mechanism.limits.owners("effort")):
+    for index, joint in enumerate(mechanism.limits.actuators):
         effort = float(efforts[index])
         length = size * (np.copysign(_SHORTEST_ARROW, effort) + _ARROW_GROWTH * effort / largest)
         arrow = _marker(joint, index, "effort", Marker.ARROW, _RED)
@@ -71,7 +71,7 @@ def _label_positions(mechanism: Mechanism) -> list[Point]:
     """Return where each actuator's label stands, in the frame of its child link."""
     home_poses = mechanism.description.urdf.poses(mechanism.home)
     positions = []
-    for index, joint in enumerate(mechanism.limits.owners("effort")):
+    for index, joint in enumerate(mechanism.limits.actuators):
         rotation = home_poses[joint.child][:3, :3]
         offset = rotation.T @ _LABEL_OFFSET
         if joint.kind == "prismatic":

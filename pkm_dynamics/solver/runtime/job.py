@@ -54,7 +54,12 @@ class Compiler:
     def _identity(self) -> bytes:
         m, description = self._mechanism, self._mechanism.description
         geometry = (m.tree, m.limbs, m.platform, m.virtual, m.gimbals, m.home, m.length, m.gap)
-        model = (description.urdf.links, description.urdf.joints, m.open_tree.constraints)
+        model = (
+            description.urdf.links,
+            description.urdf.joints,
+            description.closures,
+            m.open_tree.constraints,
+        )
         physics = (description.gravity, description.drives, description.platform, m.braked)
         return _source_digest() + digest((geometry, model, physics), 13)
 

@@ -1,14 +1,15 @@
-"""Put the numbers of a description into its URDF, and leave the rest of that as it is."""
+"""Put the numbers of a tree into its URDF text, and leave the rest of that text as it is."""
 
 from __future__ import annotations
 
 import warnings
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkm_dynamics.description import Description, Inertia, Joint, Urdf
+from pkm_dynamics.description import Inertia, Joint, Urdf
 from pkm_dynamics.errors import PkmWarning
 from pkm_dynamics.formats.urdf.limits import write_limits
 from pkm_dynamics.formats.urdf.reader import drop_loop_tags, read_urdf_model
@@ -17,21 +18,20 @@ from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
 
 
-def stated_tree(description: Description) -> Urdf:
-    """Return the tree that a description's URDF text states, before any fit or robot file."""
-    robot = parse_xml(description.urdf.xml, description.source)
+def stated_tree(urdf: Urdf, path: Path) -> Urdf:
+    """Return the tree that the text of `urdf` states, before any fit. Messages name `path`."""
+    robot = parse_xml(urdf.xml, path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PkmWarning)  # loading the robot has given them
-        return read_urdf_model(robot, description.source).urdf
+        return read_urdf_model(robot, path).urdf
 
 
-def revised_urdf(description: Description, stated: Urdf) -> Element:
-    """Return a description's <robot> element, with the numbers that differ from `stated` rewritten.
+def revised_urdf(urdf: Urdf, stated: Urdf, path: Path) -> Element:
+    """Return a tree's <robot> element, with the numbers that differ from `stated` rewritten.
 
     All other numbers keep the user's spelling.
     """
-    urdf = description.urdf
-    robot = parse_xml(urdf.xml, description.source)
+    robot = parse_xml(urdf.xml, path)
     for element in robot.findall("link"):
         name = element.attrib["name"]
         _revise_link(element, stated.links[name], urdf.links[name])
