@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -149,6 +150,15 @@ class Closure:
     def unit(self, quantity: str) -> str:
         """Return the unit of its coordinate's "position", "velocity" or "acceleration"."""
         return _unit(self.kind, quantity)
+
+
+JointOrClosure = TypeVar("JointOrClosure", Joint, Closure)
+
+
+def with_values(part: JointOrClosure, values: dict[str, float]) -> JointOrClosure:
+    """Return a joint or a closure with other values, which are given by their `JOINT_KEYS`."""
+    changes: dict[str, Any] = {JOINT_KEYS[key]: value for key, value in values.items()}
+    return replace(part, **changes)
 
 
 def _unit(kind: str, quantity: str) -> str:

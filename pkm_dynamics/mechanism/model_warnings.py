@@ -25,7 +25,14 @@ _OFF_AXIS = 0.02
 def model_warnings(m: Mechanism) -> list[str]:
     """Return one sentence for each kind of warning, with the links or joints concerned."""
     of_drawing = () if m.description.calibrated else (_uneven(m), _nearly_square(m))
-    found = (inertia_faults(m), _no_inertia(m), _unbalanced(m), _spread_rotors(m), _lost_in_balls(m), *of_drawing)
+    found = (
+        inertia_faults(m),
+        _no_inertia(m),
+        _unbalanced(m),
+        _spread_rotors(m),
+        _lost_in_balls(m),
+        *of_drawing,
+    )
     return [*m.warnings, *(warning for kind in found for warning in kind)]
 
 

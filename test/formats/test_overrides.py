@@ -211,3 +211,27 @@ def test_other_xacro_arguments(tmp_path):
     for wrong in ({"forearm": np.nan}, {"forearm": None}, ["forearm"]):
         with pytest.raises(pkm.InputError, match="xacro"):
             pkm.load("five_bar", xacro_args=wrong)
+
+
+LOOP_TAGS = [
+    """<loop name="wrist" type="revolute"><predecessor link="wrist_0"/><successor link="wrist_1"/>
+    <axis xyz="0 1 0"/><limit lower="-1" upper="2" velocity="3" effort="4"/>
+    <dynamics damping="0.5" friction="0"/></loop>""",
+    """<gazebo><joint name="wrist" type="revolute"><parent>wrist_0</parent><child>wrist_1</child>
+    <pose relative_to="wrist_1"/><axis><xyz>0 1 0</xyz><dynamics><damping>0.5</damping></dynamics>
+    <limit><lower>-1</lower><upper>2</upper><velocity>3</velocity><effort>-1</effort></limit>
+    </axis></joint></gazebo>""",
+]
+
+
+@pytest.mark.parametrize("tag", LOOP_TAGS, ids=["loop", "gazebo"])
+def test_a_loop_tag_gives_limits_and_friction(tag, tmp_path):
+    model = models.five_bar()
+    model.xml.append(tag)
+    with pytest.warns(pkm.PkmWarning, match="limits or friction to loop wrist"):
+        read_description(model.write(tmp_path))
+    del model.file["loops"]
+    robot = read_description(model.set(joints={"wrist": {"upper": 1}}).write(tmp_path))
+    saved = read_description(save_robot(robot, tmp_path / "fit", {})[0])
+    for copy in (robot, saved):
+        assert copy.closures[0].stated == {"lower": -1, "upper": 1, "velocity": 3, "damping": 0.5}

@@ -1,5 +1,7 @@
 """A closing joint's limits and friction, against the same robot with that joint in its tree."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import models
 import pkm_dynamics as pkm
 from checks import compiled_of, mechanism_of, near
 from models import X, Y, Z
+from pkm_dynamics.cli.commands.workspace import _beyond_limits
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.fitting.saving import save_robot
 from pkm_dynamics.formats.robot_file.reader import read_description
@@ -82,11 +85,13 @@ def test_plan_keeps_the_limits(pair):
         cut.plan({"x": [0, 0.05], "z": [-0.63, -0.55]})
 
 
-def test_the_demo_and_the_envelope_keep_the_limits(pair):
+def test_demo_workspace_and_envelope_keep_the_limits(pair):
     name, cut, whole = pair
     assert whole.violations(whole.solve(cut.demo(50))) == []
     envelope = Envelope(compiled_of(cut), mechanism_of(cut).limits)
     motion = cut.solve(circle())
+    found = SimpleNamespace(reached=np.ones(2, bool), position=motion.position[[0, 20]])
+    assert _beyond_limits(compiled_of(cut), found).tolist() == [False, True]
     assert name in envelope.use(motion).cause
     assert not envelope.clears_position_limits(motion, np.ones(99))
 
@@ -143,14 +148,13 @@ def test_the_angle_counts_from_aligned_frames_in_the_turn_of_its_limits(
     near(mechanism.limits.positions(mechanism.home)[-1], 3.5 + 2 * np.pi * turns)
 
 
-def test_check_and_workspace_know_the_limits(tmp_path, capsys):
+def test_check_names_the_keys(tmp_path, capsys):
     file = models.five_bar().set(joints={"wrist": {"lower": 0.1}}).write(tmp_path)
     assert main(["check", str(file)]) == 0
     said = " ".join(" ".join(capsys.readouterr()).split())
     assert "wrist is 0 at home, outside its limits 0.1 to inf" in said
     assert "joints: {wrist: {lower: ..., upper: ...}}" in said
     assert "joints: {left_shoulder: {effort: ...}, right_shoulder: {effort: ...}}" in said
-    assert main(["workspace", str(file), "--resolution", "8", "-o", str(tmp_path / "w.png")]) == 0
 
 
 def test_limits_on_the_hinges_of_a_ball_are_warned_of(tmp_path):

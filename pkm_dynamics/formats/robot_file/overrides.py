@@ -10,21 +10,26 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
-from pkm_dynamics.description import JOINT_KEYS, LIMIT_KEYS, Closure, Description, Inertia, Joint
+from pkm_dynamics.description import (
+    JOINT_KEYS,
+    LIMIT_KEYS,
+    Closure,
+    Description,
+    Inertia,
+    JointOrClosure,
+    with_values,
+)
 from pkm_dynamics.errors import listed, warn
+from pkm_dynamics.formats.accounting import NO_LIMIT
 from pkm_dynamics.formats.robot_file.moveit import MOVEIT_KEYS, read_moveit_limits
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
-from pkm_dynamics.formats.urdf.checks import NO_LIMIT
 from pkm_dynamics.formats.urdf.revising import revised_urdf
 from pkm_dynamics.formats.xml.text import write_xml
 from pkm_dynamics.resources import resolve
 from pkm_dynamics.spatial.numeric import Array
-
-_Part = TypeVar("_Part", Joint, Closure)
 
 _JOINT_HINTS = {
     **{theirs: f"Write '{ours}'." for theirs, ours in MOVEIT_KEYS.items()},
@@ -55,8 +60,8 @@ def with_overrides(description: Description, fields: dict[str, Field], model: Pa
         overridden = {name: set(entry.mapping()) for name, entry in entries.items()}
         from_moveit = read_moveit_limits(path, {**loops, **stated.joints}, overridden)
 
-    def revised(part: _Part) -> _Part:
-        part = _with_values(part, from_moveit.get(part.name, {}))
+    def revised(part: JointOrClosure) -> JointOrClosure:
+        part = with_values(part, from_moveit.get(part.name, {}))
         if part.name in entries:
             part = _with_entry(part, entries[part.name], description.drives)
         return part
@@ -80,20 +85,14 @@ def with_overrides(description: Description, fields: dict[str, Field], model: Pa
     )
 
 
-def _with_values(part: _Part, values: dict[str, float]) -> _Part:
-    """Return a joint or a loop with new values, which are given by their keys under `joints`."""
-    changes: dict[str, Any] = {JOINT_KEYS[key]: value for key, value in values.items()}
-    return replace(part, **changes)
-
-
-def _with_entry(part: _Part, entry: Field, actuators: Collection[str]) -> _Part:
+def _with_entry(part: JointOrClosure, entry: Field, actuators: Collection[str]) -> JointOrClosure:
     """Return a joint or a loop with its entry under `joints`."""
     fields = entry.mapping(JOINT_KEYS, hints=_JOINT_HINTS)
     if isinstance(part, Closure):
         _check_loop_keys(part, fields)
     elif "effort" in fields and part.name not in actuators:
         warn(str(entry.error(f"{part.name} is no actuator, so its 'effort' limits nothing.")))
-    part = _with_values(part, {key: _joint_value(key, field) for key, field in fields.items()})
+    part = with_values(part, {key: _joint_value(key, field) for key, field in fields.items()})
     if part.lower >= part.upper and {"lower", "upper"} & set(fields):
         if {"lower", "upper"} <= set(fields):
             advice = "To lock a joint, put it under 'hold'."

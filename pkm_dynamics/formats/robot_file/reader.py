@@ -17,8 +17,17 @@ from pathlib import Path
 import numpy as np
 
 from pkm_dynamics import bounds
-from pkm_dynamics.description import COORDINATES, Coupling, Demo, Description, Drive, Model, Urdf
-from pkm_dynamics.errors import ModelError, warn
+from pkm_dynamics.description import (
+    COORDINATES,
+    Closure,
+    Coupling,
+    Demo,
+    Description,
+    Drive,
+    Model,
+    Urdf,
+)
+from pkm_dynamics.errors import ModelError, listed, warn
 from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
@@ -86,6 +95,7 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
     model = read_model(model_path, {**arguments, **xacro_args}, _named_joints(fields))
     stated_loops = set(model.closures)
     model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
+    _warn_of_replaced_loops(stated_loops - set(model.closures), _entries(fields, "joints"), path)
     urdf = model.urdf
     moving = [joint.name for joint in urdf.moving]
     if "couplings" in fields:
@@ -162,6 +172,15 @@ def _named_joints(fields: dict[str, Field]) -> set[str]:
     """Return the joints that the robot file speaks of, before the model can confirm them."""
     listed = fields["actuators"].items() if "actuators" in fields else []
     return {*(name.text() for name in listed), *_entries(fields, "home"), *_entries(fields, "hold")}
+
+
+def _warn_of_replaced_loops(replaced: set[Closure], restated: Collection[str], path: Path) -> None:
+    """A loop that gives way to another statement of it takes its limits and friction along."""
+    if lost := sorted(loop.name for loop in replaced if loop.stated and loop.name not in restated):
+        warn(
+            f"{path}: the model gives limits or friction to {listed('loop', lost)}, but the loops "
+            "are stated anew. Give those values under 'joints' too, with the same names."
+        )
 
 
 def _likely_platform(model: Model, path: Path, model_path: Path) -> str:

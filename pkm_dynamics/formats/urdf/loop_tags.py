@@ -12,11 +12,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from pkm_dynamics.description import CLOSURE_TYPES, Urdf
+from pkm_dynamics.description import CLOSURE_TYPES, FRICTION_KEYS, Closure, Urdf, with_values
 from pkm_dynamics.errors import ModelError, suggest, warn
-from pkm_dynamics.formats.accounting import (
-    take_all,
-)
+from pkm_dynamics.formats.accounting import NO_LIMIT, leave_out, take_all
 from pkm_dynamics.formats.sdf.values import text_of
 from pkm_dynamics.formats.xml.elements import (
     attribute,
@@ -80,6 +78,38 @@ def loop_joint(joint: Element, urdf: Urdf, where: str) -> TaggedLoop:
     return TaggedLoop(
         closure_kind(joint, where), (first, second), poses, _shared_axis(joint, where)
     )
+
+
+def with_limits_and_friction(closure: Closure, element: Element, where: str) -> Closure:
+    """Return a closure with the <limit> and <dynamics> of its tag, as far as its kind has them.
+
+    A joint in <gazebo> has them as texts under <axis>, and the other tags as a URDF joint has.
+    """
+    in_sdf = element.tag == "joint"
+
+    def text(key: str) -> str:
+        tag = "dynamics" if key in FRICTION_KEYS else "limit"
+        return text_of(element, f"axis/{tag}/{key}") if in_sdf else attribute(element, tag, key)
+
+    if closure.has_coordinate:
+        text("effort")  # as for any passive joint, it limits nothing
+    values = {}
+    for key in closure.keys:
+        if stated := text(key):
+            is_endless = stated.lower().lstrip("+-") in ("inf", "infinity")
+            value = NO_LIMIT if is_endless else read_numbers(stated, 1, where).item()
+            if value < 0 and key in FRICTION_KEYS:
+                raise ModelError(f"{where}: damping and friction cannot be negative.")
+            # Exporters write zero or -1 for a rate that has no limit.
+            if abs(value) < NO_LIMIT and (value > 0 or key in ("lower", "upper")):
+                values[key] = value
+    lower = values.get("lower", -np.inf)
+    upper = values.get("upper", np.inf)
+    if lower >= upper and (lower or upper or in_sdf):  # in a URDF, two zeros mean no limits
+        leave_out("the empty range of", closure.name)
+    if lower >= upper or element.get("type", "").strip().lower() == "continuous":
+        values = {key: value for key, value in values.items() if key not in ("lower", "upper")}
+    return with_values(closure, values)
 
 
 def drake_loop(element: Element, urdf: Urdf, where: str) -> TaggedLoop:

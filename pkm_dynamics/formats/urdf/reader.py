@@ -114,8 +114,9 @@ def _closures(robot: Element, urdf: Urdf, path: Path, notes: list[str]) -> list[
         for element in _few(stated, path):
             name = take_attribute(element, "name") or element.tag.rpartition(":")[2]
             name = "weld" if element.tag == "plugin" else name  # its own is that of a C++ class
+            where = f"{path}, <{element.tag}> '{name}'"
             try:
-                cut = read(element, f"{path}, <{element.tag}> '{name}'")
+                cut = read(element, where)
             except ModelError as fault:  # a robot file may state this loop in its place
                 warn(f"{fault} This loop is left out.")
                 take_all(element)
@@ -128,7 +129,8 @@ def _closures(robot: Element, urdf: Urdf, path: Path, notes: list[str]) -> list[
                 for link, pose, end in zip(cut.links, cut.poses, "ab", strict=True)
             )
             markers.update(zip((first, second), cut.links, strict=True))
-            closures.append(Closure(name, cut.kind, (first, second), cut.axes))
+            closure = Closure(name, cut.kind, (first, second), cut.axes)
+            closures.append(loop_tags.with_limits_and_friction(closure, element, where))
     return closures
 
 
