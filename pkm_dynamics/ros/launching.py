@@ -32,7 +32,7 @@ _COMMON = {
 }
 DRIVING = {
     "rate": ("", "Joint states per second. Empty keeps the parameter file's value."),
-    "enforce_limits": ("", "Refuse what breaks the URDF's limits. Empty keeps the file's value."),
+    "enforce_limits": ("", "Refuse what breaks the robot's limits. Empty keeps the file's value."),
 }
 PLAYING = {
     "demo": ("true", "Start trajectory_node, which repeats a motion."),

@@ -9,6 +9,9 @@ import pytest
 import models
 import pkm_dynamics as pkm
 from checks import ROOT, agrees_with_pinocchio, mechanism_of, near
+from pkm_dynamics.description import Inertia
+from pkm_dynamics.fitting.calibration.corrections import with_zeros
+from pkm_dynamics.fitting.identification.fitted import with_payload
 from pkm_dynamics.fitting.saving import save_robot
 from pkm_dynamics.formats.robot_file.reader import read_description
 
@@ -235,3 +238,11 @@ def test_a_loop_tag_gives_limits_and_friction(tag, tmp_path):
     saved = read_description(save_robot(robot, tmp_path / "fit", {})[0])
     for copy in (robot, saved):
         assert copy.closures[0].stated == {"lower": -1, "upper": 1, "velocity": 3, "damping": 0.5}
+
+
+def test_a_fitted_mass_and_zero_are_not_overridden_again(read, tmp_path):
+    payload = Inertia(0.25, np.zeros(3), np.zeros((3, 3)))
+    fitted = with_zeros(with_payload(read(STATED), payload), {"left_shoulder": 0.1})
+    saved = read_description(save_robot(fitted, tmp_path / "fit", {})[0])
+    near(saved.urdf.links["tool"].mass, 0.85)
+    near(limits(saved, "left_shoulder"), [-0.5, 1.0, 8, 200, 30])

@@ -15,6 +15,8 @@ from pkm_dynamics.fitting.saving import save_robot
 from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.planning.online.envelope import Envelope
 from pkm_dynamics.solver.compiled_robot import load_mechanism
+from pkm_dynamics.solver.runtime.job import Compiler
+from stepped import SteppedPlayer
 
 FRICTION = {"damping": 0.3, "friction": 0.2}
 LIMITS = {
@@ -162,3 +164,20 @@ def test_limits_on_the_hinges_of_a_ball_are_warned_of(tmp_path):
     hinge = load_mechanism(model.write(tmp_path)).gimbals[0].joints[0]
     with pytest.warns(pkm.PkmWarning, match=f"limits of joint {hinge} are not kept"):
         pkm.load(model.set(joints={hinge: {"upper": 1}}).write(tmp_path))
+
+
+def test_a_jog_halts_before_the_limit(pair):
+    name, cut, _ = pair
+    stepped = SteppedPlayer(cut)
+    stepped.jog([0.02, 0, 0.02, 0, 0, 0], 1.5)
+    assert stepped.obstacle == f"the position limit of {name}"
+    stepped.run(1)
+    stepped.check()
+
+
+def test_other_friction_is_compiled_anew(tmp_path):
+    def identity(damping):
+        file = models.five_bar().set(joints={"wrist": {"damping": damping}}).write(tmp_path)
+        return Compiler(load_mechanism(file))._identity  # noqa: SLF001 - it is the key
+
+    assert identity(0.1) == identity(0.1) != identity(0.2)

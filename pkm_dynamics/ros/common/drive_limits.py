@@ -86,5 +86,5 @@ class DriveLimits:
 
 def declare_input_limits(node: RobotNode) -> DriveLimits | None:
     """Declare `enforce_limits`. If it is true, return the limits to check the inputs with."""
-    enforce = node.parameter("enforce_limits", True, "Refuse inputs far beyond the URDF's limits.")
+    enforce = node.parameter("enforce_limits", True, "Refuse inputs far beyond the robot's limits.")
     return DriveLimits(node.mechanism) if enforce else None

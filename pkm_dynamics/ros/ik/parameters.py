@@ -28,7 +28,7 @@ def declare_settings(node: RobotNode) -> Settings:
             "stop_time", 0.5, "Seconds that the stop service brakes for.", low=0.01, high=10
         ),
         enforce_limits=node.parameter(
-            "enforce_limits", True, "Refuse what breaks the URDF's limits."
+            "enforce_limits", True, "Refuse what breaks the robot's limits."
         ),
         plain_spline=node.parameter(
             "plain_spline", False, "Let a spline overshoot bare waypoints."
