@@ -130,6 +130,21 @@ def test_a_universal_joint_means_the_same_from_either_end(read, root):
     assert arm[:3, 3] == pytest.approx([-np.cos(0.5), 0, np.sin(0.5)], abs=1e-12)
 
 
+def test_a_planar_joint_of_drakes_counts_from_its_parent_frame(read):
+    glide = (
+        '<drake:joint name="g" type="planar"><drake:parent>wall</drake:parent>'
+        "<drake:child>slab</drake:child><drake:damping>1 2 3</drake:damping></drake:joint>"
+    )
+    tip = '<frame name="tip" attached_to="slab"><pose>1 0 0 0 0 0</pose></frame>'
+    wall = link("wall", f"0 0 0 {QUARTER} 0 0") + joint("w", "world", "wall", "fixed")
+    model = read(sdf(wall + link("slab", "1 2 0 0 0 0.5", 'relative_to="wall"') + tip + glide))
+    assert model.home == pytest.approx({"g_x": 1, "g_y": 2, "g_rz": 0.5})
+    assert [j.damping for j in model.urdf.moving] == [1, 2, 3]
+    assert place(model, "tip", g_x=3, g_y=4, g_rz=QUARTER) == [3, 0, 5]
+    with pytest.raises(ModelError, match="'slab' is not in the xy plane of 'wall'"):
+        read(sdf(wall + link("slab") + glide))
+
+
 def test_a_ball_is_three_hinges_or_a_spherical_closure(read):
     model = read(sdf(link("base") + link("rod") + joint("s", "base", "rod", "ball", FRICTION)))
     assert [(j.name, j.friction) for j in model.urdf.moving] == [(f"s_r{k}", 0.3) for k in "xyz"]

@@ -13,7 +13,7 @@ from pkm_dynamics.formats.accounting import (
 )
 from pkm_dynamics.formats.drawing import Axis, Drawing
 from pkm_dynamics.formats.sdf.scope import Scope
-from pkm_dynamics.formats.sdf.values import axis_direction, bound, number, text_of
+from pkm_dynamics.formats.sdf.values import axis_direction, bound, number, numbers, text_of
 from pkm_dynamics.formats.xml.elements import take_attribute
 from pkm_dynamics.spatial.numeric import Array
 
@@ -60,7 +60,7 @@ class SdfJoint:
     @property
     def where(self) -> str:
         """The start of a message about it."""
-        return self.scope.where(self.element)
+        return f"{self.scope.path}, joint '{self.name}'"
 
 
 def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool) -> SdfJoint:
@@ -108,6 +108,42 @@ def read_joint(drawing: Drawing, scope: Scope, element: Element, is_named: bool)
             else:
                 joint.warnings.append("both limits are zero, so it is fixed")
                 joint.kind, joint.axes = "fixed", []
+    return joint
+
+
+def read_drake_joint(drawing: Drawing, scope: Scope, element: Element) -> SdfJoint:
+    """Return a planar <drake:joint>: slides along x and y of its parent frame, and a turn about z.
+
+    Its values are zero where its two frames coincide, which need not be the pose as written.
+    """
+    name = scope.prefix + take_attribute(element, "name")
+    where = f"{scope.path}, <drake:joint> '{name}'"
+    if (kind := take_attribute(element, "type")) != "planar":
+        raise ModelError(f"{where}: of Drake's own joints, only planar is supported, not '{kind}'.")
+    frames = [text_of(element, f"drake:{end}") for end in ("parent", "child")]
+    if not all(frames):
+        raise ModelError(f"{where}: it needs <drake:parent> and <drake:child>.")
+    parent, child = (scope.link(frame, where) for frame in frames)
+    plane, pose = (scope.world_pose(frame, where) for frame in frames)
+    drawn = np.linalg.solve(plane, pose)
+    if not np.allclose(drawn[2], [0, 0, 1, 0], rtol=0, atol=1e-9):
+        raise ModelError(
+            f"{where}: as written, '{frames[1]}' is not in the xy plane of '{frames[0]}'. "
+            "Give the child's link a <pose> that puts it there."
+        )
+    steps = {
+        "x": ("prismatic", drawn[0, 3]),
+        "y": ("prismatic", drawn[1, 3]),
+        "rz": ("revolute", np.arctan2(drawn[1, 0], drawn[0, 0])),
+    }
+    dampings = numbers(element, "drake:damping", [0, 0, 0], where).tolist()
+    joint = SdfJoint(name, kind, parent, child, pose, element, scope)
+    for column, (suffix, (motion, value)) in enumerate(steps.items()):
+        traits = {"damping": dampings[column]} if dampings[column] else {}
+        axis_name = drawing.new_name(f"{name}_{suffix}")
+        joint.axes.append(
+            Axis(axis_name, motion, pose[:3, 3], plane[:3, column], traits, float(value))
+        )
     return joint
 
 

@@ -21,7 +21,7 @@ from pkm_dynamics.formats.accounting import (
 from pkm_dynamics.formats.drawing import WORLD, Drawing, placed
 from pkm_dynamics.formats.sdf import plugins
 from pkm_dynamics.formats.sdf.couplings import gearbox, mimics, screw
-from pkm_dynamics.formats.sdf.joints import SdfJoint, read_joint
+from pkm_dynamics.formats.sdf.joints import SdfJoint, read_drake_joint, read_joint
 from pkm_dynamics.formats.sdf.links import add_link
 from pkm_dynamics.formats.sdf.scope import Scope
 from pkm_dynamics.formats.sdf.source import gather
@@ -58,6 +58,10 @@ def _read(world: Element, path: Path, named: Collection[str]) -> Model:
     joints = {name: read_joint(drawing, *part, name in named) for name, part in joint_parts.items()}
     actuators = _actuators(scopes, joints)
     home = _home(joints.values())
+    for scope in scopes:
+        for element in tagged(scope.element, "drake:joint"):
+            planar = read_drake_joint(drawing, scope, element)
+            joints[drawing.new_name(planar.name)] = planar
     joints.update(_welds(drawing, scopes))
     _connect(drawing, joints, links, {*named, *actuators, *home})
     for scope in scopes:
@@ -70,6 +74,7 @@ def _read(world: Element, path: Path, named: Collection[str]) -> Model:
             take_all(frame)  # it only places other parts
     model = drawing.model()
     _issue_warnings(path, model.urdf, links, joints)
+    home = {**model.home, **home}
     return replace(model, actuators=actuators, home=home, gravity=_gravity(world, path))
 
 
