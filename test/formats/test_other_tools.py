@@ -217,3 +217,9 @@ def test_all_files_of_an_mjcf_model_are_inputs(changed):
     with sparing_inputs() as inputs:
         read_model(file.parents[1] / "robot.xml")
     assert named <= inputs
+
+
+def test_a_rotor_that_is_spread_over_the_ball_of_a_rod_is_named(changed):
+    rotor = "joints: {arm1_rod_a_top_1: {armature: 0.01}}\nloops:"
+    with pytest.warns(pkm.PkmWarning, match="arm1_rod_a_top_1 are taken as a ball.*mean armature"):
+        pkm.load(changed("ball_joint/robot.yaml", ("loops:", rotor)))
