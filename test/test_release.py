@@ -104,9 +104,13 @@ def test_a_stated_demo_is_the_same_motion():
     near(stored.stated_demo(), RESULTS["demo"], 1e-8)
 
 
-def test_the_same_model_gets_the_same_draft(tmp_path):
-    draft = pkm.init(GIVEN / "five_bar.urdf", tmp_path / "draft.yaml")
-    behaves_as_released(draft, "written/draft.yaml")
+def test_the_same_model_is_drafted_as_the_same_mechanism(tmp_path):
+    """Home is a guess, and may improve. The stored draft is checked with the other robot files."""
+    with pytest.warns(pkm.PkmWarning):
+        draft = pkm.load(pkm.init(GIVEN / "five_bar.urdf", tmp_path / "draft.yaml"))
+    released = pkm.load(WRITTEN / "draft.yaml")
+    assert draft.actuator_names == released.actuator_names
+    assert draft.task == released.task
 
 
 @pytest.mark.parametrize("name", RESULTS["plans"])

@@ -1,9 +1,10 @@
-"""Draft a robot file: guess what the model does not say, and try the guesses out."""
+"""Draft a robot file: rank the readings of a model, try them out, and say what is in doubt."""
 
 from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -11,18 +12,21 @@ from typing import cast
 import yaml
 
 from pkm_dynamics.description import Model
-from pkm_dynamics.drafting.completion import completed
-from pkm_dynamics.drafting.loops import Loop, propose_loops
-from pkm_dynamics.drafting.platforms import likely_platforms
+from pkm_dynamics.drafting.joints import Actuation, JointRoles, actuation, joint_roles
+from pkm_dynamics.drafting.loops import propose_loops
+from pkm_dynamics.drafting.platforms import Platform, rank_platforms, rivals
+from pkm_dynamics.drafting.readings import Reading, find_reading
+from pkm_dynamics.drafting.survey import Survey, first_guess, survey_of
 from pkm_dynamics.drafting.text import Draft, flow, robot_file
-from pkm_dynamics.errors import InputError, ModelError, PkmWarning, warn
+from pkm_dynamics.errors import InputError, ModelError, PkmWarning, listed, warn
 from pkm_dynamics.files import real_path, replacing, sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loops import with_loops
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.resources import resolve
 
-_PLATFORMS = 4  # how many are tried
+_PLATFORMS = 3
+"""How many platforms are tried before the draft is left for the user to complete."""
 _NO_LOOP = (
     "the model states no loop, and no two of its ends coincide, so this draft moves an open "
     "chain. Fill in 'loops', then correct 'platform', 'actuators', 'hold' and 'home'."
@@ -30,13 +34,20 @@ _NO_LOOP = (
 
 
 def init(
-    model: str | os.PathLike[str], output: str | os.PathLike[str], *, overwrite: bool = False
+    model: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    xacro_args: Mapping[str, str | float] | None = None,
 ) -> Path:
     """Draft a commented robot file for a URDF, xacro, SDF or MJCF model, and return its path.
 
-    Each guess is marked in it. If the draft needs more to work, a warning says what.
+    `xacro_args` are values for a xacro's arguments, and are written into the draft. Each guess is
+    marked in it. A warning names each weak guess, each other reading that is nearly as likely,
+    and what the draft still needs in order to work.
     """
-    path, target = resolve(os.fspath(model), Path()), Path(output)
+    path = resolve(os.fspath(model), Path())
+    target = Path(output)
     if target.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{target}: a robot file's name ends in .yaml.")
     if (os.path.lexists(target) or os.path.lexists(real_path(target))) and not overwrite:
@@ -44,12 +55,26 @@ def init(
             f"{target}: this file exists. Choose another name, or ask for it to be overwritten "
             "(--overwrite)."
         )
+    arguments = _as_text(xacro_args or {})
     with sparing_inputs(), replacing(target) as scratch:
-        draft = _draft(path)
-        scratch.write_text(robot_file(draft, _address(model, path, target)), encoding="utf-8")
-    if draft.problem:
-        warn(f"{target} is not complete: {draft.problem}")
+        draft = _draft(read_model(path, arguments), path)
+        text = robot_file(draft, _address(model, path, target), arguments)
+        scratch.write_text(text, encoding="utf-8")
+    if draft.reading.problem:
+        warn(f"{target} is not complete: {draft.reading.problem}")
+    for doubt in draft.doubts:
+        warn(f"{target}: {doubt}")
     return target
+
+
+def _as_text(arguments: Mapping[str, str | float]) -> dict[str, str]:
+    """Return xacro's arguments as the texts that it takes."""
+    if not isinstance(arguments, Mapping):
+        raise InputError("xacro_args must map each argument's name to its value.")
+    return {
+        str(name): str(value).lower() if isinstance(value, bool) else str(value)
+        for name, value in arguments.items()
+    }
 
 
 def _address(given: str | os.PathLike[str], model: Path, target: Path) -> str:
@@ -60,26 +85,124 @@ def _address(given: str | os.PathLike[str], model: Path, target: Path) -> str:
     return f"./{relative}" if relative.startswith("~") else relative
 
 
-def _draft(path: Path) -> Draft:
-    model = with_loops(read_model(path), path, None, None)
+def _draft(model: Model, path: Path) -> Draft:
+    model = with_loops(model, path, None, None)
     stated = _in_words(model)
-    proposed: list[Loop] = [] if model.closures else propose_loops(model.urdf)
-    if proposed:
-        node = cast(yaml.Node, yaml.compose(flow(proposed), Loader=yaml.SafeLoader))
+    proposal = propose_loops(model)
+    if proposal.loops:
+        node = cast(yaml.Node, yaml.compose(flow(proposal.loops), Loader=yaml.SafeLoader))
         model = with_loops(model, path, Field(path, "loops", node), None)
-    platforms = likely_platforms(model)[:_PLATFORMS]
-    if not platforms:
+    draft = Draft(Reading(first_guess(model)), stated, proposal.loops, doubts=proposal.doubts)
+    if draft.reading.platform == model.urdf.root:
         raise ModelError(f"{path}: no link of this model can move.")
-    drafts = []
-    for platform in platforms:
-        draft = Draft(platform, [link for link in platforms if link != platform], stated, proposed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PkmWarning)
-            draft = completed(draft, model, path)
-        if not draft.problem:
-            return draft if stated or proposed else replace(draft, problem=_NO_LOOP)
-        drafts.append(draft)
-    return drafts[0] if stated or proposed else replace(drafts[0], problem=_NO_LOOP)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PkmWarning)
+        try:
+            draft = _completed(draft, survey_of(model, path))
+        except ModelError as cause:
+            actuators = list(model.actuators)
+            reading = replace(draft.reading, actuators=actuators, problem=cause.reason)
+            draft = replace(draft, reading=reading, stated_actuators=actuators)
+    if not stated and not proposal.loops:
+        return replace(
+            draft, reading=replace(draft.reading, problem=_NO_LOOP), doubts=[], others=[]
+        )
+    return draft
+
+
+def _completed(draft: Draft, survey: Survey) -> Draft:
+    """Return the draft with the likeliest reading that works, and its close runners-up."""
+    roles = joint_roles(survey)
+    platforms = rank_platforms(survey, roles)
+    if not platforms:
+        raise ModelError("the actuators that the model states move no link. Correct 'actuators'.")
+    draft = replace(draft, stated_actuators=roles.stated)
+    failures: list[Reading] = []
+    for place, platform in enumerate(platforms[:_PLATFORMS]):
+        joints = actuation(survey, roles, platform.link)
+        reading = find_reading(survey, platform, joints)
+        if reading.problem:
+            failures.append(reading)
+            continue
+        doubts = [*draft.doubts, *_doubts(survey, roles, platform, joints, reading)]
+        if failures:
+            likelier = failures[0]
+            doubts.append(f"{likelier.platform} is the likelier platform, but {likelier.problem}")
+        others = list(_runners_up(survey, roles, platforms[place:], joints))
+        doubts += [_close_call(reading, other) for other in others]
+        return replace(draft, reading=reading, others=others, doubts=doubts)
+    return replace(draft, reading=failures[0])
+
+
+def _runners_up(
+    survey: Survey, roles: JointRoles, platforms: list[Platform], joints: Actuation
+) -> Iterator[Reading]:
+    """Yield a reading with another platform and one with other actuators, if they are close."""
+    best, *others = platforms
+    for rival in rivals(best, others, survey.explorer.tree.length)[:_PLATFORMS]:
+        reading = find_reading(survey, rival, actuation(survey, roles, rival.link))
+        if not reading.problem:
+            yield reading
+            break
+    other_joints = actuation(survey, roles, best.link, last_first=True)
+    if other_joints.actuators != joints.actuators:
+        reading = find_reading(survey, best, other_joints)
+        if not reading.problem:
+            yield reading
+
+
+def _close_call(reading: Reading, other: Reading) -> str:
+    if other.platform != reading.platform:
+        call = f"the platform could be {other.platform} as well as {reading.platform}"
+    else:
+        theirs = [name for name in other.actuators if name not in reading.actuators]
+        ours = [name for name in reading.actuators if name not in other.actuators]
+        call = f"{listed('joint', theirs)} could be driven in place of {', '.join(ours)}"
+    return f"{call}. That reading is at the end of the file, as a comment."
+
+
+def _doubts(
+    survey: Survey, roles: JointRoles, platform: Platform, joints: Actuation, reading: Reading
+) -> Iterator[str]:
+    """Yield a sentence for each weak guess that a reading rests on."""
+    guessed = [name for name in joints.actuators if name not in roles.stated]
+    if guessed and roles.stated:
+        yield (
+            f"the model's actuators do not fix {platform.link}, so the draft also drives "
+            f"{listed('joint', guessed)}. Check 'actuators', and look for a missing loop."
+        )
+    elif joints.unfounded:
+        yield (
+            f"little in the model speaks for driving {listed('joint', joints.unfounded)}. "
+            "Check 'actuators'."
+        )
+    involved = survey.explorer.moving_with(platform.link)
+    names = survey.explorer.tree.names
+    if giving := [name for name in roles.slack if involved[names.index(name)]]:
+        yield (
+            f"no actuator decides {listed('joint', giving)}, which the draft holds. Check 'hold', "
+            "and look for a missing loop or actuator."
+        )
+    if joints.spare:
+        yield (
+            f"{platform.link} has fewer freedoms than its joints, so the draft holds "
+            f"{listed('joint', joints.spare)}. Check 'hold', and look for a missing loop."
+        )
+    if platform.tool_is_guessed:
+        yield (
+            f"the model has no frame at the tip of {platform.link}, so 'tool' is put twice as far "
+            "out as its mass centre. Correct 'tool'."
+        )
+    if reading.mode_is_guessed:
+        yield (
+            "the model's own pose is open, singular or beyond its limits, so the assembly mode is "
+            "a guess. Compare 'home' with the machine."
+        )
+    if reading.beyond_limits:
+        yield (
+            f"no home was found within the limits of {listed('joint', reading.beyond_limits)}. "
+            "Correct 'home', or those limits."
+        )
 
 
 def _in_words(model: Model) -> list[str]:

@@ -1,65 +1,252 @@
-"""Guess which joints are driven, and which must stand."""
+"""Find which joints are driven, and which must stand."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from pkm_dynamics.description import Joint
-from pkm_dynamics.drafting.poses import Explorer
-from pkm_dynamics.kinematics.linear import null_space, rank
+from pkm_dynamics.drafting.bodies import SAME_POINT
+from pkm_dynamics.drafting.names import motor_name
+from pkm_dynamics.drafting.survey import Sample, Survey, within
+from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, null_space, rank
 
-_MOTOR = re.compile(r"motor|rotor|actuat|servo|(^|_)mot\d", re.IGNORECASE)
+_MOST_REDUNDANT = 2
+"""Loops with more stated actuators than this for each freedom list their passive joints too."""
+_LEVERS = (0.01, RANK_TOLERANCE)
+"""How fast a joint must move with the platform to drive it. A firm lever is sought first."""
+_ALIKE = 0.1
+"""The two jaws of a gripper have the same mass and speed, to within this share."""
 
 
-def joints_to_hold(
-    explorer: Explorer, actuators: Sequence[str], own_pose: dict[str, float]
-) -> dict[str, float]:
-    """Return what hangs loose beside the mechanism, and the stops and springs that give in it."""
-    tree, pose = explorer.tree, explorer.homes()[0]
-    description = tree.description
-    start = dict.fromkeys(tree.names, 0.0) | own_pose
-    coupled = {name for coupling in description.couplings for name in coupling.polynomials}
-    passive = [joint for joint in description.urdf.moving if joint.name not in actuators]
-    held = [
-        joint
-        for joint in passive
-        if not explorer.involved[tree.names.index(joint.name)]
-        and not (joint.mimic or joint.name in description.looped | coupled)
+@dataclass(frozen=True)
+class JointRoles:
+    """What can be said of the joints whichever body is the platform."""
+
+    stated: list[str]  # the actuators that the model states, and that can be believed
+    drives_loops: bool  # whether those drive the mechanism, and not just a tool on it
+    jaws: frozenset[str]  # the joints of grippers that the mechanism carries
+    slack: list[str]  # passive joints that give way while the stated actuators stand
+
+
+class Actuation(NamedTuple):
+    """The joints that fix one platform."""
+
+    actuators: list[str]
+    held: list[str]
+    spare: list[str]  # those of `held` that could move it, but are more than it has freedoms
+    unfounded: list[str]  # guessed actuators that nothing marks out
+
+
+def joint_roles(survey: Survey) -> JointRoles:
+    """Return the roles that follow from the model's statements and its motion."""
+    own = survey.own
+    stated = _stated_actuators(survey)
+    jaws = _jaws(survey)
+    bound = own.looped.union(*(coupling.polynomials for coupling in survey.explorer.tree.couplings))
+    drives_loops = bool(set(stated) & (bound - jaws)) or (bool(stated) and not bound - jaws)
+    passive = [j for j in own.urdf.moving if j.name not in stated and j.name not in own.hold]
+    slack = [joint.name for joint in passive if _spins_on_a_closure(survey, joint)]
+    if drives_loops:
+        slack += [joint.name for joint in passive if joint.name not in bound]
+        slack += _compliant(survey, passive, [*stated, *slack])
+    return JointRoles(stated, drives_loops, jaws, slack)
+
+
+def _stated_actuators(survey: Survey) -> list[str]:
+    """Return the model's actuators, but none of a loop in which it lists passive joints too.
+
+    Some exporters give every joint a transmission.
+    """
+    urdf = survey.model.urdf
+    explorer = survey.explorer
+    listed = [name for name in survey.model.actuators if name in explorer.tree.names]
+    motions = null_space(survey.samples[0].pose.G)
+    doubted = set()
+    for group in explorer.groups.split(survey.own.looped):
+        count = len(set(group) & set(listed))
+        if count == len(group) or count > _MOST_REDUNDANT * rank(motions[explorer.among(group)]):
+            doubted |= set(group)
+    followers = {joint.name for joint in urdf.moving if joint.mimic and joint.mimic[0] in listed}
+    return [name for name in listed if name not in doubted | followers]
+
+
+def _jaws(survey: Survey) -> frozenset[str]:
+    """Return the joints of each gripper: two like parts on a moving body, in opposite motion."""
+    urdf = survey.model.urdf
+    explorer = survey.explorer
+    graph = survey.graph
+    sample = survey.samples[0]
+    motions = null_space(sample.pose.G)
+
+    def opposed(first: Joint, second: Joint) -> bool:
+        hand = graph.body[first.parent]
+        if hand == graph.base or hand != graph.body[second.parent] or first.kind != second.kind:
+            return False
+        part = slice(0, 3) if first.kind == "revolute" else slice(3, 6)
+        one, other = (
+            sample.jacobian(joint.child)[part] * explorer.among([joint.name]) @ motions
+            for joint in (first, second)
+        )
+        masses = [urdf.links[joint.child].mass for joint in (first, second)]
+        mirrored = np.linalg.norm(one + other) < _ALIKE * np.linalg.norm(one)
+        return bool(mirrored and np.ptp(masses) <= _ALIKE * max(masses))
+
+    jaws = set()
+    for group in explorer.groups.split(explorer.tree.names):
+        below = {joint.name for joint in urdf.moving if urdf.paths[joint.child] & set(group)}
+        is_last = below == set(group) and rank(motions[explorer.among(group)]) == 1
+        if is_last and any(
+            opposed(*pair) for pair in combinations(map(urdf.joints.__getitem__, group), 2)
+        ):
+            jaws |= below
+    return frozenset(jaws)
+
+
+def _spins_on_a_closure(survey: Survey, joint: Joint) -> bool:
+    """Return whether a joint's link turns freely about the very point where a loop closes."""
+    graph = survey.graph
+    edges = graph.edges_at[graph.body[joint.child]]
+    if len(edges) != 2 or joint.name not in survey.own.looped:
+        return False
+    column = survey.samples[0].pose.G[:, survey.explorer.among([joint.name])]
+    return bool(np.linalg.norm(edges[0].point - edges[1].point) < SAME_POINT and not rank(column))
+
+
+def _compliant(survey: Survey, passive: Sequence[Joint], locked: Sequence[str]) -> list[str]:
+    """Return the springs that can give in a loop, and first the stops that they press against."""
+    springs = [joint.name for joint in passive if joint.stiffness]
+    stops = [j.name for j in passive if survey.own.start.get(j.name, 0.0) in (j.lower, j.upper)]
+    among = survey.explorer.among
+    held: list[str] = []
+    for name in (*stops, *springs) if springs else ():
+        if rank(survey.samples[0].pose.motions(among([*locked, *held]))[among([name])]):
+            held.append(name)
+    return held
+
+
+class _Unlikeliness(NamedTuple):
+    """Why a joint may not be the driven one. The fields count in their order."""
+
+    spins: bool  # it can move while the platform stands
+    stacked: bool  # it is part of a ball, or of a chain of next to no mass
+    no_rotor: bool  # a rotor is geared to the mechanism, and carries nothing
+    name: int
+    follows: bool  # it is a mimic
+    no_piston: bool
+    height: int  # the joints between it and the body on which its loops stand
+    no_crank: bool  # a crank is a bar, and is not the platform
+    no_effort_limit: bool
+
+    @property
+    def is_unfounded(self) -> bool:
+        """Whether nothing marks the joint out as driven."""
+        unmarked = self.no_rotor and self.no_piston and self.height > 0
+        return self.name > 0 or (self.name == 0 and (unmarked or self.stacked or self.follows))
+
+
+def actuation(
+    survey: Survey, roles: JointRoles, platform: str, last_first: bool = False
+) -> Actuation:
+    """Return the stated actuators, the fewest others that fix the platform, and the joints to hold.
+
+    Of joints that are equally likely, the first in the file is driven, or the last if `last_first`.
+    """
+    explorer = survey.explorer
+    involved = explorer.moving_with(platform)
+    bound = survey.own.looped.union(*(coupling.polynomials for coupling in survey.own.couplings))
+    beside = [
+        joint.name
+        for joint, moves in zip(survey.model.urdf.moving, involved, strict=True)
+        if not (moves or joint.mimic or joint.name in {*bound, *roles.stated, *survey.own.hold})
     ]
-    values = np.array([start[name] for name in tree.names])
-    at_stop = explorer.limits.excess("position", values) == 0
-    stops = [joint for joint in passive if at_stop[tree.names.index(joint.name)]]
-    springs = [joint for joint in passive if joint.stiffness]
-    for joint in (*stops, *springs) if actuators and springs else ():
-        motions = pose.motions(explorer.among([*actuators, *(other.name for other in held)]))
-        if rank(motions[explorer.among([joint.name])]):
-            held.append(joint)
-    allowed = np.clip(values, *explorer.limits.bounds("position"))
-    return {joint.name: float(allowed[tree.names.index(joint.name)]) for joint in held}
+    held = list(dict.fromkeys([*roles.slack, *beside]))
+
+    # From a singular start, the samples lie in several assembly modes. The best of them counts.
+    choices = []
+    for sample in survey.samples:
+        unlikeliness = _unlikeliness(survey, sample, platform)
+        names = explorer.tree.names[:: -1 if last_first else 1]
+        order = sorted(names, key=unlikeliness.__getitem__)
+        added = _completion(survey, sample, platform, [*roles.stated, *held], order)
+        freedoms = rank(sample.jacobian(platform) @ sample.pose.motions(explorer.among(held)))
+        choices.append(
+            ((-freedoms, sorted((unlikeliness[n] for n in added), reverse=True)), added, sample)
+        )
+    _, added, sample = min(choices, key=lambda choice: choice[0])
+
+    actuators = [*roles.stated, *(name for name in explorer.tree.names if name in added)]
+    spare = _spare(survey, sample, platform, actuators, held)
+    unlikeliness = _unlikeliness(survey, sample, platform)
+    unfounded = [n for n in added if n in survey.own.looped and unlikeliness[n].is_unfounded]
+    return Actuation(actuators, [*held, *spare], spare, unfounded)
 
 
-def completed_actuators(explorer: Explorer, stated: Sequence[str]) -> list[str]:
-    """Return `stated`, and the fewest other joints that it takes to fix the platform."""
-    pose, description = explorer.homes()[0], explorer.tree.description
-    urdf, chosen = description.urdf, list(stated)
-    motions = null_space(pose.G)
-    idle = motions @ null_space(pose.J @ motions)
+def _unlikeliness(survey: Survey, sample: Sample, platform: str) -> dict[str, _Unlikeliness]:
+    urdf = survey.model.urdf
+    graph = survey.graph
+    looped = survey.own.looped
+    idle = within(null_space(sample.pose.G), sample.jacobian(platform))
+    stacked = graph.stacked_joints() & looped
+    geared = {name for coupling in survey.own.couplings for name in coupling.polynomials}
+    found = {}
+    for joint, idle_rates in zip(urdf.moving, idle, strict=True):
+        ends = sorted(
+            (graph.body[joint.parent], graph.body[joint.child]), key=graph.distance.__getitem__
+        )
+        inner, outer = ends
+        is_output = outer == graph.body[platform]
+        found[joint.name] = _Unlikeliness(
+            spins=bool(np.linalg.norm(idle_rates) > RANK_TOLERANCE),
+            stacked=joint.name in stacked,
+            no_rotor=joint.name not in geared or len(graph.edges_at[outer]) > 1 or is_output,
+            name=-motor_name(joint.name),
+            follows=joint.mimic is not None,
+            no_piston=joint.kind != "prismatic",
+            height=graph.height(inner) if graph.mount[inner] == graph.mount[outer] != inner else 0,
+            no_crank=is_output or not graph.is_bar(outer),
+            no_effort_limit=not np.isfinite(joint.max_effort),
+        )
+    return found
 
-    def unlikeliness(joint: Joint) -> tuple[bool, bool, bool, bool, int]:
-        spins = rank(idle[explorer.among([joint.name])]) > 0
-        piston = joint.kind == "prismatic" and urdf.links[joint.child].mass > 0
-        depth = len(urdf.paths[joint.child])
-        return spins, not _MOTOR.search(joint.name), bool(joint.mimic), not piston, depth
 
-    for least in (0.01, 1e-3):  # joints with a firm hold on the platform come first
-        for joint in sorted(urdf.moving, key=unlikeliness):
-            left = pose.motions(explorer.among(chosen))
-            if not left.size or not rank(pose.J @ left):
-                return chosen
-            useful = left @ np.linalg.svd(pose.J @ left)[2][: rank(pose.J @ left)].T
-            if np.linalg.norm(useful[explorer.among([joint.name])]) > least:
-                chosen.append(joint.name)
-    return chosen
+def _completion(
+    survey: Survey, sample: Sample, platform: str, locked: Collection[str], order: Sequence[str]
+) -> list[str]:
+    """Return the joints that fix the platform once they are locked too, taken greedily in order."""
+    among = survey.explorer.among
+    J = sample.jacobian(platform)
+    left = sample.pose.motions(among(locked))
+    added: list[str] = []
+    for lever in _LEVERS:
+        for name in order:
+            freedoms = rank(J @ left)
+            if not freedoms:
+                return added
+            useful = left @ np.linalg.svd(J @ left)[2][:freedoms].T
+            if np.linalg.norm(useful[among([name])]) > lever:
+                added.append(name)
+                left = sample.pose.motions(among([*locked, *added]))
+    return added
+
+
+def _spare(
+    survey: Survey, sample: Sample, platform: str, actuators: Collection[str], held: Collection[str]
+) -> list[str]:
+    """Return the joints to hold in a redundant chain, so that the platform decides all others."""
+    explorer = survey.explorer
+    urdf = survey.model.urdf
+    looped = survey.own.looped
+    beside = ~explorer.moving_with(platform)
+    joints = [j for j in urdf.moving if j.name in actuators or not (j.name in looped or j.mimic)]
+    joints.sort(key=lambda j: (j.name in actuators, j.name in looped, len(urdf.paths[j.child])))
+    spare: list[str] = []
+    for joint in joints:
+        motions = sample.pose.motions(beside | explorer.among([*held, *spare]))
+        if rank(within(motions, sample.jacobian(platform))[explorer.among([joint.name])]):
+            spare.append(joint.name)
+    return spare

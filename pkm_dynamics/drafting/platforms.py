@@ -1,49 +1,192 @@
-"""Guess which link is the platform."""
+"""Rank the bodies of a model as its platform, and find the point of each that a task would move."""
 
 from __future__ import annotations
 
-import re
-from collections import Counter
+from dataclasses import dataclass
+from statistics import median_high
+from typing import NamedTuple
 
-from pkm_dynamics.description import Model
-from pkm_dynamics.mechanism.topology.groups import Groups
+import numpy as np
 
-_WORDS = r"platform|effector|endeffector|tool0?|tcp|ee|foot|tip"
-_HINTS = r"top|plate|flange|gripper|hand|pad|nacelle"
+from pkm_dynamics.drafting.bodies import HUB, SAME_POINT, BodyGraph
+from pkm_dynamics.drafting.joints import JointRoles
+from pkm_dynamics.drafting.names import PlatformName, platform_name
+from pkm_dynamics.drafting.survey import Sample, Survey
+from pkm_dynamics.kinematics.linear import rank
+from pkm_dynamics.spatial.numeric import Array
+
+_SAMPLES = 5
+"""Freedoms are the median over this many samples, so that one near a singularity is outvoted."""
+_SAME_TIP = 0.05
+"""Tips within this share of the robot's size are one. Links in a plane lie beside each other."""
 
 
-def name_rank(link: str) -> int:
-    """Return 3 if a link is called a platform, 2 if its name ends so, 1 for a hint, or else 0."""
-    words = [word for word in re.split(r"[^a-z0-9]+", link.lower()) if word not in ("", "link")]
-    if words and re.fullmatch(_WORDS, words[-1]):
-        return 3 if set(words[:-1]) <= {"moving", "end"} else 2
-    return int(any(re.fullmatch(rf"({_HINTS})\d*", word) for word in words))
+class Evidence(NamedTuple):
+    """What speaks for a body as the platform. The fields count in their order."""
+
+    freedoms: int  # those that the actuators give it
+    legs: int
+    steady: bool  # it has no idle spin
+    name: int  # a `PlatformName`, unless that is a mere hint
+    shaped: bool  # it is more than a bar between two joints, or a rotor
+    floating: bool  # it is not jointed to the base itself
 
 
-def likely_platforms(model: Model) -> list[str]:
-    """Return one link of each moving body, the likeliest first.
+@dataclass(frozen=True, eq=False)
+class Platform:
+    """A body as the platform: one of its links, and the point that is moved."""
 
-    The name counts most, then that three legs meet there, then the distance from the base.
+    link: str
+    point: Array  # in the root frame, at the survey's first sample
+    evidence: Evidence
+    is_tip: bool = False  # whether the point's position alone is the task
+    tool: Array | None = None  # the point in the link, in m, unless it is the link's origin
+    tool_is_guessed: bool = False  # whether the model has nothing at that point
+
+
+def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
+    """Return the moving bodies, the likeliest platform first. A gripper's jaws are left out."""
+    paths = survey.model.urdf.paths
+    graph = BodyGraph(survey.model, survey.samples[0].frames, [*survey.own.hold, *roles.slack])
+    motions = [_Motions.at(survey, sample, roles) for sample in survey.samples[-_SAMPLES:]]
+    # With no actuators stated, only a name tells a further axis from an accessory on the tool.
+    named = (link for link in paths if platform_name(link) == PlatformName.WHOLLY)
+    tools = [] if roles.drives_loops else [paths[link] for link in named if paths[link]]
+    ranked = []
+    for body, links in graph.links.items():
+        if body == graph.base or paths[body] & roles.jaws:
+            continue
+        link = _main_link(graph, roles, body)
+        name = platform_name(link)
+        evidence = Evidence(
+            freedoms=median_high(rank(m.sample.jacobian(link) @ m.driven) for m in motions),
+            legs=graph.legs(body),
+            steady=any(not rank(m.sample.jacobian(link) @ m.spins) for m in motions),
+            name=name if name > PlatformName.HINT else PlatformName.NO,
+            shaped=not graph.is_bar(body),
+            floating=graph.distance[body] > 1,
+        )
+        hint = max(platform_name(own) for own in links)
+        last_resort = (hint, graph.distance[body], graph.inertia(body).mass)
+        is_accessory = not evidence.name and any(_hangs_on(survey, body, tool) for tool in tools)
+        appeal = (not is_accessory, evidence, last_resort)
+        ranked.append((appeal, _with_tool(graph, motions, link, evidence)))
+    ranked.sort(key=lambda entry: entry[0], reverse=True)
+    return [platform for _, platform in ranked]
+
+
+def _hangs_on(survey: Survey, link: str, carrying: frozenset[str]) -> bool:
+    """Return whether a link lies beyond the `carrying` joints, by joints that are in no loop."""
+    path = survey.model.urdf.paths[link]
+    return carrying < path and survey.own.looped.isdisjoint(path - carrying)
+
+
+def rivals(best: Platform, others: list[Platform], size: float) -> list[Platform]:
+    """Return the platforms that are nearly as likely as `best`. `size` is the robot's, in m.
+
+    Those are its equals, and those that beat it in one of freedoms, name and legs.
     """
-    urdf = model.urdf
-    welds = [(joint.parent, joint.child) for joint in urdf.outward if joint.kind == "fixed"]
-    welds += [closure.frames for closure in model.closures if closure.kind == "fixed"]
-    body = Groups[str](welds)
-    ends = [link for joint in urdf.moving for link in (joint.parent, joint.child)]
-    ends += [link for c in model.closures if c.kind != "fixed" for link in c.frames]
-    joints = Counter(body[link] for link in ends)
-    markers = {link for closure in model.closures for link in closure.frames}
-    slides = {joint.name for joint in urdf.moving if joint.kind == "prismatic"}
 
-    def appeal(link: str) -> tuple[int, int, int, bool, int, float]:
-        named = 0 if link in markers else name_rank(link)
-        legs = joints[body[link]] if model.closures and joints[body[link]] > 2 else 0
-        depth = len(urdf.paths[link] - slides)
+    def is_close(other: Platform) -> bool:
+        ours = best.evidence
+        theirs = other.evidence
+        same_tip = np.linalg.norm(other.point - best.point) < _SAME_TIP * size
+        if same_tip and theirs.freedoms == ours.freedoms:
+            return False
+        better_named = theirs.name == PlatformName.WHOLLY > ours.name
+        unnamed_tail = theirs.legs >= HUB > ours.legs and not ours.name
+        freer = theirs.freedoms > ours.freedoms
+        return theirs == ours or freer or better_named or (unnamed_tail and theirs.freedoms >= HUB)
+
+    return [other for other in others if is_close(other)]
+
+
+class _Motions(NamedTuple):
+    """Bases of the joint rates at one sample, with the slack joints held."""
+
+    sample: Sample
+    driven: Array  # what the stated actuators make, or else all but the spins
+    spins: Array
+
+    @classmethod
+    def at(cls, survey: Survey, sample: Sample, roles: JointRoles) -> _Motions:
+        among = survey.explorer.among
+        motions = sample.pose.motions(among(roles.slack))
+        undriven = sample.pose.motions(among([*roles.slack, *roles.stated]))
+        spins = survey.spins(sample, undriven)
+        left_out = undriven if roles.drives_loops else spins
+        return cls(sample, motions - left_out @ (left_out.T @ motions), spins)
+
+
+def _main_link(graph: BodyGraph, roles: JointRoles, body: str) -> str:
+    """Return the link that stands for a body: one named as a tool, or else its main part."""
+    urdf = graph.model.urdf
+    parents = {joint.parent for joint in urdf.joints.values()}
+
+    def appeal(link: str) -> tuple[int, bool, bool, int, float, int]:
         mass = urdf.links[link].mass
-        return named // 2 * named, legs, named, link not in markers, depth, mass
+        is_marker = link in graph.markers and not mass
+        name = PlatformName.NO if is_marker else platform_name(link)
+        is_named = name > PlatformName.HINT
+        is_tool_frame = is_named and link not in parents
+        held_on = len(urdf.paths[link] & set(roles.slack))
+        return name * is_named, is_tool_frame, not is_marker, -held_on, mass, name
 
-    moving = [link for link in urdf.links if body[link] != body[urdf.root]]
-    best: dict[str, str] = {}
-    for link in sorted(moving, key=appeal, reverse=True):
-        best.setdefault(body[link], link)
-    return list(best.values())
+    return max(graph.links[body], key=appeal)
+
+
+def _with_tool(
+    graph: BodyGraph, motions: list[_Motions], link: str, evidence: Evidence
+) -> Platform:
+    """Return the body at its link's origin, or at its tip if it is the last bar of a leg.
+
+    Such a bar swings about an elbow that has fewer freedoms than the bar, while its tip has all.
+    """
+    body = graph.body[link]
+
+    def in_link(point: Array) -> Array:
+        return np.linalg.solve(graph.poses[link], np.r_[point, 1.0])[:3]
+
+    def freedoms(point: Array) -> int:
+        own = np.r_[in_link(point), 1.0]
+        places = ((m, m.sample.frames[link][:3] @ own) for m in motions)
+        return median_high(rank(m.sample.jacobian(link, at)[3:] @ m.driven) for m, at in places)
+
+    origin = graph.point(link)
+    is_tip = evidence.legs < HUB and freedoms(origin) == evidence.freedoms
+    at_origin = Platform(link, origin, evidence, is_tip)
+    joints = [edge.point for edge in graph.edges_at[body]]
+    elbow = min(joints, key=freedoms)
+    inertia = graph.inertia(body)
+
+    def at_far_end(joint: Array) -> Platform:
+        end = 2 * inertia.centre - joint
+        if not inertia.mass or freedoms(end) != evidence.freedoms:
+            return at_origin
+        return Platform(link, end, evidence, is_tip=True, tool=in_link(end), tool_is_guessed=True)
+
+    has_frames = any(own != link and own not in graph.markers for own in graph.links[body])
+    if is_tip and evidence.freedoms > 1 and not has_frames and graph.overhangs(body):
+        return at_far_end(max(joints, key=lambda at: float(np.linalg.norm(at - inertia.centre))))
+    if evidence.legs >= HUB or not 0 < freedoms(elbow) < evidence.freedoms:
+        return at_origin
+    if evidence.name and is_tip:
+        return at_origin
+
+    # Two legs meet at the far joint, unless the body is a lever that its loop only swings.
+    frames = [own for own in graph.links[body] if not _is_made_by_reader(graph, own)]
+    places = [graph.point(own) for own in frames if own != link and own not in graph.markers]
+    places += joints if graph.height(body) > 1 else []
+    if tips := [place for place in places if freedoms(place) == evidence.freedoms]:
+        tip = max(tips, key=lambda place: float(np.linalg.norm(place - elbow)))
+        there = [own for own in frames if np.linalg.norm(graph.point(own) - tip) < SAME_POINT]
+        if there:
+            return Platform(min(there, key=graph.markers.__contains__), tip, evidence, is_tip=True)
+        return Platform(link, tip, evidence, is_tip=True, tool=in_link(tip))
+    return at_far_end(elbow)
+
+
+def _is_made_by_reader(graph: BodyGraph, link: str) -> bool:
+    """Return whether a link was added to mark a loop's end, so that the user would not know it."""
+    closures = graph.model.closures
+    return any(link in (f"{closure.name}_a", f"{closure.name}_b") for closure in closures)

@@ -10,30 +10,28 @@ from dataclasses import dataclass, field
 import yaml
 
 from pkm_dynamics.drafting.loops import Loop
+from pkm_dynamics.drafting.readings import Reading
 from pkm_dynamics.errors import listed
 from pkm_dynamics.formats.robot_file.reader import FORMAT
 
 _WIDTH = 100
 
 
-@dataclass
+@dataclass(frozen=True)
 class Draft:
-    """What goes into the file. `problem` is why it does not work yet, if it does not."""
+    """What goes into the file."""
 
-    platform: str
-    other_platforms: list[str]
+    reading: Reading
     stated_loops: list[str]  # and couplings, in words
     proposed_loops: list[Loop]
     stated_actuators: list[str] = field(default_factory=list)
-    actuators: list[str] = field(default_factory=list)
-    hold: dict[str, float] = field(default_factory=dict)
-    home: dict[str, float] = field(default_factory=dict)
-    problem: str = ""
+    others: list[Reading] = field(default_factory=list)  # readings that are nearly as likely
+    doubts: list[str] = field(default_factory=list)  # a sentence for each weak guess
 
 
-def robot_file(draft: Draft, model: str) -> str:
+def robot_file(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> str:
     """Return the robot file of a draft, whose model lies at the address `model`."""
-    return "\n".join(_lines(draft, model)) + "\n"
+    return "\n".join(_lines(draft, model, xacro_args)) + "\n"
 
 
 def flow(value: object) -> str:
@@ -61,57 +59,77 @@ def _section(text: str) -> list[str]:
     return ["", *_comment(text)]
 
 
-def _values(key: str, values: Mapping[str, float]) -> list[str]:
+def _values(key: str, values: Mapping[str, object]) -> list[str]:
     return [f"{key}:", *(f"  {flow(name)}: {flow(value)}" for name, value in values.items())]
 
 
-def _lines(draft: Draft, model: str) -> Iterator[str]:
+def _lines(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> Iterator[str]:
+    reading = draft.reading
     yield "# Drafted by `pkm init`. Confirm each guess, then run `pkm check` on this file."
-    if draft.problem:
-        yield from _comment(f"TO DO: {draft.problem}")
+    if reading.problem:
+        yield from _comment(f"TO DO: {reading.problem}")
+    for doubt in draft.doubts:
+        yield from _comment(f"UNSURE: {doubt}")
     yield f"format: {FORMAT}"
     yield f"model: {flow(model)}"
+    if xacro_args:
+        yield from _values("xacro_args", xacro_args)
 
-    others = ", ".join(draft.other_platforms)
-    yield from _section(
-        "GUESS: the link that trajectories move."
-        + (f" Next likeliest: {others}." if others else "")
-    )
-    yield f"platform: {flow(draft.platform)}"
-    yield "# tool: [0, 0, 0]  # moves the platform's frame within that link"
-    yield from _actuators(draft)
+    yield from _section("GUESS: the link that trajectories move.")
+    yield f"platform: {flow(reading.platform)}"
+    tool = f"tool: {flow(reading.tool)}" if reading.tool else "# tool: [0, 0, 0]"
+    yield f"{tool}  # moves the platform's frame within that link"
+    if reading.states_task:
+        yield f"task: {flow(list(reading.task))}"
+    elif reading.task:
+        yield f"# task: {flow(list(reading.task))}  # as found when this is left out"
+    yield from _actuators(reading.actuators, draft.stated_actuators)
     yield from _loops(draft)
-    if draft.hold:
+    if reading.hold:
         yield from _section("GUESS: joints that must stand, since no actuator decides them.")
-        yield from _values("hold", draft.hold)
-    if draft.home:
+        yield from _values("hold", reading.hold)
+    if reading.home:
         yield from _section(
             "GUESS: a closed, regular pose, in rad and m. It chooses the assembly mode, so compare "
             "it with the machine."
         )
-        yield from _values("home", draft.home)
+        yield from _values("home", reading.home)
     else:
         yield from _section("Home is the model's own pose. To start elsewhere:")
         yield "# home: {JOINT: 0.5}"
+    for other in draft.others:
+        yield from _other_reading(other)
 
 
-def _actuators(draft: Draft) -> Iterator[str]:
-    guessed = [name for name in draft.actuators if name not in draft.stated_actuators]
-    if not draft.actuators:
+def _other_reading(reading: Reading) -> Iterator[str]:
+    yield from _section(
+        "OR: a reading that is nearly as likely. To switch to it, uncomment these lines, and "
+        "delete 'platform', 'tool', 'task', 'actuators', 'hold' and 'home' above."
+    )
+    for key in ("platform", "tool", "actuators", "hold", "home"):
+        if value := getattr(reading, key):
+            yield f"# {key}: {flow(value)}"
+    if reading.states_task:
+        yield f"# task: {flow(list(reading.task))}"
+
+
+def _actuators(actuators: list[str], stated: list[str]) -> Iterator[str]:
+    guessed = [name for name in actuators if name not in stated]
+    if not actuators:
         yield from _section("TO DO: list the driven joints.")
     elif not guessed:
         yield from _section("The joints that the model says are driven.")
-    elif draft.stated_actuators:
+    elif stated:
         yield from _section(
             f"From the model, with a GUESS of what it lacks: {listed('joint', guessed)}."
         )
     else:
         yield from _section("GUESS: the fewest joints near the base that fix the platform.")
-    line = f"actuators: {flow(draft.actuators)}"
+    line = f"actuators: {flow(actuators)}"
     if len(line) <= _WIDTH:
         yield line
     else:
-        yield from ("actuators:", *(f"  - {flow(name)}" for name in draft.actuators))
+        yield from ("actuators:", *(f"  - {flow(name)}" for name in actuators))
 
 
 def _loops(draft: Draft) -> Iterator[str]:

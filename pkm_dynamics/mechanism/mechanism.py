@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pkm_dynamics.description import Closure, Description, Inertia, Joint, combined
-from pkm_dynamics.errors import InputError
+from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.kinematics.constraints import Gear
 from pkm_dynamics.kinematics.cut_joints import CutJoint, SpinTie
 from pkm_dynamics.kinematics.gimbal import Gimbal
@@ -280,10 +280,12 @@ class Mechanism:
         if drives >= freedoms:
             return None
         standing = f" ({', '.join(self.braked)} cannot move it)" if self.braked else ""
+        loose = self.mobility.loose
+        holding = f"{listed('joint', loose)}, which nothing decides," if loose else "a loose joint"
         return (
             f"too few actuators: {drives} for the {freedoms} degrees of freedom of "
-            f"{self.description.platform}{standing}. Add to 'actuators', or check for a missing "
-            "loop."
+            f"{self.description.platform}{standing}. Add to 'actuators', put {holding} under "
+            "'hold', or check for a missing loop."
         )
 
     def check_closed(self, position: Array, name: str) -> None:

@@ -137,10 +137,16 @@ def _tilt(points: Array, axes: Array) -> float:
 
 def _nearly_square(m: Mechanism) -> Iterator[str]:
     """Name the likely cause of a gap that is more than rounding."""
-    urdf, names = m.description.urdf, []
+    urdf = m.description.urdf
+    above = {urdf.root: frozenset[str]()}  # unlike `urdf.paths`, with the fixed joints
+    for joint in urdf.outward:
+        above[joint.child] = above[joint.parent] | {joint.name}
+    ends = (closure.frames for closure in m.description.closures)
+    around_loops = frozenset[str]().union(*(above[first] ^ above[second] for first, second in ends))
+    names = []
     for joint in urdf.joints.values() if m.gap > EXACT else ():
         turn = joint.origin[:3, :3]
-        in_loop = urdf.paths[joint.child] & m.description.looped
+        in_loop = joint.name in around_loops
         if in_loop and _MISTYPED[0] < np.abs(turn - np.round(turn)).max() < _MISTYPED[1]:
             names.append(joint.name)
     if names:

@@ -60,6 +60,11 @@ def run(arguments: Namespace) -> None:
             centre[_coordinate(robot, name)] = float(finite(f"--at {name}", value, ()))
         default = ("x", "z") if {"x", "z"} <= set(robot.task) else robot.task[:2]
         names = [_coordinate(robot, name) for name in arguments.axes or default]
+        if len(robot.task) == 1:
+            raise pkm.InputError(
+                f"{robot.name} has only one task coordinate, {robot.task[0]}, so it has no slice "
+                "to draw."
+            )
         if len(set(names)) < 2:
             raise pkm.InputError(
                 f"A slice needs two different coordinates of {', '.join(robot.task)}."

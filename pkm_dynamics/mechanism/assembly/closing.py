@@ -85,6 +85,10 @@ class LoopAssembler:
             position, gap = self._put_back(*self._slide(position, gap))
         return self._within_limits(position), gap
 
+    def nearest(self) -> Array:
+        """Return where one descent from the guess ends. The loops may still be open there."""
+        return self._settle(self.guess)[0]
+
     def _offset(self, position: Array) -> Array:
         """Return the way from the guess, whole turns aside."""
         return np.where(self.turns, wrap(position - self.guess), position - self.guess)

@@ -23,6 +23,7 @@ class Mobility:
 
     total: int  # with the idle spins
     idle: tuple[str, ...]  # the joints that are held, each to stop one idle motion
+    loose: tuple[str, ...]  # passive joints that move the platform while all other joints stand
     twists: Array  # a basis of the platform's scaled twists at home, as columns
     poses: Array  # of the platform, at closed configurations around home
     gap: float  # the largest scaled residual at those
@@ -65,6 +66,11 @@ def find_mobility(system: ClosedTree) -> Mobility:
     return Mobility(
         total=motions.shape[1] + len(system.linkage.rods),
         idle=tuple(name for name in system.variable if name in held),
+        loose=tuple(
+            name
+            for name, v in system.variable.items()
+            if name not in description.drives and not rank(home.G[:, [v]]) and rank(home.J[:, [v]])
+        ),
         twists=np.linalg.svd(home.J @ motions)[0][:, :freedoms],
         poses=np.array([sample.pose for sample in samples]),
         gap=gap,
