@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping
+from math import isfinite
+from numbers import Real
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,3 +46,18 @@ def positive(name: str, value: float) -> float:
     if finite(name, value, ()) <= 0:
         raise InputError(f"{name} must be above zero, not {value}.")
     return float(value)
+
+
+def xacro_texts(xacro_args: Mapping[str, str | float]) -> dict[str, str]:
+    """Return xacro arguments as a command line would give them."""
+    if not isinstance(xacro_args, Mapping):
+        raise InputError(f"xacro_args must be a dict, not {type(xacro_args).__name__}.")
+    texts = {}
+    for name, value in xacro_args.items():
+        if isinstance(value, bool | np.bool_):
+            texts[str(name)] = str(value).lower()
+        elif isinstance(value, str | os.PathLike) or (isinstance(value, Real) and isfinite(value)):
+            texts[str(name)] = str(value)
+        else:
+            raise InputError(f"The xacro argument '{name}' must be text or a finite number.")
+    return texts

@@ -5,15 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from functools import cached_property
-from math import isfinite
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkm_dynamics.arguments import finite, positive
+from pkm_dynamics.arguments import finite, positive, xacro_texts
 from pkm_dynamics.codegen.native import NativeEngine, usable_cores
 from pkm_dynamics.description import Demo
 from pkm_dynamics.dynamics.functions import Functions
@@ -63,22 +61,7 @@ def load(
 
     `xacro_args` take the place of the robot file's arguments of the same names, as for a sweep.
     """
-    return Robot(load_compiled(robot, None if xacro_args is None else _as_text(xacro_args)))
-
-
-def _as_text(xacro_args: Mapping[str, str | float]) -> dict[str, str]:
-    """Return xacro arguments as a command line would give them."""
-    if not isinstance(xacro_args, Mapping):
-        raise InputError(f"xacro_args must be a dict, not {type(xacro_args).__name__}.")
-    texts = {}
-    for name, value in xacro_args.items():
-        if isinstance(value, bool | np.bool_):
-            texts[str(name)] = str(value).lower()
-        elif isinstance(value, str | os.PathLike) or (isinstance(value, Real) and isfinite(value)):
-            texts[str(name)] = str(value)
-        else:
-            raise InputError(f"The xacro argument '{name}' must be text or a finite number.")
-    return texts
+    return Robot(load_compiled(robot, None if xacro_args is None else xacro_texts(xacro_args)))
 
 
 class Robot:

@@ -11,6 +11,7 @@ from typing import cast
 
 import yaml
 
+from pkm_dynamics.arguments import xacro_texts
 from pkm_dynamics.description import Model
 from pkm_dynamics.drafting.joints import Actuation, JointRoles, actuation, joint_roles
 from pkm_dynamics.drafting.loops import propose_loops
@@ -55,7 +56,7 @@ def init(
             f"{target}: this file exists. Choose another name, or ask for it to be overwritten "
             "(--overwrite)."
         )
-    arguments = _as_text(xacro_args or {})
+    arguments = {} if xacro_args is None else xacro_texts(xacro_args)
     with sparing_inputs(), replacing(target) as scratch:
         draft = _draft(read_model(path, arguments), path)
         text = robot_file(draft, _address(model, path, target), arguments)
@@ -65,16 +66,6 @@ def init(
     for doubt in draft.doubts:
         warn(f"{target}: {doubt}")
     return target
-
-
-def _as_text(arguments: Mapping[str, str | float]) -> dict[str, str]:
-    """Return xacro's arguments as the texts that it takes."""
-    if not isinstance(arguments, Mapping):
-        raise InputError("xacro_args must map each argument's name to its value.")
-    return {
-        str(name): str(value).lower() if isinstance(value, bool) else str(value)
-        for name, value in arguments.items()
-    }
 
 
 def _address(given: str | os.PathLike[str], model: Path, target: Path) -> str:

@@ -44,12 +44,11 @@ def find_homes(explorer: Explorer) -> Homes:
         regularity = _regularity(explorer, poses)
 
     def badness(i: int) -> tuple[bool, int, int, float]:
-        beyond = explorer.limits.broken("position", poses[i].position)
-        lack = np.clip(1 - explorer.room(poses[i])[explorer.involved] / _ROOM, 0, 1)
+        lack = np.clip(1 - explorer.room(poses[i]) / _ROOM, 0, 1)
         wanted = _FAIR if poses[i] is explorer.start else _GOOD
         return (
             bool(regularity[i] < _SINGULAR),
-            int(beyond.sum()),
+            explorer.count_beyond_limits(poses[i]),
             int(np.sum(np.ceil(_ROOM_GRADES * lack) ** 2)),
             max(wanted - regularity[i], 0.0),
         )

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -18,6 +19,7 @@ from pkm_dynamics.mechanism.assembly import mimics
 from pkm_dynamics.mechanism.assembly.assembly import assemble
 from pkm_dynamics.mechanism.assembly.closing import ROUNDING
 from pkm_dynamics.mechanism.assembly.scaled_system import JointSpaceSystem
+from pkm_dynamics.mechanism.derived import DerivedCoordinates, closing_coordinate
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.topology.groups import Groups
 from pkm_dynamics.mechanism.wrapping import periodic_joints
@@ -112,8 +114,34 @@ class Explorer:
         return dict(zip(self.tree.names, pose.position.tolist(), strict=True))
 
     def room(self, pose: Pose) -> Array:
-        """Return each joint's distance from its nearer limit, as a share of its range."""
-        return -self.limits.excess("position", pose.position) / np.maximum(self._span, ROUNDING)
+        """Return the distances from the nearer limits, as shares of the ranges.
+
+        They are those of the `involved` joints, and then of the closing joints that have limits.
+        """
+        limits = self._with_closing_limits
+        counted = np.r_[self.involved, np.ones(len(limits.lower) - len(self.involved), bool)]
+        span = np.minimum(
+            limits.upper - limits.lower, _WIDEST_RANGE * limits.scales(self.tree.units)
+        )
+        span[: len(self._span)] = self._span
+        distance = -limits.excess("position", limits.positions(pose.position))
+        return (distance / np.maximum(span, ROUNDING))[counted]
+
+    def count_beyond_limits(self, pose: Pose) -> int:
+        """Return how many joints, closing joints included, break a position limit."""
+        limits = self._with_closing_limits
+        return int(limits.broken("position", limits.positions(pose.position)).sum())
+
+    @cached_property
+    def _with_closing_limits(self) -> JointLimits:
+        closing = [
+            closing_coordinate(self.tree, closure, self.start.position)
+            for closure in self.description.closures
+            if closure.has_coordinate and np.isfinite([closure.lower, closure.upper]).any()
+        ]
+        if not closing:
+            return self.limits
+        return self.limits.including(DerivedCoordinates(self.tree, closing))
 
     def walks(self, spreads: Iterable[float], keep_working_mode: bool) -> list[Pose]:
         """Return where one walk ends for each spread of the targets, in rad or robot sizes.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, combinations
+from itertools import chain, combinations, compress
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def _attempts(
     is_guessed = homes.starts_singular or not survey.is_near_own_pose(explorer.start)
     reading = replace(reading, mode_is_guessed=is_guessed and bool(robot.closures))
     for pose in homes.poses[:_HOMES]:
-        is_within = not explorer.limits.broken("position", pose.position).any()
+        is_within = not explorer.count_beyond_limits(pose)
         for decimals in _DECIMALS:
             attempt = _tried(replace(reading, home=_home(explorer, pose, robot, decimals)), robot)
             if not (is_within and attempt.beyond_limits):
@@ -146,6 +146,7 @@ def _tried(reading: Reading, robot: Description) -> Reading:
     problem = mechanism.actuator_shortage or ""
     if not problem and ConditionMeasure(mechanism)(mechanism.home).output > 1 / SINGULAR:
         problem = "the actuators cannot hold the platform at home. Correct 'actuators' or 'home'."
-    broken = np.flatnonzero(mechanism.limits.broken("position", mechanism.home))
-    beyond = tuple(mechanism.open_tree.names[i] for i in broken)
+    limits = mechanism.limits
+    broken = limits.broken("position", limits.positions(mechanism.home))
+    beyond = tuple(owner.name for owner in compress(limits.owners("position"), broken))
     return replace(reading, task=mechanism.platform.task, problem=problem, beyond_limits=beyond)

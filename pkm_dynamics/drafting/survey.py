@@ -121,8 +121,7 @@ def survey_of(model: Model, path: Path) -> Survey:
         raise refusals[0]
 
     def badness(survey: Survey) -> tuple[bool, int, int]:
-        limits = survey.explorer.limits
-        beyond = [limits.broken("position", s.pose.position).sum() for s in survey.samples]
+        beyond = [survey.explorer.count_beyond_limits(s.pose) for s in survey.samples]
         feigns_freedoms = not any(_has_clear_rank(s.pose.G) for s in survey.samples)
         return feigns_freedoms, rank(survey.samples[0].pose.G), min(beyond)
 

@@ -147,6 +147,14 @@ def test_home_lies_well_inside_the_limits(tmp_path):
     assert all(0.008 <= home[f"stroke{leg}"] <= 0.072 for leg in "123")
 
 
+def test_home_keeps_the_limits_of_a_closing_joint(tmp_path):
+    text = re.sub('.*"jaw".*', "", (CASES / "wrong_blame/robot.urdf").read_text())
+    stops = "<limit><lower>0.1</lower><upper>0.9</upper></limit></axis>"
+    (tmp_path / "robot.urdf").write_text(text.replace("</axis>", stops))
+    mechanism = load_mechanism(init(tmp_path / "robot.urdf", tmp_path / "draft.yaml")[0])
+    assert 0.18 <= mechanism.limits.derived(mechanism.home).item() <= 0.82
+
+
 @pytest.mark.parametrize(
     ("name", "held"), [("free_pen", ["pen_spin"]), ("slider_rig", ["rig_x", "rig_z"])]
 )
@@ -240,7 +248,8 @@ def test_a_public_model_is_drafted_as_its_robot_file_has_it(tmp_path, name):
     assert set(map(either_side, working(mechanism))) == set(map(either_side, right["actuators"]))
     assert mechanism.mobility.freedoms == len(right["actuators"])
     assert list(mechanism.platform.task) == right.get("task", list(mechanism.platform.task))
-    assert not mechanism.limits.broken("position", mechanism.home).any()
+    limits = mechanism.limits
+    assert not limits.broken("position", limits.positions(mechanism.home)).any()
     body = mechanism.linkage.body
     bodies = {body[mechanism.description.platform]}
     if "loops" in right and "tool" in right:  # the tip of a five-bar is on both of its last bars
