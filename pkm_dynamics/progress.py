@@ -17,7 +17,7 @@ def progress(label: str, total: float, unit: str = "it") -> Iterator[Callable[[f
     from tqdm import tqdm
 
     with tqdm(desc=label, total=total, unit=unit, delay=1.0, leave=False, unit_scale=True) as bar:
-        yield bar.update
+        yield lambda done: bar.update(min(done, total - bar.n))  # tqdm warns past the total
 
 
 @contextmanager

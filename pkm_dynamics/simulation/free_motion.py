@@ -24,6 +24,8 @@ from pkm_dynamics.spatial.numeric import Array
 _CLOSED = 1e-12  # the Newton step, in rad or m, below which the robot counts as closed
 _CLOSING_STEPS = 10
 _BLAMED_LOOP = 100 * LEAST_MARGIN  # a refusal names a loop that is this near its singularity
+_RESTING_RATE = 1e-12  # rad/s or m/s
+_RESTING_ACCELERATION = 1e-9  # rad/s² or m/s²
 _TRIES_A_SECOND = 20_000
 """The pace of steps that may be kept up. A simulated second then takes about a minute."""
 
@@ -36,6 +38,8 @@ class FreeMotion:
         self._buffers = StepBuffers(chart.engine, collocation_blocks(chart))
         self._remembered = self._buffers.remembered
         self._spare_tries = float(MOST_TRIES)
+        self.is_at_rest = False
+        """Whether it stands under constant efforts. It then needs no steps until those change."""
         self.row = self._buffers.row
         self.row[:] = row
         self._buffers.place(chart.configuration_of.vector(row[chart.row["position"]]))
@@ -45,6 +49,13 @@ class FreeMotion:
     def advance(self, t: float, sample: Array, load: Load, accuracy: float) -> None:
         """Move through the interval of a sample, from the time `t`. A refusal stops the robot."""
         buffers = self._buffers
+        if (
+            self.is_at_rest
+            and load is buffers.load
+            and np.array_equal(sample[1:], buffers.sample[1:])
+        ):
+            return
+        self.is_at_rest = False
         buffers.set_load(load)
         buffers.set_tolerances(Tolerances(FINE.convergence, accuracy))
         try:
@@ -57,6 +68,11 @@ class FreeMotion:
         except (PoseError, InputError):
             self._stop()
             raise
+        self.is_at_rest = bool(
+            np.abs(self._remembered["rate"]).max() < _RESTING_RATE
+            and np.abs(self._remembered["acceleration"]).max() < _RESTING_ACCELERATION
+            and not np.ptp(buffers.efforts, axis=0).any()
+        )
 
     def _integrate(self, t: float) -> None:
         earned = 1 + _TRIES_A_SECOND * self._buffers.sample[0]

@@ -10,8 +10,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pkm_dynamics import bounds
 from pkm_dynamics.arguments import fill, finite, positive
 from pkm_dynamics.codegen.virtual import Evaluator
+from pkm_dynamics.errors import InputError
 from pkm_dynamics.progress import progress, stage
 from pkm_dynamics.simulation import radau
 from pkm_dynamics.simulation.acceleration import TaskAcceleration
@@ -121,11 +123,17 @@ class Plant:
 
         Where two rows have one time, the efforts jump from the first to the second.
         """
+        duration = float(t[-1] - t[0])
+        if duration > bounds.SIMULATED_SECONDS:
+            raise InputError(
+                f"The efforts cover {duration:.3g} s; the limit is {bounds.SIMULATED_SECONDS} s. "
+                "Are the times in seconds?"
+            )
         self._tolerances = FINE
         self.buffers.set_tolerances(FINE)
         rows = np.empty((len(t), self._parts.size))
         jumps = np.flatnonzero(np.diff(t) <= INSTANT) + 1
-        with progress("simulating", float(t[-1] - t[0]), "s") as report:
+        with progress("simulating", duration, "s") as report:
             for first, end in pairwise([0, *jumps, len(t)]):
                 rows[first] = self._jump_to(efforts[first], float(t[first]))
                 if end - first > 1:
@@ -194,6 +202,8 @@ class Plant:
 
     def _leave_free_chart(self) -> bool:
         """Return to the task chart if it is regular here, and return whether it is."""
+        if self._free is not None and self._free.is_at_rest:
+            return False  # it has not moved from where the task chart failed
         if self._enter_task_chart(*self._task_state()):
             self._free = None
         return self._free is None

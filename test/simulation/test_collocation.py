@@ -63,3 +63,8 @@ def test_two_rows_at_one_time_are_a_step(tmp_path):
     near(motion.acceleration[:, 0], [0, 0, 2, 2, -1.5], 0, 1e-4)
     with pytest.raises(pkm.InputError, match="must increase"):
         robot.simulate([0, 0.1, 0.05], [[0]] * 3)
+
+
+def test_a_replay_that_would_not_end_is_refused(irsbot2):
+    with pytest.raises(pkm.InputError, match="Are the times in seconds"):
+        irsbot2.simulate([0, 2e9], [irsbot2.home.effort] * 2)

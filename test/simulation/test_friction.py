@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 import linkages
 import pkm_dynamics as pkm
 from checks import ROOT, energies, near
-from models import Model, X, Y, Z
+from models import Model, X, Y, Z, five_bar
 from pkm_dynamics.codegen.interpreted import VirtualEngine
 from pkm_dynamics.simulation.free_motion import FreeMotion
 from pkm_dynamics.solver.runtime import job
@@ -114,11 +114,35 @@ def test_a_limp_delta_comes_to_rest():
     near(stepped, replayed, 0, 1e-4)
 
 
+def crank_rocker(folder, friction):
+    """Return a crank-rocker whose task is singular where its rocker turns back."""
+    path = linkages.crank_rocker("rocker").write(folder)
+    urdf = folder / "robot.urdf"
+    urdf.write_text(
+        urdf.read_text().replace("</joint>", f'<dynamics friction="{friction}"/></joint>')
+    )
+    return pkm.load(path)
+
+
+def test_a_robot_that_rests_at_a_singularity_takes_no_steps(tmp_path, work):
+    robot = crank_rocker(tmp_path, 5.0)
+    near_end = robot.home.position
+    angles = np.linspace(0, 2 * np.pi, 65)
+    for _ in range(2):
+        poses = robot.forward_kinematics(angles[:, None], start=near_end)
+        best = np.argmax(poses.platform_pose[:, 4])
+        near_end = poses.position[best]
+        angles = angles[best] + (angles[1] - angles[0]) * np.linspace(-1, 1, 65)
+    work.clear()
+    plant = robot.simulator(start=near_end)
+    near(plant.advance(1.0, [0.0]).position, near_end, 0, 1e-9)
+    assert work["free"] == 500
+    assert work["rounds"] < 100
+    assert plant.advance(0.01, [50.0]).velocity[0] > 0.1
+
+
 def test_friction_acts_where_the_task_is_singular(tmp_path):
-    path = linkages.crank_rocker("rocker").write(tmp_path)
-    urdf = tmp_path / "robot.urdf"
-    urdf.write_text(urdf.read_text().replace("</joint>", '<dynamics friction="0.05"/></joint>'))
-    robot = pkm.load(path)
+    robot = crank_rocker(tmp_path, 0.05)
     t = np.linspace(0, 0.4, 401)
     motion = robot.simulate(t, np.full((len(t), 1), 2.0))
     travel = np.abs(np.diff(motion.position, axis=0)).sum()
@@ -126,6 +150,18 @@ def test_friction_acts_where_the_task_is_singular(tmp_path):
     assert turned > np.pi  # so the rocker has turned back
     gained = np.diff(energies(robot, motion)[[0, -1]].sum(axis=1))
     near(2.0 * turned - gained, 0.05 * travel, 2e-5, 0)
+
+
+def test_a_closing_joint_has_friction_too(tmp_path):
+    robot = pkm.load(five_bar().set(joints={"wrist": {"friction": 50.0}}).write(tmp_path))
+    motion = robot.simulate(np.linspace(0, 0.05, 6), np.zeros((6, 2)))
+    left_shoulder, left_elbow, right_shoulder, right_elbow = (
+        motion.position[:, robot.joint_names.index(f"{side}_{joint}")]
+        for side in ("left", "right")
+        for joint in ("shoulder", "elbow")
+    )
+    assert abs(left_shoulder[-1]) > 1e-4
+    near(left_shoulder + left_elbow, right_elbow - right_shoulder, 0, 1e-9)  # the wrist is stuck
 
 
 def test_a_collapsed_step_is_refused_with_its_time(tmp_path):
