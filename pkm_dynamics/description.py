@@ -38,6 +38,7 @@ JOINT_KEYS = {
 """The keys under a robot file's `joints`, each with its field of a `Joint` or a `Closure`."""
 LIMIT_KEYS = ("lower", "upper", "velocity", "acceleration", "effort")
 FRICTION_KEYS = ("damping", "friction")
+READING_LEVELS = ("position", "velocity", "effort")
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +189,27 @@ class Drive:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """How one column of the drives' data is recorded: value = factor · unit · (number − zero)."""
+
+    level: str  # one of `READING_LEVELS`, or "time"
+    actuator: str = ""  # none for the time
+    file: str = ""  # the table that has it, if a log is a folder of tables
+    column: str = ""  # its heading, in which {name} and {number} stand for the actuator's
+    unit: str = ""
+    counts_per_turn: float | None = None  # in place of a unit
+    factor: float | None = None
+    zero: float = 0.0
+    at_motor: bool = False  # whether the gear lies between this value and the joint's
+    period: float | None = None  # s between rows, in place of a time column
+
+    @property
+    def converts(self) -> bool:
+        """Whether it says that the numbers are anything but the joint's SI values."""
+        return any((self.unit, self.counts_per_turn, self.factor, self.zero, self.at_motor))
+
+
+@dataclass(frozen=True)
 class Demo:
     """A motion home + stroke s + lift 4 s (1 - s), with s = sin²(π t / period)."""
 
@@ -287,6 +309,7 @@ class Description:
     files: tuple[Path, ...] = ()  # all that it was read from, and the meshes that it names
     limited_by_file: tuple[str, ...] = ()  # the joints and loops that have limits under `joints`
     varied: tuple[str, ...] = ()  # the xacro arguments that the caller gave, and not `source`
+    readings: tuple[Reading, ...] = ()  # those that the robot file speaks of
 
     @property
     def name(self) -> str:
@@ -297,6 +320,11 @@ class Description:
     def looped(self) -> frozenset[str]:
         """The moving joints that lie in a loop."""
         return frozenset[str]().union(*map(self.bound_by, self.closures))
+
+    def reading(self, level: str, actuator: str = "") -> Reading:
+        """Return how the "time" is recorded, or one of an actuator's `READING_LEVELS`."""
+        stated = (one for one in self.readings if (one.level, one.actuator) == (level, actuator))
+        return next(stated, Reading(level, actuator))
 
     def bound_by(self, part: Closure | Coupling) -> frozenset[str]:
         """Return the moving joints of a closure's cycle, or of a coupling."""

@@ -5,6 +5,6 @@
 - `calibration/` fits the geometry to measured poses.
 
 Start with the `__init__.py` of one of these, which also says what may be imported from it. Both
-fits write their robot through `saving.py`. This file imports nothing, so that SciPy is loaded only
-when a fit runs.
+fits take the drives' raw numbers through `readings.py`, and write their robot through `saving.py`.
+This file imports nothing, so that SciPy is loaded only when a fit runs.
 """

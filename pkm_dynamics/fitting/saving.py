@@ -18,6 +18,7 @@ import yaml
 from pkm_dynamics.description import Closure, Description, Drive, Urdf
 from pkm_dynamics.export.folder import check_folder, script_file, write_files, xml_file
 from pkm_dynamics.formats.robot_file.reader import FORMAT
+from pkm_dynamics.formats.robot_file.readings import readings_entry
 from pkm_dynamics.formats.urdf.revising import revised_urdf, stated_tree
 from pkm_dynamics.formats.xml.elements import unused
 from pkm_dynamics.mechanism.analysis import analyse
@@ -85,6 +86,7 @@ def _robot_file_entries(description: Description, stated: Urdf) -> dict[str, Any
         "home": _home(description),
         "gravity": description.gravity.tolist(),
         "drives": {name: values for name, values in drives.items() if values},
+        "readings": readings_entry(description.readings, list(description.drives)),
         "joints": {name: values for name, values in traits.items() if values},
         "demo": description.demo and asdict(description.demo),
     }

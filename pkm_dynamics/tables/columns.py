@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,7 +15,9 @@ from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.errors import InputError, suggest
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.tables.layout import USUAL, Layout
 from pkm_dynamics.tables.table import read_recording, read_table
+from pkm_dynamics.tables.units import UNITS, plain_unit, unit_after
 
 ColumnsLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, ArrayLike]"
 
@@ -28,6 +30,8 @@ class Columns:
     source: str  # the file, or "" for a dict
     row_numbers: Array  # (rows,): each row's line in the file, or its index in the dict's columns
     unread: tuple[str, ...] = ()  # the file's other headings
+    units: Mapping[str, str] = field(default_factory=dict)  # as the headings state them
+    found: frozenset[str] = frozenset()  # the columns that have their heading of the layout
 
     @property
     def row_noun(self) -> str:
@@ -36,7 +40,11 @@ class Columns:
 
 
 def read_columns(
-    given: ColumnsLike, wanted: Mapping[str, str], subject: str, ignored: Collection[str] = ()
+    given: ColumnsLike,
+    wanted: Mapping[str, str],
+    subject: str,
+    ignored: Collection[str] = (),
+    layout: Layout = USUAL,
 ) -> Columns:
     """Return those `wanted` columns that a file or a dict has. Each name maps to its quantity.
 
@@ -44,16 +52,20 @@ def read_columns(
     is likely misspelt. `subject` opens the messages, as in "A path".
     """
     if isinstance(given, str | os.PathLike):
-        table = read_table(Path(given), wanted)
-        return Columns(table.columns, os.fspath(given), table.lines, table.unread)
+        table = read_table(Path(given), wanted, layout=layout)
+        return Columns(
+            table.columns, os.fspath(given), table.lines, table.unread, table.units, table.found
+        )
     if not isinstance(given, Mapping):
         raise InputError(f"{subject} is a file or a dict of columns, not {type(given).__name__}.")
+    given, units = _renamed(given, wanted, layout)
     used = {name: given[name] for name in given if name in wanted or name not in ignored}
     _check_names(used, wanted, subject)
     count = max((finite(name, values).size for name, values in used.items()), default=0)
     if not 0 < count <= bounds.SAMPLES:
         raise InputError(f"{subject} must have 1 to {bounds.SAMPLES} rows, not {count}.")
-    return Columns(checked_columns(used, wanted, subject, count), "", np.arange(count))
+    values = _in_si_units(checked_columns(used, wanted, subject, count), wanted, units)
+    return Columns(values, "", np.arange(count), units=units, found=frozenset(units))
 
 
 def checked_columns(
@@ -67,17 +79,21 @@ def checked_columns(
     }
 
 
-def read_logged_columns(given: ColumnsLike, wanted: Mapping[str, str]) -> dict[str, Array]:
+def read_logged_columns(
+    given: ColumnsLike, wanted: Mapping[str, str], layout: Layout = USUAL
+) -> Columns:
     """Return `t` and the other `wanted` columns as a logger left them, from a file or a dict.
 
     The rows may be in any order, and NaN stands for a missing value. Other columns are ignored.
     A file's times are counted from its first row.
     """
     if isinstance(given, str | os.PathLike):
-        table = read_recording(Path(given), wanted)
-        return {**table.columns, "t": table.elapsed}
+        table = read_recording(Path(given), wanted, layout)
+        timed = {**table.columns, "t": table.elapsed}
+        return Columns(timed, os.fspath(given), table.lines, (), table.units, table.found)
     if not isinstance(given, Mapping):
         raise InputError(f"A log is a path or a dict of columns, not {type(given).__name__}.")
+    given, units = _renamed(given, wanted, layout)
     if "t" not in given:
         raise InputError("The log needs a column 't'.")
     columns = {name: _logged_numbers(name, given[name]) for name in wanted if name in given}
@@ -88,7 +104,33 @@ def read_logged_columns(given: ColumnsLike, wanted: Mapping[str, str]) -> dict[s
     if count > bounds.SAMPLES:
         raise InputError(f"The log has {count} rows; the limit is {bounds.SAMPLES}.")
     has_time = np.isfinite(columns["t"])
-    return {name: values[has_time] for name, values in columns.items()}
+    columns = _in_si_units({n: values[has_time] for n, values in columns.items()}, wanted, units)
+    if layout.tick and not units.get("t") and ("t" in units or "t" not in layout.headings):
+        columns["t"] = columns["t"] * layout.tick
+    return Columns(columns, "", np.flatnonzero(has_time), units=units, found=frozenset(units))
+
+
+def _renamed(
+    given: Mapping[str, ArrayLike], wanted: Collection[str], layout: Layout
+) -> tuple[dict[str, ArrayLike], dict[str, str]]:
+    """Return a dict with the layout's headings replaced by wanted names, and their units."""
+    others = dict(given)
+    renamed = {}
+    units = {}
+    for name in (name for name in layout.headings if name in wanted):
+        for key in list(others):
+            if (unit := unit_after(str(key), layout.headings[name])) is not None:
+                renamed[name] = others.pop(key)
+                units[name] = unit
+                break
+    return others | renamed, units
+
+
+def _in_si_units(
+    columns: dict[str, Array], wanted: Mapping[str, str], units: Mapping[str, str]
+) -> dict[str, Array]:
+    scales = {name: UNITS[wanted[name]].get(plain_unit(unit), 1.0) for name, unit in units.items()}
+    return columns | {name: columns[name] * scale for name, scale in scales.items()}
 
 
 def _check_names(given: Collection[str], wanted: Collection[str], subject: str) -> None:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.tables import ros_headings
 from pkm_dynamics.tables.cells import NUMBER, SEPARATORS, is_blank, split
-from pkm_dynamics.tables.units import UNITS, parse_heading, plain_unit
+from pkm_dynamics.tables.layout import USUAL, Layout
+from pkm_dynamics.tables.units import UNITS, parse_heading, plain_unit, unit_after
 
 SEARCHED_LINES = 200
 """The header is among this many first lines, and a row of units among as many after it."""
@@ -44,11 +45,15 @@ class Header:
         start: The index, among the file's lines, at which the rows begin.
         column_of: The index of each wanted column that the file has.
         units: The unit of each of those as it is written, or "" if none is given.
+        found: Those of them that stand under their heading of the `layout`.
         is_ros_export: Whether some columns are named as the fields of ROS messages.
     """
 
-    def __init__(self, path: Path, wanted: Mapping[str, str], lines: list[str]) -> None:
+    def __init__(
+        self, path: Path, wanted: Mapping[str, str], lines: list[str], layout: Layout = USUAL
+    ) -> None:
         self.path = path
+        self.layout = layout
         self.wanted = wanted
         found = self._find(lines)
         self.line = found.line
@@ -59,15 +64,20 @@ class Header:
 
         self.column_of: dict[str, int] = {}
         self.units: dict[str, str] = {}
-        for column, heading in enumerate(self.headings):
-            if name_and_unit := parse_heading(heading, wanted):
-                self._add(column, *name_and_unit)
+        self.found: set[str] = set()
+        self._add_plain_columns()
         self.is_ros_export = self._add_message_fields()
         self._take_separator_from_rows(lines)
         if "t" in wanted:
             self._choose_stamp(lines)
             self._notice_rostopic_nanoseconds(lines)
         self._read_row_of_units(lines)
+
+    @property
+    def tick(self) -> float | None:
+        """The layout's `tick`, unless this time column is not the one that it speaks of."""
+        is_meant = "t" in self.found or not ("t" in self.layout.headings or self.is_ros_export)
+        return self.layout.tick if is_meant else None
 
     def error(self, line: int, column: int | None, message: str) -> InputError:
         """Return a refusal that names the file, the line, and any column."""
@@ -81,6 +91,7 @@ class Header:
         scales = {name: self._scale(name) for name in self.units}
         for quantities in _RELATED_QUANTITIES:
             related = [name for name in scales if self.wanted[name] in quantities]
+            related = [name for name in related if name not in self.layout.converted_later]
             converted = [name for name in related if scales[name] != 1]
             without_unit = [name for name in related if not self.units[name]]
             if converted and without_unit:
@@ -94,7 +105,9 @@ class Header:
         quantity = self.wanted[name]
         known = UNITS[quantity]
         unit = plain_unit(self.units[name])
-        if unit and unit not in known:
+        if name == "t" and unit not in known and self.tick:
+            return self.tick
+        if unit and unit not in known and name not in self.layout.raw:
             message = f"'{self.units[name]}' is no unit of {quantity}. Try {next(iter(known))}."
             raise self.error(self.line, self.column_of[name], message)
         return known.get(unit, 1.0)
@@ -122,6 +135,7 @@ class Header:
         """Return how many wanted columns the headings name, or zero if a wanted time is missing."""
         parsed = (parse_heading(heading, self.wanted) for heading in headings)
         names = [name for name, _ in filter(None, parsed)]
+        names += [name for heading in headings for name, _ in self._stated_columns(heading)]
         fields = map(ros_headings.column_of_field, headings)
         names += [name for name in fields if name and name in self.wanted]
         if "t" not in self.wanted or "t" in names:
@@ -132,8 +146,30 @@ class Header:
         first = next((line for line in lines if line.strip()), None)
         found = f"It begins with {first[:60]!r}." if first else "It is empty."
         what = "a time column 't'" if "t" in self.wanted else "the columns"
-        example = ",".join(list(self.wanted)[:3])
+        example = ",".join(self.layout.headings.get(name, name) for name in list(self.wanted)[:3])
         return InputError(f"{self.path}: no header line names {what}, as in '{example}'. {found}")
+
+    def _stated_columns(self, heading: str) -> list[tuple[str, str]]:
+        """Return each wanted column to which the layout gives this heading, with its unit."""
+        stated = self.layout.headings
+        units = {name: unit_after(heading, stated[name]) for name in stated if name in self.wanted}
+        return [(name, unit) for name, unit in units.items() if unit is not None]
+
+    def _add_plain_columns(self) -> None:
+        """Add the columns that have their heading of the layout, and then those of their name."""
+        for column, heading in enumerate(self.headings):
+            stated = self._stated_columns(heading)
+            if len(stated) > 1:
+                message = f"it cannot be both '{stated[0][0]}' and '{stated[1][0]}'."
+                raise self.error(self.line, column, message)
+            for name, unit in stated:
+                self._add(column, name, unit)
+                self.found.add(name)
+        taken = set(self.column_of.values())
+        for column, heading in enumerate(self.headings):
+            name_and_unit = parse_heading(heading, self.wanted)
+            if name_and_unit and name_and_unit[0] not in self.found and column not in taken:
+                self._add(column, *name_and_unit)
 
     def _add(self, column: int, name: str, unit: str) -> None:
         if name in self.column_of:
@@ -190,7 +226,7 @@ class Header:
         Otherwise the time column stays. In a ROS tool's export, that is the time of arrival.
         """
         has_time = "t" in self.column_of
-        if has_time and not self.is_ros_export:
+        if "t" in self.found or (has_time and not self.is_ros_export):
             return
         rows = [row for row in self._first_rows(lines, SEARCHED_LINES) if len(row) >= self.width]
         measured = [column for name, column in self.column_of.items() if name != "t"]

@@ -42,7 +42,7 @@ def read_times(header: Header, rows: Rows, scale: float) -> tuple[Array, Array]:
         return stamps + nanoseconds / 1e9, (elapsed * 1e9 + nanoseconds - nanoseconds[0]) / 1e9
     if rows.has_iso_times:
         return stamps, elapsed
-    if not header.units["t"]:
+    if not header.units["t"] and not header.tick:
         scale = _guess_scale(header, stamps[0], elapsed)
     return stamps * scale, elapsed * scale
 

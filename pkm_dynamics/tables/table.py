@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from pkm_dynamics.files import read_text
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables import stamps
 from pkm_dynamics.tables.header import SEARCHED_LINES, Header
+from pkm_dynamics.tables.layout import USUAL, Layout
 from pkm_dynamics.tables.rows import Rows, read_carefully, read_plain
 
 _LONGEST_LINE = 2**17  # characters; the `csv` module refuses a longer cell
@@ -28,9 +29,13 @@ class Table:
     elapsed: Array  # s; t less its first value, subtracted before rounding to doubles
     lines: NDArray[np.int64]  # the number of each row's line in the file, counted from one
     unread: tuple[str, ...] = ()  # the other headings of a table without times
+    units: Mapping[str, str] = field(default_factory=dict)  # as the headings state them
+    found: frozenset[str] = frozenset()  # the columns that have their heading of the layout
 
 
-def read_table(path: Path, wanted: Mapping[str, str], *, with_steps: bool = False) -> Table:
+def read_table(
+    path: Path, wanted: Mapping[str, str], *, with_steps: bool = False, layout: Layout = USUAL
+) -> Table:
     """Return those `wanted` columns that a file has. Each name maps to a quantity of `UNITS`.
 
     If `t` is wanted, the file must have it, it must increase, and a repeated row counts once.
@@ -38,20 +43,20 @@ def read_table(path: Path, wanted: Mapping[str, str], *, with_steps: bool = Fals
     differ, unless they look like the stamps of a coarse clock.
     """
     lines = _read_lines(path)
-    header = Header(path, wanted, lines)
+    header = Header(path, wanted, lines, layout)
     rows = read_plain(header, lines) or read_carefully(header, lines)
     table = _in_si_units(header, rows)
     return _with_increasing_times(header, table, with_steps) if "t" in wanted else table
 
 
-def read_recording(path: Path, wanted: Mapping[str, str]) -> Table:
+def read_recording(path: Path, wanted: Mapping[str, str], layout: Layout = USUAL) -> Table:
     """Return the rows as a logger left them: in any order, and with NaN where a value is missing.
 
     `wanted` must include `t`. A last line without a line end may have been cut short, and is left
     out unless it is the only row.
     """
     lines = _read_lines(path)
-    header = Header(path, wanted, lines)
+    header = Header(path, wanted, lines, layout)
     if any(lines[header.start : -1]):
         lines[-1] = ""  # it is empty already if the file ends with a line end
     rows = read_plain(header, lines) or read_carefully(header, lines, with_gaps=True)
@@ -75,9 +80,11 @@ def _in_si_units(header: Header, rows: Rows) -> Table:
     if "t" not in header.wanted:
         read = header.column_of.values()
         unread = tuple(text for column, text in enumerate(header.headings) if column not in read)
-        return Table(columns, np.empty(0), rows.lines, unread)
+        return Table(
+            columns, np.empty(0), rows.lines, unread, header.units, frozenset(header.found)
+        )
     columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
-    return Table(columns, elapsed, rows.lines)
+    return Table(columns, elapsed, rows.lines, (), header.units, frozenset(header.found))
 
 
 def _with_increasing_times(header: Header, table: Table, with_steps: bool) -> Table:

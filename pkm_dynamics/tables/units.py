@@ -12,7 +12,14 @@ LONGEST_HEADING = 300
 
 _TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
 _LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
-_ANGLE = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "μrad": 1e-6, "deg": math.pi / 180}
+_ANGLE = {
+    "rad": 1.0,
+    "mrad": 1e-3,
+    "urad": 1e-6,
+    "μrad": 1e-6,
+    "deg": math.pi / 180,
+    "rev": 2 * math.pi,
+}
 _SYMBOLS = {
     r"\bper\b": "/",
     "kilo": "k",
@@ -34,6 +41,7 @@ _SYMBOLS = {
     "squared": "2",
     r"square (\w+)": r"\g<1>2",
     "rev(olution)?s? ?/ ?min": "rpm",
+    "rev(olution)?s?|turns?": "rev",
 }
 """Patterns of words, and the symbols that replace them, in this order."""
 
@@ -94,6 +102,19 @@ def parse_heading(heading: str, wanted: Mapping[str, str]) -> tuple[str, str] | 
         if name and plain_unit(unit) in UNITS[wanted[name]] and unit != "1":  # not qx_1
             return name, unit
     return None
+
+
+def unit_after(heading: str, name: str) -> str | None:
+    """Return the unit in brackets, or "", if a heading is `name` with or without one. Else None.
+
+    `name` may end in a unit too, since people copy a heading whole.
+    """
+    heading = heading[:LONGEST_HEADING].strip().strip("'\"").strip()
+    bracketed = _BRACKETED.fullmatch(heading)
+    is_index = bracketed and bracketed["unit"].strip().isdigit()  # as in ActPos[1]
+    unit = bracketed["unit"].strip() if bracketed and not is_index else ""
+    spellings = (heading, bracketed["name"]) if bracketed and unit else (heading,)
+    return unit if _comparable(name) in map(_comparable, spellings) else None
 
 
 def _wanted_name(text: str, wanted: Mapping[str, str]) -> str | None:

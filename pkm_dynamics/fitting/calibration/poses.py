@@ -10,9 +10,10 @@ import numpy as np
 from pkm_dynamics import bounds
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, listed
+from pkm_dynamics.fitting.readings import Readings
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array, matrix_from_quaternion, quaternion_from_rpy, unit
-from pkm_dynamics.tables.columns import ColumnsLike, read_columns
+from pkm_dynamics.tables.columns import ColumnsLike
 from pkm_dynamics.trajectory.names import POSE, POSITION, QUANTITIES, QUATERNION
 from pkm_dynamics.trajectory.orientation import check_quaternions
 
@@ -62,13 +63,9 @@ def read_poses(mechanism: Mechanism, given: PosesLike) -> MeasuredPoses:
 
     A coordinate that the platform cannot change may be absent. It then has its value at home.
     """
-    joints = mechanism.description.urdf.joints
-    actuator_quantities = {
-        f"{name}.position": "length" if joints[name].kind == "prismatic" else "angle"
-        for name in mechanism.description.drives
-    }
-    wanted = actuator_quantities | {name: QUANTITIES[name] for name in (*POSE, *ANGLES)}
-    table = read_columns(given, wanted, "A table of poses", ignored=QUANTITIES)
+    readings = Readings(mechanism)
+    pose_quantities = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)}
+    table = readings.read(given, pose_quantities, "A table of poses", ignored=QUANTITIES)
     source = table.source or "poses"
     columns = table.values
     count = len(table.row_numbers)
@@ -76,7 +73,7 @@ def read_poses(mechanism: Mechanism, given: PosesLike) -> MeasuredPoses:
         raise InputError(f"{source}: {count} poses; the limit is {bounds.POSES}.")
 
     platform = mechanism.platform
-    working = tuple(list(actuator_quantities)[i] for i in mechanism.working)
+    working = tuple(list(readings.wanted)[i] for i in mechanism.working)
     needed = [*working, *(name for name in POSITION if name in platform.varying)]
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"{source}: no {listed('column', missing)}.")

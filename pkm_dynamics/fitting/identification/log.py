@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.errors import InputError, listed
 from pkm_dynamics.fitting.identification.bag import is_bag, read_bag
+from pkm_dynamics.fitting.readings import Readings
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables.columns import read_logged_columns
@@ -40,12 +41,15 @@ def read_log(mechanism: Mechanism, log: LogLike, topic: str | None) -> Log:
     actuators = list(mechanism.description.drives)
     is_path = isinstance(log, str | os.PathLike)
     source = str(log) if is_path else "the log"
+    reader = Readings(mechanism, ("position", "effort"))
     if is_path and is_bag(Path(source)):
         columns = read_bag(Path(source), actuators, topic)
+        columns = reader.at_joints(columns, {}, reader.wanted, source)
     elif topic is not None:
         raise InputError(f"{source}: only a bag has topics, and this is no bag.")
     else:
-        columns = read_logged_columns(log, _column_quantities(mechanism))
+        table = read_logged_columns(log, {"t": "time", **reader.wanted}, reader.layout())
+        columns = reader.at_joints(table.values, table.units, table.found, source)
 
     absent = np.full(len(columns["t"]), np.nan)
     readings = {}
@@ -62,13 +66,3 @@ def read_log(mechanism: Mechanism, log: LogLike, topic: str | None) -> Log:
             "position and the effort of each actuator."
         )
     return Log(source, columns["t"], readings["position"], readings["effort"])
-
-
-def _column_quantities(mechanism: Mechanism) -> dict[str, str]:
-    """Return the physical quantity of each column, by which a table's units are converted."""
-    quantities = {"t": "time"}
-    for name in mechanism.description.drives:
-        is_prismatic = mechanism.description.urdf.joints[name].kind == "prismatic"
-        quantities[f"{name}.position"] = "length" if is_prismatic else "angle"
-        quantities[f"{name}.effort"] = "force" if is_prismatic else "torque"
-    return quantities

@@ -2,7 +2,8 @@
 
 Read `reader.py` first. `loops.py` gathers the loop closures, `loop_file.py` reads Pinocchio's
 `closed_loop` files, `overrides.py` applies `joints` and `links`, `moveit.py` reads `limits_from`,
-and `yaml_fields.py` checks each YAML value and names its line.
+`readings.py` reads and writes `readings`, and `yaml_fields.py` checks each YAML value and names
+its line.
 
-Other folders may import `reader.py`, `loops.with_loops` and `yaml_fields.Field`.
+Other folders may import `reader.py`, `readings.py`, `loops.with_loops` and `yaml_fields.Field`.
 """

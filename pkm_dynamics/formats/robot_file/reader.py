@@ -3,7 +3,7 @@
 The robot file states what the model does not, such as the platform and the actuators. Where both
 state a thing, the robot file counts. A model that names its platform and motors needs no robot
 file. `loops.py` reads the keys about loops, `overrides.py` those that replace the model's numbers,
-and this module reads all the others.
+`readings.py` the key of that name, and this module reads all the others.
 """
 
 from __future__ import annotations
@@ -33,6 +33,7 @@ from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
 from pkm_dynamics.formats.robot_file.overrides import with_overrides
+from pkm_dynamics.formats.robot_file.readings import read_readings
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.formats.urdf.compound_joints import floating_stack
 from pkm_dynamics.formats.urdf.tree import updated
@@ -62,6 +63,7 @@ _KEYS = (
     "home",
     "gravity",
     "drives",
+    "readings",
     "demo",
     "calibrated",
 )
@@ -134,6 +136,7 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         hold=hold,
         starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,
+        readings=read_readings(fields["readings"], actuators) if "readings" in fields else (),
         calibrated="calibrated" in fields and fields["calibrated"].flag(),
         varied=tuple(name for name, value in xacro_args.items() if value != arguments.get(name)),
     )

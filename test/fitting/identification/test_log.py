@@ -24,11 +24,11 @@ def read(irsbot2):
 def test_a_table_with_units_holes_and_a_cut_end(read, tmp_path):
     (tmp_path / "log.csv").write_text(
         f"note;time [ms];{B}.effort [mN·m];{A}.position [deg];{B}.position [deg];{A}.effort [Nm]\n"
-        "a;1000;500;90;45;1,5\nb;1004;NaN;;0;2\nc;1002;-inf;180;0;#N/A\nd;;1;1;1;1\ne;1006;7"
+        "a;1000;500;90;45;1,5\nb;1004;NaN;;0;2\nc;1002;-inf;-45;0;#N/A\nd;;1;1;1;1\ne;1006;7"
     )
     log = read(tmp_path / "log.csv")
     near(log.t, [0, 0.004, 0.002])
-    np.testing.assert_allclose(log.position / np.pi, [[0.5, 0.25], [np.nan, 0], [1, 0]])
+    np.testing.assert_allclose(log.position / np.pi, [[0.5, 0.25], [np.nan, 0], [-0.25, 0]])
     np.testing.assert_allclose(log.effort, [[1.5, 0.5], [2, np.nan], [np.nan, np.nan]])
 
 
