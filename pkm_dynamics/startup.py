@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 
-_NODE = re.compile(r"(.*/)?pkm_dynamics(/|\.ros\.)[a-z]+_node")
+_NODE = re.compile(r"(.*/)?pkm_dynamics(/|\.ros\.)([a-z]+_node|manager_guard)")
 
 
 def _program() -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pkm_dynamics as pkm
 from checks import compiled_of
 from pkm_dynamics.inspection.limits import violations
+from pkm_dynamics.playback.knots import ActuatorKnots
 from pkm_dynamics.playback.listener import Settings
 from pkm_dynamics.playback.planner import MessageSummary, PlanResult, Refusal, Request
 from pkm_dynamics.playback.player import Player
@@ -26,9 +27,14 @@ class RecordingListener:
 
 
 class PromptPlanner:
-    """A planner that answers at once. A message is the function that plans it."""
+    """A planner that answers at once. A message is the function that plans it.
 
-    busy = False
+    Given a mechanism, it also answers with the knots for a controller.
+    """
+
+    def __init__(self, mechanism=None):
+        self.mechanism = mechanism
+        self.busy = False
 
     def ask(self, question):
         self.question = question
@@ -40,11 +46,11 @@ class PromptPlanner:
             self.planning = self.question
             return MessageSummary(0, 1, 1.0)
         try:
-            return PlanResult(
-                self.planning(self.question.start, self.question.start_state).timeline
-            )
+            plan = self.planning(self.question.start, self.question.start_state)
         except pkm.PkmError as refusal:
             return Refusal(str(refusal))
+        knots = ActuatorKnots.of(self.mechanism, plan).thinned(False) if self.mechanism else None
+        return PlanResult(plan.timeline, knots=knots)
 
 
 class SteppedPlayer:

@@ -4,12 +4,15 @@ Starting the nodes is most of a node test's time. So one test often runs several
 on the same nodes. A shared fixture would keep its nodes running beside other workers' node tests.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from builtin_interfaces.msg import Duration
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Transform, Twist
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from scipy.interpolate import BPoly
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import (
@@ -18,7 +21,8 @@ from trajectory_msgs.msg import (
     MultiDOFJointTrajectoryPoint,
 )
 
-from checks import HOME_Z, mechanism_of
+from checks import HOME_Z, mechanism_of, near
+from pkm_dynamics.ros.common.messages import nanoseconds
 from tools.rig import seconds
 
 
@@ -139,3 +143,23 @@ def assert_no_jump(states, acceleration=40.0):
     assert (np.abs(np.diff(v, axis=0)) <= acceleration * dt + 1e-4).all()
     slip = np.abs(np.diff(q, axis=0) - dt * (v[1:] + v[:-1]) / 2)
     assert (slip <= acceleration * dt**2 + 1e-5).all()
+
+
+def played(plan, when):
+    """Return the positions and velocities that a controller takes from a message at a ROS time."""
+    t = np.array([nanoseconds(point.time_from_start) for point in plan.points]) / 1e9
+    since = when - seconds(plan)
+    if not 0 <= since < t[-1]:
+        point = plan.points[0 if since < 0 else -1]
+        return np.array([point.positions, point.velocities])
+    i = np.searchsorted(t, since, "right")
+    ends = [[p.positions, p.velocities, p.accelerations] for p in plan.points[i - 1 : i + 1]]
+    quintic = BPoly.from_derivatives(t[i - 1 : i + 1], np.array(ends))
+    return np.array([quintic(since), quintic(since, 1)])
+
+
+def assert_each_plan_joins_the_last(plans):
+    """Assert that each message on `actuator_trajectory` starts where the one before it is then."""
+    for older, newer in pairwise(plans):
+        start = seconds(newer) or np.inf
+        near(played(newer, start), played(older, start), 0, 1e-4)

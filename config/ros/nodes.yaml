@@ -3,6 +3,7 @@
   ros__parameters:
     rate: 250.0
     enforce_limits: true
+    trajectory_controller: true
     trajectory_efforts: false
     stop_time: 0.5
     resume_wait: 4.0

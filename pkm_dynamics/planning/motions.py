@@ -118,13 +118,13 @@ def plan_stop(
         pose, _, _ = path.state_at(start)
         return plan_curve(compiled, Curve.resting(pose), start, state, limits.lifted())
     for factor in _GENTLER_STOPS:
-        braking = _braking(path, start, factor * seconds)
+        braking = braking_curve(path, start, factor * seconds)
         with suppress(PkmError):
             return plan_curve(compiled, braking, start, state, limits)
     return plan_curve(compiled, braking, start, state, limits.lifted())
 
 
-def _braking(path: Timeline, start: float, duration: float) -> Curve:
+def braking_curve(path: Timeline, start: float, duration: float) -> Curve:
     """Return the curve that follows `path` from `start`, and slows to rest by time scaling.
 
     The path's own time τ runs at a rate that falls from one to zero, along a cubic.

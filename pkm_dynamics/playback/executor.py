@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.errors import PkmError
 from pkm_dynamics.planning.checks import StartState
 from pkm_dynamics.planning.path.task_vectors import task_states
+from pkm_dynamics.playback.clock import PlayClock
 from pkm_dynamics.playback.listener import Listener, Settings
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import State
@@ -21,49 +26,31 @@ _LONGEST_STALL = 0.25
 """The seconds of motion that may be skipped after a stall, beyond two periods of the tick.
 
 After a longer gap the motion is delayed, since catching up would be a jump for the machine.
+This holds only without a trajectory controller, which plays on.
 """
+_LONGEST_UNSOLVED = 0.05
+"""If more seconds than this pass without a sample, the solver is led along the motion."""
+_CATCH_UP_STEP = 0.02
+"""It is led in steps of so many seconds, since a straight line may leave the assembly mode."""
 
 
-class PlayClock:
-    """The player's clock: the owner's clock in seconds, less the jumps that would move a robot.
+class ControllerPlan(NamedTuple):
+    """What a trajectory controller does if it gets no further message."""
 
-    A jump back is always left out. A jump ahead is left out if it would skip more than
-    `longest_step` seconds of a motion. Leaving a jump out shifts `origin`.
-    """
-
-    def __init__(self, longest_step: float) -> None:
-        self._longest_step = longest_step
-        self.origin: int | None = None
-        """The owner's clock at our zero, in nanoseconds. None before the first reading."""
-        self.now = 0.0
-
-    def advance(self, nanoseconds: int, timeline: Timeline) -> bool:
-        """Move `now` to a reading of the owner's clock. Return whether a motion was shifted."""
-        if self.origin is None:
-            self.origin = nanoseconds
-        unshifted = self.time_of(nanoseconds)
-        motions = timeline.spans(self.now)
-        motion_start = motions[0][0] if motions else np.inf
-        if unshifted < self.now:
-            resume_at = self.now
-        elif unshifted - motion_start > self._longest_step:
-            resume_at = motion_start
-        else:
-            self.now = unshifted
-            return False
-        self.origin += round((unshifted - resume_at) * 1e9)
-        self.now = resume_at
-        return bool(motions)
-
-    def time_of(self, nanoseconds: int) -> float:
-        """Return the player's time for a reading of the owner's clock."""
-        return (nanoseconds - (self.origin or 0)) / 1e9
+    timeline: Timeline
+    brakes_at: float = math.inf
+    """When it leaves the executor's timeline, to brake."""
+    in_doubt: bool = False
+    """Whether its clock has gone back under it. Then only the end of its motion is known."""
 
 
 class TimelineExecutor:
     """The part of the player that follows `timeline`, whoever assigns it. It checks no limit.
 
-    `clock` reads the owner's clock, in nanoseconds. The robot stands at home at first.
+    While a controller has a motion to play, the executor goes where the controller goes: it skips
+    a stall, and it brakes if the controller's last message does.
+
+    `PlayClock` describes `clock` and `steady_clock`. The robot stands at home at first.
     """
 
     timeline: Timeline
@@ -72,6 +59,8 @@ class TimelineExecutor:
     """All joints' positions at the last sample, in rad or m, with shape (joints,)."""
     solver: SolverState
     """The solver at the last sample, from which the next sample is searched."""
+    controller_plan: ControllerPlan | None
+    """None if no trajectory controller is known to follow the timeline."""
 
     def __init__(
         self,
@@ -79,12 +68,14 @@ class TimelineExecutor:
         listener: Listener,
         clock: Callable[[], int],
         settings: Settings,
+        steady_clock: Callable[[], int] | None = None,
     ) -> None:
         self._compiled = compiled
         self._listener = listener
-        self._read_clock = clock
         self._settings = settings
-        self.clock = PlayClock(longest_step=_LONGEST_STALL + 2 / settings.rate)
+        self.clock = PlayClock(_LONGEST_STALL + 2 / settings.rate, clock, steady_clock)
+        self.ran_out_at: float | None = None
+        """When the controller began to brake for want of a message. The player clears this."""
         self.load = Load()
         self.stand_at(stand_at(SolverState(compiled), None).joints)
 
@@ -98,28 +89,36 @@ class TimelineExecutor:
         """The owner's clock at the player's zero, in nanoseconds."""
         return self.clock.origin or 0
 
+    @property
+    def has_motion(self) -> bool:
+        """Whether a motion is under way, or waits for its start."""
+        return bool(self.timeline.spans(self.now))
+
     def stand_at(self, joints: Array) -> None:
         """Drop all motion and rest at `joints`. If they are refused, nothing changes."""
-        self.solver = stand_at(SolverState(self._compiled), joints)
-        self._stream = Stream(self.solver)
+        self._place_solver(joints, self.now)
         task = self._compiled.task_at(self._compiled.configuration_of(joints))
         self.timeline = Timeline.resting(task)
-        self.joints = joints
+        self.controller_plan = None
+
+    def switch_to(self, timeline: Timeline, t: float, joints: Array) -> None:
+        """Follow another timeline, on which the robot had the `joints` at the earlier time `t`."""
+        self._place_solver(joints, t)
+        self.timeline = timeline
+        self._catch_up()
 
     def advance(self) -> int:
         """Bring `now` up to date, and return the reading of the owner's clock."""
-        nanoseconds = self._read_clock()
-        if self.clock.advance(nanoseconds, self.timeline):
-            self._listener.clock_jumped()
-        return nanoseconds
+        self._read_clock()
+        while self.now - self._solved_at > _LONGEST_UNSOLVED and self._catch_up():
+            self._read_clock()  # catching up has taken time too
+        return self.clock.reading
 
     def sample(self) -> State:
         """Move the robot on to `now`, and return its state."""
         on_curve = self.timeline.at(np.array([self.now]))
         (position,), (velocity,), (acceleration,) = task_states(self._compiled, on_curve)
-        state = self._stream.step(self.now, position, velocity, acceleration)
-        self.joints = state.position
-        return state
+        return self._solve(self.now, position, velocity, acceleration)
 
     def start_state(self) -> StartState:
         """Return the present motion and conditions, which a new plan has to start from."""
@@ -133,3 +132,47 @@ class TimelineExecutor:
             stop_time=self._settings.stop_time,
             cartesian_limits=self._settings.cartesian_limits,
         )
+
+    def _place_solver(self, joints: Array, t: float) -> None:
+        self.solver = stand_at(SolverState(self._compiled), joints)
+        self._stream = Stream(self.solver)
+        self.joints = joints
+        self._solved_at = t
+
+    def _solve(self, t: float, position: Array, velocity: Array, acceleration: Array) -> State:
+        state = self._stream.step(t, position, velocity, acceleration)
+        self.joints = state.position
+        self._solved_at = t
+        return state
+
+    def _read_clock(self) -> None:
+        plan = self.controller_plan
+        if plan is None or not plan.timeline.spans(self.now):
+            shifted = self.clock.advance(self.timeline)
+        else:
+            shifted = self.clock.keep_pace()
+            if self.clock.is_behind:
+                plan = plan._replace(in_doubt=True)
+        if plan is not None and self.now > plan.brakes_at:
+            self.timeline = plan.timeline
+            self.ran_out_at = plan.brakes_at
+            plan = plan._replace(brakes_at=math.inf)
+        self.controller_plan = plan
+        if shifted:
+            self._listener.clock_jumped()
+
+    def _catch_up(self) -> bool:
+        """Lead the solver from its last sample to `now`. Return whether it had to move."""
+        grids = [
+            np.r_[np.arange(first, min(last, self.now), _CATCH_UP_STEP), min(last, self.now)]
+            for first, last in self.timeline.spans(self._solved_at)
+            if first < self.now
+        ]
+        if grids:
+            times = np.concatenate(grids)
+            states = task_states(self._compiled, self.timeline.at(times))
+            for t, position, velocity, acceleration in zip(times, *states, strict=True):
+                with suppress(PkmError):  # the next `sample` raises, if the trouble lasts
+                    self._solve(t, position, velocity, acceleration)
+        self._solved_at = self.now
+        return bool(grids)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
+from pkm_dynamics.playback.controller_link import ControllerLink
 from pkm_dynamics.playback.executor import TimelineExecutor
 from pkm_dynamics.playback.goal_tracker import GoalTracker
 from pkm_dynamics.playback.listener import GoalId, GoalState, Listener
@@ -70,11 +71,13 @@ class GoalQueue:
         self,
         planner: Planner,
         executor: TimelineExecutor,
+        link: ControllerLink,
         tracker: GoalTracker,
         listener: Listener,
     ) -> None:
         self._planner = planner
         self._executor = executor
+        self._link = link
         self._tracker = tracker
         self._listener = listener
         self._waiting: deque[_PendingGoal] = deque()
@@ -141,6 +144,13 @@ class GoalQueue:
         goal.request = Request(start, executor.start_state(), executor.origin)
         self._planner.ask(goal.request)
 
+    def _request_later_plan(self, goal: _PendingGoal) -> None:
+        """Ask again for a plan that came too late, and allow it more time."""
+        assert goal.request is not None
+        taken = self._executor.now - goal.request.start_state.now
+        goal.lead_time = _longer_lead_time(goal.lead_time, taken)
+        self._request_plan(goal)
+
     def _accept_if_valid(self, goal: _PendingGoal, result: PlanResult) -> Acceptance | None:
         """Accept a plan if its start and its load still hold. Otherwise ask again, or refuse."""
         assert goal.summary is not None and goal.request is not None
@@ -148,12 +158,13 @@ class GoalQueue:
         request = goal.request
         executor.advance()
 
+        if reason := self._link.doubt:
+            self._refuse(goal, reason)
+            return None
         start_missed = executor.now > request.start
         clock_jumped = executor.origin != request.origin
         if start_missed or clock_jumped:
-            taken = executor.now - request.start_state.now
-            goal.lead_time = _longer_lead_time(goal.lead_time, taken)
-            self._request_plan(goal)
+            self._request_later_plan(goal)
             return None
 
         checked_load = request.start_state.load
@@ -167,12 +178,15 @@ class GoalQueue:
                 return None
             result = replace(result, warning="the wrench has changed since it was checked.")
 
-        executor.timeline = result.timeline
+        if not self._link.offer_goal(result.timeline, result.knots, request.start):
+            self._request_later_plan(goal)
+            return None
         last_start, last_curve = result.timeline.segments[-1]
         end = last_start + last_curve.duration
         self._current = None
-        self._tracker.accept(goal.goal_id, executor.now, request.start, end)
-        return Acceptance(goal.summary, result, wait=request.start - executor.now)
+        accepted_at = min(executor.now, request.start)  # sending it may have taken us past that
+        self._tracker.accept(goal.goal_id, accepted_at, request.start, end)
+        return Acceptance(goal.summary, result, wait=request.start - accepted_at)
 
     def _refuse(self, goal: _PendingGoal, reason: str) -> None:
         """End the goal that is at the planner."""

@@ -1,6 +1,6 @@
 """Count the goals, and report how each ends.
 
-received ─┬─ accepted ─┬─ finished   it was played to its end
+received ─┬─ accepted ─┬─ finished   it was played to its end, as any encoders confirm
           │            ├─ replaced   a newer goal or a target took over
           │            └─ stopped
           ├─ refused                 it is faulty, or the queue overflowed
@@ -10,6 +10,7 @@ received ─┬─ accepted ─┬─ finished   it was played to its end
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from pkm_dynamics.playback.listener import GoalId, GoalState, Listener
@@ -29,14 +30,26 @@ class _ActiveGoal:
 class GoalTracker:
     """The record of all goals, from which each gets exactly one ending.
 
-    Times are seconds on the player's clock.
+    Times are seconds on the player's clock. With `needs_confirmation`, a goal whose time is over
+    is not finished until `confirm` has been called for its end.
     """
 
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: Listener, needs_confirmation: bool = False) -> None:
+        self._confirmed_until = -math.inf if needs_confirmation else math.inf
         self._listener = listener
         self._active: list[_ActiveGoal] = []
         self.counts = {"received": 0, "accepted": 0, "refused": 0}
         """A goal that is replaced or stopped before it is checked counts only as received."""
+
+    @property
+    def next_end(self) -> float:
+        """The earliest end, past or to come, of an accepted goal that has no ending yet."""
+        return min((goal.end for goal in self._active), default=math.inf)
+
+    def confirm(self, until: float) -> None:
+        """Note that the machine has followed up to this time."""
+        self._confirmed_until = until
+        self.end_elapsed(until)
 
     def receive(self, stamp: int) -> GoalId:
         """Count an arrival, and return its name."""
@@ -64,15 +77,16 @@ class GoalTracker:
     def end_elapsed(self, now: float) -> None:
         """End the accepted goals whose time is over."""
         for goal in [goal for goal in self._active if goal.end <= now]:
-            self._active.remove(goal)
             if goal.successor:
+                self._active.remove(goal)
                 reason = f"number {goal.successor.number} took over."
                 self._listener.reported(goal.goal_id, "replaced", reason)
-            else:
+            elif goal.end <= self._confirmed_until:
+                self._active.remove(goal)
                 self._listener.reported(goal.goal_id, "finished", "it was played to its end.")
 
     def interrupt(self, now: float, ending: GoalState, reason: str) -> None:
-        """End all accepted goals. Those whose time is not yet over get `ending`."""
+        """End all accepted goals. Those that are not yet over, or unconfirmed, get `ending`."""
         self.end_elapsed(now)
         interrupted = self._active
         self._active = []

@@ -26,6 +26,8 @@ class Settings(NamedTuple):
     """The seconds after the last twist at which a jog ends."""
     cartesian_limits: CartesianLimits = CartesianLimits()
     """These bound the motion towards a target. Goals are not held to them."""
+    trajectory_efforts: bool = False
+    """Whether a controller is sent efforts, so that its knots must reproduce them too."""
 
 
 class GoalId(NamedTuple):
@@ -54,6 +56,15 @@ class Listener(Protocol):
 
     def servoed(self, plan: Plan | None, obstacle: str) -> None:
         """A target has led to a new short plan, to a halt before an obstacle, or to both."""
+
+    def braking(self, plan: Plan) -> None:
+        """The plan of a stop has joined the timeline."""
+
+    def halted(self, reason: str) -> None:
+        """The player has ended all commands by itself, because of the machine or its controller."""
+
+    def warned(self, headline: str, detail: str) -> None:
+        """A message for the controller was held back, or may have come late."""
 
     def abandoned(self, reason: str) -> None:
         """A sample could not be solved, so the robot stands at the last sample that could."""

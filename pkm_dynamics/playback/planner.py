@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pkm_dynamics.planning.checks import StartState
+from pkm_dynamics.playback.knots import ActuatorKnots
 from pkm_dynamics.trajectory.curve import Timeline
 
 # A first guess of the time that planning takes, in seconds. Too long a guess delays the start.
@@ -64,6 +65,8 @@ class PlanResult:
     announcement: Any = None
     """Whatever the owner is to publish. The player hands it to the listener unread."""
     warning: str = ""
+    knots: ActuatorKnots | None = None
+    """The same motion for a controller. A player that has no `Controller` needs none."""
 
 
 @dataclass(frozen=True)

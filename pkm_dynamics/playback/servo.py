@@ -140,6 +140,12 @@ class Servo:
         self._blocked_kinds = {PoseTarget, TwistTarget}
         self.has_control = True
 
+    def discard_step(self, had_control: bool) -> None:
+        """Undo the last `next_step`, whose segment was not used, so that another is planned."""
+        self._fulfilled = None
+        self.has_control = had_control
+        self._planner.reset()
+
     def is_due(self, now: float) -> bool:
         """Return whether it is time to call `next_step`."""
         return self._target is not None and now >= self._next_step_at

@@ -22,6 +22,7 @@ from pkm_dynamics.ros.common.spinner import FreshSubscription
 from pkm_dynamics.ros.dynamics.load import LoadMemory, LoadParameters
 from pkm_dynamics.ros.dynamics.markers import effort_markers
 from pkm_dynamics.ros.dynamics.references import ReferenceReader
+from pkm_dynamics.ros.dynamics.resume_pose import ResumePose
 from pkm_dynamics.ros.dynamics.watchdog import Watchdog
 from pkm_dynamics.spatial.numeric import Array
 
@@ -61,7 +62,7 @@ class DynamicsNode(RobotNode):
         # The positions are those of all joints.
         self._position: Array | None = None  # at the last reference, fresh or not
         self._position_to_hold: Array | None = None  # if the watchdog expires
-        self._published_position: Array | None = None
+        self._stamp = 0  # of the last reference, in nanoseconds
         self._published_load: pkm.Load | None = None
         self._moving = False
         self._commanded_effort = np.zeros(len(self.driven))
@@ -76,7 +77,7 @@ class DynamicsNode(RobotNode):
         self._commands = self.create_publisher(Float64MultiArray, "effort_commands", 1)
         self._markers = self.create_publisher(MarkerArray, "effort_markers", 1)
         self._active_load = self.create_publisher(Float64MultiArray, "active_load", LATCHED)
-        self._last_states = self.create_publisher(JointState, "last_joint_states", LATCHED)
+        self._resume_pose = ResumePose(self)
         self._memory = LoadMemory(self, self._loads)
         self._watchdog = Watchdog(self, timeout, self._apply_timeout)
         FreshSubscription(
@@ -123,6 +124,7 @@ class DynamicsNode(RobotNode):
             self.complain("No torque", refusal)
             return
         self._position = position
+        self._stamp = messages.nanoseconds(message.header.stamp)
         self._moving = bool(velocity.any())
         fresh = time.monotonic() <= expiry
         self._watchdog.note_message(fresh)
@@ -171,7 +173,7 @@ class DynamicsNode(RobotNode):
     def _publish_slow_topics(self) -> None:
         self._publish_load_if_changed()
         if self._position is not None:
-            self._publish_position_if_changed(self._position)
+            self._resume_pose.publish_if_changed(self._position, self._stamp)
             self._publish_markers()
 
     def _publish_load_if_changed(self) -> None:
@@ -181,16 +183,6 @@ class DynamicsNode(RobotNode):
             self._published_load = load
             self._active_load.publish(Float64MultiArray(data=load.vector().tolist()))
             self._memory.publish_note()
-
-    def _publish_position_if_changed(self, position: Array) -> None:
-        """Keep the pose from which a restarted ik_node resumes."""
-        published = self._published_position
-        if published is None or not np.array_equal(position, published):
-            self._published_position = position
-            stamp = self.get_clock().now().to_msg()
-            state = messages.joint_state(stamp, self.robot.joint_names, position=position)
-            state.header.frame_id = self.geometry
-            self._last_states.publish(state)
 
     def _publish_markers(self) -> None:
         effort = self._commanded_effort

@@ -14,11 +14,12 @@ from pkm_dynamics.playback.player import Player
 from pkm_dynamics.ros.common.node import LATCHED, Notice, RobotNode
 from pkm_dynamics.ros.common.running import run
 from pkm_dynamics.ros.dynamics.load import keep_load_notes
+from pkm_dynamics.ros.ik.controller import ControllerTopics, controllers_steady_clock
 from pkm_dynamics.ros.ik.inputs import Inputs
 from pkm_dynamics.ros.ik.outputs import Outputs
 from pkm_dynamics.ros.ik.parameters import declare_settings
 from pkm_dynamics.ros.ik.planner import PlannerProcess
-from pkm_dynamics.ros.ik.start import declare_start
+from pkm_dynamics.ros.ik.start import declare_start, pose_source
 from pkm_dynamics.ros.ik.stops import StopSupervisor
 
 _POLL_PERIOD = 0.01
@@ -37,18 +38,25 @@ class IkNode(RobotNode):
     def __init__(self) -> None:
         super().__init__("ik_node")
         settings = declare_settings(self)
-        with_efforts = self.parameter(
-            "trajectory_efforts", False, "Put efforts into actuator_trajectory."
-        )
+        start = declare_start(self)
+        with_efforts = settings.trajectory_efforts
         self._planner = PlannerProcess(self.robot_file, self.geometry, with_efforts)
+        self._controller = ControllerTopics(self, self._ros_time_at, with_efforts)
         self._player = player = Player(
-            self.compiled, self._planner, listener=self, clock=self._ros_time, settings=settings
+            self.compiled,
+            self._planner,
+            listener=self,
+            clock=self._ros_time,
+            settings=settings,
+            controller=self._controller,
+            monitor=start.monitor,
+            steady_clock=controllers_steady_clock(self),
         )
-        self._start = declare_start(self, player, settings.enforce_limits)
+        self._start = pose_source(self, player, start, settings.enforce_limits)
         self.conditioning(player.executor.joints)  # compiles before the first joint state
 
-        self._outputs = Outputs(self, player.executor, with_efforts)
-        self._stops = StopSupervisor(self, player, self._outputs, self._start)
+        self._outputs = Outputs(self)
+        self._stops = StopSupervisor(self, player)
         self._inputs = Inputs(self, player, self._stops.rejection_reason)
         self.create_subscription(Float64MultiArray, "active_load", self._on_load, LATCHED)
         keep_load_notes(self)
@@ -57,7 +65,11 @@ class IkNode(RobotNode):
 
     def wind_down(self) -> bool:
         """Brake, and return whether the robot has come to rest."""
-        return self._stops.wind_down()
+        if not self._stops.wind_down():
+            return False
+        self._controller.flush()
+        self._outputs.flush()
+        return True
 
     def destroy_node(self) -> None:
         """End the planning process too. rclpy may call this on a node that failed to start."""
@@ -112,17 +124,27 @@ class IkNode(RobotNode):
         self.complain(_REFUSED, reason)
 
     def servoed(self, plan: Plan | None, obstacle: str) -> None:
-        """Publish the new segment, and say what is in the way."""
-        if plan:
-            self._outputs.publish_segment(plan)
+        """Say what is in the way."""
         if obstacle:
             self.caution("Halting", f"short of {obstacle}.")
         else:
             self.warning = None
 
+    def braking(self, plan: Plan) -> None:
+        """Show the path of a stop."""
+        self._outputs.publish_stop(plan)
+
+    def halted(self, reason: str) -> None:
+        """Report the stop, and keep commands from before it from moving the robot."""
+        self._stops.reject_commands_in_transit()
+        self.complain("Stopped", reason)
+
+    def warned(self, headline: str, detail: str) -> None:
+        """Log and report the warning."""
+        self.caution(headline, detail)
+
     def abandoned(self, reason: str) -> None:
         """Make a controller stand too, and report that the robot should have moved."""
-        self._outputs.streamer.end()
         self._stops.halt(reason)
         self.complain("Motion abandoned", reason)
 
@@ -135,15 +157,17 @@ class IkNode(RobotNode):
     def _ros_time(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
+    def _ros_time_at(self, t: float) -> int:
+        return self._player.executor.clock.reading_at(t)
+
     def _tick(self) -> None:
         if sample := self._player.tick():
             nanoseconds, state = sample
             self._outputs.publish_sample(nanoseconds, state)
 
     def _poll(self) -> None:
-        self._stops.poll()
+        self._controller.note_spin()
         self._player.poll()
-        self._outputs.poll()
         if not self._player.started:
             self._start_if_ready()
 
@@ -152,7 +176,6 @@ class IkNode(RobotNode):
         if self._planner.busy or not self._start.try_to_place():
             return
         self._player.start()
-        self._stops.poll()
         self.get_logger().info(f"{self.robot.name} is ready.")
         self.report()
         self._player.poll()

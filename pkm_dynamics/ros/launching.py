@@ -6,6 +6,8 @@ From the weakest to the strongest, a parameter's value comes from an argument's 
 
 from __future__ import annotations
 
+import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.resources import find_robot, share_directory
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.ros.parameter_file import ParameterFile
+from pkm_dynamics.ros.tether import tether_prefix
 
 # Each argument has a default and a description.
 _COMMON = {
@@ -44,6 +47,40 @@ _NUMBERS = ("rate", "time_scale", "mass_scale")
 _FLAGS = ("enforce_limits", "feedforward", "use_sim_time")
 _ESSENTIAL = ("ik_node", "fk_node", "dynamics_node")
 """The other nodes are useless without these, so their refusal to start ends the launch."""
+_GUARD_KILLED_AFTER = "60"
+"""The seconds that the launch leaves manager_guard after SIGTERM: more than it ever waits."""
+
+
+def tethered(context: Any, label: str) -> dict[str, Any]:
+    """Return the options with which a `Node` ends when the launch dies, as it does of SIGTERM.
+
+    `label` names the process in the log, which would otherwise go by the prefix. There are no
+    options if the user has given `--launch-prefix`, which a prefix of ours would hide.
+    """
+    if context.launch_configurations.get("launch-prefix"):
+        return {}
+    return {"prefix": shlex.join(tether_prefix()), "exec_name": label}
+
+
+def guarded(context: Any, namespace: str = "", use_sim_time: bool = False) -> dict[str, Any]:
+    """Return the options with which a controller manager's `Node` outlasts the machine's motion.
+
+    `namespace` is that of ik_node, within any that the launch has pushed.
+    """
+    guard = [sys.executable, "-m", "pkm_dynamics.ros.manager_guard"]
+    guard += ["--namespace", "/" + _whole_namespace(context, namespace).strip("/")]
+    if use_sim_time:
+        guard.append("--sim-time")
+    return {
+        "prefix": shlex.join([*tether_prefix(), *guard, "--"]),
+        "exec_name": "ros2_control_node",
+        "sigkill_timeout": _GUARD_KILLED_AFTER,
+    }
+
+
+def _whole_namespace(context: Any, namespace: str) -> str:
+    outer = context.launch_configurations.get("ros_namespace", "")
+    return namespace if namespace.startswith("/") else f"{outer}/{namespace}"
 
 
 class _Default(TextSubstitution):
@@ -59,15 +96,14 @@ class _Default(TextSubstitution):
 class Launch:
     """The values of a launch file's arguments, and the nodes that they ask for."""
 
-    def __init__(self, values: dict[str, str], defaulted: set[str], outer_namespace: str) -> None:
+    def __init__(self, values: dict[str, str], defaulted: set[str], context: Any) -> None:
         """`defaulted` names the arguments that the user did not give."""
         self._values = values
         self._defaulted = defaulted
+        self._context = context
         self._description = read_description(find_robot(values["robot"]))
         self._config = share_directory() / "config" / "ros"
-        namespace = values["namespace"]
-        is_absolute = namespace.startswith("/")
-        self._namespace = namespace if is_absolute else f"{outer_namespace}/{namespace}"
+        self._namespace = _whole_namespace(context, values["namespace"])
         self._files = [ParameterFile(self._config / "nodes.yaml")]
         if values["params"]:
             self._files.append(ParameterFile(Path(values["params"]).expanduser()))
@@ -153,6 +189,7 @@ class Launch:
             parameters=[{name: _verbatim(value) for name, value in values.items()}],
             remappings=list(remap.items()),
             output="screen",
+            **tethered(self._context, executable),
             **more,
         )
 
@@ -182,6 +219,6 @@ def describe(
         known = context.launch_configurations
         values = {name: known[name] for name in arguments}
         defaulted = {name for name, default in defaults.items() if default.used}
-        return nodes(Launch(values, defaulted, known.get("ros_namespace", "")))
+        return nodes(Launch(values, defaulted, context))
 
     return LaunchDescription([*declared, OpaqueFunction(function=start)])

@@ -95,7 +95,11 @@ def test_launch_file_wires_the_controllers(oddly_named, monkeypatch):
     for argument in declared:
         argument.execute(context)
     assert context.launch_configurations["robot"] == str(file)
-    _, _, *spawners = start.execute(context)
+    description, manager, *spawners = start.execute(context)
+    for node in (description, manager, *spawners):
+        prefix = perform_substitutions(context, node.process_description.prefix)
+        assert "tether.py" in prefix
+        assert ("manager_guard" in prefix) == (node is manager)
     lines = [[perform_substitutions(context, w) for w in node.cmd[1:-1]] for node in spawners]
     assert {line[0]: (line[-1], "--inactive" in line) for line in lines} == {
         "joint_state_broadcaster": ("--remap ~/joint_states:=actuator_states", False),

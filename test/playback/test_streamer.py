@@ -8,12 +8,27 @@ from scipy.spatial import cKDTree
 import pkm_dynamics as pkm
 from checks import HOME_Z, driven, near
 from pkm_dynamics.planning.motions import plan_waypoints
-from pkm_dynamics.playback.streamer import ActuatorKnots, ControllerStreamer
+from pkm_dynamics.playback.knots import ActuatorKnots
+from pkm_dynamics.playback.streamer import ControllerStreamer
 from stepped import SteppedPlayer
 
 
 def spline(knots):
     return BPoly.from_derivatives(knots.t, np.stack(knots[1:4], axis=1))
+
+
+def streamer_of(stepped, plan, is_stop=False):
+    knots = ActuatorKnots.of(stepped.compiled.mechanism, plan).thinned(with_efforts=False)
+    executor = stepped.player.executor
+    return ControllerStreamer(stepped.compiled, executor, plan.timeline, knots, False, is_stop)
+
+
+def take_due(streamer):
+    if not streamer.is_due:
+        return None
+    window = streamer.cut()
+    streamer.note_sent(window)
+    return window
 
 
 def circling(robot, seconds, turns, delay=0.0):
@@ -30,9 +45,7 @@ def circling(robot, seconds, turns, delay=0.0):
     stepped.player.submit(planning)
     stepped.run(0.02)
     samples = ActuatorKnots.of(stepped.compiled.mechanism, plans[0])
-    streamer = ControllerStreamer(stepped.compiled, stepped.player.executor, with_efforts=False)
-    streamer.begin(samples.thinned(with_efforts=False))
-    return stepped, streamer, samples
+    return stepped, streamer_of(stepped, plans[0]), samples
 
 
 def test_thinning_keeps_its_tolerances(irsbot2):
@@ -52,7 +65,7 @@ def test_windows_give_the_motion_and_each_ends_at_rest_on_the_path(irsbot2):
     path, windows = cKDTree(spline(samples)(fine)), []
     while stepped.player.seconds_left:
         now = stepped.player.executor.now
-        if window := streamer.take_due():
+        if window := take_due(streamer):
             assert window.timed
             assert window.knots.t[0] >= now
             windows.append(window.knots)
@@ -61,7 +74,7 @@ def test_windows_give_the_motion_and_each_ends_at_rest_on_the_path(irsbot2):
             near(command(now), stepped.states[-1].position[driven(irsbot2)], 0, 2e-6)
         stepped.run(0.02)
     assert len(windows) > 4
-    assert streamer.take_due() is None
+    assert take_due(streamer) is None
     for knots in windows:
         assert len(knots.t) < 320
         assert np.diff(knots.t).min() > 1e-6
@@ -77,13 +90,12 @@ def test_a_controller_accepts_each_stop_however_late(irsbot2, delay, wait):
     stepped, streamer, _ = circling(irsbot2, 2, 1, delay)
     stepped.run(wait)
     moving = stepped.player.state == "moving"
-    streamer.begin(
-        ActuatorKnots.of(stepped.compiled.mechanism, stepped.player.stop()).thinned(False),
-        is_stop=True,
-    )
+    stepped.player.stop()
+    [(plan,)] = stepped.events["braking"]
+    streamer = streamer_of(stepped, plan, is_stop=True)
     sent = []
     for _ in range(50):
-        if window := streamer.take_due():
+        if window := take_due(streamer):
             sent.append(window.knots)
             assert window.timed == moving
             start = stepped.player.executor.now if window.timed else 0.0

@@ -26,13 +26,9 @@ def test_the_papers_motion_closes_every_loop_and_has_exact_torques(rig, irsbot2)
     paths = rig.record(Path, "planned_path", LATCHED)
     player = Player(rig, rate=1000.0, trajectory_efforts=True)
     near(player.torques[0].effort, [HOLDING] * 2)
-    for attempt in range(1, 4):  # a machine that stalls shifts the motion against its stamp
-        logged, sender = len(player.ik.log), rig.start("trajectory_node", lead_in=0.0)
-        rig.await_status("ik_node", accepted=attempt, state="idle")
-        rig.await_status("trajectory_node", state="done")
-        if "clock jumped" not in player.ik.log[logged:]:
-            break
-        sender.stop()
+    sender = rig.start("trajectory_node", lead_in=0.0)
+    rig.await_status("ik_node", accepted=1, state="idle")
+    rig.await_status("trajectory_node", state="done")
     near(platform(irsbot2, player.rest()), [0, 0, HOME_Z])
     near(player.torques[-1].effort, [HOLDING] * 2)
     near(max(pose.pose.position.z for pose in paths[-1].poses), HOME_Z + 0.45, 0, 1e-3)

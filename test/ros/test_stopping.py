@@ -17,7 +17,8 @@ from std_srvs.srv import Trigger
 
 from checks import HOME_Z, driven, near
 from pkm_dynamics.ros.common.messages import header, nanoseconds, pose_stamped
-from topics import Player, assert_no_jump, waypoints
+from tools.rig import seconds
+from topics import Player, assert_each_plan_joins_the_last, assert_no_jump, played, waypoints
 
 
 def test_nothing_that_was_sent_before_a_stop_moves_the_robot_and_sigint_brakes(rig, irsbot2):
@@ -30,6 +31,36 @@ def test_a_failed_planner_is_replaced_and_sigterm_brakes(rig, irsbot2):
     player = Player(rig, dynamics=False)
     check_a_frozen_or_dead_planner_is_replaced(rig, player)
     check_a_signal_brakes_first(rig, player, irsbot2, signal.SIGTERM, goal=3)
+
+
+def test_a_controller_plays_on_through_a_stall_and_a_restart(rig, irsbot2):
+    player = Player(rig)
+    player.publisher.publish(waypoints((4, 0.3, 0.2)))
+    rig.until(lambda: max(player.states[-1].velocity) > 0.03, "motion")
+    player.ik.popen.send_signal(signal.SIGSTOP)
+    rig.spin(0.4)
+    player.ik.popen.send_signal(signal.SIGCONT)
+    assert player.stop()
+    player.rest("stopped")
+
+    player.send(waypoints((6, -0.1, 0.1)))
+    rig.until(lambda: any(player.states[-1].velocity), "motion")
+    rig.spin(0.2)
+    player.ik.stop(signal.SIGKILL)
+    rig.spin(0.1)
+    count = len(player.states)
+    rig.start("ik_node", resume_wait=60)
+    rig.until(lambda: len(player.states) > count, "joint states again")
+    goal = player.plans[-1]
+    assert player.stop()
+    rig.until(lambda: player.plans[-1] is not goal, "the stop")
+
+    assert_each_plan_joins_the_last(player.plans)
+    timed = [plan for plan in player.plans if seconds(plan)]
+    for state in [*player.states[::20], player.states[count]]:
+        begun = [plan for plan in timed if seconds(plan) <= seconds(state)] or timed[:1]
+        position, _ = played(begun[-1], seconds(state))
+        near(np.array(state.position)[driven(irsbot2)], position, 0, 1e-5)
 
 
 def check_nothing_that_was_sent_before_a_stop_moves_the_robot(rig, player):

@@ -18,6 +18,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 from trajectory_msgs.msg import (
     JointTrajectory,
+    JointTrajectoryPoint,
     MultiDOFJointTrajectory,
     MultiDOFJointTrajectoryPoint,
 )
@@ -91,6 +92,20 @@ def joint_state(stamp: Time, names: Sequence[str], **arrays: Array) -> JointStat
 def doubles(values: Array) -> array[float]:
     """Return float64 values in the form that a message takes without checking each, for speed."""
     return array("d", values.tobytes())
+
+
+def joint_trajectory(
+    start: int, names: Sequence[str], t: Array, **arrays: Array
+) -> JointTrajectory:
+    """Return a trajectory that starts at a time in nanoseconds, with points `t` seconds later.
+
+    `arrays` are fields of the points, each with shape (points, joints).
+    """
+    points = []
+    for index, seconds in enumerate(t.tolist()):
+        fields = {field: doubles(values[index]) for field, values in arrays.items()}
+        points.append(JointTrajectoryPoint(time_from_start=duration(seconds), **fields))
+    return JointTrajectory(header=header(start), joint_names=names, points=points)
 
 
 def xyz(vector: Any) -> list[float]:

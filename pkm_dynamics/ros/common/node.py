@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -35,6 +36,8 @@ STREAM_DEPTH = 1000
 """The queue depth of the topics that carry every sample: a second's worth at 1 kHz."""
 DIAGNOSTICS_DEPTH = 50
 """The queue depth of `diagnostics`, which all nodes share and which comes in bursts."""
+FLUSH_TIMEOUT = Duration(seconds=0.5)
+"""The longest wait for a topic's subscribers on ending. One of them may have died."""
 
 _REPORT_PERIOD = 0.5
 """The seconds between two reports on `diagnostics`, when nothing happens."""

@@ -20,7 +20,17 @@ from pkm_dynamics.ros.common.node import RobotNode
 from pkm_dynamics.ros.common.spinner import Spinner
 from pkm_dynamics.ros.parameter_file import with_uniform_arrays
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+def ending_signals() -> list[signal.Signals]:
+    """Return the signals on which to wind down. A terminal that closes counts, but for `nohup`."""
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGINT, signal.SIGTERM, *hang_up]
+
+
+def ignore_ending_signals() -> None:
+    """Let no further signal disturb a process that is ending."""
+    for number in ending_signals():
+        signal.signal(number, signal.SIG_IGN)
 
 
 def run(make_node: Callable[[], RobotNode]) -> int:
@@ -38,7 +48,7 @@ def run(make_node: Callable[[], RobotNode]) -> int:
             raise KeyboardInterrupt
 
     try:
-        for number in _SIGNALS:
+        for number in ending_signals():
             signal.signal(number, on_signal)
         _init_ros()
         node = make_node()
@@ -55,8 +65,7 @@ def run(make_node: Callable[[], RobotNode]) -> int:
         if node is not None or not interrupted:
             raise
     finally:
-        for number in _SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
+        ignore_ending_signals()
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()

@@ -6,7 +6,8 @@ Read `../ik_node.py` first. Nothing else imports from here.
     inputs.py      the subscriptions for goals and targets
     commands.py    reads paths, poses and twists from their messages
     planner.py     the second process, which reads and checks goals
-    outputs.py     the publishers
-    start.py       where the robot stands at the start, and the check against its encoders
-    stops.py       the services, and stopping for a fault or a signal
+    controller.py  the publishers for a trajectory controller
+    outputs.py     the other publishers
+    start.py       where the robot stands at the start, and the subscription for its encoders
+    stops.py       the services, and stopping for a signal
 """

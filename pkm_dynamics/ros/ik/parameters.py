@@ -37,6 +37,9 @@ def declare_settings(node: RobotNode) -> Settings:
             "jog_timeout", 0.2, "Brake after this many seconds with no twist.", low=0.02, high=10
         ),
         cartesian_limits=_declare_cartesian_limits(node),
+        trajectory_efforts=node.parameter(
+            "trajectory_efforts", False, "Put efforts into actuator_trajectory."
+        ),
     )
 
 

@@ -33,8 +33,8 @@ from pkm_dynamics.planning.checks import Plan, StartState
 from pkm_dynamics.planning.motions import plan_path, plan_waypoints
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.recordings import without_noise
+from pkm_dynamics.playback.knots import ActuatorKnots
 from pkm_dynamics.playback.planner import Answer, MessageSummary, PlanResult, Refusal, Request
-from pkm_dynamics.playback.streamer import ActuatorKnots
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.node import geometry_hash
@@ -63,14 +63,6 @@ class PathMessage(NamedTuple):
 
     data: bytes
     options: PlanOptions
-
-
-class Announcement(NamedTuple):
-    """What ik_node publishes of a plan. The worker prepares it, to spare the node the time."""
-
-    knots: ActuatorKnots
-    path: bytes
-    """A serialised `Path`, for `planned_path`."""
 
 
 class PlannerProcess:
@@ -260,4 +252,4 @@ class PlannerServer:
         plan = self._plan_last_goal(request.start, request.start_state)
         knots = ActuatorKnots.of(mechanism, plan).thinned(self._with_efforts)
         path = serialize_message(messages.planned_path(mechanism, plan.preview))
-        return PlanResult(plan.timeline, Announcement(knots, path))
+        return PlanResult(plan.timeline, announcement=path, knots=knots)

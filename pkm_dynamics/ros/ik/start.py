@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import time
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 import pkm_dynamics as pkm
+from pkm_dynamics.playback.clock_offset import StreamOffset
 from pkm_dynamics.playback.following_error import FollowingErrorMonitor
 from pkm_dynamics.playback.player import Player
 from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.drive_limits import DriveLimits
 from pkm_dynamics.ros.common.node import LATCHED, NEWEST, RobotNode
+from pkm_dynamics.ros.common.spinner import DatedCallback
 
 _LAST_POSE_WAIT = 0.5
 """Once dynamics_node has been discovered, its last pose comes within this many seconds, if ever."""
 _READING_IGNORED = "Reading ignored"
+_WAITING = "Waiting for the machine"
 
 
 class PoseSource(Protocol):
@@ -26,11 +29,37 @@ class PoseSource(Protocol):
     def try_to_place(self) -> bool:
         """Put the player where it is to start, and return True, once that is known."""
 
-    def poll_fault(self) -> str:
-        """Return why the machine must not be moved now, or "" if it may. Call this often."""
 
-    def take_pose(self) -> None:
-        """Put the player where the machine stands, or raise to say why not."""
+class StartSettings(NamedTuple):
+    """The parameter `start_from`, and those that go with it."""
+
+    resume_wait: float
+    monitor: FollowingErrorMonitor | None
+    """None unless the start is from the encoders."""
+
+
+class _EarlierMotion:
+    """The motion that an earlier ik_node has left with the controller, which plays it to its end.
+
+    The stamp on `last_joint_states` says when that is. It is zero if there is no such motion.
+    """
+
+    def __init__(self, node: RobotNode) -> None:
+        self._node = node
+        self._ends_at = 0  # in nanoseconds of ROS time
+        node.create_subscription(JointState, "last_joint_states", self._on_last_pose, LATCHED)
+
+    def wait(self) -> bool:
+        """If the motion is not over, say so and return True."""
+        node = self._node
+        seconds = (self._ends_at - node.get_clock().now().nanoseconds) / 1e9
+        if seconds > 0:
+            node.caution(_WAITING, f"its controller plays an earlier motion for {seconds:.1f} s.")
+        return bool(seconds > 0)
+
+    def _on_last_pose(self, message: JointState) -> None:
+        if message.header.frame_id == self._node.geometry:
+            self._ends_at = messages.nanoseconds(message.header.stamp)
 
 
 class FromHome:
@@ -44,20 +73,16 @@ class FromHome:
         self._node = node
         self._player = player
         self._listening_until = time.monotonic() + wait
+        self._earlier_motion = _EarlierMotion(node)
         node.create_subscription(Float64MultiArray, "active_load", self._on_dynamics_node, LATCHED)
         node.create_subscription(JointState, "last_joint_states", self._on_last_pose, LATCHED)
 
     def try_to_place(self) -> bool:
-        """Return whether the wait for a last pose is over."""
-        return time.monotonic() > self._listening_until
-
-    def poll_fault(self) -> str:
-        """Return no fault, since no machine is monitored."""
-        return ""
-
-    def take_pose(self) -> None:
-        """Refuse."""
-        raise pkm.InputError("the encoders are read only with start_from:=encoders.")
+        """Return whether the wait for a last pose is over, and the machine has got there."""
+        if time.monotonic() <= self._listening_until or self._earlier_motion.wait():
+            return False
+        self._node.warning = None
+        return True
 
     def _on_dynamics_node(self, _: Float64MultiArray) -> None:
         self._listening_until = min(self._listening_until, time.monotonic() + _LAST_POSE_WAIT)
@@ -77,49 +102,39 @@ class FromHome:
 
 
 class FromEncoders:
-    """A `PoseSource` that starts where `actuator_states` say, and monitors them from then on."""
+    """A `PoseSource` that starts where `actuator_states` say, and passes them on from then on."""
 
-    def __init__(
-        self, node: RobotNode, player: Player, monitor: FollowingErrorMonitor, enforce_limits: bool
-    ) -> None:
+    def __init__(self, node: RobotNode, player: Player, enforce_limits: bool) -> None:
         self._node = node
         self._player = player
-        self._monitor = monitor
         self._limits = DriveLimits(node.mechanism) if enforce_limits else None
-        node.create_subscription(JointState, "actuator_states", self._on_reading, NEWEST)
+        self._earlier_motion = _EarlierMotion(node)
+        self._offset = StreamOffset()
+        on_reading = DatedCallback(self._on_reading)
+        node.create_subscription(JointState, "actuator_states", on_reading, NEWEST)
 
     def try_to_place(self) -> bool:
         """Put the player where the machine stands. If that is not known yet, warn why."""
+        if self._earlier_motion.wait():  # a machine that stands may only be pausing
+            return False
         try:
-            self.take_pose()
+            self._player.take_pose()
         except pkm.PkmError as refusal:
-            self._node.caution("Waiting for the machine", refusal)
+            self._node.caution(_WAITING, refusal)
             return False
         self._node.problem = None
         self._node.warning = None
         return True
 
-    def poll_fault(self) -> str:
-        """Give the monitor the time and the present command, and return its fault."""
-        self._monitor.advance(self._node.get_clock().now().nanoseconds / 1e9)
-        if not self._player.started:
-            return self._monitor.fault or "the robot is not ready yet."
-        self._monitor.add_command(self._player.executor.joints)
-        return self._monitor.fault
-
-    def take_pose(self) -> None:
-        """Put the player where the machine stands, or raise to say why not."""
-        self._player.stand_at(self._monitor.standing_position())
-        self._monitor.forget_commands()
-
-    def _on_reading(self, message: JointState) -> None:
+    def _on_reading(self, message: JointState, sent: float) -> None:
         node = self._node
+        age = self._offset.observe(sent, time.time()) if sent else 0.0
         try:
             names = node.robot.actuator_names
             reading = messages.pick(message.name, message.position, names, "position")
             if self._limits:
                 self._limits.check([reading])
-            self._monitor.add_reading(reading)
+            self._player.add_reading(reading, messages.nanoseconds(message.header.stamp), age)
         except pkm.PkmError as refusal:
             node.complain(_READING_IGNORED, refusal)
             return
@@ -127,8 +142,8 @@ class FromEncoders:
             node.problem = None
 
 
-def declare_start(node: RobotNode, player: Player, enforce_limits: bool) -> PoseSource:
-    """Declare `start_from` and the parameters that go with it, and return the chosen source."""
+def declare_start(node: RobotNode) -> StartSettings:
+    """Declare `start_from` and the parameters that go with it."""
     start_from = node.parameter(
         "start_from", "home", "home, or encoders for the topic actuator_states."
     )
@@ -142,8 +157,17 @@ def declare_start(node: RobotNode, player: Player, enforce_limits: bool) -> Pose
         "encoder_timeout", 0.25, "Stop after this many seconds with no reading.", low=0.02
     )
     if start_from == "home":
-        return FromHome(node, player, wait)
+        return StartSettings(wait, monitor=None)
     if start_from == "encoders":
         monitor = FollowingErrorMonitor(node.robot, node.mechanism, deviation, timeout)
-        return FromEncoders(node, player, monitor, enforce_limits)
+        return StartSettings(wait, monitor)
     raise pkm.InputError(f"Parameter 'start_from' must be home or encoders, not {start_from!r}.")
+
+
+def pose_source(
+    node: RobotNode, player: Player, settings: StartSettings, enforce_limits: bool
+) -> PoseSource:
+    """Return the source that the settings choose."""
+    if settings.monitor is None:
+        return FromHome(node, player, settings.resume_wait)
+    return FromEncoders(node, player, enforce_limits)

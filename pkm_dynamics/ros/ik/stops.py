@@ -1,4 +1,4 @@
-"""Every way in which ik_node stops the robot, and what may move the robot afterwards."""
+"""Stop the robot on request or for a signal, and decide what may move it afterwards."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ import pkm_dynamics as pkm
 from pkm_dynamics.playback.player import Player
 from pkm_dynamics.playback.stale_commands import StaleCommandFilter
 from pkm_dynamics.ros.common.node import RobotNode
-from pkm_dynamics.ros.ik.outputs import Outputs
-from pkm_dynamics.ros.ik.start import PoseSource
 
 _SHUTTING_DOWN = "ik_node is shutting down."
+_CANNOT_STOP = "Cannot stop; the checked motion goes on"
 _REST_BEFORE_EXIT = 0.1
 """The seconds for which the node publishes the state at rest, so that subscribers get it."""
 _EXIT_SLACK = 1.0
@@ -21,20 +20,15 @@ _EXIT_SLACK = 1.0
 
 
 class StopSupervisor:
-    """The part of ik_node that stops the robot: on request, for a machine's fault or a signal.
+    """The part of ik_node that stops the robot: on request, or for a signal.
 
     It serves `stop` and `take_pose`.
     """
 
-    def __init__(
-        self, node: RobotNode, player: Player, outputs: Outputs, pose_source: PoseSource
-    ) -> None:
+    def __init__(self, node: RobotNode, player: Player) -> None:
         self._node = node
         self._player = player
-        self._outputs = outputs
-        self._pose_source = pose_source
         self._stale_commands = StaleCommandFilter()
-        self._fault = pose_source.poll_fault()
         self._exit_at: float | None = None  # on the steady clock, once a signal has come
         node.create_service(Trigger, "stop", self._on_stop)
         node.create_service(Trigger, "take_pose", self._on_take_pose)
@@ -44,29 +38,24 @@ class StopSupervisor:
         stale = self._stale_commands.rejection_reason(sent)  # which must see every command
         if self._exit_at is not None:
             return _SHUTTING_DOWN
-        return self._fault or stale
+        return self._player.fault or stale
 
-    def poll(self) -> None:
-        """Stop if the machine has a new fault. Call this often."""
-        had_fault = bool(self._fault)
-        self._fault = self._pose_source.poll_fault()
-        if self._fault and not had_fault and self.halt(self._fault):
-            self._node.complain("Stopped", self._fault)
+    def reject_commands_in_transit(self) -> None:
+        """Keep all that has been sent until now from moving the robot."""
+        self._stale_commands.stop()
 
     def halt(self, reason: str) -> bool:
         """Brake, and reject all commands that are in transit. Return whether the robot brakes."""
         player = self._player
-        self._stale_commands.stop()
-        was_moving = bool(player.seconds_left)
+        self.reject_commands_in_transit()
         try:
-            plan = player.stop(reason)
+            under_way = player.stop(reason)
         except pkm.PkmError as refusal:
-            self._node.complain("Cannot stop; the checked motion goes on", refusal)
+            self._node.complain(_CANNOT_STOP, refusal)
             return False
-        # A machine at rest elsewhere would jump if it were told to rest at the commanded pose.
-        machine_is_at_command = player.started and not self._fault
-        if was_moving or machine_is_at_command:
-            self._outputs.publish_stop(plan)
+        if not under_way and player.fault:  # without a fault, it is sent within moments
+            self._node.complain(_CANNOT_STOP, player.fault)
+            return False
         return True
 
     def wind_down(self) -> bool:
@@ -74,16 +63,14 @@ class StopSupervisor:
         now = time.monotonic()
         player = self._player
         if self._exit_at is None:
-            if player.seconds_left or player.pending_goals:
+            if player.has_commands:
                 self.halt(_SHUTTING_DOWN)
                 self._node.get_logger().info(f"At rest in {player.seconds_left:.2f} s.")
+            now = time.monotonic()
             self._exit_at = now + player.seconds_left + _EXIT_SLACK
-        if not (player.seconds_left or self._outputs.streamer.repeating):
+        if player.is_settled:
             self._exit_at = min(self._exit_at, now + _REST_BEFORE_EXIT)
-        if now < self._exit_at:
-            return False
-        self._outputs.flush()
-        return True
+        return now >= self._exit_at
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         response.success = self.halt("the service stop was called.")
@@ -97,14 +84,12 @@ class StopSupervisor:
 
     def _on_take_pose(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
-            if self._player.state not in ("idle", "stopped"):
-                raise pkm.InputError(f"the robot is {self._player.state}, not at rest.")
-            self._pose_source.take_pose()
+            if not self._player.started:
+                raise pkm.InputError("the robot is starting, not at rest.")
+            self._player.take_pose()
         except pkm.PkmError as refusal:
             return Trigger.Response(success=False, message=f"Pose not taken: {refusal}")
-        self._outputs.streamer.end()
         self._node.problem = None
-        self._fault = ""
         response.success = self.halt("the pose was taken afresh.")
         response.message = str(self._node.problem or "Going on from where the machine stands.")
         self._node.report()
