@@ -14,6 +14,7 @@ NODES = (
     "fk_node",
     "simulator_node",
     "controller_node",
+    "drag_node",
 )
 MESSAGES = ("sensor", "trajectory", "visualization", "diagnostic", "nav")
 MJCF = ["mujoco>=3.3.5"]

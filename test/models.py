@@ -215,6 +215,17 @@ ZOO = {
 }
 
 
+def mounted(model, rpy, folder):
+    """Write the robot under a new root, turned by `rpy` together with its gravity."""
+    model.xml.append(
+        '<link name="world"/><joint name="mount" type="fixed"><parent link="world"/>'
+        f'<child link="base"/><origin rpy="{model.text(rpy)}"/></joint>'
+    )
+    gravity = Rotation.from_euler("xyz", rpy).apply(model.file.get("gravity", [0, 0, -9.81]))
+    model.file.pop("task", None)
+    return model.set(gravity=gravity.tolist()).write(folder)
+
+
 def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     assert old in text

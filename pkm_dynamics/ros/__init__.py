@@ -9,6 +9,7 @@ Only this folder imports ROS. Read `fk_node.py` first, which is the smallest who
     trajectory_node.py  sends a file or the demo to ik_node
     simulator_node.py   a simulated plant
     controller_node.py  a PD controller for that plant
+    drag_node.py        sends targets as the platform is dragged in RViz; its parts are in `viewer/`
     manager_guard.py    runs a controller manager, and ends it only once the machine is at rest
     tether.py           makes a process end when its launch does
     launching.py        what the launch files share

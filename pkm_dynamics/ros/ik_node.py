@@ -83,6 +83,7 @@ class IkNode(RobotNode):
         seconds_left = player.seconds_left
         values = {
             **player.counts,
+            "stops": self._stops.count,
             "seconds_left": f"{seconds_left:.3f}" if seconds_left else 0,
             **self.conditioning(player.executor.joints),
         }

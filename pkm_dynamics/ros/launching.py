@@ -6,29 +6,38 @@ From the weakest to the strongest, a parameter's value comes from an argument's 
 
 from __future__ import annotations
 
+import atexit
 import shlex
+import shutil
 import sys
+import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.logging import get_logger
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from pkm_dynamics.errors import InputError
+from pkm_dynamics.errors import InputError, PkmWarning
 from pkm_dynamics.formats.robot_file.reader import read_description
+from pkm_dynamics.formats.urdf.drawable import drawable
 from pkm_dynamics.resources import find_robot, share_directory
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.ros.parameter_file import ParameterFile
 from pkm_dynamics.ros.tether import tether_prefix
+from pkm_dynamics.ros.viewer.rviz_config import rviz_config
+from pkm_dynamics.solver.compiled_robot import load_compiled
 
 # Each argument has a default and a description.
 _COMMON = {
     "robot": ("irsbot2", "A robot file, or irsbot2, irsbot2_compact, delta, stewart or five_bar."),
     "rviz": ("true", "Start RViz."),
+    "rviz_config": ("", "Your own RViz configuration. Empty frames the robot in ours."),
     "namespace": ("", "A namespace for all nodes and topics, TF included."),
     "use_sim_time": ("false", "Follow /clock."),
     "params": ("", "A parameter file that overrides config/ros/nodes.yaml."),
@@ -36,6 +45,7 @@ _COMMON = {
 DRIVING = {
     "rate": ("", "Joint states per second. Empty keeps the parameter file's value."),
     "enforce_limits": ("", "Refuse what breaks the robot's limits. Empty keeps the file's value."),
+    "drag": ("false", "Move the platform with the mouse in RViz, in place of any demo."),
 }
 PLAYING = {
     "demo": ("true", "Start trajectory_node, which repeats a motion."),
@@ -132,13 +142,16 @@ class Launch:
 
     def player(self) -> list[Node]:
         """Return the nodes that play trajectories and find their efforts."""
-        demo = [self.node("trajectory_node", "file", "time_scale")] if self.flag("demo") else []
+        plays = self.flag("demo") and not self.flag("drag")
+        demo = [self.node("trajectory_node", "file", "time_scale")] if plays else []
         ik = self.node("ik_node", "rate", "enforce_limits")
         return [ik, self.node("dynamics_node", "enforce_limits"), *demo]
 
     def viewer(self, joint_states: str = "joint_states") -> list[Node]:
-        """Return robot_state_publisher and, if it is asked for, RViz."""
-        urdf = self._description.urdf
+        """Return robot_state_publisher and, if they are asked for, drag_node and RViz."""
+        urdf = drawable(self._description.urdf, self._description.source)
+        if urdf.left_out:
+            get_logger("pkm_dynamics").warning(urdf.warning)
         own_tf = {"/tf": "tf", "/tf_static": "tf_static"}  # moves TF into the namespace
         publisher = "robot_state_publisher"
         values = {
@@ -148,11 +161,31 @@ class Launch:
         }
         remap = {**own_tf, "joint_states": joint_states}
         nodes = [self._node(publisher, publisher, values, remap)]
+        drag = "drag" in self._values and self.flag("drag")
+        if drag:
+            nodes.append(self.node("drag_node"))
         if self.flag("rviz"):
-            arguments = ["-d", str(self._config / "robot.rviz"), "-f", urdf.root]
+            arguments = ["-d", str(self._rviz_file(urdf.xml, drag))]
             values = self._parameters("rviz2")
             nodes.append(self._node("rviz2", "rviz2", values, own_tf, arguments=arguments))
         return nodes
+
+    def _rviz_file(self, xml: str, drag: bool) -> Path:
+        """Return the user's configuration, or else a temporary one that frames the robot."""
+        if given := self._values["rviz_config"]:
+            file = Path(given).expanduser()
+            if not file.is_file():  # RViz would silently start with another
+                raise InputError(f"The argument 'rviz_config' names no file: {given}")
+            return file
+        get_logger("pkm_dynamics").info("Framing the robot. The first time, that compiles it.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PkmWarning)  # the nodes log them
+            compiled = load_compiled(self._description.source)
+        folder = tempfile.mkdtemp(prefix="pkm-rviz-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        file = Path(folder, "robot.rviz")
+        file.write_text(rviz_config(compiled, xml, drag=drag), encoding="utf-8")
+        return file
 
     def _parameters(self, node: str, *arguments: str) -> dict[str, Any]:
         """Return the arguments' defaults, overridden by the files, and those by given arguments."""

@@ -120,7 +120,7 @@ class TrajectoryNode(RobotNode):
             self._send()
 
     def _on_motion_status(self, status: DiagnosticStatus) -> None:
-        values = _values(status)
+        values = {entry.key: entry.value for entry in status.values}
         if not values.get("id", "").isdecimal():
             return
         goal_id = int(values["id"])
@@ -141,11 +141,8 @@ class TrajectoryNode(RobotNode):
             self._state = "replaced"
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        for status in message.status:
-            values = _values(status)
-            namespace, _, _ = status.name.rpartition("/")
-            if values.get("role") == "ik_node" and namespace == self.get_namespace().rstrip("/"):
-                self._on_ik_status(values)
+        for values in self.reports_of("ik_node", message):
+            self._on_ik_status(values)
 
     def _on_ik_status(self, values: dict[str, str]) -> None:
         """Prepare to send again what was lost or replaced, unless the robot has been stopped."""
@@ -167,10 +164,6 @@ class TrajectoryNode(RobotNode):
                 self._state = "done"
         elif self._state == "replaced" and ik_state in ("idle", "stopped"):
             self._state = "waiting" if ik_state == "idle" else "done"
-
-
-def _values(status: DiagnosticStatus) -> dict[str, str]:
-    return {entry.key: entry.value for entry in status.values}
 
 
 def main() -> int:

@@ -22,17 +22,6 @@ ROBOTS = {
 ANGLE = st.sampled_from([0.0, np.pi / 2, -np.pi / 2, 1.57, np.pi]) | st.floats(-3, 3)
 
 
-def mounted(model, rpy, folder):
-    """Return the robot under a new root, turned by `rpy` together with its gravity."""
-    model.xml.append(
-        '<link name="world"/><joint name="mount" type="fixed"><parent link="world"/>'
-        f'<child link="base"/><origin rpy="{model.text(rpy)}"/></joint>'
-    )
-    gravity = Rotation.from_euler("xyz", rpy).apply(model.file.get("gravity", [0, 0, -9.81]))
-    model.file.pop("task", None)
-    return pkm.load(model.set(gravity=gravity.tolist()).write(folder))
-
-
 @pytest.fixture(scope="module", params=ROBOTS)
 def upright(request, tmp_path_factory):
     make, stroke = ROBOTS[request.param]
@@ -46,7 +35,7 @@ def upright(request, tmp_path_factory):
 @given(st.tuples(ANGLE, ANGLE, ANGLE))
 def test_turning_a_robot_with_its_gravity_changes_no_effort(upright, tmp_path_factory, rpy):
     (make, motion), turn = upright, Rotation.from_euler("xyz", rpy)
-    robot = mounted(make(), rpy, tmp_path_factory.mktemp("mounted"))
+    robot = pkm.load(models.mounted(make(), rpy, tmp_path_factory.mktemp("mounted")))
     position, orientation = np.split(motion.platform_pose.copy(), [3], axis=1)
     pose = np.hstack([turn.apply(position), (turn * Rotation.from_quat(orientation)).as_quat()])
     columns = dict(zip(POSE, pose.T, strict=True))
@@ -71,7 +60,7 @@ def test_a_planar_robot_on_a_wall(case, file, share):
 
 
 def test_at_gimbal_lock_a_lone_angle_counts_from_home(tmp_path):
-    robot = mounted(models.planar(legs=3), (0, 1.57, 0), tmp_path)
+    robot = pkm.load(models.mounted(models.planar(legs=3), (0, 1.57, 0), tmp_path))
     assert robot.task == ("y", "z", "roll")
     assert any("count from home" in note for note in robot.notes)
     pose = robot.solve(pkm.Trajectory([0], y=0, z=0, roll=0.3)).platform_pose[0]
@@ -80,6 +69,6 @@ def test_at_gimbal_lock_a_lone_angle_counts_from_home(tmp_path):
 
 
 def test_elsewhere_a_lone_angle_is_an_euler_angle(tmp_path):
-    robot = mounted(models.planar(legs=3), (0.4, 0.3, 0), tmp_path)
+    robot = pkm.load(models.mounted(models.planar(legs=3), (0.4, 0.3, 0), tmp_path))
     pose = robot.solve(pkm.Trajectory([0], x=0, y=0, yaw=0.3)).platform_pose[0]
     near(Rotation.from_quat(pose[3:]).as_euler("xyz")[2], 0.3)

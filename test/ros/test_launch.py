@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
+import pkm_dynamics as pkm
 from checks import ROOT, driven, near
 
 if importlib.util.find_spec("launch_ros") is None:
@@ -20,6 +21,17 @@ from sensor_msgs.msg import JointState
 
 PLAYER = ["ik_node", "dynamics_node", "trajectory_node"]
 VIEWER = ["robot_state_publisher", "rviz2"]
+DRAGGING = ["robot_state_publisher", "drag_node", "rviz2"]
+
+
+def nodes_of(file, **arguments):
+    generate = runpy.run_path(str(ROOT / f"launch/{file}.launch.py"))["generate_launch_description"]
+    context, (*declared, start) = LaunchContext(), generate().entities
+    context.launch_configurations.update(arguments)
+    for argument in declared:
+        assert isinstance(argument, DeclareLaunchArgument)
+        argument.execute(context)
+    return start.execute(context)
 
 
 @pytest.mark.parametrize(
@@ -30,16 +42,22 @@ VIEWER = ["robot_state_publisher", "rviz2"]
         ("simulation", {"namespace": "a"}, [*PLAYER, "simulator_node", "controller_node", *VIEWER]),
         ("encoders", {"use_sim_time": "true"}, ["fk_node", *VIEWER]),
         ("machine", {}, [*PLAYER[:2], "fk_node", *VIEWER]),
+        ("irsbot2", {"drag": "true"}, [*PLAYER[:2], *DRAGGING]),
+        ("machine", {"drag": "true"}, [*PLAYER[:2], "fk_node", *DRAGGING]),
     ],
 )
 def test_arguments_choose_the_nodes(file, arguments, expected):
-    generate = runpy.run_path(str(ROOT / f"launch/{file}.launch.py"))["generate_launch_description"]
-    context, (*declared, start) = LaunchContext(), generate().entities
-    context.launch_configurations.update(arguments)
-    for argument in declared:
-        assert isinstance(argument, DeclareLaunchArgument)
-        argument.execute(context)
-    assert [node.node_executable for node in start.execute(context)] == expected
+    assert [node.node_executable for node in nodes_of(file, **arguments)] == expected
+
+
+def test_a_users_rviz_configuration_is_passed_on_as_it_is(tmp_path):
+    own = tmp_path / "own.rviz"
+    with pytest.raises(pkm.InputError, match="rviz_config"):
+        nodes_of("encoders", rviz_config=str(own))
+    own.write_text("Panels: []")
+    *_, rviz = nodes_of("encoders", rviz_config=str(own))
+    assert [word.text for (word,) in rviz.cmd[1:4]] == ["-d", str(own), "--ros-args"]
+    assert own.read_text() == "Panels: []"
 
 
 @pytest.fixture

@@ -5,8 +5,6 @@ from __future__ import annotations
 import os
 import re
 from itertools import pairwise
-from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from pkm_dynamics import bounds
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.export.folder import MARK
 from pkm_dynamics.files import record_input
-from pkm_dynamics.resources import resolve
+from pkm_dynamics.formats.urdf.visuals import local_path
 from pkm_dynamics.spatial.numeric import Array
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
@@ -23,22 +21,28 @@ _MOST_FACETS = 200_000  # that MuJoCo takes from one file
 
 
 def stl_files(address: str) -> list[bytes]:
-    """Return the mesh at a URDF's address in one piece or several; in none if it cannot be read.
+    """Return the mesh at a URDF's address in one piece or several; in none if it cannot be read."""
+    triangles = read_triangles(address)
+    pieces = np.array_split(triangles, len(triangles) // _MOST_FACETS + 1)
+    return [_binary_stl(piece) for piece in pieces if _is_surface(piece)]
 
-    For another format, such as COLLADA, nothing is returned.
+
+def read_triangles(address: str) -> Array:
+    """Return the corners of the STL or OBJ mesh at a URDF's address, with shape (triangles, 3, 3).
+
+    A file that cannot be read has none, and nor has one of another format, such as COLLADA.
     """
+    none = np.zeros((0, 3, 3))
     try:
-        path = resolve(unquote(address) if address.startswith("file:") else address, Path())
+        path = local_path(address)
         read = {".stl": _read_stl, ".obj": _read_obj}.get(path.suffix.lower())
         if read is None or not path.is_file() or os.path.getsize(path) > bounds.MESH_BYTES:
-            return []
+            return none
         record_input(path)
         triangles = read(path.read_bytes())
     except (ModelError, OSError, ValueError, IndexError, OverflowError):
-        return []
-    triangles = triangles[np.all(np.abs(triangles) < 2**30, axis=(1, 2))]
-    pieces = np.array_split(triangles, len(triangles) // _MOST_FACETS + 1)
-    return [_binary_stl(piece) for piece in pieces if _is_surface(piece)]
+        return none
+    return triangles[np.all(np.abs(triangles) < 2**30, axis=(1, 2))]
 
 
 def _read_stl(data: bytes) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from pkm_dynamics.description import Urdf
 from pkm_dynamics.files import record_input
 from pkm_dynamics.formats.xml.elements import add_visual, numbers_in, spelt, tagged
-from pkm_dynamics.resources import Packages, installed
+from pkm_dynamics.resources import Packages, installed, resolve
 from pkm_dynamics.spatial.numeric import Array, frame_about
 
 # Shape: its attributes, each with its count of numbers.
@@ -23,22 +23,21 @@ _SHAPES = {
     "sphere": {"radius": 1},
     "mesh": {"scale": 3},
 }
-_GREY = np.array([0.6, 0.65, 0.7, 1.0])
+GREY = np.array([0.6, 0.65, 0.7, 1.0])
 # The name of the visuals, and of their material, that stand in for a link's own.
-_STICK = "pkm_stick"
+STICK = "pkm_stick"
 
 
 def make_displayable(robot: Element, urdf: Urdf, folder: Path) -> None:
     """Mend shapes, materials and mesh paths, and draw sticks for links that would not show."""
     links = robot.findall("link")
+    meant_to_show = {link for link in links if link.find("visual") is not None}
     for link in links:
-        link[:] = [part for part in link if part.get("name") != _STICK and _mend_shape(part)]
+        link[:] = [part for part in link if part.get("name") != STICK and _mend_shape(part)]
     if robot.find("link/visual") is None:
         for link in links:
-            for visual in map(deepcopy, link.findall("collision")):
-                visual.tag = "visual"
-                link.append(visual)
-    _mend_materials(robot)
+            show_collisions(link)
+    mend_materials(robot)
     for joint in robot.findall("joint"):
         _mend_extras(joint)
     lost = _locate_files(robot, folder)
@@ -46,9 +45,21 @@ def make_displayable(robot: Element, urdf: Urdf, folder: Path) -> None:
     unseen = []
     for link in links:
         shapes = link.findall("visual/geometry/*")
-        if bare or (shapes and all(shape in lost for shape in shapes)):
+        if bare or ((shapes or link in meant_to_show) and lost.issuperset(shapes)):
             unseen.append(link)
     draw_sticks(unseen, urdf)
+
+
+def show_collisions(link: Element) -> None:
+    """Give a link a visual for each of its collision shapes."""
+    for visual in map(deepcopy, link.findall("collision")):
+        visual.tag = "visual"
+        link.append(visual)
+
+
+def local_path(address: str) -> Path:
+    """Return the file that a mesh or a texture of a displayable <robot> names."""
+    return resolve(unquote(address) if address.startswith("file:") else address, Path())
 
 
 def _mend_shape(part: Element) -> bool:
@@ -76,7 +87,7 @@ def _mend_numbers(element: Element, name: str, count: int) -> bool:
     return numbers is not None
 
 
-def _mend_materials(robot: Element) -> None:
+def mend_materials(robot: Element) -> None:
     """Define each material once, and give each a name and a colour that urdfdom takes."""
     for number, material in enumerate(
         robot.findall("material") + robot.findall("*/visual/material")
@@ -99,7 +110,7 @@ def _mend_materials(robot: Element) -> None:
         if _has_look(material):
             defined.setdefault(material.attrib["name"], material)
         elif material.get("name") not in defined:
-            SubElement(material, "color", rgba=spelt(_GREY))
+            SubElement(material, "color", rgba=spelt(GREY))
 
 
 def _has_look(material: Element) -> bool:
@@ -164,10 +175,10 @@ def draw_sticks(links: list[Element], urdf: Urdf) -> None:
     lengths = [float(np.linalg.norm(tip)) for points in tips.values() for tip in points]
     radius = 0.04 * float(np.median([length for length in lengths if length > 1e-6] or [0.1]))
     for link in links:
-        add_visual(link, np.eye(4), "sphere", {"radius": spelt(1.5 * radius)}, _GREY, _STICK)
+        add_visual(link, np.eye(4), "sphere", {"radius": spelt(1.5 * radius)}, GREY, STICK)
         for tip in tips[link.attrib["name"]]:
             if (length := np.linalg.norm(tip)) > 1e-6:
                 pose = np.eye(4)
                 pose[:3, :3], pose[:3, 3] = frame_about(tip / length), tip / 2
                 sizes = {"radius": spelt(radius), "length": spelt(length)}
-                add_visual(link, pose, "cylinder", sizes, _GREY, _STICK)
+                add_visual(link, pose, "cylinder", sizes, GREY, STICK)

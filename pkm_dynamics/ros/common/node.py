@@ -210,6 +210,16 @@ class RobotNode(Node):
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 
+    def reports_of(self, role: str, message: DiagnosticArray) -> list[dict[str, str]]:
+        """Return the values that a node of this role and of our namespace reports in a message."""
+        reports = []
+        for status in message.status:
+            values = {entry.key: entry.value for entry in status.values}
+            namespace, _, _ = status.name.rpartition("/")
+            if values.get("role") == role and namespace == self.get_namespace().rstrip("/"):
+                reports.append(values)
+        return reports
+
     def _summary(self, state: str, near_singularity: object) -> tuple[bytes, str]:
         """Return the level and the text of the gravest thing that there is to say."""
         if self.problem:

@@ -12,17 +12,22 @@ from visualization_msgs.msg import Marker, MarkerArray
 from pkm_dynamics.description import Joint
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.common.messages import header
+from pkm_dynamics.ros.viewer.framing import drawn_size, towards_camera, view_angles
 from pkm_dynamics.spatial.numeric import Array
 
-# All lengths are in robot sizes, and only set the look.
+# All lengths are in drawn sizes, and only set the look.
 _SHORTEST_ARROW = 0.14  # at zero effort, so that the arrow sticks out of its joint
 _ARROW_GROWTH = 0.25  # from zero to the largest effort
 _SHAFT_DIAMETER = 0.012
 _HEAD_DIAMETER = 0.028
 _HEAD_LENGTH = 0.04
 _TEXT_HEIGHT = 0.04
-_LABEL_OFFSET = np.array([0, -0.3, 0.06])
-"""In root axes at home: towards the default view and a little up, so that no link hides it."""
+_LABEL_ADVANCE = 0.25  # towards the camera as it first stands, so that no link hides the label
+_LABEL_RISE = np.array([0, 0, 0.06])
+
+_DIGITS = 3
+"""Of the largest effort. All labels have as many decimals as that one."""
+_MOST_DECIMALS = 4
 
 # The ends of prismatic legs crowd together. So their labels stay nearer to the leg, and stand
 # back along it, every second label further.
@@ -39,8 +44,10 @@ def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> Mark
 
     `efforts` has shape (actuators,). An arrow has its full length at the effort `largest`.
     """
-    size = mechanism.length
-    label_positions = _label_positions(mechanism)
+    size, label_positions = _layout(mechanism)
+    decimals = int(np.clip(_DIGITS - 1 - np.floor(np.log10(largest)), 0, _MOST_DECIMALS))
+    if largest < 10.0**-decimals:  # as in a model without masses
+        decimals = 0
     markers = []
     for index, joint in enumerate(mechanism.limits.actuators):
         effort = float(efforts[index])
@@ -53,7 +60,7 @@ def effort_markers(mechanism: Mechanism, efforts: Array, largest: float) -> Mark
 
         label = _marker(joint, index, "value", Marker.TEXT_VIEW_FACING, _WHITE)
         # RViz's font lacks the dot of N·m, and draws a space far too wide.
-        label.text = f"{effort:.1f}{joint.unit('effort').replace('·', '')}"
+        label.text = f"{effort:.{decimals}f}{joint.unit('effort').replace('·', '')}"
         label.scale = Vector3(z=_TEXT_HEIGHT * size)
         label.pose.position = label_positions[index]
         markers += [arrow, label]
@@ -67,18 +74,20 @@ def _marker(joint: Joint, index: int, namespace: str, kind: int, colour: ColorRG
 
 
 @cache
-def _label_positions(mechanism: Mechanism) -> list[Point]:
-    """Return where each actuator's label stands, in the frame of its child link."""
-    home_poses = mechanism.description.urdf.poses(mechanism.home)
+def _layout(mechanism: Mechanism) -> tuple[float, list[Point]]:
+    """Return the drawn size, and where each actuator's label stands in its child link."""
+    size = drawn_size(mechanism)
+    in_root = _LABEL_ADVANCE * towards_camera(*view_angles(mechanism)) + _LABEL_RISE
+    home_poses = mechanism.linkage.poses
     positions = []
     for index, joint in enumerate(mechanism.limits.actuators):
         rotation = home_poses[joint.child][:3, :3]
-        offset = rotation.T @ _LABEL_OFFSET
+        offset = rotation.T @ in_root
         if joint.kind == "prismatic":
             setback = _LEG_SETBACK + _LEG_STAGGER * (index % 2)
             offset = _LEG_OFFSET_FRACTION * offset - setback * joint.axis
-        positions.append(_point(mechanism.length * offset))
-    return positions
+        positions.append(_point(size * offset))
+    return size, positions
 
 
 def _point(vector: Array) -> Point:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
@@ -20,7 +22,7 @@ def read_target(mechanism: Mechanism, message: PoseStamped | TwistStamped) -> Ta
     check_frame(mechanism, message.header)
     stamp = nanoseconds(message.header.stamp)
     if isinstance(message, PoseStamped):
-        return PoseTarget(stamp, _pose(message))
+        return PoseTarget(stamp, read_pose(message))
     twist = xyz(message.twist.linear) + xyz(message.twist.angular)
     return TwistTarget(stamp, np.array(twist))
 
@@ -36,13 +38,13 @@ def read_path(mechanism: Mechanism, message: Path) -> Array:
     for row, stamped in enumerate(message.poses, 1):
         try:
             check_frame(mechanism, stamped.header)
-            poses.append(checked_pose(mechanism, _pose(stamped)))
+            poses.append(checked_pose(mechanism, read_pose(stamped)))
         except pkm.InputError as cause:
             raise pkm.InputError(f"row {row}: {cause}") from None
     return np.array(poses)
 
 
-def _pose(message: PoseStamped) -> Array:
-    """Return x, y, z, qx, qy, qz, qw."""
+def read_pose(message: Any) -> Array:
+    """Return x, y, z, qx, qy, qz, qw of a message that has a `pose`."""
     orientation = message.pose.orientation
     return np.array([*xyz(message.pose.position), *xyz(orientation), orientation.w])

@@ -29,6 +29,8 @@ class StopSupervisor:
         self._node = node
         self._player = player
         self._stale_commands = StaleCommandFilter()
+        self.count = 0
+        """How often the robot has been stopped, for any reason."""
         self._exit_at: float | None = None  # on the steady clock, once a signal has come
         node.create_service(Trigger, "stop", self._on_stop)
         node.create_service(Trigger, "take_pose", self._on_take_pose)
@@ -43,6 +45,7 @@ class StopSupervisor:
     def reject_commands_in_transit(self) -> None:
         """Keep all that has been sent until now from moving the robot."""
         self._stale_commands.stop()
+        self.count += 1
 
     def halt(self, reason: str) -> bool:
         """Brake, and reject all commands that are in transit. Return whether the robot brakes."""

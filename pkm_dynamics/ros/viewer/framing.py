@@ -1,0 +1,204 @@
+"""Find how large a robot and its workspace are, and a camera that shows them.
+
+Points have shape (points, 3), and are in metres in the root link.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from pkm_dynamics.description import ANGLES
+from pkm_dynamics.export.mjcf.meshes import read_triangles
+from pkm_dynamics.formats.xml.elements import read_pose
+from pkm_dynamics.formats.xml.text import parse_xml
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.solver.compiled_robot import CompiledRobot
+from pkm_dynamics.solver.solver_state import SolverState
+from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.spatial.numeric import Array, frame_about, unit
+
+_FIELD_OF_VIEW = np.radians(45)
+"""RViz's, from top to bottom. A view that is no taller than wide has at least that much across."""
+_FILL = 0.95
+"""The share of the view that is used, which leaves a border."""
+
+# The view's angles in rad, which only set the look.
+_FRONT = -np.pi / 2  # from -y
+_ASIDE = 0.4  # so that the view has depth
+_LOW_PITCH = 0.25
+_HIGH_PITCH = 0.9
+_FLAT = 0.4
+"""A robot is flat if its thickness is less than this share of its width."""
+
+_STEPS = 20
+_LINEAR_STEP = 0.04
+_ANGULAR_STEP = 0.08
+"""In robot sizes and rad. If nothing else ends a line, it ends at 0.8 sizes or a quarter turn."""
+_SCENERY = 2.0
+"""A shape that reaches more robot sizes from the robot's middle is scenery, such as a floor."""
+_POINT = 1e-6
+"""Points that lie within this many metres have no size."""
+_CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
+
+
+@dataclass(frozen=True, eq=False)
+class Framing:
+    """An orbit camera, and the box that it shows."""
+
+    lower: Array
+    upper: Array
+    yaw: float
+    pitch: float
+    distance: float
+    """From the camera to the `centre`, in m."""
+
+    @property
+    def centre(self) -> Array:
+        """The point at which the camera looks."""
+        return (self.lower + self.upper) / 2
+
+
+def frame_robot(compiled: CompiledRobot, xml: str) -> Framing:
+    """Return the nearest camera that shows the robot throughout its workspace.
+
+    `xml` is the URDF that is drawn.
+    """
+    mechanism = compiled.mechanism
+    shapes = _shape_corners(mechanism, xml)
+    clouds = []
+    for position in (mechanism.home, *_workspace_edge(compiled)):
+        poses = mechanism.description.urdf.poses(position)
+        clouds.append(_skeleton(mechanism, poses))
+        clouds += [_placed(poses[link], corners) for link, corners in shapes]
+    points = np.vstack(clouds)
+    lower = points.min(axis=0)
+    upper = points.max(axis=0)
+
+    yaw, pitch = view_angles(mechanism)
+    camera_axes = frame_about(towards_camera(yaw, pitch), across=np.eye(3)[2])
+    seen = (points - (lower + upper) / 2) @ camera_axes  # to the right, up, towards the camera
+    off_axis = np.abs(seen[:, :2]).max(axis=1)
+    distances = seen[:, 2] + off_axis / (_FILL * np.tan(_FIELD_OF_VIEW / 2))
+    return Framing(lower, upper, yaw, pitch, max(float(distances.max()), drawn_size(mechanism)))
+
+
+def drawn_size(mechanism: Mechanism) -> float:
+    """Return the length to which markers are scaled: the widest span of the joints at home, in m.
+
+    Unlike `Mechanism.length`, it counts the parts that stand still, such as a walker's other legs.
+    """
+    points = _skeleton(mechanism, mechanism.linkage.poses)
+    span = float(np.linalg.norm(points[:, None] - points, axis=-1).max())
+    return span if span > _POINT else mechanism.length
+
+
+def view_angles(mechanism: Mechanism) -> tuple[float, float]:
+    """Return the camera's yaw and pitch in rad, from which no flat robot is seen edge-on."""
+    points = _skeleton(mechanism, mechanism.linkage.poses)
+    offsets = points - points.mean(axis=0)
+    variances, axes = np.linalg.eigh(offsets.T @ offsets)
+    thickness, width, _ = np.sqrt(np.abs(variances))
+    if thickness + _POINT >= _FLAT * width:
+        return _FRONT + _ASIDE, _LOW_PITCH
+    x, y, z = axes[:, 0]  # the normal of its plane
+    if abs(z) > np.hypot(x, y):
+        return _FRONT + _ASIDE, _HIGH_PITCH
+    side = 1.0 if x > y else -1.0  # the one that is nearer to the usual view
+    return float(np.arctan2(side * y, side * x)) + _ASIDE, _LOW_PITCH
+
+
+def towards_camera(yaw: float, pitch: float) -> Array:
+    """Return the unit vector from an orbit camera's focal point to the camera."""
+    return np.array([np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), np.sin(pitch)])
+
+
+def _skeleton(mechanism: Mechanism, poses: dict[str, Array]) -> Array:
+    """Return the points of the joints, the loops and the platform, for the links' (4, 4) poses.
+
+    The root may lie far from the robot. So it is left out, with the joints of a floating base.
+    """
+    description = mechanism.description
+    floating = description.urdf.paths[description.platform] & set(mechanism.outside)
+    links = [joint.child for joint in description.urdf.moving if joint.name not in floating]
+    links += [closure.frames[0] for closure in description.closures]
+    return np.array([poses[link][:3, 3] for link in (*links, description.platform)])
+
+
+def _workspace_edge(compiled: CompiledRobot) -> Iterator[Array]:
+    """Yield the joint values at the ends of straight lines from home, in task coordinates.
+
+    A line ends at a singularity, or where it would take a joint past a limit that holds at home.
+    """
+    mechanism = compiled.mechanism
+    limits = mechanism.limits
+    broken_at_home = limits.broken("position", limits.positions(mechanism.home))
+    solver = stand_at(SolverState(compiled), None)
+    at_home = solver.memory.copy()
+    for step in _task_steps(compiled):
+        solver.memory[:] = at_home
+        reached = mechanism.home
+        for count in range(1, _STEPS + 1):
+            solver.aim(compiled.home_task + count * step)
+            if solver.step():
+                break
+            if (limits.broken("position", limits.positions(solver.joints)) > broken_at_home).any():
+                break
+            reached = solver.joints.copy()
+        yield reached
+
+
+def _task_steps(compiled: CompiledRobot) -> Iterator[Array]:
+    """Yield a step along each axis and diagonal of the task. A quaternion stays as it is."""
+    mechanism = compiled.mechanism
+    platform = mechanism.platform
+    sizes = [_LINEAR_STEP * mechanism.length for name in platform.task if name not in ANGLES]
+    if not platform.rotates_freely:
+        sizes += [_ANGULAR_STEP for name in platform.task if name in ANGLES]
+    for signs in product((-1.0, 0.0, 1.0), repeat=len(sizes)):
+        if 0 < np.count_nonzero(signs) <= 2:
+            step = np.zeros_like(compiled.home_task)
+            step[: len(sizes)] = sizes * unit(np.array(signs))
+            yield step
+
+
+def _shape_corners(mechanism: Mechanism, xml: str) -> list[tuple[str, Array]]:
+    """Return each visual's link, and the corners of a box around the visual in that link."""
+    poses = mechanism.linkage.poses
+    middle = _skeleton(mechanism, poses).mean(axis=0)
+    farthest = _SCENERY * drawn_size(mechanism)
+    shapes = []
+    for link in parse_xml(xml, mechanism.description.source).findall("link"):
+        name = link.attrib["name"]
+        for visual in link.findall("visual"):
+            origin = read_pose(visual.find("origin"), f"link '{name}'")
+            corners = _placed(origin, _bounding_box(visual.findall("geometry/*")[0]))
+            if np.abs(_placed(poses[name], corners) - middle).max() <= farthest:
+                shapes.append((name, corners))
+    return shapes
+
+
+def _bounding_box(shape: Element) -> Array:
+    """Return the corners of a box around a URDF shape. A mesh that we cannot read is a point."""
+
+    def numbers(name: str) -> Array:
+        return np.array(shape.get(name, "1").split(), dtype=float)
+
+    if shape.tag == "box":
+        return _CORNERS * numbers("size") / 2
+    if shape.tag == "sphere":
+        return _CORNERS * numbers("radius")
+    if shape.tag == "cylinder":
+        return _CORNERS * np.r_[numbers("radius"), numbers("radius"), numbers("length") / 2]
+    vertices = read_triangles(shape.attrib["filename"]).reshape(-1, 3) * numbers("scale")
+    if not len(vertices):
+        return np.zeros((1, 3))
+    return np.where(_CORNERS < 0, vertices.min(axis=0), vertices.max(axis=0))
+
+
+def _placed(pose: Array, points: Array) -> Array:
+    return points @ pose[:3, :3].T + pose[:3, 3]
