@@ -22,7 +22,7 @@ from pkm_dynamics.trajectory.names import (
 )
 from pkm_dynamics.trajectory.orientation import has_orientation, orientation
 from pkm_dynamics.trajectory.rates import angular_rates, linear_rates
-from pkm_dynamics.trajectory.smoothing.noise import find_noise
+from pkm_dynamics.trajectory.smoothing.noise import find_noise, find_velocity_step
 from pkm_dynamics.trajectory.trajectory import Trajectory
 
 _LEVELS = ("velocity", "acceleration")
@@ -99,6 +99,12 @@ def warn_of_doubtful_rates(compiled: CompiledRobot, trajectory: Trajectory) -> N
         warn(
             f"{where}{noise} is magnified in the accelerations, so the efforts cannot be trusted. "
             "Pass --smooth, or solve trajectory.smoothed()."
+        )
+    elif step := find_velocity_step(trajectory.elapsed, columns):
+        name, row = step
+        warn(
+            f"{place(trajectory.source, trajectory.t[row])}the velocity of {name} steps, which no "
+            "drive can do, so the efforts there cannot be trusted. To time a path, use `pkm plan`."
         )
 
 

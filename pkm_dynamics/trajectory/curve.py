@@ -6,7 +6,10 @@ acceleration. Times are in seconds.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,10 +47,10 @@ class Curve:
         self.t = t
         self.x = x
         self.duration = float(t[-1])
-        self._lengths = np.diff(t)
-        h = self._lengths[:, None]
+        self.lengths = np.diff(t)
+        h = self.lengths[:, None]
         ends = [np.diff(x, axis=0), h * v[:-1], h * v[1:], h * h * leaving, h * h * arriving]
-        self._coefficients = _HERMITE @ np.stack(ends, axis=1)  # (intervals, 5, coordinates)
+        self.coefficients = _HERMITE @ np.stack(ends, axis=1)  # (intervals, 5, coordinates)
 
     @classmethod
     def resting(cls, x: Array) -> Curve:
@@ -57,9 +60,11 @@ class Curve:
 
     def at(self, t: Array) -> Array:
         """Return the states, (times, 3, coordinates). At a knot, the interval before it counts."""
+        under_way = t <= self.duration
+        if self.duration > 0 and under_way.all():  # the usual case, which a node has at each tick
+            return self._evaluate(t)
         states = np.zeros((len(t), 3, self.x.shape[1]))
         states[:, 0] = self.x[-1]
-        under_way = t <= self.duration
         if self.duration > 0 and under_way.any():
             states[under_way] = self._evaluate(t[under_way])
         return states
@@ -69,7 +74,7 @@ class Curve:
 
         Both are (intervals, coordinates).
         """
-        moved = _SAMPLED_POWERS @ self._coefficients
+        moved = _SAMPLED_POWERS @ self.coefficients
         return self.x[:-1] + moved.min(axis=1), self.x[:-1] + moved.max(axis=1)
 
     def overshoot(self) -> Array:
@@ -79,12 +84,51 @@ class Curve:
         above = high - np.maximum(self.x[:-1], self.x[1:])
         return np.maximum(below, above)
 
+    def jerks(self) -> tuple[Array, Array]:
+        """Return the jerk at each interval's start and at its end: (intervals, coordinates)."""
+        cubed = self.lengths[:, None] ** 3
+        factors = _POWERS * (_POWERS - 1) * (_POWERS - 2)
+        return factors[2] * self.coefficients[:, 2] / cubed, factors @ self.coefficients / cubed
+
+    def piece(self, interval: int) -> Curve:
+        """Return one interval as a curve of its own, which starts at time zero."""
+        ends = slice(interval, interval + 2)
+        coefficients = self.coefficients[interval : interval + 1]
+        return self._rebuilt(self.t[ends] - self.t[interval], self.x[ends], coefficients)
+
+    def with_pieces(self, pieces: Mapping[int, Curve]) -> Curve:
+        """Return the curve with some intervals replaced by curves that have the same ends."""
+        t = []
+        x = []
+        coefficients = []
+        done = 0
+        for i, piece in sorted(pieces.items()):
+            t += [self.t[done:i], self.t[i] + piece.t[:-1]]
+            x += [self.x[done:i], piece.x[:-1]]
+            coefficients += [self.coefficients[done:i], piece.coefficients]
+            done = i + 1
+        return self._rebuilt(
+            np.concatenate([*t, self.t[done:]]),
+            np.concatenate([*x, self.x[done:]]),
+            np.concatenate([*coefficients, self.coefficients[done:]]),
+        )
+
+    def _rebuilt(self, t: Array, x: Array, coefficients: Array) -> Curve:
+        """Return another curve from its polynomials. To fit them again would magnify rounding."""
+        curve = copy(self)
+        curve.t = t
+        curve.x = x
+        curve.lengths = np.diff(t)
+        curve.duration = float(t[-1])
+        curve.coefficients = coefficients
+        return curve
+
     def _evaluate(self, t: Array) -> Array:
-        interval = np.maximum(np.searchsorted(self.t, t) - 1, 0)
-        h = self._lengths[interval, None, None]
+        interval = self.t[1:-1].searchsorted(t)
+        h = self.lengths[interval, None, None]
         u = (t - self.t[interval])[:, None, None] / h
         basis = _FACTORS * u**_EXPONENTS / h**_ORDERS
-        states = basis @ self._coefficients[interval]
+        states = basis @ self.coefficients[interval]
         states[:, 0] += self.x[interval]
         return states
 
@@ -109,11 +153,11 @@ class Timeline:
         if t[0] > last_start:  # the usual case while a motion is played
             return last_curve.at(t - last_start)
         takeovers = [start for start, _ in self.segments[1:]]
-        shares = np.split(t, np.searchsorted(t, takeovers, "right"))
+        shares = pairwise([0, *t.searchsorted(takeovers, "right"), len(t)])
         states = [
-            curve.at(times - start)
-            for (start, curve), times in zip(self.segments, shares, strict=True)
-            if len(times)
+            curve.at(t[first:end] - start)
+            for (start, curve), (first, end) in zip(self.segments, shares, strict=True)
+            if end > first
         ]
         return np.concatenate(states)
 
@@ -134,9 +178,12 @@ class Timeline:
 
     def spans(self, now: float) -> list[tuple[float, float]]:
         """Return the first and last time of each period after `now` in which a curve moves."""
-        takeovers = [*(start for start, _ in self.segments[1:]), np.inf]
-        periods = (
-            (max(start, now), min(start + curve.duration, takeover))
-            for (start, curve), takeover in zip(self.segments, takeovers, strict=True)
-        )
-        return [(first, last) for first, last in periods if last > first]
+        periods = []
+        takeover = np.inf
+        for start, curve in reversed(self.segments):
+            first = max(start, now)
+            last = min(start + curve.duration, takeover)
+            if last > first:
+                periods.append((first, last))
+            takeover = start
+        return periods[::-1]

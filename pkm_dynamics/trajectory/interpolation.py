@@ -45,10 +45,13 @@ def is_evenly_spaced(t: Array) -> bool:
     return bool(np.ptp(np.diff(t)) <= 4 * last_place)  # two steps are made of four times
 
 
-def snapped_to_grid(elapsed: Array, largest_stamp: float) -> Array:
-    """Return an even grid if `elapsed` is one but for its stamps' rounding, or else itself."""
+def snapped_to_grid(elapsed: Array, largest_stamp: float, tick: float = 0.0) -> Array:
+    """Return an even grid if `elapsed` is one but for its stamps' rounding, or else itself.
+
+    The stamps are doubles, and may have been rounded to a `tick` in seconds before.
+    """
     grid = np.linspace(0.0, elapsed[-1], len(elapsed))
-    rounding = 2 * np.spacing(largest_stamp)  # each is the difference of two stamps
+    rounding = tick + 2 * np.spacing(largest_stamp)  # each is the difference of two stamps
     return grid if np.abs(grid - elapsed).max() <= rounding else elapsed
 
 

@@ -16,6 +16,7 @@ NOISY = [
     "encoder_steps",
     "one_glitch",
     "noisy_orientation",
+    "upsampled",
 ]
 SOUND = [
     "repeated_row",

@@ -11,12 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkm_dynamics.spatial.numeric import Array, continuous, unit, unwrap
+from pkm_dynamics.spatial.numeric import Array, continuous, quaternion_rates, unit, unwrap
 from pkm_dynamics.trajectory.interpolation import is_evenly_spaced
-from pkm_dynamics.trajectory.names import ANGLES, POSITION, QUATERNION, RATES
+from pkm_dynamics.trajectory.names import (
+    ACCELERATION,
+    ANGLES,
+    POSITION,
+    QUATERNION,
+    RATES,
+    VELOCITY,
+)
+from pkm_dynamics.trajectory.orientation import orientation
+from pkm_dynamics.trajectory.smoothing.kinks import Kinks, find_kinks, original_samples
 from pkm_dynamics.trajectory.smoothing.roughness import (
     FEWEST_SAMPLES,
+    Noise,
     differences,
+    has_stray_samples,
     noise_in,
     without_glitches,
 )
@@ -24,6 +35,7 @@ from pkm_dynamics.trajectory.smoothing.roughness import (
 # Shares of the peak acceleration.
 _WORTH_SMOOTHING = 1e-3
 _WORTH_A_WARNING = 1e-2
+_WORTH_A_STEP = 0.5  # a lone step in velocity matters if it makes about the peak
 _PROMISED_ACCURACY = 3e-2  # after smoothing; the manual and the warning state it
 
 _LEVER = 0.3  # m; the length that one radian counts as, to compare angles with positions
@@ -44,6 +56,8 @@ scatter this many times as much have drifted, and so had no steady clock."""
 _STEADY_GAIN = 0.9
 """A steady clock replaces the stamps if it leaves less than this share of the roughness."""
 _ROUGHNESS_ORDER = 6  # differences of this order are blind to a quintic, and so to smooth motion
+_SPLINE_SAFETY = 3
+"""Two splines through the same samples share an error that their difference does not show."""
 _END_PARTS = 20
 """One part in this many, at each end, is left out of the error that remains after smoothing."""
 
@@ -73,11 +87,51 @@ def find_noise(t: Array, columns: Mapping[str, Array]) -> str:
     return _describe_noise(t, _without_wrapping(columns))
 
 
+def find_velocity_step(t: Array, columns: Mapping[str, Array]) -> tuple[str, int] | None:
+    """Return a column whose velocity steps, and the row at which it does, if there is one."""
+    sources = [source for source in _sources(columns) if source.order == _ACCELERATION]
+    if len(t) < FEWEST_SAMPLES or not sources:
+        return None
+    values = _without_wrapping(columns)
+    least = _WORTH_A_STEP * _peaks(t, values)[_ACCELERATION]
+    for source in sources:
+        kinks = find_kinks(t, values[source.name], least / source.metres)
+        if kinks.t.size:
+            return source.name, int(np.argmin(np.abs(t - kinks.t[0])))
+    return None
+
+
+def follows_its_rates(t: Array, columns: Mapping[str, Array]) -> bool:
+    """Return whether the poses are the integral of rates that come from a formula.
+
+    Such poses hold no noise, however rough they look: a planned motion may switch its acceleration
+    faster than it is sampled. A rate that is not given counts as zero.
+    """
+    if len(t) < FEWEST_SAMPLES or not _are_computed(t, columns):
+        return False
+
+    def stacked(names: Iterable[str]) -> Array:
+        return np.column_stack([columns.get(name, np.zeros(len(t))) for name in names])
+
+    x = stacked(POSITION)
+    v, w = np.hsplit(stacked(VELOCITY), 2)
+    a, dw = np.hsplit(stacked(ACCELERATION), 2)
+    if (quaternions := orientation(columns)) is not None:
+        q = 2 * _LEVER * continuous(unit(quaternions))  # a quaternion changes by half the angle
+        dq, ddq = quaternion_rates(q, w, dw)
+        x = np.hstack([x, q])
+        v = np.hstack([v, dq])
+        a = np.hstack([a, ddq])
+    peak = max(np.abs(a).max(), _LEAST_PEAK)
+    return not has_stray_samples(t, x, v, a, harmless=_WORTH_A_WARNING * peak)
+
+
 def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
     """Return the times and columns without their noise.
 
-    Glitches are mended first, jittering stamps are then replaced by a steady clock, and what is
-    still noisy is fitted by a smoothing spline. Sound columns and times come back as they are.
+    Glitches and straight lines between slower samples are mended first. Jittering stamps are then
+    replaced by a steady clock, and what is still noisy is fitted by a smoothing spline. Sound
+    columns and times come back as they are.
     """
     given = _without_wrapping(columns) if len(t) >= FEWEST_SAMPLES else {}
     noisy = _noisy_sources(t, given, _WORTH_SMOOTHING)
@@ -86,12 +140,17 @@ def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
     noise = _describe_noise(t, given)
 
     values = dict(given)
-    for source in noisy:
-        values[source.name] = without_glitches(t, values[source.name], source.order)
-    steady = _steady_times(t, values, noisy)
+    errors = {}
+    for source, found in noisy.items():
+        column = values[source.name]
+        if found.filled_in is None:
+            values[source.name] = without_glitches(t, column, source.order)
+        else:
+            values[source.name], errors[source] = _refilled(t, column, found.filled_in, source)
+    steady = _steady_times(t, values, [source for source in noisy if source not in errors])
     if steady is not None:
         t = steady
-    errors = _smooth_in_place(t, values)
+    errors |= _smooth_in_place(t, values)
 
     changed = {name: column for name, column in values.items() if column is not given[name]}
     if not changed.keys().isdisjoint(QUATERNION):
@@ -99,6 +158,24 @@ def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
         changed.update(zip(QUATERNION, quaternions.T, strict=True))
     warning = _accuracy_warning(errors, _peaks(t, values))
     return Denoised(t, {**columns, **changed}, noise, warning)
+
+
+def _refilled(t: Array, column: Array, kinks: Kinks, source: _Source) -> tuple[Array, float]:
+    """Return a spline in the place of straight lines, and its acceleration's error in metres.
+
+    That error is what the slower log's noise leaves, or what its samples are too few to resolve.
+    """
+    from scipy.interpolate import make_interp_spline  # SciPy is slow to import
+
+    times, samples = original_samples(t, column, kinks)
+    log = {source.name: samples}
+    errors = _smooth_in_place(times, log) if len(times) >= FEWEST_SAMPLES else {}
+    spline = make_interp_spline(times, log[source.name], k=5)
+    cubic = make_interp_spline(times, log[source.name], k=3)
+    margin = len(times) // _END_PARTS + 1
+    inner = times[margin:-margin]
+    unresolved = _SPLINE_SAFETY * source.metres * np.abs(spline(inner, 2) - cubic(inner, 2)).max()
+    return spline(t), max([unresolved, *errors.values()])
 
 
 def _smooth_in_place(t: Array, values: dict[str, Array]) -> dict[_Source, float]:
@@ -167,8 +244,8 @@ def _peaks(t: Array, values: Mapping[str, Array]) -> dict[int, float]:
     return peaks
 
 
-def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, float]:
-    """Return the sources whose noise adds more than `share` to a peak, with that noise's size."""
+def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, Noise]:
+    """Return the sources whose noise adds more than `share` to a peak, with that noise."""
     sources = _sources(values)
     if not any(source.order for source in sources):  # every rate is given
         are_smooth = all(_is_smooth(values[source.name], share) for source in sources)
@@ -181,7 +258,7 @@ def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[
         harmless = share * peaks[source.level] / source.metres
         noise = noise_in(t, column, source.order, harmless)
         if noise.in_derivative > harmless and not _are_waypoints(t, column, noise.size, source):
-            found[source] = noise.size
+            found[source] = noise
     return found
 
 
@@ -255,7 +332,13 @@ def _describe_noise(t: Array, values: Mapping[str, Array]) -> str:
     steady = _steady_times(t, values, noisy)
     if steady is not None:
         return f"noise in the time stamps (up to {np.ptp(t - steady) / 2:.2g} s)"
-    return "noise in " + ", ".join(f"{s.name} (up to {size:.2g})" for s, size in noisy.items())
+    return "noise in " + ", ".join(f"{s.name} ({_size(noise)})" for s, noise in noisy.items())
+
+
+def _size(noise: Noise) -> str:
+    if noise.filled_in is None:
+        return f"up to {noise.size:.2g}"
+    return f"straight lines between samples {noise.filled_in.period:.2g} s apart"
 
 
 def _accuracy_warning(errors: Mapping[_Source, float], peaks: Mapping[int, float]) -> str:

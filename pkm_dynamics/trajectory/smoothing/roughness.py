@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.interpolation import is_evenly_spaced
+from pkm_dynamics.trajectory.smoothing.kinks import Kinks, find_kinks
 
 Indices = NDArray[np.intp]
 
@@ -26,6 +27,7 @@ FEWEST_SAMPLES = 16
 
 _NOISE_GAINS = (1.0, 1.2, 3.5)  # of white noise, through 0, 1 or 2 derivatives at unit spacing
 _END_GAIN = 4.0  # the one-sided derivatives at the ends are that much worse
+_QUINTIC_GAIN = 5.8  # the peak acceleration of a quintic that moves one unit in a unit of time
 _WIDESPREAD = 0.25  # noise that shows at this share of the samples is taken to be at all of them
 
 _FEWEST_RESTS = 4  # a quantity that comes to rest less often may just be pausing
@@ -51,6 +53,7 @@ class Noise(NamedTuple):
 
     size: float
     in_derivative: float
+    filled_in: Kinks | None = None  # if it is a slower log that straight lines have filled in
 
 
 class _ZigzagTest(NamedTuple):
@@ -91,6 +94,10 @@ def noise_in(t: Array, values: Array, order: int, harmless: float) -> Noise:
     steps = np.diff(t)
     if rough.max() * _NOISE_GAINS[order] * _END_GAIN <= harmless * steps.min() ** order:
         return _NO_NOISE
+    if order == 2 and (kinks := find_kinks(t, values, harmless)).are_throughout:
+        step = float(np.abs(kinks.steps).max())
+        sag = step * kinks.period / 8  # of a chord below its parabola
+        return Noise(sag, step / float(np.median(steps)), kinks)
     zigzags = _zigzags(t, values, order)
     is_widespread = np.mean(zigzags > 0) > _WIDESPREAD
     if order == 0 and not is_widespread:  # a planned rate may chatter here and there
@@ -104,6 +111,27 @@ def noise_in(t: Array, values: Array, order: int, harmless: float) -> Noise:
     if order and is_widespread:
         peak = max(peak, _END_GAIN * np.median(in_derivative))
     return Noise(float(sizes.max()), float(peak))
+
+
+def has_stray_samples(t: Array, x: Array, v: Array, a: Array, harmless: float) -> bool:
+    """Return whether a position lies off the integral of its rates. All are (samples, columns).
+
+    The corrected trapezoidal rule integrates each interval. Its error grows with the roughness of
+    the acceleration, which the rates show. A stray sample adds more than that to one interval, and
+    takes it from the next. It is `harmless` if it adds no more than that acceleration to a curve.
+    """
+    h = np.diff(t)[:, None]
+    misfits = (np.diff(x, axis=0) - h * (v[1:] + v[:-1]) / 2) / h**2 + np.diff(a, axis=0) / 12
+
+    # The accelerations at the samples, with each interval's mean between them.
+    history = np.repeat(a, 2, axis=0)[:-1]
+    history[1::2] = np.diff(v, axis=0) / h
+    bends = np.pad(np.linalg.norm(np.diff(history, 2, axis=0), axis=1), 1)
+    roughness = np.max([bends[:-1:2], bends[1::2], bends[2::2]], axis=0)  # of each interval
+
+    is_unexplained = np.linalg.norm(misfits, axis=1) > roughness + harmless / _QUINTIC_GAIN
+    is_taken_back = np.sum(misfits[1:] * misfits[:-1], axis=1) < 0
+    return bool(np.any(is_unexplained[1:] & is_unexplained[:-1] & is_taken_back))
 
 
 def stair_height(values: Array) -> float:

@@ -8,7 +8,7 @@ import pkm_dynamics as pkm
 from checks import near
 from pkm_dynamics.trajectory.interpolation import derivatives
 from pkm_dynamics.trajectory.names import POSE
-from pkm_dynamics.trajectory.smoothing.noise import denoise, find_noise
+from pkm_dynamics.trajectory.smoothing.noise import denoise, find_noise, find_velocity_step
 
 
 def waves(t):
@@ -107,3 +107,27 @@ def test_noisy_quaternions_that_flip(robots):
     with pytest.warns(pkm.PkmWarning, match="noise in qx"):
         robot.solve(recording)
     near(robot.solve(recording.smoothed()).effort, exact.effort, 0.03)
+
+
+@pytest.mark.parametrize("motion", [waves, move_between_pauses])
+@pytest.mark.parametrize("decimals", [15, 7])
+@pytest.mark.parametrize("logged", [50, 120, 250])
+def test_a_log_that_was_filled_in_by_straight_lines(motion, decimals, logged):
+    t = np.arange(0, 1.2, 1e-3)
+    slow = np.arange(-0.0031, 1.3, 1 / logged)
+    columns = {"x": np.interp(t, slow, motion(slow)[0]).round(decimals)}
+    assert "straight lines" in find_noise(t, columns)
+    result = denoise(t, columns)
+    true = motion(t)[2]
+    error = np.abs(derivatives(t, result.columns["x"])[1] - true)[60:-60].max() / np.abs(true).max()
+    assert error < 0.03 or result.warning
+    if motion is waves:
+        assert error < 0.03
+
+
+def test_a_lone_step_in_velocity_is_warned_of(irsbot2):
+    t = np.arange(0, 0.5, 1e-3)
+    corner = pkm.Trajectory(t, x=0.2 * np.abs(t - 0.2), z=-0.8)
+    with pytest.warns(pkm.PkmWarning, match="t = 0.2 s: the velocity of x steps"):
+        irsbot2.solve(corner)
+    assert find_velocity_step(t, {"x": trapezoid(2 * t)[0]}) is None
