@@ -28,14 +28,16 @@ from pkm_dynamics.planning.path.corners import Corners
 from pkm_dynamics.planning.path.task_vectors import coordinate_scale, curve_states, normalised
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.planning.poses import unmet
+from pkm_dynamics.planning.ringing import without_ringing
 from pkm_dynamics.planning.timing.move import Move, plan_move
 from pkm_dynamics.solver.agreement import check_agreement
 from pkm_dynamics.solver.batch import solve_trajectory
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.solver_state import SolverState
+from pkm_dynamics.solver.solver_state import Options, SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve, Timeline
+from pkm_dynamics.trajectory.interpolation import snapped_to_grid
 from pkm_dynamics.trajectory.names import VELOCITY
 from pkm_dynamics.trajectory.trajectory import Trajectory
 from pkm_dynamics.trajectory.waypoints import Boxes, fit_curve
@@ -53,6 +55,7 @@ _GENTLER_STOPS = (1, 2, 4)
 """The same for the time of a stop. They are few, because a stop has to be planned at once."""
 _MOST_STOP_KNOTS = 2000
 """Bounds the work of planning a long stop."""
+_NANOSECOND = 1e-9
 _LARGEST_SCALE = 0.99
 """A timed path may pass a limit by a thousandth, which the check before playing would refuse."""
 
@@ -65,15 +68,21 @@ def plan_waypoints(
     limits = limits_in_force(mechanism, state.enforce_limits)
     solver = stand_at(SolverState(compiled), state.joints)
     samples, results = solve_trajectory(solver, waypoints, threads=1)
-    check_agreement(mechanism, waypoints, compiled.motion(waypoints.t, results, state.load))
+    rows = compiled.motion(waypoints.t, results, state.load)
+    check_agreement(mechanism, waypoints, rows)
 
     present = normalised(compiled, state.timeline.state_at(start))
     pose, velocity, _ = present
     x, v, a = curve_states(compiled, samples, pose)
     has_velocities = any(name in waypoints.columns for name in VELOCITY)
-    if has_velocities or state.plain_spline:
-        curve = fit_curve(waypoints.t, x, (v, a) if has_velocities else None, present)
+    if has_velocities:
+        curve = fit_curve(_unrounded(waypoints.t), x, (v, a), present)
+        at_first_row = CurveSolver.standing_at(compiled, rows.position[0], Options(state.load))
+        first_row = len(curve.t) - len(waypoints)  # 1 after a lead-in
+        curve = without_ringing(curve, first_row, at_first_row, limits)
         return plan_curve(compiled, curve, start, state, limits)
+    if state.plain_spline:
+        return plan_curve(compiled, fit_curve(waypoints.t, x, None, present), start, state, limits)
 
     speed = np.linalg.norm(velocity / coordinate_scale(compiled))
     braking_time = _PEAK_OVER_MEAN * speed / _DECELERATION
@@ -90,6 +99,14 @@ def plan_waypoints(
             refusals.append(refusal)
             refused_knots = curve.t
     raise refusals[-1]
+
+
+def _unrounded(t: Array) -> Array:
+    """Return even times, if `t` are such but for a message's rounding to nanoseconds.
+
+    Between rows at some kHz, that rounding would show as acceleration.
+    """
+    return t[0] + snapped_to_grid(t - t[0], t[-1], _NANOSECOND)
 
 
 def _without_overshoot(

@@ -11,6 +11,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import pkm_dynamics as pkm
 from pkm_dynamics import bounds
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.node import DIAGNOSTICS_DEPTH, LATCHED, STREAM_DEPTH, RobotNode
 from pkm_dynamics.ros.common.running import run
@@ -59,7 +60,9 @@ class TrajectoryNode(RobotNode):
         if PAYLOAD in trajectory.columns:
             self.get_logger().warning(f"{file}: no message carries {PAYLOAD}, so it is not used.")
         t = lead_in + time_scale * trajectory.elapsed
-        self._message = serialize_message(self._message_for(trajectory, t, time_scale))
+        self._message = serialize_message(
+            trajectory_message(self.robot, self.mechanism, trajectory, t, time_scale)
+        )
         self._duration = float(t[-1])
 
         self._state = "waiting"
@@ -82,25 +85,6 @@ class TrajectoryNode(RobotNode):
     def status(self) -> tuple[str, dict[str, object]]:
         """Return one of the states that the class describes."""
         return self._state, {"sent": self._times_sent}
-
-    def _message_for(
-        self, trajectory: pkm.Trajectory, t: Array, time_scale: float
-    ) -> MultiDOFJointTrajectory:
-        """Return the message that plays the samples at the times `t`, `time_scale` times slower."""
-        if len(t) > bounds.MESSAGE_POINTS or t[-1] > bounds.MESSAGE_SECONDS:
-            raise pkm.InputError(
-                f"{len(t)} points over {t[-1]:g} s are more than one message may hold: "
-                f"{bounds.MESSAGE_POINTS} points and {bounds.MESSAGE_SECONDS:g} s."
-            )
-        motion = self.robot.solve(trajectory)
-        if set(trajectory.columns).isdisjoint(VELOCITY + ACCELERATION):
-            # Bare poses go as they are, so that ik_node fits a curve that starts and ends at rest.
-            return messages.platform_trajectory(self.mechanism, t, motion.platform_pose)
-        velocity = motion.platform_velocity / time_scale
-        acceleration = motion.platform_acceleration / time_scale**2
-        return messages.platform_trajectory(
-            self.mechanism, t, motion.platform_pose, velocity, acceleration
-        )
 
     def _send(self) -> None:
         self._publisher.publish(self._message)
@@ -164,6 +148,24 @@ class TrajectoryNode(RobotNode):
                 self._state = "done"
         elif self._state == "replaced" and ik_state in ("idle", "stopped"):
             self._state = "waiting" if ik_state == "idle" else "done"
+
+
+def trajectory_message(
+    robot: pkm.Robot, mechanism: Mechanism, trajectory: pkm.Trajectory, t: Array, time_scale: float
+) -> MultiDOFJointTrajectory:
+    """Return the message that plays the samples at the times `t`, `time_scale` times slower."""
+    if len(t) > bounds.MESSAGE_POINTS or t[-1] > bounds.MESSAGE_SECONDS:
+        raise pkm.InputError(
+            f"{len(t)} points over {t[-1]:g} s are more than one message may hold: "
+            f"{bounds.MESSAGE_POINTS} points and {bounds.MESSAGE_SECONDS:g} s."
+        )
+    motion = robot.solve(trajectory)
+    if set(trajectory.columns).isdisjoint(VELOCITY + ACCELERATION):
+        # Bare poses go as they are, so that ik_node fits a curve that starts and ends at rest.
+        return messages.platform_trajectory(mechanism, t, motion.platform_pose)
+    velocity = motion.platform_velocity / time_scale
+    acceleration = motion.platform_acceleration / time_scale**2
+    return messages.platform_trajectory(mechanism, t, motion.platform_pose, velocity, acceleration)
 
 
 def main() -> int:

@@ -32,3 +32,21 @@ def test_noise_is_smoothed_with_a_warning(irsbot2, rates, noisy, size):
     t = np.linspace(0.05, 0.95, 2000)
     exact = 0.05 * W**2 * (np.cos(W * t) - np.cos(2 * W * t))
     assert np.abs(timeline.at(t + 1)[:, 2, 0] - exact).max() < 0.03 * np.abs(exact).max()
+
+
+@pytest.mark.parametrize("rate", [250, 1000])
+@pytest.mark.parametrize("fault", ["noise", "rounding", "glitch", "jitter"])
+def test_exact_rates_do_not_hide_faults_in_the_positions(irsbot2, rate, fault):
+    path = {"x": [0.25, 0.25, -0.02, -0.02], "z": [-0.89, -0.8, -0.9, -0.99]}
+    move = irsbot2.plan(path, blend=0.02, max_acceleration=10, rate=rate)
+    assert without_noise(move) == (move, "")
+    t = move.t
+    x = move.columns["x"]
+    noise = np.random.default_rng(0).normal(size=len(t))
+    if fault == "jitter":
+        t = t + 2e-5 * noise
+    else:
+        glitch = 1e-4 * (np.arange(len(t)) == len(t) // 2)
+        x = {"noise": x + 1e-5 * noise, "rounding": x.round(4), "glitch": x + glitch}[fault]
+    _, warning = without_noise(pkm.Trajectory(t, **{**move.columns, "x": x}))
+    assert "noise in" in warning

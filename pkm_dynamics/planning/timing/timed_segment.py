@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pkm_dynamics.errors import InputError
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.planning.curve_solver import states_in_time
 from pkm_dynamics.planning.path.segments import PathSegment
 from pkm_dynamics.planning.timing.constraints import PathConstraints
@@ -109,18 +110,24 @@ def _with_use(problem: TimingProblem, segment: PathSegment, time_law: TimeLaw) -
     t = time_law.check_times()
     motion = solve(t)
 
-    # Coulomb friction jumps where a joint reverses, so an effort may peak on either side.
-    limits = problem.limits.unscaled
-    has_friction = np.array([joint.friction > 0 for joint in limits.owners("velocity")])
-    velocity = limits.values("velocity", motion)[:, has_friction]
-    velocity = np.where(np.abs(velocity) > _STANDSTILL, velocity, 0.0)
-    reversals = np.ravel([zero_crossings(t, velocity, shift) for shift in _AROUND_A_REVERSAL])
+    reversals = around_reversals(t, motion, problem.limits.unscaled)
     if reversals.size:
         t = np.union1d(t, reversals)
         motion = solve(t)
 
     s, _, _ = time_law.at(t)
     return TimedSegment(segment, time_law, t, problem.limits.use(motion, segment.speed_at(s)))
+
+
+def around_reversals(t: Array, motion: Motion, limits: JointLimits) -> Array:
+    """Return times on both sides of each reversal of a joint with Coulomb friction.
+
+    That friction jumps there, so an effort may peak on either side. `motion` is sampled at `t`.
+    """
+    has_friction = np.array([joint.friction > 0 for joint in limits.owners("velocity")])
+    velocity = limits.values("velocity", motion)[:, has_friction]
+    velocity = np.where(np.abs(velocity) > _STANDSTILL, velocity, 0.0)
+    return np.ravel([zero_crossings(t, velocity, shift) for shift in _AROUND_A_REVERSAL])
 
 
 def _overuse(timed: TimedSegment) -> Array:
