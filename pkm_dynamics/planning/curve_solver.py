@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pkm_dynamics.dynamics.loads import Load
-from pkm_dynamics.planning.path.task_vectors import TaskStates, task_states
+from pkm_dynamics.planning.path.task_vectors import task_states
 from pkm_dynamics.solver.batch import solve_samples
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion
@@ -130,14 +130,25 @@ class CurveSolver:
 
     def solve_reachable(self, t: Array, states: Array) -> Motion:
         """Return the motion through `states`, up to the first that fails. `t` is in seconds."""
-        motion, _ = self._until_failure(t, task_states(self.compiled, states))
-        return motion
+        results, _ = self._until_failure(np.column_stack([t, *task_states(self.compiled, states)]))
+        return self.compiled.motion(t[: len(results)], results, self.load)
 
-    def solve_reachable_poses(self, poses: Array) -> RestingPoses:
-        """Return the robot at rest at `poses`, up to the first that fails."""
+    def solve_reachable_poses(self, poses: Array, chosen: list[int] | None = None) -> RestingPoses:
+        """Return the robot at rest at `poses`, or at the `chosen` ones, up to the first that fails.
+
+        Near a singularity the solver takes short strides, and may run out of evaluations on the
+        way to a chosen pose that is within reach. It is then led there through all the others.
+        """
         still = np.zeros((len(poses), len(self.compiled.mechanism.task_variables)))
-        task = TaskStates(poses, still, still)
-        return RestingPoses(*self._until_failure(np.zeros(len(poses)), task))
+        samples = np.column_stack([np.zeros(len(poses)), poses, still, still])
+        results, margins = self._until_failure(samples if chosen is None else samples[chosen])
+        if chosen is not None and len(results) < len(chosen):
+            results, margins = self._until_failure(samples)
+            reached = [i for i in chosen if i < len(results)]
+            results = results[reached]
+            margins = margins[reached]
+        motion = self.compiled.motion(np.zeros(len(results)), results, self.load)
+        return RestingPoses(motion, margins)
 
     def _go_on(
         self, t: Array, states: Array, clock: Array | None = None, detours: bool = False
@@ -149,12 +160,11 @@ class CurveSolver:
         results = solve_samples(self._solver, samples, t, threads=1, detours=detours)
         return self.compiled.motion(t, results, self.load)
 
-    def _until_failure(self, t: Array, task: TaskStates) -> tuple[Motion, Array]:
-        """Return the motion up to the first failure, and its singularity margins."""
+    def _until_failure(self, samples: Array) -> tuple[Array, Array]:
+        """Return the rows of results up to the first failure, and its singularity margins."""
         solver = self._solver
         solver.memory[:] = self._start
-        solver.aim(task.position[0])
-        samples = np.column_stack([t, *task])
+        solver.aim(samples[0, 1 : 1 + len(solver.goal)])  # a sample begins with its time
         results = np.empty((len(samples), solver.row.size))
         margins = np.empty(len(samples))
         solved = 0
@@ -165,4 +175,4 @@ class CurveSolver:
             results[solved] = solver.row
             margins[solved] = solver.margin
             solved += 1
-        return self.compiled.motion(t[:solved], results[:solved], self.load), margins[:solved]
+        return results[:solved], margins[:solved]

@@ -299,3 +299,29 @@ def test_weak_drives_keep_their_limits_and_still_arrive(tmp_path, velocity, effo
     near(stepped.run(6), [0.05, 0, 0])
     motion = stepped.check()
     assert max(np.abs(motion.velocity).max() / velocity, np.abs(motion.effort).max() / effort) > 0.8
+
+
+@pytest.mark.parametrize("name", ["irsbot2", "five_bar", "delta", "stewart"])
+def test_it_goes_back_from_wherever_a_target_out_of_reach_has_left_it(robots, name):
+    robot = robots(name)
+    size = compiled_of(robot).mechanism.length
+    in_task = [axis in robot.task for axis in "xyz"]
+    directions = np.random.default_rng(0).normal(size=(4, 3)) * in_task
+    # Each of these ends close to an input singularity, where the solver takes short strides.
+    known = {"irsbot2": [[0.19, 0, 0.89]], "five_bar": [[-0.0933, 0, -0.1925], [-0.004, 0, 0.41]]}
+    for direction in [*known.get(name, []), *directions]:
+        player = SteppedPlayer(robot)
+        player.go(*1.5 * size * np.divide(direction, np.linalg.norm(direction)))
+        run_to_rest(player)
+        assert player.obstacle
+        player.go()
+        assert np.abs(run_to_rest(player)).max() < 1e-9
+        assert not player.obstacle
+
+
+def run_to_rest(player):
+    for _ in range(100):
+        position = player.run(0.2)
+        if player.player.state == "idle":
+            break
+    return position

@@ -141,7 +141,8 @@ class Envelope:
         allowed = np.clip((1 + present) / 2, _MOVING_USE, _HIGHEST_USE)
         allowed = np.maximum(allowed, present + ROUNDING)
         used = fractions.max(axis=0) / allowed
-        velocity, force = np.split(used, [len(self._limits.velocity)])
+        velocity = used[: len(self._limits.velocity)]
+        force = used[len(velocity) :]
         return LimitUse(velocity.max(), force.max(), self._dynamic_names[int(np.argmax(used))])
 
     def _position_margins(self, motion: Motion) -> Array:

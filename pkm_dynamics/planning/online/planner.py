@@ -158,14 +158,14 @@ class OnlinePlanner:
         states = curve.at(t)
 
         # Static efforts and singularities change slowly, so four poses will do for them.
-        poses = states[[0, len(t) // 3, 2 * len(t) // 3, -1], 0]
-        at_rest = self._solver.solve_reachable_poses(poses)
+        chosen = [0, len(t) // 3, 2 * len(t) // 3, len(t) - 1]
+        at_rest = self._solver.solve_reachable_poses(states[:, 0], chosen)
         if not len(at_rest.motion):
             return _Check(None, None)
         margins = self._envelope.margins(at_rest)
         start_margins = margins[0]
         margins[1:3] += 1 - IN_PASSING  # the robot does not rest at the two inner poses
-        if self._envelope.first_blocked(margins, start_margins).free_count < len(poses):
+        if self._envelope.first_blocked(margins, start_margins).free_count < len(chosen):
             return _Check(None, start_margins)
 
         motion = self._solver.solve_reachable(t, states)
@@ -219,5 +219,5 @@ class OnlinePlanner:
 
 def _sample_times(curve: Curve) -> Array:
     """Return times that are spread over each phase, however short it is, and the end."""
-    in_phases = curve.t[:-1, None] + np.diff(curve.t)[:, None] * _PHASE_SAMPLES
-    return np.r_[in_phases.ravel(), curve.duration]
+    in_phases = curve.t[:-1, None] + curve.lengths[:, None] * _PHASE_SAMPLES
+    return np.append(in_phases, curve.duration)
