@@ -45,14 +45,16 @@ def read_columns(
     subject: str,
     ignored: Collection[str] = (),
     layout: Layout = USUAL,
+    optional: Collection[str] = (),
 ) -> Columns:
     """Return those `wanted` columns that a file or a dict has. Each name maps to its quantity.
 
     A file may have any other columns. A dict may have only the `ignored` ones, since any other
-    is likely misspelt. `subject` opens the messages, as in "A path".
+    is likely misspelt. `subject` opens the messages, as in "A path". In a file, an empty cell
+    of an `optional` column is NaN.
     """
     if isinstance(given, str | os.PathLike):
-        table = read_table(Path(given), wanted, layout=layout)
+        table = read_table(Path(given), wanted, layout=layout, optional=optional)
         return Columns(
             table.columns, os.fspath(given), table.lines, table.unread, table.units, table.found
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -68,10 +68,13 @@ def _has_only_numerals(lines: list[str], separator: str) -> bool:
     return not any(block.encode().translate(None, delete=allowed) for block in blocks)
 
 
-def read_carefully(header: Header, lines: list[str], with_gaps: bool = False) -> Rows:
+def read_carefully(
+    header: Header, lines: list[str], with_gaps: bool = False, optional: Collection[str] = ()
+) -> Rows:
     """Return the rows of any dialect, or refuse them with the line and column at fault.
 
     If `with_gaps`, an empty cell or a "nan" is read as NaN, and a row with no time is left out.
+    An empty cell of an `optional` column is always read as NaN.
     """
     reader = _CellReader(header)
     values = {name: array("d") for name in header.column_of}
@@ -84,7 +87,8 @@ def read_carefully(header: Header, lines: list[str], with_gaps: bool = False) ->
         if with_gaps and MISSING.fullmatch(cells[header.column_of["t"]]):
             continue
         for name, column in header.column_of.items():
-            if with_gaps and MISSING.fullmatch(cells[column]):
+            is_left_blank = name in optional and not cells[column].strip()
+            if is_left_blank or (with_gaps and MISSING.fullmatch(cells[column])):
                 values[name].append(np.nan)
                 continue
             if name == "t":

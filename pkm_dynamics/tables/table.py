@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -34,17 +34,23 @@ class Table:
 
 
 def read_table(
-    path: Path, wanted: Mapping[str, str], *, with_steps: bool = False, layout: Layout = USUAL
+    path: Path,
+    wanted: Mapping[str, str],
+    *,
+    with_steps: bool = False,
+    layout: Layout = USUAL,
+    optional: Collection[str] = (),
 ) -> Table:
     """Return those `wanted` columns that a file has. Each name maps to a quantity of `UNITS`.
 
     If `t` is wanted, the file must have it, it must increase, and a repeated row counts once.
     If not, every row counts and `elapsed` is empty. `with_steps` keeps rows that share a time but
-    differ, unless they look like the stamps of a coarse clock.
+    differ, unless they look like the stamps of a coarse clock. An empty cell of an `optional`
+    column is NaN.
     """
     lines = _read_lines(path)
     header = Header(path, wanted, lines, layout)
-    rows = read_plain(header, lines) or read_carefully(header, lines)
+    rows = read_plain(header, lines) or read_carefully(header, lines, optional=optional)
     table = _in_si_units(header, rows)
     return _with_increasing_times(header, table, with_steps) if "t" in wanted else table
 

@@ -7,6 +7,10 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+import numpy as np
+
+from pkm_dynamics.spatial.numeric import Array
+
 LONGEST_HEADING = 300
 """Only so many characters of a heading are matched, which bounds the time that patterns take."""
 
@@ -71,6 +75,11 @@ UNITS: dict[str, dict[str, float]] = {
 }
 """For each quantity, the SI value of each unit in the spelling of `plain_unit`."""
 
+_FINEST_STEP = 1e-7
+"""In SI units. Rounding to finer steps than this is not looked for."""
+_ON_A_STEP = 1e-6
+"""A number that is this share of a step from a multiple of it is that multiple, in binary."""
+
 _TIME_NAMES = ("time", "timestamp")
 _BRACKETED = re.compile(r"(?P<name>.+?)[\s_]*[\[({](?P<unit>[^\[({]*)[\])}]")  # x [mm], x_(mm)
 _BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/_\s]\s*")  # x in mm, x / mm, x_mm
@@ -82,6 +91,19 @@ def plain_unit(text: str) -> str:
     for word, symbol in _SYMBOLS.items():
         text = re.sub(word, symbol, text)
     return re.sub(r"[\s^*·⋅.()\[\]{}]", "", text).replace("/s/s", "/s2")
+
+
+def resolution(values: Array, quantity: str) -> float:
+    """Return the last decimal place that SI `values` were written to, in SI units, or else zero.
+
+    Each unit of the `quantity` is tried, so it does not matter who has converted the values.
+    """
+    steps = (scale / 10**decimals for scale in UNITS[quantity].values() for decimals in range(8))
+    for step in sorted({step for step in steps if step >= _FINEST_STEP}, reverse=True):
+        multiples = values / step
+        if np.abs(multiples - multiples.round()).max() < _ON_A_STEP:
+            return step
+    return 0.0
 
 
 def parse_heading(heading: str, wanted: Mapping[str, str]) -> tuple[str, str] | None:

@@ -13,11 +13,12 @@ import numpy as np
 
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import InputError, PoseError, warn
+from pkm_dynamics.planning.path.rounding import Rounding, rounding_of
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import first_far_away, place, unit_advice
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables.columns import ColumnsLike, read_columns
-from pkm_dynamics.trajectory.names import POSE, POSITION, QUANTITIES
+from pkm_dynamics.trajectory.names import PAYLOAD, POSE, POSITION, QUANTITIES
 from pkm_dynamics.trajectory.orientation import check_quaternions, orientation
 from pkm_dynamics.trajectory.trajectory import Trajectory
 
@@ -32,28 +33,22 @@ _LONGEST_HEADING = 100
 """These bound the time that the search for misspelt columns takes."""
 _SIMILAR = 0.7
 """A heading this similar to a setting's name, by `difflib`, may be a misspelling of it."""
-_DENSE = 64
-"""From this many rows on, round numbers are taken for rounded ones."""
-_ROUNDED_DECIMALS = range(4, 7)
-"""Numbers with fewer decimals were meant as they are. With more, their rounding is negligible."""
-_EXACT = 1e-12
-"""A number this near to a decimal is that decimal, in binary."""
 
 
 @dataclass(frozen=True, eq=False)
 class Corners:
     """The rows of a path, in a robot's task coordinates.
 
-    `points` has the shape (rows, coordinates), and `settings` holds any columns of `SETTINGS`.
-    Messages name the file `source`, and count the rows from `first_row`. `rounding` is how far,
-    in m or rad, a row may lie from the curve that was meant.
+    `points` has the shape (rows, coordinates), and `settings` holds any columns of `SETTINGS`,
+    with NaN for an empty cell. Messages name the file `source`, and count the rows from
+    `first_row`.
     """
 
     points: Array
     settings: Mapping[str, Array] = field(default_factory=dict)
     source: str = ""
     first_row: int = 1
-    rounding: float = 0.0
+    rounding: Rounding = Rounding()  # noqa: RUF009 - it is immutable
 
     def __post_init__(self) -> None:
         for name, values in self.settings.items():
@@ -74,8 +69,15 @@ class Corners:
         return cls(compiled.task_of_pose.map(poses)[0][:, :, 0])
 
     def setting(self, name: str, default: float) -> Array:
-        """Return a column of `SETTINGS`, which holds `default` if it is not given."""
-        return self.settings.get(name, np.full(len(self.points), float(default)))
+        """Return a column of `SETTINGS`, with `default` wherever it is not given.
+
+        A payload stays until a row gives another.
+        """
+        values = self.settings.get(name, np.full(len(self.points), np.nan))
+        if name == PAYLOAD:
+            last_given = np.where(np.isnan(values), 0, np.arange(len(values)))
+            values = values[np.maximum.accumulate(last_given)]
+        return np.where(np.isnan(values), default, values)
 
     def place(self, row: float) -> str:
         """Return the opening of a message about a row's index. A fraction lies between rows."""
@@ -135,7 +137,8 @@ class PathTable:
 
     def __init__(self, path: PathLike) -> None:
         given = path.columns if isinstance(path, Trajectory) else path
-        table = read_columns(given, _COLUMNS, "A path", ignored=QUANTITIES)  # times and rates
+        times_and_rates = QUANTITIES
+        table = read_columns(given, _COLUMNS, "A path", ignored=times_and_rates, optional=SETTINGS)
         self.source = path.source if isinstance(path, Trajectory) else table.source
         self._warn_of_near_misses(table.unread)
         columns = table.values
@@ -146,7 +149,7 @@ class PathTable:
     def corners(self, compiled: CompiledRobot) -> Corners:
         """Return the rows in a robot's task coordinates."""
         points = task_points(compiled, self.pose, self.source)
-        corners = Corners(points, self.settings, self.source, rounding=self._rounding())
+        corners = Corners(points, self.settings, self.source, rounding=rounding_of(self.pose))
         for name in (name for name in POSITION if name in self.pose):
             row = first_far_away(compiled.mechanism, name, self.pose[name])
             if row is not None:
@@ -171,13 +174,3 @@ class PathTable:
                 raise error.with_context(place(self.source, None)) from None
             at = Corners(np.empty(0), source=self.source).place(error.index)
             raise error.with_context(at) from None
-
-    def _rounding(self) -> float:
-        """Return the last decimal place of dense rows, from 1e-4 to 1e-6, or else zero."""
-        values = np.array(list(self.pose.values()))
-        if values.shape[1] < _DENSE:
-            return 0.0
-        for decimals in range(_ROUNDED_DECIMALS.start - 1, _ROUNDED_DECIMALS.stop):
-            if np.abs(values - values.round(decimals)).max() < _EXACT:
-                return 10.0**-decimals if decimals in _ROUNDED_DECIMALS else 0.0
-        return 0.0

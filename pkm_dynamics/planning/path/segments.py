@@ -20,6 +20,14 @@ from pkm_dynamics.trajectory.curve import Curve
 
 _REPEATED = 1e-7
 """A row this near to the one before, in m, repeats it."""
+_NEAR_REPEATS = (1e-3, 1e-4, 1e-5, 1e-6)
+_TINY_SHARE = 0.05
+"""For a curve, rows nearly repeat each other if they lie within one of these sizes, in m, and
+within this share of the steps around them. The smaller sizes serve among dense rows."""
+_UNEVEN_STEPS = 10
+_WIDE_SWING = 0.05
+"""A step that is so many times as long as its neighbour draws a warning, if the curve leaves its
+middle by this share of its length."""
 _COS_REVERSAL = np.cos(np.radians(170))
 """Where the rows turn by more, they turn straight back, and a smooth curve stops."""
 _COS_SLIGHT_TURN = np.cos(np.radians(15))
@@ -84,21 +92,30 @@ class PathSegment:
 
 
 def stops_and_segments(
-    metric: Metric, corners: Corners, options: PlanOptions
+    metric: Metric, corners: Corners, options: PlanOptions, masses: Array
 ) -> Iterator[Stop | PathSegment]:
-    """Yield the parts of a path in order. Each segment lies between two stops."""
+    """Yield the parts of a path in order. Each segment lies between two stops.
+
+    `masses` holds the payload from each row on.
+    """
     # These have an entry for each row.
     all_points = metric.shortest_turns(corners.points)
     dwells = corners.setting("dwell", 0.0)
-    payload_changes = np.r_[False, np.diff(corners.setting("payload_mass", 0.0)) != 0]
+    payload_changes = np.r_[False, np.diff(masses) != 0]
     must_stop = (dwells > 0) | payload_changes
 
     # These have an entry for each distinct row, which stands for the rows that repeat it.
     rows = _distinct_rows(metric, all_points)
+    speeds = corners.setting("speed", np.inf)[rows]
+    if options.curve:
+        is_needed = np.logical_or.reduceat(must_stop, rows)
+        kept, arrivals = _without_near_repeats(metric, all_points[rows], is_needed)
+        rows = rows[kept]
+        speeds = speeds[arrivals]
     next_rows = np.r_[rows[1:], len(all_points)]
     points = all_points[rows]
     s = metric.distances(points)
-    speeds = corners.setting("speed", np.inf)[rows]
+    rounding = metric.rounding_error(corners.rounding)
     blends = np.minimum.reduceat(corners.setting("blend", options.blend), rows)
     is_stop = np.logical_or.reduceat(must_stop, rows)
     is_stop[[0, -1]] = True
@@ -110,6 +127,12 @@ def stops_and_segments(
     else:
         is_corner = shapes.true_corners(metric, points, s, is_stop)
         is_stop |= is_corner & (blends < shapes.ON_PATH)
+        if rounding > shapes.ON_PATH and (is_corner & ~is_stop).any():
+            # Half of a blend is for the rounding, and the other half for cutting the corners.
+            tolerances = np.clip(blends / 2, shapes.ON_PATH, rounding)
+            is_corner = shapes.corners_beyond(metric, points, tolerances, is_stop)
+            s = np.interp(s, s[is_corner], metric.distances(points[is_corner]))
+            blends = shapes.widened_blends(metric, points, is_corner, blends, tolerances)
     _check_count(corners, options, max(is_corner.sum(), must_stop.sum()))
     needless_stops = is_stop[1:-1] & (cosines > _COS_SLIGHT_TURN) & ~must_stop[rows[1:-1]]
     _warn_of_sampled_curve(corners, needless_stops.sum())
@@ -117,7 +140,8 @@ def stops_and_segments(
     def segment(span: slice) -> PathSegment:
         distances = s[span] - s[span.start]
         if options.curve:
-            shape = shapes.smooth_curve(metric, points[span], distances, corners.rounding)
+            shape = shapes.smooth_curve(metric, points[span], distances, rounding)
+            _warn_of_swing(metric, corners, shape, rows[span], points[span], distances)
         else:
             kept = is_corner[span]
             shape = shapes.blended_lines(
@@ -151,6 +175,59 @@ def _warn_of_sampled_curve(corners: Corners, slight_stops: int) -> None:
             f"{place(corners.source, None)}the robot stops at {slight_stops} slight corners. "
             "If the rows are samples of a curve, plan with --curve, or curve=True."
         )
+
+
+def _warn_of_swing(
+    metric: Metric, corners: Corners, shape: Curve, rows: Array, points: Array, s: Array
+) -> None:
+    """Warn if the direction of a short step throws the curve far out, in a long step beside it."""
+    steps = np.diff(s)
+    before = np.r_[np.inf, steps[:-1]]
+    after = np.r_[steps[1:], np.inf]
+    long = np.flatnonzero(steps > _UNEVEN_STEPS * np.minimum(before, after))
+    if not long.size:
+        return
+    middles, _, _ = metric.line(points[long], points[long + 1], np.full(len(long), 0.5))
+    swings = metric.norm(shape.at(s[long] + steps[long] / 2)[:, 0] - middles)
+    swings[swings < _WIDE_SWING * steps[long]] = 0.0
+    if swings.max() > _NEAR_REPEATS[0]:
+        i = long[np.argmax(swings)]
+        short = i - 1 if before[i] < after[i] else i + 1
+        first, second = rows[short : short + 2] + corners.first_row
+        warn(
+            f"{place(corners.source, None)}rows {first} and {second} lie close together, so the "
+            f"curve beside them swings {1e3 * swings.max():.0f} mm off the straight line. Space "
+            "the rows more evenly, or use a blend in place of the curve."
+        )
+
+
+def _without_near_repeats(metric: Metric, points: Array, is_needed: Array) -> tuple[Array, Array]:
+    """Return the indices of the points that a curve is to pass, and of those that it arrives by.
+
+    A curve takes the direction of each step, however tiny. So of a cluster of points that is tiny
+    beside the steps around it, only the first is kept, or else those that are needed: the ends
+    and the stops. The second array names the first point of each kept one's cluster.
+    """
+    is_needed = is_needed.copy()
+    is_needed[[0, -1]] = True
+    kept = np.arange(len(points))
+    arrivals = kept.copy()
+    for size in _NEAR_REPEATS:
+        s = metric.distances(points[kept])
+        steps = np.r_[np.inf, np.diff(s), np.inf]  # before each point, and after the last
+        firsts, lasts = np.flatnonzero(np.diff(steps <= size)).reshape(-1, 2).T
+        around = np.minimum(steps[firsts], steps[lasts + 1])
+        is_tiny = s[lasts] - s[firsts] <= np.minimum(size, _TINY_SHARE * around)
+        stays = np.ones(len(kept), bool)
+        for first, last in zip(firsts[is_tiny], lasts[is_tiny], strict=True):
+            cluster = slice(first, last + 1)
+            stays[cluster] = is_needed[kept[cluster]]
+            arriving = first + np.argmax(stays[cluster])
+            stays[arriving] = True
+            arrivals[arriving] = arrivals[first]
+        kept = kept[stays]
+        arrivals = arrivals[stays]
+    return kept, arrivals
 
 
 def _distinct_rows(metric: Metric, points: Array) -> Array:

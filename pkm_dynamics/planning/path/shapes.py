@@ -6,11 +6,14 @@ rows. `points` have the shape (rows, coordinates), and `s` holds the distance at
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import QUATERNION_PART
+from pkm_dynamics.planning.path.rounding import Rounding
 from pkm_dynamics.spatial import numeric
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve
@@ -23,6 +26,11 @@ _SHORTEST_STRAIGHT = 1e-4
 """What two blends leave of a line is dropped if it is less than this fraction of the line."""
 _FIRST_KNOTS = 16
 """A spline begins with this many knots, if it has more than twice as many rows."""
+_FIRST_KNOTS_IF_ROUNDED = 4
+"""Through rounded rows it begins as one cubic, since each further knot brings in its own error."""
+_CUT_OF_A_BLEND = 3 / 16
+"""A blend misses a slight corner by this, times its radius, times the angle of the corner."""
+_SLIGHT_ANGLE = np.radians(15)
 
 
 class Metric:
@@ -54,6 +62,13 @@ class Metric:
     def norm(self, vectors: Array) -> Array:
         """Return the lengths of small differences, or of derivatives, along the last axis."""
         return np.linalg.norm(vectors * self.weights, axis=-1)
+
+    def rounding_error(self, rounding: Rounding) -> float:
+        """Return how far a rounded row may lie from a line through two others."""
+        steps = np.where(self._is_angle, rounding.angle, rounding.length)
+        if self.has_quaternion:
+            steps = np.r_[steps[~self._is_angle], np.full(4, rounding.angle / 2)]
+        return float(self.norm(steps))
 
     def distances(self, points: Array) -> Array:
         """Return the distance from the first point to each, along straight lines."""
@@ -104,6 +119,66 @@ def true_corners(metric: Metric, points: Array, s: Array, kept: Array) -> Array:
     return is_corner
 
 
+def corners_beyond(metric: Metric, points: Array, tolerances: Array, kept: Array) -> Array:
+    """Return the mask of a few rows, with those `kept`, whose lines pass all within `tolerances`.
+
+    This is the Douglas-Peucker algorithm: a line that misses a row is split at the worst one.
+    """
+
+    def worst_miss(first: int, last: int) -> int | None:
+        if last == first + 1:
+            return None
+        between = slice(first + 1, last)
+        misses = _distances_from_line(metric, points[first], points[last], points[between])
+        misses /= tolerances[between]
+        return first + 1 + int(np.argmax(misses)) if misses.max() > 1 else None
+
+    is_corner = kept.copy()
+    lines = list(pairwise(np.flatnonzero(kept).tolist()))
+    while lines:
+        first, last = lines.pop()
+        if (row := worst_miss(first, last)) is not None:
+            is_corner[row] = True
+            lines += [(first, row), (row, last)]
+
+    # A side that is parallel to the line is split at any of its rows, which is no corner.
+    before = 0
+    for row, after in pairwise(np.flatnonzero(is_corner)[1:]):
+        is_corner[row] = kept[row] or worst_miss(before, after) is not None
+        if is_corner[row]:
+            before = row
+    return is_corner
+
+
+def _distances_from_line(metric: Metric, first: Array, last: Array, points: Array) -> Array:
+    """Return how far each of the points is from one that runs along a line and never turns back."""
+    fraction = np.full(len(points), 0.5)
+    for _ in range(3 if metric.has_quaternion else 1):  # Gauss-Newton steps; a turn is an arc
+        on_line, tangent, _ = metric.line(first, last, fraction)
+        along = np.sum((points - on_line) * tangent * metric.weights**2, axis=1)
+        fraction = np.clip(fraction + along / np.maximum(metric.norm(tangent), ON_PATH) ** 2, 0, 1)
+    on_line, _, _ = metric.line(first, last, np.maximum.accumulate(fraction))
+    return metric.norm(points - on_line)
+
+
+def widened_blends(
+    metric: Metric, points: Array, is_corner: Array, blends: Array, tolerances: Array
+) -> Array:
+    """Return `blends`, with wider ones at the slight corners that stand for an arc of rows.
+
+    Such a blend is as wide as it can be without missing its corner by more than the tolerance.
+    """
+    corners = np.flatnonzero(is_corner)
+    angles = np.arccos(np.clip(turn_cosines(metric, points[corners]), -1.0, 1.0))
+    skips_rows = np.diff(corners) > 1
+    in_arc = (angles < _SLIGHT_ANGLE) & (skips_rows[1:] | skips_rows[:-1])
+    rows = corners[1:-1][in_arc]
+    widest = tolerances[rows] / np.maximum(_CUT_OF_A_BLEND * angles[in_arc], ON_PATH)
+    widened = blends.copy()
+    widened[rows] = np.maximum(blends[rows], widest)
+    return widened
+
+
 def blended_lines(metric: Metric, points: Array, s: Array, blends: Array) -> Curve:
     """Return straight lines, joined by quintics within `blends` metres of each inner corner."""
     lengths = np.diff(s)
@@ -139,7 +214,7 @@ def _fitting_blends(lengths: Array, blends: Array) -> Array:
 
 
 def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Curve:
-    """Return a cubic spline that passes the rows to within their `rounding`, in m or rad.
+    """Return a cubic spline that passes the rows to within their `rounding`, in m.
 
     An exact fit of dense rows would turn their rounding into curvature. So the spline begins with
     few knots, and each interval in which it misses a row is halved.
@@ -148,15 +223,16 @@ def smooth_curve(metric: Metric, points: Array, s: Array, rounding: float) -> Cu
 
     if len(points) == 2:
         return blended_lines(metric, points, s, np.zeros(2))
-    tolerance = max(ON_PATH, rounding * float(np.linalg.norm(metric.weights)))
+    tolerance = max(ON_PATH, rounding)
     boundary = "not-a-knot"
     if _is_closed(metric, points):
         boundary = "periodic"
         points = np.vstack([points[:-1], points[0]])
 
     knots = np.arange(len(s))  # as indices of rows
-    if len(s) > 2 * _FIRST_KNOTS:
-        knots = np.unique(np.searchsorted(s, np.linspace(0.0, s[-1], _FIRST_KNOTS)))
+    count = _FIRST_KNOTS_IF_ROUNDED if rounding > ON_PATH else _FIRST_KNOTS
+    if len(s) > 2 * count:
+        knots = np.unique(np.searchsorted(s, np.linspace(0.0, s[-1], count)))
     while True:
         spline = CubicSpline(s[knots], points[knots], bc_type=boundary)
         missed = np.flatnonzero(metric.norm(spline(s) - points) > tolerance)

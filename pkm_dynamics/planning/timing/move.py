@@ -136,7 +136,8 @@ def plan_move(
     stages: list[Dwell | TimedSegment] = []
     masses = []
     with corners.naming_rows():
-        for part in stops_and_segments(Metric(compiled.mechanism), corners, options):
+        metric = Metric(compiled.mechanism)
+        for part in stops_and_segments(metric, corners, options, mass_at_row):
             if isinstance(part, PathSegment):
                 stages.append(time_segment(problem, part))
             else:

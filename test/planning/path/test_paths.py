@@ -162,3 +162,77 @@ def test_a_robot_without_limits_needs_a_cap(tmp_path):
         with pytest.raises(pkm.InputError, match="no limits to plan against"):
             robot.plan(path, ramp=ramp)
     assert robot.plan(path, max_acceleration=4, ramp=0).t[-1] == pytest.approx(1, abs=2e-3)
+
+
+def rounded(path, step):
+    return {name: np.round(np.asarray(values) / step) * step for name, values in path.items()}
+
+
+@pytest.mark.parametrize("options", [{"blend": 0.002}, {"blend": 0.05}, {"curve": True}])
+@pytest.mark.parametrize(("rows", "step"), [(12, 1e-4), (400, 1e-4), (400, 0.0254e-2), (60, 1e-3)])
+def test_rounding_does_not_slow_a_line(robots, options, rows, step):
+    delta = robots("delta")
+    ends = {"x": [-0.2, 0.2131], "y": [0.03, 0.1137], "z": [-1.1, -1.0473]}
+    line = rounded({name: np.linspace(*pair, rows) for name, pair in ends.items()}, step)
+    assert len(delta.plan(line, scale=0.3, **options)) < 1.05 * len(delta.plan(ends, scale=0.3))
+
+
+@pytest.mark.parametrize("shape", ["arc", "gate", "there and back"])
+def test_rounded_rows_with_a_blend_keep_their_shape_and_their_time(slides, shape):
+    u = np.linspace(0, 3, 301)
+    x, y = {
+        "arc": (0.2 * np.cos(u), 0.2 * np.sin(u)),
+        "gate": (
+            0.213 * np.clip(u - 1, 0, 1) + 0.011 * u,
+            0.117 * np.minimum(1.5 - abs(u - 1.5), 1),
+        ),
+        "there and back": np.outer([0.213, 0.117], np.interp(u, range(4), [0, 0.8, 0.3, 1])),
+    }[shape]
+    exact = slides.plan({"x": x, "y": y}, blend=0.002)
+    move = slides.plan(rounded({"x": x, "y": y}, 1e-4), blend=0.002, rate=10_000)
+    assert move.t[-1] < 1.1 * exact.t[-1]
+    apart = np.column_stack([x, y])[:, None] - of(move, "x", "y")
+    assert np.linalg.norm(apart, axis=2).min(axis=1).max() < 0.002
+
+
+def test_rounding_in_degrees_does_not_slow_a_curve(robots):
+    stewart = robots("stewart")
+    u = np.linspace(0, 2 * np.pi, 361)
+    place = {"x": 0.05 * np.cos(u), "y": 0.05 * np.sin(u), "z": 0.6 + 0 * u}
+    turn = {"roll": 0.1 * np.sin(u), "pitch": 0.1 * np.cos(u), "yaw": 0 * u}
+    exact = stewart.plan(place | turn, curve=True)
+    move = stewart.plan(rounded(place, 1e-4) | rounded(turn, np.radians(0.01)), curve=True)
+    assert move.t[-1] == pytest.approx(exact.t[-1], rel=0.05)
+
+
+@pytest.mark.parametrize("gap", [1e-6, 2e-5, -8e-4])
+@pytest.mark.parametrize("x", [[0, 0, 0.3], [0, 0.15, 0.15, 0.3], [0, 0.3, 0.3]])
+def test_a_row_that_nearly_repeats_does_not_bend_a_curve(slides, x, gap):
+    y = gap * (np.diff(x, prepend=1) == 0)
+    move = slides.plan({"x": x, "y": y}, curve=True)
+    assert np.abs(move.columns["y"]).max() <= abs(gap) + 1e-12
+    assert np.allclose(of(move, "x", "y")[[0, -1]], [[0, 0], [0.3, y[-1]]], atol=1e-12)
+
+
+def test_close_rows_that_swing_a_curve_are_named(slides):
+    with pytest.warns(pkm.PkmWarning, match="rows 2 and 3 lie close together"):
+        slides.plan({"x": [0, 0.15, 0.15, 0.3], "y": [0, 0, 0.003, 0]}, curve=True)
+
+
+def test_an_empty_optional_cell_means_the_default(slides, tmp_path):
+    file = tmp_path / "path.csv"
+    header = "x,y,dwell,speed,blend,payload_mass\n"
+    file.write_text(header + "0,0,,,,\n0.1,0,,0.5,,\n0.1,0.1,0.2,,0,0\n0,0.1,,,,\n")
+    filled = {
+        "x": [0, 0.1, 0.1, 0],
+        "y": [0, 0, 0.1, 0.1],
+        "dwell": [0, 0, 0.2, 0],
+        "speed": [9, 0.5, 9, 9],
+        "payload_mass": [1, 1, 0, 0],
+    }
+    move, expected = (slides.plan(p, blend=0.02, load=pkm.Load(mass=1)) for p in (file, filled))
+    names = ("x", "y", "payload_mass")
+    assert np.allclose(of(move, *names), of(expected, *names), atol=1e-9)
+    file.write_text(header + "0,0,,,,\n0.1,,,,,\n")
+    with pytest.raises(pkm.InputError, match="the cell is empty"):
+        slides.plan(file)
