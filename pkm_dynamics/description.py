@@ -34,6 +34,7 @@ JOINT_KEYS = {
     "armature": "armature",
     "stiffness": "stiffness",
     "rest": "rest",
+    "constant_effort": "constant_effort",
 }
 """The keys under a robot file's `joints`, each with its field of a `Joint` or a `Closure`."""
 LIMIT_KEYS = ("lower", "upper", "velocity", "acceleration", "effort")
@@ -98,6 +99,7 @@ class Joint:
     armature: float = 0.0  # inertia of a rotor, as the joint feels it
     stiffness: float = 0.0  # of a spring that is slack at `rest`
     rest: float = 0.0
+    constant_effort: float = 0.0  # what it needs at all times, as against a constant-force spring
 
     def unit(self, quantity: str) -> str:
         """Return the unit of "position", "velocity", "acceleration" or "effort"."""
@@ -186,6 +188,12 @@ class Drive:
     rotor_inertia: float = 0.0
     gear_ratio: float = 1.0
     weight: float = 1.0
+    efficiency: float = 1.0  # of the gear, whether the motor pushes the load or brakes it
+
+    @property
+    def is_lossy(self) -> bool:
+        """Whether its gear loses a share of the load's effort."""
+        return self.efficiency < 1
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from casadi import SX
 
 from pkm_dynamics.description import Inertia
 from pkm_dynamics.dynamics import joint_efforts, recursion
+from pkm_dynamics.dynamics.gears import Gears
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, task_rates_of
@@ -35,7 +36,12 @@ class Balance:
         V_t, dV_t = task_rates_of(embedding, state["velocity"], state["acceleration"])
         rates, changes = embedding.rates(V_t), embedding.accelerations(V_t, dV_t)
         self._motion = TreeMotion(embedding.pose, rates, changes)
-        self._effort = dict(zip(description.drives, ca.vertsplit(state["effort"]), strict=True))
+        efforts = SX(state["effort"])
+        if gears := Gears(mechanism):
+            geared = gears.variables
+            _, losses = gears.loads(efforts[gears.places], rates[geared], changes[geared])
+            efforts[gears.places] -= losses
+        self._effort = dict(zip(description.drives, ca.vertsplit(efforts), strict=True))
         self._scale = diagonal(np.repeat([1 / mechanism.length, 1.0], 3))
         self.unknowns = SX(0, 1)
 

@@ -16,6 +16,7 @@ from pkm_dynamics.embedding.joints import (
     joint_position,
     joint_rates,
 )
+from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.kinematics.tree import TreeMotion
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.reprs import short_repr
@@ -88,7 +89,15 @@ class Functions:
 
     @cached_property
     def equations_of_motion(self) -> ca.Function:
-        """(position, velocity, load) → M_t, the bias b and J_IK of M_t V̇_t + b = J_IKᵀ u."""
+        """(position, velocity, load) → M_t, the bias b and J_IK of M_t V̇_t + b = J_IKᵀ u.
+
+        The gears' losses depend on u, so this form cannot hold them.
+        """
+        if gears := self._dynamics.gears:
+            warn(
+                f"equations_of_motion leaves out the efficiency of {quoted(gears.names)}. "
+                "inverse_dynamics and forward_dynamics count it."
+            )
         return self._function(
             "equations_of_motion",
             "position velocity load",

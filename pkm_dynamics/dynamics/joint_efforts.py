@@ -57,8 +57,8 @@ def closure_friction(
 
 
 def spring(joint: Joint, value: SX) -> SX:
-    """Return the effort that holds a joint against its spring."""
-    return joint.stiffness * (value - joint.rest)
+    """Return the effort that holds a joint against its spring, and its constant effort."""
+    return joint.stiffness * (value - joint.rest) + joint.constant_effort
 
 
 def rotor_inertia(description: Description, name: str) -> float:

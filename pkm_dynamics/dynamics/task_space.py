@@ -1,4 +1,7 @@
-"""M_t V̇_t + C_t V_t + W_grav + W_t = W_EE + J_IKᵀ u, and its solutions for u and for V̇_t."""
+"""M_t V̇_t + C_t V_t + W_grav + W_t = W_EE + J_IKᵀ u, and its solutions for u and for V̇_t.
+
+In that equation u is without the gears' losses. `efforts` and `acceleration` count them.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ from casadi import SX
 
 from pkm_dynamics.description import Joint
 from pkm_dynamics.dynamics import joint_efforts, recursion
+from pkm_dynamics.dynamics.gears import Gears, Transmission
 from pkm_dynamics.dynamics.joint_efforts import DryFriction, dry_friction
 from pkm_dynamics.dynamics.loads import LoadSymbols
 from pkm_dynamics.embedding.embedding import Embedding
@@ -32,6 +36,7 @@ class TaskSpace:
         self.embedding, self.mechanism = embedding, embedding.mechanism
         self.load = LoadSymbols.of(load, constant(self.mechanism.platform.pose))
         self.HF = embedding.task_jacobians[0]
+        self.gears = Gears(self.mechanism)
 
     def rigid_forces(self, rates: SX, accelerations: SX, static: bool = True) -> SX:
         """Return M̄ ϑ̈ + C̄ ϑ̇ of limbs and platform; if `static`, with gravity, springs and load."""
@@ -64,8 +69,15 @@ class TaskSpace:
         return self.HF.T @ self.tree_forces(rates, accelerations)
 
     def efforts(self, rates: SX, accelerations: SX, weights: SX) -> SX:
-        """Return u = J_IK⁻ᵀ (…); with spare actuators, the u with the least Σ w u²."""
-        return self.efforts_against(self.tree_forces(rates, accelerations), weights)
+        """Return u = J_IK⁻ᵀ (…), plus the gears' losses.
+
+        Spare actuators share the load by the least Σ w u², before those losses are added.
+        """
+        u = self.efforts_against(self.tree_forces(rates, accelerations), weights)
+        if gears := self.gears:
+            geared = gears.variables
+            u[gears.places] += gears.losses(u[gears.places], rates[geared], accelerations[geared])
+        return u
 
     def efforts_against(self, tree_forces: SX, weights: SX) -> SX:
         """Return the efforts that do the work of any forces along the tree's variables.
@@ -107,9 +119,35 @@ class TaskSpace:
         return self.task_forces(self.embedding.rates(V_t), drift)
 
     def acceleration(self, V_t: SX, efforts: SX) -> SX:
+        """Return the V̇_t for which `efforts` would give these efforts."""
+        dV_t = self.lossless_acceleration(V_t, efforts)
+        if self.gears:
+            direction = self.gears.direction(self.gear_jacobian @ V_t)
+            dV_t, _ = self.through_gears(V_t, efforts, dV_t, direction)
+        return dV_t
+
+    def lossless_acceleration(self, V_t: SX, efforts: SX) -> SX:
         """Return V̇_t = M_t⁻¹ (J_IKᵀ u - bias)."""
         driving = self.embedding.ik_jacobian().T @ efforts - self.bias(V_t)
         return LeastSquares(self.mass_matrix).solve(driving)
+
+    @cached_property
+    def gear_jacobian(self) -> SX:
+        """The rows of J_IK for `gears`."""
+        return self.HF[self.gears.variables, :]
+
+    def through_gears(
+        self, V_t: SX, efforts: SX, lossless: SX, direction: SX
+    ) -> tuple[SX, Transmission]:
+        """Return V̇_t with the gears' losses, from the V̇_t without them, and the gears' state."""
+        gears = self.gears
+        J = self.gear_jacobian
+        response = LeastSquares(self.mass_matrix).solve(J.T)
+        accelerations = self.embedding.accelerations(V_t, lossless)[gears.variables]
+        transmission = gears.transmission(
+            efforts[gears.places], J @ V_t, direction, accelerations, J @ response
+        )
+        return lossless - response @ transmission.loss, transmission
 
     def _joints(self) -> Iterator[tuple[Joint, int, SX]]:
         """Yield each of the model's joints that has a variable, with that and its value."""

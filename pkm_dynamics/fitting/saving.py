@@ -27,7 +27,7 @@ from pkm_dynamics.spatial.numeric import rpy_from_matrix
 MARK = "Written by a pkm fit."
 """Begins each file. Only a file that has it is replaced, and never one that the fit has read."""
 
-_TRAITS = ("armature", "stiffness", "rest")
+_TRAITS = ("armature", "stiffness", "rest", "constant_effort")
 """The fields of a `Joint` that go into the robot file, since a URDF cannot hold them."""
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"

@@ -66,7 +66,10 @@ class LimbTerms:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The terms of M_t V̇_t + C_t V_t + W_grav + W_t = W_EE + J_IKᵀ u at one state."""
+    """The terms of M_t V̇_t + C_t V_t + W_grav + W_t = W_EE + J_IKᵀ u at one state.
+
+    Where a drive has an `efficiency`, u is its effort less what its gear loses.
+    """
 
     limbs: tuple[LimbTerms, ...]
     distribution: Array  # P_p

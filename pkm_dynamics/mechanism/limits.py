@@ -81,6 +81,8 @@ class JointLimits:
     acceleration: Array
     effort: Array
     derived: DerivedCoordinates | None = None
+    lossy_gears: tuple[str, ...] = ()
+    """The actuators with an efficiency below one, whose efforts jump where they reverse."""
 
     @classmethod
     def stated_in(cls, description: Description) -> JointLimits:
@@ -96,6 +98,7 @@ class JointLimits:
             velocity=np.array([joint.max_velocity for joint in joints], dtype=float),
             acceleration=np.array([joint.max_acceleration for joint in joints], dtype=float),
             effort=np.array([joints[i].max_effort for i in driven], dtype=float),
+            lossy_gears=tuple(name for name, drive in description.drives.items() if drive.is_lossy),
         )
 
     def including(self, derived: DerivedCoordinates) -> JointLimits:

@@ -17,6 +17,7 @@ from casadi import SX
 from pkm_dynamics.codegen.interpreted import Node, VirtualEngine
 from pkm_dynamics.codegen.program import NODES
 from pkm_dynamics.codegen.virtual import Evaluator
+from pkm_dynamics.dynamics.gears import Gears
 from pkm_dynamics.dynamics.loads import LOAD_SIZE
 from pkm_dynamics.dynamics.task_space import TaskSpace, friction_forces
 from pkm_dynamics.embedding.embedding import Embedding
@@ -58,6 +59,7 @@ class _Dynamics(NamedTuple):
     effort: Array
     rate_map: Array  # from V to the rates
     mass: Array
+    effort_map: Array  # from the efforts to the forces along V
 
 
 class FreeChart(Chart):
@@ -77,6 +79,7 @@ class FreeChart(Chart):
         configuration = SX.sym("configuration", m.tree.zero.size)
         embedding = Embedding(m, configuration)
         self._terms = _terms(embedding)
+        self._transmission = _transmission(self.friction.gears) if self.friction.gears else None
         self.results = self._results(embedding)
         """From configuration, rates, accelerations and efforts to the row and the carried."""
         position = SX.sym("position", len(m.home))
@@ -131,16 +134,37 @@ class FreeChart(Chart):
         closing -= N @ (S @ (T @ closing + drift))
         mass = N.T @ M @ N
         slip_map = slip_map @ rate_map
-        force = N.T @ (driving - M @ closing) - slip_map.T @ (limits * share)
+        force = N.T @ (driving - M @ closing) - slip_map.T @ (
+            limits * share[self.friction.of_joints]
+        )
         try:
             dV = bounded(np.linalg.solve(mass, force))
         except np.linalg.LinAlgError:
             dV = bounded(np.full(len(V), np.inf))
+        effort_map = rate_map[self.mechanism.actuator_variables].T
+        if self._transmission:
+            gears = self.friction.gears
+            J = rate_map[gears.variables]
+            response = np.linalg.solve(mass, J.T)
+            loss, ratio, grip, added_inertia = self._transmission.vectors(
+                effort[gears.places],
+                J @ V,
+                share[self.friction.of_gears],
+                (T @ (closing + N @ dV) + drift)[gears.variables],
+                (J @ response).ravel("F"),
+            )
+            dV = dV - response @ loss
+            slip_map = np.vstack([slip_map, J])
+            limits = np.r_[limits, grip]
+            mass = mass + J.T * added_inertia @ J
+            effort_map[:, gears.places] *= ratio
         matrices = [mass, rate_map.T @ damping @ rate_map] if self.friction.is_present else []
         parts = [np.array(tangent.margin), dV, *matrices, slip_map, limits, flow @ rate_map]
         answer = np.concatenate([part.ravel("F") for part in parts])
         accelerations = T @ (closing + N @ dV) + drift
-        return _Dynamics(answer, configuration, rates, accelerations, effort, rate_map, mass)
+        return _Dynamics(
+            answer, configuration, rates, accelerations, effort, rate_map, mass, effort_map
+        )
 
     def _answer(self, inputs: Array) -> Array:
         found = self._dynamics(inputs)
@@ -150,8 +174,7 @@ class FreeChart(Chart):
         """Return what is kept and the row, for the last node of a good step."""
         found = self._dynamics(inputs)
         assert found is not None
-        ik_jacobian = found.rate_map[self.mechanism.actuator_variables]
-        gain = found.rate_map @ np.linalg.solve(found.mass, ik_jacobian.T)
+        gain = found.rate_map @ np.linalg.solve(found.mass, found.effort_map)
         motion = (found.rates, found.accelerations)
         row, carried = self.results.vectors(found.configuration, *motion, found.effort)
         return np.concatenate([*motion, gain.ravel("F"), carried, row])
@@ -167,6 +190,15 @@ class FreeChart(Chart):
         row = self.row.join(**results, effort=effort, iterations=0)
         carried = ca.vec(with_hinge_angles(m, configuration)[m.tree.carried_places(), :])
         return Evaluator.of([configuration, rates, accelerations, effort], [row, carried])
+
+
+def _transmission(gears: Gears) -> Evaluator:
+    """Return `Gears.transmission` as a function of arrays."""
+    vectors = [SX.sym("vector", len(gears)) for _ in range(4)]
+    efforts, rates, direction, accelerations = vectors
+    mobility = SX.sym("mobility", len(gears), len(gears))
+    transmission = gears.transmission(efforts, rates, direction, accelerations, mobility)
+    return Evaluator.of([*vectors, ca.vec(mobility)], transmission)
 
 
 def _terms(embedding: Embedding) -> Evaluator:

@@ -5,6 +5,9 @@ limit · p, where p = s / |s| while it slides and |p| ≤ 1 while it sticks. Tha
 p = proj(p + s / ε) for any ε > 0, with proj the projection on the unit ball (Alart and Curnier,
 1991). It is solved at all nodes at once, by the primal-dual Newton method of Hintermüller and
 Stadler (2006). More contacts may stick than the robot has freedoms.
+
+A gear that loses effort is a contact too, and those come last. Its friction depends on the load and
+is not linear in p, so the charts give its derivative by p in place of a limit.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.program import NODES
+from pkm_dynamics.dynamics.gears import Gears
 from pkm_dynamics.dynamics.task_space import friction_forces
 from pkm_dynamics.kinematics.tree import TreeMotion, TreePose
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -54,10 +58,14 @@ class Friction:
         pose = TreePose(tree, SX.sym("configuration", tree.zero.size))
         contacts = ContactRecorder()
         viscous = friction_forces(mechanism, TreeMotion(pose, SX.sym("rates", tree.size)), contacts)
-        ends = np.cumsum([0, *contacts.sizes]).tolist()
+        self.gears = Gears(mechanism)
+        self.of_joints = slice(0, sum(contacts.sizes))
+        """The slips that are not those of `gears`."""
+        ends = np.cumsum([0, *contacts.sizes, *[1] * len(self.gears)]).tolist()
         self.contacts = [slice(*pair) for pair in pairwise(ends)]
         """The place of each contact among the slips."""
         self.size: int = ends[-1]
+        self.of_gears = slice(self.of_joints.stop, self.size)
         self.is_present = bool(self.contacts) or not viscous.is_zero()
 
 

@@ -70,22 +70,36 @@ class TaskChart(Chart):
         HF = dynamics.HF
         inverse_mass = LeastSquares(dynamics.mass_matrix)
 
-        dV_t = dynamics.acceleration(V_t, asked["effort"])
+        dV_t = dynamics.lossless_acceleration(V_t, asked["effort"])
         slip_map = ca.jacobian(contacts.slips, V_t)
-        dV_t -= inverse_mass.solve(slip_map.T @ (contacts.limits * asked["share"]))
+        limits = contacts.limits
+        if contacts.sizes:
+            shares = asked["share"][self.friction.of_joints]
+            dV_t -= inverse_mass.solve(slip_map.T @ (limits * shares))
+        felt_mass = dynamics.mass_matrix
+        effort_map = SX(embedding.ik_jacobian().T)
+        if gears := dynamics.gears:
+            direction = asked["share"][self.friction.of_gears]
+            dV_t, transmission = dynamics.through_gears(V_t, asked["effort"], dV_t, direction)
+            J = dynamics.gear_jacobian
+            slip_map = ca.vertcat(slip_map, J)
+            limits = ca.vertcat(limits, transmission.grip)
+            felt_mass = felt_mass + J.T @ ca.diag(transmission.added_inertia) @ J
+            inverse_mass = LeastSquares(felt_mass)
+            effort_map[:, gears.places] = J.T @ ca.diag(transmission.ratio)
         improved = m.tree.advance(asked["configuration"], embedding.newton_step().compound)
         mass = damping = SX(0, 1)
         if self.friction.is_present:
             viscous = friction_forces(m, TreeMotion(embedding.pose, HF @ V_t), ContactRecorder())
             damping = HF.T @ ca.jacobian(viscous, V_t)
-            mass = dynamics.mass_matrix
+            mass = felt_mass
         answer = self.answer.join(
             margin=embedding.margin(),
             acceleration=dV_t,
             mass=ca.vec(mass),
             damping=ca.vec(damping),
             slip_map=ca.vec(slip_map),
-            limits=contacts.limits,
+            limits=limits,
             configuration=improved,
         )
 
@@ -95,7 +109,7 @@ class TaskChart(Chart):
         kept = self.kept.join(
             rate=rates,
             acceleration=changes,
-            gain=ca.vec(HF @ inverse_mass.solve(embedding.ik_jacobian().T)),
+            gain=ca.vec(HF @ inverse_mass.solve(effort_map)),
             carried=ca.vec(hinged[m.tree.carried_places(), :]),
         )
         motion = TreeMotion(embedding.pose, rates, changes)

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 import yaml
 
-from pkm_dynamics.description import Description
+from pkm_dynamics.description import Description, Drive
 from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
 from pkm_dynamics.export.mjcf.bodies import PLATFORM, BodyTree, MjcfBody, PointEquality
@@ -37,7 +37,21 @@ def export_mjcf(mechanism: Mechanism, holding: Array, folder: Path) -> tuple[Pat
         "robot.yaml": script_file(_robot_file(mechanism, "robot.xml", writer.rate_limits)),
         **writer.geoms.files,
     }
+    _warn_of_missing_efforts(mechanism.description)
     return write_files(folder, files, mechanism.description)
+
+
+def _warn_of_missing_efforts(description: Description) -> None:
+    owners = {
+        "efficiency": [name for name, drive in description.drives.items() if drive.is_lossy],
+        "constant effort": [j.name for j in description.urdf.moving if j.constant_effort],
+    }
+    for quantity, names in owners.items():
+        if names:
+            warn(
+                f"{description.source}: a joint in MJCF has no {quantity}, so that of "
+                f"{quoted(names)} is only in robot.yaml. MuJoCo will need other efforts."
+            )
 
 
 class _Writer:
@@ -147,6 +161,19 @@ def _equality(equality: PointEquality) -> Element:
 def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[str, float]]) -> str:
     """Return what MJCF cannot say."""
     description, drives = mechanism.description, mechanism.description.drives
+    default = Drive()
+    of_drives = {
+        name: {
+            key: getattr(drive, key)
+            for key in ("weight", "efficiency")
+            if getattr(drive, key) != getattr(default, key)
+        }
+        for name, drive in drives.items()
+    }
+    of_joints = {name: dict(limits) for name, limits in rate_limits.items()}
+    for joint in description.urdf.moving:
+        if joint.constant_effort and joint.name in of_joints:
+            of_joints[joint.name]["constant_effort"] = joint.constant_effort
     fields = {
         "format": FORMAT,
         "model": model,
@@ -154,8 +181,8 @@ def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[st
         "task": list(mechanism.platform.task),
         "actuators": list(drives),
         "hold": {name: float(value) for name, value in description.hold.items() if name in drives},
-        "drives": {name: {"weight": d.weight} for name, d in drives.items() if d.weight != 1},
-        "joints": {name: dict(limits) for name, limits in rate_limits.items() if limits},
+        "drives": {name: values for name, values in of_drives.items() if values},
+        "joints": {name: values for name, values in of_joints.items() if values},
         "demo": description.demo and asdict(description.demo),
     }
     stated = {key: value for key, value in fields.items() if value}

@@ -240,10 +240,14 @@ def _polynomial(field: Field) -> tuple[float, ...]:
 
 
 def _drive(field: Field) -> Drive:
-    values = field.mapping(("rotor_inertia", "gear_ratio", "weight"))
+    values = field.mapping(("rotor_inertia", "gear_ratio", "weight", "efficiency"))
     drive = Drive(**{name: value.number() for name, value in values.items()})
     if drive.rotor_inertia < 0 or drive.gear_ratio == 0 or drive.weight <= 0:
         raise field.error("a drive needs rotor_inertia ≥ 0, gear_ratio ≠ 0 and weight > 0.")
+    if not 0 < drive.efficiency <= 1:
+        raise values["efficiency"].error(
+            "efficiency must be above 0 and at most 1. For 90%, write 0.9."
+        )
     return drive
 
 

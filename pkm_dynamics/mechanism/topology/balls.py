@@ -93,7 +93,8 @@ def _is_passive(linkage: Linkage, pair: Pair) -> bool:
         return pair.kind in ("revolute", "universal", "fixed")
     description = linkage.description
     coupled = any(pair.name in coupling.polynomials for coupling in linkage.couplings)
-    sprung = description.urdf.joints[pair.name].stiffness != 0
+    joint = description.urdf.joints[pair.name]
+    sprung = joint.stiffness != 0 or joint.constant_effort != 0
     return pair.kind == "revolute" and not (pair.name in description.drives or coupled or sprung)
 
 

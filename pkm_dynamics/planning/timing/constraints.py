@@ -6,7 +6,7 @@ Along a path, each joint's velocity, acceleration and effort has the form
 
 where `static` holds gravity, springs, the load and Coulomb friction. The coefficients depend on s
 alone. They are found by running the solver at a few values of ṡ and s̈, so no equation of the
-robot is written a second time.
+robot is written a second time. An effort with gear losses has two such forms (`gear_losses.py`).
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
 from pkm_dynamics.planning.curve_solver import states_in_time
 from pkm_dynamics.planning.path.segments import PathSegment
 from pkm_dynamics.planning.path.shapes import Metric
+from pkm_dynamics.planning.timing.gear_losses import GearedEfforts
 from pkm_dynamics.planning.timing.grid import grid
 from pkm_dynamics.planning.timing.problem import MARGIN, TimingProblem
 from pkm_dynamics.planning.timing.scaled_limits import (
@@ -52,6 +53,8 @@ _NEARLY_UNBOUNDED = 1e-3 * UNBOUNDED
 """An s̈ above this is bounded by no real limit."""
 _QUICKEST_START = 1e-3
 """In seconds. With no ramp, and only speeds limited, full speed is reached in this time."""
+_NO_BOUND = 1e3
+"""A side of a constraint that does not apply gets this many times the limit."""
 _TINY = 1e-12
 _NO_JERK = 1e-100
 """These two stand in for zero in a divisor."""
@@ -102,27 +105,21 @@ class PathConstraints:
         path_states = segment.shape.at(self.s)
         rows = segment.row_at(self.s)
 
-        has_friction = mechanism.has_friction
-        trials = _TRIALS if has_friction else _TRIALS[:_BACKWARD]
-        joints, platform, positions = _solve_trials(problem, path_states, rows, trials)
+        geared = GearedEfforts(mechanism, problem.limits)
+        trials = _TRIALS if mechanism.has_friction else _TRIALS[:_BACKWARD]
+        joints, platform, positions, loads, directions = _solve_trials(
+            problem, geared, path_states, rows, trials
+        )
         problem.check_positions(positions[_STILL], rows)
 
-        # Each of these has the shape (points, limits of the joints).
-        still = joints[_STILL]
-        self._inertia = joints[_ACCELERATING] - still
         self._velocity_ratios = np.abs(joints[_FORWARD][:, self._limits.is_velocity])
-        if has_friction:
-            # Friction is odd in ṡ, and the rest is even. Only its viscous part doubles with ṡ.
-            self._quadratic = (joints[_FORWARD] + joints[_BACKWARD]) / 2 - still
-            friction = (joints[_FORWARD] - joints[_BACKWARD]) / 2
-            self._viscous = joints[_DOUBLE_SPEED] - still - 4 * self._quadratic - friction
-            self._static = still + friction - self._viscous
-        else:
-            self._quadratic = joints[_FORWARD] - still
-            self._viscous = np.zeros_like(still)
-            self._static = still
-        problem.require_static_efforts(still, rows, "hold the robot")
-        problem.require_static_efforts(self._static, rows, "move the robot against friction")
+        self._forms = geared.forms(
+            _coefficients(joints), _coefficients(loads), directions[_FORWARD]
+        )
+        problem.require_static_efforts(joints[_STILL], rows, "hold the robot")
+        problem.require_static_efforts(
+            self._forms.creeping, rows, "move the robot against friction"
+        )
 
         tangent = platform[_ACCELERATING]
         curvature = platform[_FORWARD]
@@ -180,18 +177,19 @@ class PathConstraints:
     def _joint_constraints(self, allowed: Array) -> RateConstraints:
         """Return the constraints of the joints' limits on acceleration and effort."""
 
-        def margin_below(static: Array) -> Array:
+        def margin_below(static: Array, applies: Array) -> Array:
             whole = self._limits.margin_below(static)
-            return np.clip(allowed + static, _LEAST_MARGIN * whole, whole)
+            margin = np.clip(allowed + static, _LEAST_MARGIN * whole, whole)
+            return np.where(applies, margin, _NO_BOUND * self._limits.values[JOINTS])
 
-        of_all = RateConstraints(
-            self._inertia,
-            self._quadratic,
-            self._viscous,
-            below=margin_below(self._static),
-            above=margin_below(-self._static),
-        )
-        return RateConstraints(*(field[:, ~self._limits.is_velocity] for field in of_all))
+        parts = []
+        for form in self._forms.linear:
+            inertia, quadratic, viscous, static = form.coefficients
+            below = margin_below(static, form.bounded_below)
+            above = margin_below(-static, form.bounded_above)
+            fields = (inertia, quadratic, viscous, below, above)
+            parts.append(RateConstraints(*(field[:, form.limits] for field in fields)))
+        return RateConstraints.joined(parts)
 
     def _jerk_limited_ds(self, typical_dds: float) -> Array:
         """Return the ṡ at which changes of curvature are as gentle as the ramps.
@@ -217,27 +215,39 @@ class PathConstraints:
 class _TrialResults(NamedTuple):
     """What the solver finds in the trials. Each field has the shape (trials, points, values)."""
 
-    joint_values: Array
+    joint_values: Array  # without the gears' losses
     platform_acceleration: Array
     position: Array
+    gear_loads: Array
+    gear_directions: Array
+
+
+def _coefficients(values: Array) -> Array:
+    """Return inertia, quadratic, viscous and static, stacked, from the values in the trials."""
+    still = values[_STILL]
+    inertia = values[_ACCELERATING] - still
+    if len(values) <= _BACKWARD:
+        return np.array([inertia, values[_FORWARD] - still, np.zeros_like(still), still])
+    # Friction is odd in ṡ, and the rest is even. Only its viscous part doubles with ṡ.
+    quadratic = (values[_FORWARD] + values[_BACKWARD]) / 2 - still
+    friction = (values[_FORWARD] - values[_BACKWARD]) / 2
+    viscous = values[_DOUBLE_SPEED] - still - 4 * quadratic - friction
+    return np.array([inertia, quadratic, viscous, still + friction - viscous])
 
 
 def _solve_trials(
-    problem: TimingProblem, path_states: Array, rows: Array, trials: Array
+    problem: TimingProblem, geared: GearedEfforts, path_states: Array, rows: Array, trials: Array
 ) -> _TrialResults:
     """Solve each point at each (ṡ, s̈) of `trials`."""
     # A point's trials follow each other, so that its pose is searched for only once.
     ds, dds = np.tile(trials, (len(rows), 1)).T
     states = states_in_time(np.repeat(path_states, len(trials), axis=0), ds, dds)
     labels = np.repeat(rows, len(trials))
-    kept = [
-        _TrialResults(
-            problem.limits.joint_values(motion),
-            motion.platform_acceleration.copy(),  # a view would keep the whole chunk in memory
-            motion.position.copy(),
-        )
-        for motion in problem.solver.solve_in_chunks(labels, lambda part: states[part])
-    ]
+    kept = []
+    for motion in problem.solver.solve_in_chunks(labels, lambda part: states[part]):
+        lossless, loads, directions = geared.split(motion)
+        platform = motion.platform_acceleration.copy()  # a view would keep the whole chunk
+        kept.append(_TrialResults(lossless, platform, motion.position.copy(), loads, directions))
 
     def by_trial(chunks: tuple[Array, ...]) -> Array:
         values = np.concatenate(chunks)

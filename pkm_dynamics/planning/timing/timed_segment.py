@@ -120,12 +120,13 @@ def _with_use(problem: TimingProblem, segment: PathSegment, time_law: TimeLaw) -
 
 
 def around_reversals(t: Array, motion: Motion, limits: JointLimits) -> Array:
-    """Return times on both sides of each reversal of a joint with Coulomb friction.
+    """Return times on both sides of each reversal of a joint with Coulomb friction or gear losses.
 
-    That friction jumps there, so an effort may peak on either side. `motion` is sampled at `t`.
+    Those jump there, so an effort may peak on either side. `motion` is sampled at `t`.
     """
-    has_friction = np.array([joint.friction > 0 for joint in limits.owners("velocity")])
-    velocity = limits.values("velocity", motion)[:, has_friction]
+    owners = limits.owners("velocity")
+    jumps = np.array([joint.friction > 0 or joint.name in limits.lossy_gears for joint in owners])
+    velocity = limits.values("velocity", motion)[:, jumps]
     velocity = np.where(np.abs(velocity) > _STANDSTILL, velocity, 0.0)
     return np.ravel([zero_crossings(t, velocity, shift) for shift in _AROUND_A_REVERSAL])
 
