@@ -14,7 +14,9 @@ from pkm_dynamics.mechanism.mechanism import CLOSED, Mechanism
 from pkm_dynamics.simulation.task_chart import task_velocity
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial.numeric import Array, wrap
+from pkm_dynamics.tables.accounting import joint_columns
 from pkm_dynamics.tables.table import Table, read_table
+from pkm_dynamics.trajectory.names import PAYLOAD, QUANTITIES
 
 _QUANTITIES = {
     "position": ("length", "angle"),
@@ -37,7 +39,8 @@ class Replay(NamedTuple):
 def read_replay(robot: pkm.Robot, compiled: CompiledRobot, path: Path) -> Replay:
     """Read a file. The actuators' first row gives the start, and other joints its assembly mode."""
     mechanism = compiled.mechanism
-    table = read_table(path, _wanted_columns(mechanism), with_steps=True)
+    ignored = {*joint_columns(robot.joint_names, ()), *QUANTITIES} - {PAYLOAD}
+    table = read_table(path, _wanted_columns(mechanism), ignored=ignored, with_steps=True)
     t = table.columns["t"]
     effort = _of_actuators(robot, table, "effort", path)
     if effort is None:

@@ -25,6 +25,7 @@ from pkm_dynamics.formats.robot_file.readings import readings_entry
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.wrapping import periodic_joints
 from pkm_dynamics.spatial.numeric import Array, wrap
+from pkm_dynamics.tables.accounting import joint_columns
 from pkm_dynamics.tables.columns import Columns, ColumnsLike, read_columns
 from pkm_dynamics.tables.layout import Layout
 from pkm_dynamics.tables.units import UNITS, plain_unit
@@ -54,6 +55,7 @@ class Readings:
     Attributes:
         stated: For each column, such as "hip.position", what the robot file says of it.
         wanted: For each column, the quantity that decides which units its heading may have.
+        ignored: The other columns of the robot's joints, which a table may have with no warning.
     """
 
     def __init__(self, mechanism: Mechanism, levels: Sequence[str] = ("position",)) -> None:
@@ -65,19 +67,33 @@ class Readings:
             for actuator in description.drives
         }
         self.wanted = {name: self._quantity(reading) for name, reading in self.stated.items()}
+        self.ignored = joint_columns(mechanism.open_tree.names, description.drives) + [
+            self.filled_in(reading.column, reading.actuator)
+            for reading in description.readings
+            if reading.column and reading.level not in levels
+        ]
 
     def read(
-        self, given: ColumnsLike, others: Mapping[str, str], subject: str, **options: Any
+        self,
+        given: ColumnsLike,
+        others: Mapping[str, str],
+        subject: str,
+        ignored: Collection[str] = (),
+        **options: Any,
     ) -> Columns:
         """Return the actuators' columns at the joints, and the `others`, as `read_columns` does."""
         wanted = {**self.wanted, **others}
-        table = read_columns(given, wanted, subject, layout=self.layout(), **options)
+        ignored = {*ignored, *self.ignored}
+        table = read_columns(given, wanted, subject, ignored, layout=self.layout(), **options)
         source = table.source or subject
         return replace(table, values=self.at_joints(table.values, table.units, table.found, source))
 
     def layout(self) -> Layout:
         """Return what a table's reader must know of the robot file's `readings`."""
-        headings = {name: self._heading(reading) for name, reading in self.stated.items()}
+        headings = {
+            name: self.filled_in(reading.column, reading.actuator)
+            for name, reading in self.stated.items()
+        }
         time = self._description.reading("time")
         return Layout(
             headings={name: text for name, text in {**headings, "t": time.column}.items() if text},
@@ -86,6 +102,11 @@ class Readings:
             tick=self._scale(time) if time.converts else None,
             period=time.period,
         )
+
+    def filled_in(self, template: str, actuator: str) -> str:
+        """Return a heading or a file's name, with an actuator's {name} and {number} put in."""
+        number = list(self._description.drives).index(actuator) + 1 if actuator else 0
+        return template.replace("{number}", str(number)).replace("{name}", actuator)
 
     def at_joints(
         self,
@@ -147,10 +168,6 @@ class Readings:
             return "time"
         joint = self._description.urdf.joints[reading.actuator]
         return _QUANTITIES["revolute" if reading.at_motor else joint.kind][reading.level]
-
-    def _heading(self, reading: Reading) -> str:
-        number = list(self._description.drives).index(reading.actuator) + 1
-        return reading.column.replace("{number}", str(number)).replace("{name}", reading.actuator)
 
     def _unit(self, reading: Reading) -> float | None:
         """Return the SI value of the stated unit, or None if none is stated or it has none."""

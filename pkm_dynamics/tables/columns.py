@@ -16,7 +16,7 @@ from pkm_dynamics.arguments import finite
 from pkm_dynamics.errors import InputError, suggest
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables.layout import USUAL, Layout
-from pkm_dynamics.tables.table import read_recording, read_table
+from pkm_dynamics.tables.table import read_table
 from pkm_dynamics.tables.units import UNITS, plain_unit, unit_after
 
 ColumnsLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, ArrayLike]"
@@ -29,7 +29,6 @@ class Columns:
     values: dict[str, Array]  # each (rows,)
     source: str  # the file, or "" for a dict
     row_numbers: Array  # (rows,): each row's line in the file, or its index in the dict's columns
-    unread: tuple[str, ...] = ()  # the file's other headings
     units: Mapping[str, str] = field(default_factory=dict)  # as the headings state them
     found: frozenset[str] = frozenset()  # the columns that have their heading of the layout
 
@@ -49,24 +48,22 @@ def read_columns(
 ) -> Columns:
     """Return those `wanted` columns that a file or a dict has. Each name maps to its quantity.
 
-    A file may have any other columns. A dict may have only the `ignored` ones, since any other
-    is likely misspelt. `subject` opens the messages, as in "A path". In a file, an empty cell
-    of an `optional` column is NaN.
+    Other columns than the `ignored` ones are likely misspelt: a file gets a warning, and a dict
+    is refused. `subject` opens the messages, as in "A path". In a file, an empty cell of an
+    `optional` column is NaN.
     """
     if isinstance(given, str | os.PathLike):
-        table = read_table(Path(given), wanted, layout=layout, optional=optional)
-        return Columns(
-            table.columns, os.fspath(given), table.lines, table.unread, table.units, table.found
-        )
+        table = read_table(Path(given), wanted, ignored=ignored, layout=layout, optional=optional)
+        return Columns(table.columns, os.fspath(given), table.lines, table.units, table.found)
     if not isinstance(given, Mapping):
         raise InputError(f"{subject} is a file or a dict of columns, not {type(given).__name__}.")
-    given, units = _renamed(given, wanted, layout)
+    given, units = renamed(given, wanted, layout)
     used = {name: given[name] for name in given if name in wanted or name not in ignored}
     _check_names(used, wanted, subject)
     count = max((finite(name, values).size for name, values in used.items()), default=0)
     if not 0 < count <= bounds.SAMPLES:
         raise InputError(f"{subject} must have 1 to {bounds.SAMPLES} rows, not {count}.")
-    values = _in_si_units(checked_columns(used, wanted, subject, count), wanted, units)
+    values = in_si_units(checked_columns(used, wanted, subject, count), wanted, units)
     return Columns(values, "", np.arange(count), units=units, found=frozenset(units))
 
 
@@ -81,56 +78,26 @@ def checked_columns(
     }
 
 
-def read_logged_columns(
-    given: ColumnsLike, wanted: Mapping[str, str], layout: Layout = USUAL
-) -> Columns:
-    """Return `t` and the other `wanted` columns as a logger left them, from a file or a dict.
-
-    The rows may be in any order, and NaN stands for a missing value. Other columns are ignored.
-    A file's times are counted from its first row.
-    """
-    if isinstance(given, str | os.PathLike):
-        table = read_recording(Path(given), wanted, layout)
-        timed = {**table.columns, "t": table.elapsed}
-        return Columns(timed, os.fspath(given), table.lines, (), table.units, table.found)
-    if not isinstance(given, Mapping):
-        raise InputError(f"A log is a path or a dict of columns, not {type(given).__name__}.")
-    given, units = _renamed(given, wanted, layout)
-    if "t" not in given:
-        raise InputError("The log needs a column 't'.")
-    columns = {name: _logged_numbers(name, given[name]) for name in wanted if name in given}
-    count = columns["t"].size
-    for name, values in columns.items():
-        if values.shape != (count,):
-            raise InputError(f"The log's column '{name}' must have one number for each time.")
-    if count > bounds.SAMPLES:
-        raise InputError(f"The log has {count} rows; the limit is {bounds.SAMPLES}.")
-    has_time = np.isfinite(columns["t"])
-    columns = _in_si_units({n: values[has_time] for n, values in columns.items()}, wanted, units)
-    if layout.tick and not units.get("t") and ("t" in units or "t" not in layout.headings):
-        columns["t"] = columns["t"] * layout.tick
-    return Columns(columns, "", np.flatnonzero(has_time), units=units, found=frozenset(units))
-
-
-def _renamed(
+def renamed(
     given: Mapping[str, ArrayLike], wanted: Collection[str], layout: Layout
 ) -> tuple[dict[str, ArrayLike], dict[str, str]]:
     """Return a dict with the layout's headings replaced by wanted names, and their units."""
     others = dict(given)
-    renamed = {}
+    by_name = {}
     units = {}
     for name in (name for name in layout.headings if name in wanted):
         for key in list(others):
             if (unit := unit_after(str(key), layout.headings[name])) is not None:
-                renamed[name] = others.pop(key)
+                by_name[name] = others.pop(key)
                 units[name] = unit
                 break
-    return others | renamed, units
+    return others | by_name, units
 
 
-def _in_si_units(
+def in_si_units(
     columns: dict[str, Array], wanted: Mapping[str, str], units: Mapping[str, str]
 ) -> dict[str, Array]:
+    """Return a dict's columns with those `units` applied that are known."""
     scales = {name: UNITS[wanted[name]].get(plain_unit(unit), 1.0) for name, unit in units.items()}
     return columns | {name: columns[name] * scale for name, scale in scales.items()}
 
@@ -139,10 +106,3 @@ def _check_names(given: Collection[str], wanted: Collection[str], subject: str) 
     for name in given:
         if name not in wanted:
             raise InputError(f"{subject} has no column '{name}'. {suggest(str(name), wanted)}")
-
-
-def _logged_numbers(name: str, values: ArrayLike) -> Array:
-    try:
-        return np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"The log's column '{name}' must hold numbers.") from None

@@ -17,6 +17,8 @@ SEARCHED_LINES = 200
 """The header is among this many first lines, and a row of units among as many after it."""
 NANOSECONDS = "t, nanoseconds"
 """The name under which the second column of a split stamp is read."""
+COARSE_STAMP = ("stamp", "stamp, nanoseconds")
+"""The same for the columns of stamps that advance too seldom to be the times themselves."""
 
 _COMMENT_MARKS = " #%"  # NumPy and MATLAB write their header as a comment
 _RELATED_QUANTITIES = (
@@ -24,6 +26,10 @@ _RELATED_QUANTITIES = (
     ("angle", "angular velocity", "angular acceleration"),
 )
 """If one column of such a group is not in SI units, the others likely are not either."""
+
+
+class NoHeaderError(InputError):
+    """No line of a file names its time column, or any column that is wanted."""
 
 
 class _Candidate(NamedTuple):
@@ -55,6 +61,13 @@ class Header:
         self.path = path
         self.layout = layout
         self.wanted = wanted
+        joints = {name: name.rpartition(".") for name in wanted if "." in name}
+        self._joint_fields = {name.lower(): name for name in joints}
+        self._aliased_fields = {
+            f"{layout.headings[f'{joint}.position']}.{level}".lower(): name
+            for name, (joint, _, level) in joints.items()
+            if f"{joint}.position" in layout.headings
+        }
         found = self._find(lines)
         self.line = found.line
         self.headings = found.headings
@@ -136,7 +149,7 @@ class Header:
         parsed = (parse_heading(heading, self.wanted) for heading in headings)
         names = [name for name, _ in filter(None, parsed)]
         names += [name for heading in headings for name, _ in self._stated_columns(heading)]
-        fields = map(ros_headings.column_of_field, headings)
+        fields = map(self._column_of_field, headings)
         names += [name for name in fields if name and name in self.wanted]
         if "t" not in self.wanted or "t" in names:
             return len(names)
@@ -147,7 +160,11 @@ class Header:
         found = f"It begins with {first[:60]!r}." if first else "It is empty."
         what = "a time column 't'" if "t" in self.wanted else "the columns"
         example = ",".join(self.layout.headings.get(name, name) for name in list(self.wanted)[:3])
-        return InputError(f"{self.path}: no header line names {what}, as in '{example}'. {found}")
+        if self.layout.raw:
+            found += " The robot file's 'readings' can name other columns, or state a 'period'."
+        return NoHeaderError(
+            f"{self.path}: no header line names {what}, as in '{example}'. {found}"
+        )
 
     def _stated_columns(self, heading: str) -> list[tuple[str, str]]:
         """Return each wanted column to which the layout gives this heading, with its unit."""
@@ -178,6 +195,12 @@ class Header:
         self.column_of[name] = column
         self.units[name] = unit
 
+    def _column_of_field(self, heading: str) -> str | None:
+        for field in ros_headings.joint_fields(heading):
+            if name := self._aliased_fields.get(field) or self._joint_fields.get(field):
+                return name
+        return ros_headings.column_of_field(heading)
+
     def _add_message_fields(self) -> bool:
         """Add the columns that are fields of ROS messages, and return whether there were any.
 
@@ -187,11 +210,17 @@ class Header:
         if not plainly_named.isdisjoint(("x", "y", "z")):
             return False
         has_odometry_twist = False
+        has_stated_field = False
         for column, heading in enumerate(self.headings):
             field, _, unit = heading.rstrip(" ])").replace(" (", " [").partition(" [")
-            name = ros_headings.column_of_field(field)
-            if name is None or name not in self.wanted or name in plainly_named:
+            name = self._column_of_field(field)
+            if name is None or name not in self.wanted:
                 continue
+            if name in plainly_named:
+                has_stated_field |= self.column_of[name] == column
+                continue
+            if self._aliased_fields.keys() & ros_headings.joint_fields(field):
+                self.found.add(name)
             if ros_headings.is_odometry_twist(field):
                 has_odometry_twist = True
             else:
@@ -201,7 +230,7 @@ class Header:
                 f"{self.path}: the twist of an Odometry is in the moving frame's axes, and is not "
                 "used. If it is in root axes, name its columns vx, vy, vz, wx, wy and wz."
             )
-        return len(self.column_of) > len(plainly_named)
+        return has_stated_field or len(self.column_of) > len(plainly_named)
 
     def _filled_lines(self, lines: list[str]) -> Iterator[str]:
         return (line for line in islice(lines, self.start, None) if not is_blank(line))
@@ -223,7 +252,8 @@ class Header:
     def _choose_stamp(self, lines: list[str]) -> None:
         """Take the time from the messages' own stamps if those advance, or if there is no other.
 
-        Otherwise the time column stays. In a ROS tool's export, that is the time of arrival.
+        Otherwise the time column stays. In a ROS tool's export, that is the time of arrival,
+        and the stamps are kept to tell its pace.
         """
         has_time = "t" in self.column_of
         if "t" in self.found or (has_time and not self.is_ros_export):
@@ -232,7 +262,8 @@ class Header:
         measured = [column for name, column in self.column_of.items() if name != "t"]
         if measured:  # rows of other topics leave these cells empty
             rows = [row for row in rows if row[measured[0]].strip()]
-        for stamp, nanoseconds in ros_headings.stamp_columns(self.headings):
+        stamps = ros_headings.stamp_columns(self.headings)
+        for stamp, nanoseconds in stamps:
             distinct = {(row[stamp], row[nanoseconds or stamp]) for row in rows}
             advances = len(distinct) > max(len(rows) / 2, 1)
             if advances or not has_time:
@@ -240,6 +271,11 @@ class Header:
                 self.units["t"] = "" if nanoseconds is None else "s"
                 if nanoseconds is not None:
                     self.column_of[NANOSECONDS] = nanoseconds
+                return
+        for columns in stamps:
+            coarse = {n: i for n, i in zip(COARSE_STAMP, columns, strict=True) if i is not None}
+            if all(NUMBER.fullmatch(row[i].strip()) for row in rows for i in coarse.values()):
+                self.column_of.update(coarse)
                 return
 
     def _notice_rostopic_nanoseconds(self, lines: list[str]) -> None:

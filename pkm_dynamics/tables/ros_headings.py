@@ -1,7 +1,7 @@
 """The headings that ROS tools write: the paths of message fields, and the names of TUM's format.
 
 PlotJuggler writes `/odom/pose/pose/position/x`, and `rostopic echo -p` writes
-`field.pose.position.x`. Both mean the column `x`.
+`field.pose.position.x`. Both mean the column `x`. A `JointState` has `/joint_states/hip/effort`.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ _POSE_PREFIXES = {
 }
 _VELOCITY_PREFIXES = {"linear": "v", "angular": "w"}
 _ACCELERATION_PREFIXES = {"linear": "a", "angular": "dw"}
+_JOINT_FIELD = re.compile(r"(?P<path>(/|field\.).*)[./](?P<level>position|velocity|effort)")
 _TUM_NAMES = {"tx": "x", "ty": "y", "tz": "z"}
 
 _WHOLE_STAMP = re.compile(r"(.*[./_])?stamp")
@@ -52,6 +53,16 @@ def column_of_field(heading: str) -> str | None:
     if "accel" in message:
         return _ACCELERATION_PREFIXES[part] + axis
     return _VELOCITY_PREFIXES[part] + axis if re.search("twist|vel", message) else None
+
+
+def joint_fields(heading: str) -> list[str]:
+    """Return each JOINT.level, in lower case, that a `JointState`'s field may mean.
+
+    A joint's name may have slashes, so it may begin after any of them. The longest comes first.
+    """
+    field = _JOINT_FIELD.fullmatch(_normalised(heading))
+    marks = re.finditer("[./]", field["path"]) if field else ()
+    return [f"{field['path'][mark.end() :]}.{field['level']}" for mark in marks if field]
 
 
 def is_odometry_twist(heading: str) -> bool:

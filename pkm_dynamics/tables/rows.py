@@ -84,7 +84,7 @@ def read_carefully(
     for line, cells in _rows_of_full_width(header, lines):
         if header.is_ros_export and not any(cells[column].strip() for column in measured):
             continue  # a message of another topic
-        if with_gaps and MISSING.fullmatch(cells[header.column_of["t"]]):
+        if with_gaps and "t" in header.wanted and MISSING.fullmatch(cells[header.column_of["t"]]):
             continue
         for name, column in header.column_of.items():
             is_left_blank = name in optional and not cells[column].strip()

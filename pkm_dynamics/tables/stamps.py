@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pkm_dynamics.errors import warn
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.tables.header import NANOSECONDS, Header
+from pkm_dynamics.tables.clocks import message_times
+from pkm_dynamics.tables.header import COARSE_STAMP, NANOSECONDS, Header
 from pkm_dynamics.tables.rows import Rows
 from pkm_dynamics.tables.units import UNITS
 
@@ -44,7 +45,19 @@ def read_times(header: Header, rows: Rows, scale: float) -> tuple[Array, Array]:
         return stamps, elapsed
     if not header.units["t"] and not header.tick:
         scale = _guess_scale(header, stamps[0], elapsed)
+    if COARSE_STAMP[0] in rows.values:
+        paced = _at_pace_of_stamps(header, rows, elapsed * scale, scale)
+        return stamps[0] * scale + paced, paced
     return stamps * scale, elapsed * scale
+
+
+def _at_pace_of_stamps(header: Header, rows: Rows, arrivals: Array, scale: float) -> Array:
+    """Return the seconds since the first row, on the clock of an export's coarse stamps."""
+    whole, nanoseconds = (rows.values.get(name) for name in COARSE_STAMP)
+    stamps = np.asarray(whole) * scale if nanoseconds is None else whole + nanoseconds / 1e9
+    stamps = np.where(stamps != 0, stamps, np.nan)
+    times = message_times(str(header.path), stamps, arrivals, np.ones(len(stamps), dtype=bool))
+    return np.asarray(times - times[0])
 
 
 def repeated_rows(

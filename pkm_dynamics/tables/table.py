@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,9 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import read_text
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables import stamps
-from pkm_dynamics.tables.header import SEARCHED_LINES, Header
+from pkm_dynamics.tables.accounting import unused_headings, warn_of_unused
+from pkm_dynamics.tables.exports import plain_tables
+from pkm_dynamics.tables.header import SEARCHED_LINES, Header, NoHeaderError
 from pkm_dynamics.tables.layout import USUAL, Layout
 from pkm_dynamics.tables.rows import Rows, read_carefully, read_plain
 
@@ -28,20 +30,23 @@ class Table:
     columns: dict[str, Array]
     elapsed: Array  # s; t less its first value, subtracted before rounding to doubles
     lines: NDArray[np.int64]  # the number of each row's line in the file, counted from one
-    unread: tuple[str, ...] = ()  # the other headings of a table without times
     units: Mapping[str, str] = field(default_factory=dict)  # as the headings state them
     found: frozenset[str] = frozenset()  # the columns that have their heading of the layout
+    unused: tuple[str, ...] = ()  # of a log: the other headings that may matter
 
 
 def read_table(
     path: Path,
     wanted: Mapping[str, str],
     *,
+    ignored: Collection[str] = (),
     with_steps: bool = False,
     layout: Layout = USUAL,
     optional: Collection[str] = (),
 ) -> Table:
     """Return those `wanted` columns that a file has. Each name maps to a quantity of `UNITS`.
+
+    One warning names all other columns that may matter, but for the `ignored` ones.
 
     If `t` is wanted, the file must have it, it must increase, and a repeated row counts once.
     If not, every row counts and `elapsed` is empty. `with_steps` keeps rows that share a time but
@@ -52,21 +57,44 @@ def read_table(
     header = Header(path, wanted, lines, layout)
     rows = read_plain(header, lines) or read_carefully(header, lines, optional=optional)
     table = _in_si_units(header, rows)
+    absent = [name for name in wanted if name not in table.columns]
+    warn_of_unused(str(path), unused_headings(header, lines, ignored), absent)
     return _with_increasing_times(header, table, with_steps) if "t" in wanted else table
 
 
-def read_recording(path: Path, wanted: Mapping[str, str], layout: Layout = USUAL) -> Table:
-    """Return the rows as a logger left them: in any order, and with NaN where a value is missing.
+def read_logged_tables(
+    path: Path, wanted: Mapping[str, str], layout: Layout, ignored: Collection[str]
+) -> list[Table]:
+    """Return `t` and the `wanted` columns as a logger left them, with a table for each clock.
 
-    `wanted` must include `t`. A last line without a line end may have been cut short, and is left
-    out unless it is the only row.
+    The rows may be in any order, and NaN stands for a missing value. A last line without a line
+    end may have been cut short, and is left out unless it is the only row. It is for the caller to
+    warn of unused columns.
     """
-    lines = _read_lines(path)
-    header = Header(path, wanted, lines, layout)
-    if any(lines[header.start : -1]):
-        lines[-1] = ""  # it is empty already if the file ends with a line end
-    rows = read_plain(header, lines) or read_carefully(header, lines, with_gaps=True)
-    return _in_si_units(header, rows)
+    tables = []
+    for lines in plain_tables(path, _read_lines(path)):
+        header = _header_of_log(path, wanted, lines, layout)
+        if any(lines[header.start : -1]):
+            lines[-1] = ""  # it is empty already if the file ends with a line end
+        rows = read_plain(header, lines) or read_carefully(header, lines, with_gaps=True)
+        table = replace(_in_si_units(header, rows), unused=unused_headings(header, lines, ignored))
+        if layout.period and "t" not in table.columns:
+            t = layout.period * np.arange(len(table.lines))
+            table = replace(table, columns={**table.columns, "t": t}, elapsed=t)
+        tables.append(table)
+    return tables
+
+
+def _header_of_log(
+    path: Path, wanted: Mapping[str, str], lines: list[str], layout: Layout
+) -> Header:
+    """Return the header with a time column, or with none if the layout has a period instead."""
+    try:
+        return Header(path, {"t": "time", **wanted}, lines, layout)
+    except NoHeaderError:
+        if not layout.period:
+            raise
+    return Header(path, wanted, lines, layout)
 
 
 def _read_lines(path: Path) -> list[str]:
@@ -83,14 +111,10 @@ def _read_lines(path: Path) -> list[str]:
 def _in_si_units(header: Header, rows: Rows) -> Table:
     scales = header.scales()
     columns = {name: rows.values[name] * scale for name, scale in scales.items()}
-    if "t" not in header.wanted:
-        read = header.column_of.values()
-        unread = tuple(text for column, text in enumerate(header.headings) if column not in read)
-        return Table(
-            columns, np.empty(0), rows.lines, unread, header.units, frozenset(header.found)
-        )
-    columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
-    return Table(columns, elapsed, rows.lines, (), header.units, frozenset(header.found))
+    elapsed = np.empty(0)
+    if "t" in header.wanted:
+        columns["t"], elapsed = stamps.read_times(header, rows, scales["t"])
+    return Table(columns, elapsed, rows.lines, header.units, frozenset(header.found))
 
 
 def _with_increasing_times(header: Header, table: Table, with_steps: bool) -> Table:

@@ -83,6 +83,7 @@ _ON_A_STEP = 1e-6
 _TIME_NAMES = ("time", "timestamp")
 _BRACKETED = re.compile(r"(?P<name>.+?)[\s_]*[\[({](?P<unit>[^\[({]*)[\])}]")  # x [mm], x_(mm)
 _BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/_\s]\s*")  # x in mm, x / mm, x_mm
+_MOST_UNIT_PARTS = 4  # as in metres_per_second_squared
 
 
 def plain_unit(text: str) -> str:
@@ -135,19 +136,32 @@ def unit_after(heading: str, name: str) -> str | None:
     bracketed = _BRACKETED.fullmatch(heading)
     is_index = bracketed and bracketed["unit"].strip().isdigit()  # as in ActPos[1]
     unit = bracketed["unit"].strip() if bracketed and not is_index else ""
-    spellings = (heading, bracketed["name"]) if bracketed and unit else (heading,)
-    return unit if _comparable(name) in map(_comparable, spellings) else None
+    names = (heading, bracketed["name"]) if bracketed and unit else (heading,)
+    return unit if comparable(name) in map(comparable, names) else None
 
 
 def _wanted_name(text: str, wanted: Mapping[str, str]) -> str | None:
     """Return the wanted name that `text` spells, whatever its case, spaces and underscores."""
     if text in wanted:
         return text
-    key = _comparable(text)
+    key = comparable(text)
     if key in _TIME_NAMES and "t" in wanted:
         return "t"
-    return next((name for name in wanted if _comparable(name) == key), None)
+    return next((name for name in wanted if comparable(name) == key), None)
 
 
-def _comparable(name: str) -> str:
+def spellings(heading: str) -> list[str]:
+    """Return the `comparable` names that a heading may stand for, with any unit taken off."""
+    heading = heading[:LONGEST_HEADING].strip().strip("'\"").strip()
+    bracketed = _BRACKETED.fullmatch(heading)
+    names = [heading, bracketed["name"]] if bracketed else [heading]
+    for gap in list(_BEFORE_UNIT.finditer(heading))[-_MOST_UNIT_PARTS:]:
+        unit = plain_unit(heading[gap.end() :].replace("_", "/"))
+        if unit != "1" and any(unit in known for known in UNITS.values()):
+            names.append(heading[: gap.start()])
+    return [comparable(name) for name in names]
+
+
+def comparable(name: str) -> str:
+    """Return a name in lower case, without spaces and underscores."""
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()

@@ -172,3 +172,35 @@ def test_the_advised_line_makes_the_correction(arm, read, readings, unit, correc
     advice = reader.advice({"a.position": Correction(*correction)}, {"a.position": unit})
     assert advice.endswith(f"\nreadings: {line}")
     near(read(line, heading, 0.5), correction[0] * before + correction[1])
+
+
+def test_a_folder_of_tables_with_no_times(arm, tmp_path):
+    mechanism = arm(
+        "readings:\n  time: {period: 0.5}",
+        "  position: {file: q.csv, column: 'J{number}'}",
+        "  effort: {file: u.csv, column: 'J{number}', factor: 2}",
+    )
+    (tmp_path / "q.csv").write_text("J1,J2\n0.1,0.2\n0.3,0.4\n")
+    (tmp_path / "u.csv").write_text("J1,J2\n1,2\n3,4\n")
+    log = read_log(mechanism, tmp_path, None)
+    near(np.c_[log.t, log.position, log.effort], [[0, 0.1, 0.2, 2, 4], [0.5, 0.3, 0.4, 6, 8]])
+    (tmp_path / "u.csv").write_text("J1,J2\n" + "1,2\n" * 4)
+    with pytest.raises(pkm.InputError, match="2 and 4 rows"):
+        read_log(mechanism, tmp_path, None)
+
+
+def test_velocities_and_motor_turns_are_checked(arm):
+    t = np.arange(50) / 100
+    log = {"t": t, "a.effort": t, "b.effort": t, "a.position": 2 * t, "b.position": t}
+    mechanism = arm("readings: {velocity: {unit: {a: rpm}}}")
+    read_log(mechanism, {**log, "a.velocity": np.full(50, 60 / PI)}, None)
+    with pytest.warns(pkm.PkmWarning, match="actuator a change 2 times as fast"):
+        read_log(mechanism, {**log, "a.velocity": np.full(50, 30 / PI)}, None)
+    with pytest.raises(pkm.InputError, match="a's motor wraps"):
+        wrapped = {**log, "a.position": 40 * t % (2 * PI)}
+        read_log(arm("readings: {position: {at_motor: true}}"), wrapped, None)
+
+
+def test_a_log_with_other_headings_is_told_of_the_key(arm):
+    with pytest.raises(pkm.InputError, match=r"(?s)It has 'P1'.*\nreadings: {position: {column"):
+        read_log(arm(), {"t": [0], "P1": [0]}, None)

@@ -15,7 +15,7 @@ def test_a_file_and_a_dict_give_the_same_columns(tmp_path):
     from_dict = read_columns({"x": [0.5, 0.25], "z": 2, "t": [0]}, WANTED, "A path", ignored=["t"])
     for found in (from_file, from_dict):
         np.testing.assert_equal(found.values, {"x": [0.5, 0.25], "z": [2, 2]})
-    assert (from_file.row_noun, *from_file.row_numbers, *from_file.unread) == ("line", 2, 4, "note")
+    assert (from_file.row_noun, *from_file.row_numbers) == ("line", 2, 4)
     assert (from_dict.row_noun, *from_dict.row_numbers) == ("row", 0, 1)
 
 

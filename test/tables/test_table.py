@@ -96,7 +96,7 @@ def test_stamps_coarser_than_the_rows(read):
 
 
 def test_a_table_with_no_time_keeps_every_row(read):
-    table = read("x,z", ",mm", "0,1", "", "0,1", wanted={"z": "length"})
+    table = read("id,z", ",mm", "0,1", "", "0,1", wanted={"z": "length"})
     assert table.columns["z"].tolist() == [0.001, 0.001]
     assert table.lines.tolist() == [3, 5]
 

@@ -13,7 +13,7 @@ SUMMARY = "Fit masses, rotors and friction to a log of the actuators' positions 
 def declare(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     add = parser.add_argument
-    add("log", type=Path, metavar="LOG", help="t, JOINT.position and JOINT.effort; or a ROS 2 bag")
+    add("log", type=Path, metavar="LOG", help="t, JOINT.position and JOINT.effort; or a ROS bag")
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the fitted robot")
     add("--topic", help="the bag's JointState topic, if it has several")
     add("--payload-only", action="store_true", help="find just the load on the platform")

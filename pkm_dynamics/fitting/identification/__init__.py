@@ -7,7 +7,8 @@ The method is least squares on the inverse dynamic model, which is linear in the
 Here u are the actuators' efforts, Y is the regressor, and "nominal" is what the model states.
 Read `identify.py` first. It calls the other modules in this order:
 
-- `log.py` and `bag.py` read the log, and `signals.py` cleans and differentiates it.
+- `log.py` reads the log, with `bag.py`, `bag_files.py` and `senders.py`. `signals.py` cleans and
+  differentiates it.
 - `bodies.py` and `parameters.py` define π, and `regressor.py` builds Y.
 - `equations.py` filters both sides of the equation alike.
 - `estimate.py` solves it with a prior, and `barrier.py` keeps the bodies physically consistent.

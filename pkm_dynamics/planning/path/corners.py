@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.errors import InputError, PoseError, warn
+from pkm_dynamics.errors import InputError, PoseError
 from pkm_dynamics.planning.path.rounding import Rounding, rounding_of
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import first_far_away, place, unit_advice
@@ -28,11 +26,6 @@ SETTINGS = {"blend": "length", "dwell": "time", "speed": "velocity", "payload_ma
 PathLike: TypeAlias = "ColumnsLike | Trajectory"
 
 _COLUMNS = {name: QUANTITIES[name] for name in (*POSE, *ANGLES)} | SETTINGS
-_MOST_HEADINGS = 100
-_LONGEST_HEADING = 100
-"""These bound the time that the search for misspelt columns takes."""
-_SIMILAR = 0.7
-"""A heading this similar to a setting's name, by `difflib`, may be a misspelling of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +133,6 @@ class PathTable:
         times_and_rates = QUANTITIES
         table = read_columns(given, _COLUMNS, "A path", ignored=times_and_rates, optional=SETTINGS)
         self.source = path.source if isinstance(path, Trajectory) else table.source
-        self._warn_of_near_misses(table.unread)
         columns = table.values
         self.pose = {name: values for name, values in columns.items() if name not in SETTINGS}
         self.settings = {name: values for name, values in columns.items() if name in SETTINGS}
@@ -155,16 +147,6 @@ class PathTable:
             if row is not None:
                 raise corners.far_away(row, name, self.pose[name][row])
         return corners
-
-    def _warn_of_near_misses(self, headings: tuple[str, ...]) -> None:
-        """Warn of a misspelt optional column, which would else be left out unnoticed."""
-        for heading in headings[:_MOST_HEADINGS]:
-            without_unit = re.split(r"[\[(]", heading[:_LONGEST_HEADING])[0]
-            word = without_unit.strip().casefold()
-            near = difflib.get_close_matches(word, SETTINGS, n=1, cutoff=_SIMILAR)
-            near += [name for name in SETTINGS if set(name.split("_")) & set(word.split("_"))]
-            if near:
-                warn(f"{self.source}: column '{word}' is ignored. Did you mean '{near[0]}'?")
 
     def _check_quaternions(self) -> None:
         try:
