@@ -53,8 +53,9 @@ def read_times(header: Header, rows: Rows, scale: float) -> tuple[Array, Array]:
 
 def _at_pace_of_stamps(header: Header, rows: Rows, arrivals: Array, scale: float) -> Array:
     """Return the seconds since the first row, on the clock of an export's coarse stamps."""
-    whole, nanoseconds = (rows.values.get(name) for name in COARSE_STAMP)
-    stamps = np.asarray(whole) * scale if nanoseconds is None else whole + nanoseconds / 1e9
+    whole = rows.values[COARSE_STAMP[0]]
+    nanoseconds = rows.values.get(COARSE_STAMP[1])
+    stamps = whole * scale if nanoseconds is None else whole + nanoseconds / 1e9
     stamps = np.where(stamps != 0, stamps, np.nan)
     times = message_times(str(header.path), stamps, arrivals, np.ones(len(stamps), dtype=bool))
     return np.asarray(times - times[0])

@@ -25,7 +25,10 @@ def table(tmp_path):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        (("x,z,velocity", "0,0,0.05"), "the column 'velocity' is not used. These would be: .* speed"),
+        (
+            ("x,z,velocity", "0,0,0.05"),
+            "the column 'velocity' is not used. These would be: .* speed",
+        ),
         (("x,feed,wait", "0,1,", "1,1,2 s"), "the columns 'feed', 'wait' are not used"),
         (("x,Dwel [s]", "0,1"), r"'Dwel \[s\]' is not used. Did you mean 'dwell'"),
         (("x,stop", "0,TRUE"), "'stop'"),

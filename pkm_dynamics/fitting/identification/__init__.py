@@ -12,7 +12,8 @@ Read `identify.py` first. It calls the other modules in this order:
 - `bodies.py` and `parameters.py` define π, and `regressor.py` builds Y.
 - `equations.py` filters both sides of the equation alike.
 - `estimate.py` solves it with a prior, and `barrier.py` keeps the bodies physically consistent.
-- `diagnostics.py` refuses bad logs, and `scale_search.py` finds wrong signs and units for it.
+- `diagnostics.py` refuses bad logs. `reading_faults.py` names wrong factors and zeros, which
+  `scale_search.py` finds for it.
 - `result.py` holds the outcome, with `fitted.py`, `report.py` and `picture.py`.
 
 Others may import `identify.identify`, `result.Identification` and `log.LogLike`. `excitation/`

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pkm_dynamics.errors import InputError, PoseError
-from pkm_dynamics.fitting.identification import diagnostics
+from pkm_dynamics.fitting.identification import diagnostics, reading_faults
 from pkm_dynamics.fitting.identification.equations import (
     EquationBuilder,
     FilteredEquations,
@@ -51,13 +51,13 @@ def identify(
     try:
         positions = builder.joint_positions(signals)
     except PoseError as refusal:
-        diagnostics.check_scale_factors(parameters, source, builder, signals)
+        reading_faults.check_scale_factors(parameters, recorded, builder, signals)
         raise InputError(
-            f"{source}: {refusal} Check the sign, zero, unit and gear ratio of the positions: "
-            "they are those of the joints, not of the motors, in rad or m."
+            f"{source}: {refusal} Check the sign, zero, unit and gear ratio of the positions. "
+            "If they are not the joints' own, in rad or m, state their 'readings'."
         ) from None
     equations = builder.equations(signals, positions)
-    diagnostics.check_effort_unit(mechanism, source, equations)
+    reading_faults.check_effort_unit(mechanism, recorded, equations)
 
     # The default mass changes only the scales and bounds, so the regressor stays valid.
     parameters = Parameters(mechanism, _default_mass(parameters, equations), payload_only)
@@ -66,8 +66,8 @@ def identify(
 
     noise = noise_floor(signals, equations)
     if _any_clearly_larger(fit.relative_errors(equations), noise):
-        diagnostics.check_scale_factors(parameters, source, builder, signals)
-    diagnostics.check_effort_magnitude(parameters, source, equations)
+        reading_faults.check_scale_factors(parameters, recorded, builder, signals)
+    reading_faults.check_effort_magnitude(parameters, recorded, equations)
     validation_errors = fit.relative_errors(equations.windows(validation))
     diagnostics.check_validation_errors(mechanism, source, validation_errors, noise)
     diagnostics.check_excitation(fit, source, builder, signals, positions)

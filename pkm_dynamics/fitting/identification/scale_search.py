@@ -1,4 +1,4 @@
-"""Find a wrong sign, unit or gear ratio in a log: factors with which the log would fit far better.
+"""Find a wrong sign, unit, gear ratio or zero in a log: one without which it fits far better.
 
 Each hypothesis is first scored by a quick fit without constraints. Only the best few get the full,
 physically consistent fit. The thresholds are heuristics. A hypothesis that passes them makes
@@ -53,7 +53,7 @@ _NOT_WORSE = 0.8  # and this for all
 _WORTH_A_FULL_FIT = 0.5  # at most this behind the rival
 _WORTH_REFINING = 0.2  # at most this behind the log as it is
 _WORTH_ANOTHER_GAIN = 0.1  # at least this ahead, to blame one more actuator
-_WORTH_AN_ODD_FACTOR = 0.05  # at least this ahead of the usual factor
+_WORTH_AN_ODD_FACTOR = 0.05  # at least this ahead of the usual factor, or of the likelier zeros
 _UNREACHABLE_SCORE = 1e3  # for positions that the robot cannot take
 
 _SAME_GAIN = np.log(1.2)
@@ -62,10 +62,18 @@ _EFFORT_GAINS = np.outer([1, -1], np.geomspace(1e-2, 1e2, 1001)).ravel()
 _POSITION_FACTORS = (-1, 1.4, 1 / 1.4, 0.1, 0.005)
 """Beside those of units: a wrong sign, and starting points for gear ratios that nobody stated."""
 _REFINING_RANGE = 1.2  # in the logarithm of a position factor, either way
-_REFINING_TOLERANCE = 0.01
+_REFINING_TOLERANCE = 0.002
 # A factor that shrinks the motion to almost nothing would fit anything, and is not tried.
 _SHRINKING = 0.5
 _LEAST_TRAVEL = 0.02  # rad, or robot sizes
+# The search for zeros, in rad or robot sizes:
+_ZERO_STEPS = 4
+_ZERO_PROBE = 0.02  # for finite differences; large, since the fit's weights change in small jumps
+_LONGEST_ZERO_STEP = 0.5
+_LEAST_ZERO = 0.03  # the efforts tell a zero no better than this
+_ZERO_DECIMALS = 4
+_WEAKEST_ZERO = 0.02  # of the strongest effect; a zero with less, as of a turning base, stays
+_AT_REST = 0.05  # of an actuator's RMS speed
 _TAIL = 20
 """The degrees of freedom of the Student-like penalty on changes of the parameters."""
 
@@ -74,10 +82,12 @@ _TAIL = 20
 class ScaleHypothesis:
     """Factors, one for each actuator, that may correct the logged positions and efforts.
 
-    `problem` is the least-squares problem of the log with these factors applied.
+    The offsets are added to the positions after their factors. `problem` is the least-squares
+    problem of the log with all of them applied.
     """
 
     position_factors: Array
+    position_offsets: Array
     effort_factors: Array
     problem: WeightedProblem
 
@@ -85,8 +95,19 @@ class ScaleHypothesis:
     def quick_score(self) -> float:
         """The `score` of a fit without constraints."""
         equations = self.problem.equations
-        x, residuals = self.problem.solve_unconstrained(self.problem.target)
+        x, residuals = self._quick_fit
         return self._score(x, equations.rms(residuals) / equations.rms_effort)
+
+    @property
+    def quick_residuals(self) -> Array:
+        """The residuals of that fit in one row, relative to the efforts and weighted by `count`."""
+        equations = self.problem.equations
+        _, residuals = self._quick_fit
+        return np.ravel(residuals * np.sqrt(equations.count) / equations.rms_effort)
+
+    @cached_property
+    def _quick_fit(self) -> tuple[Array, Array]:
+        return self.problem.solve_unconstrained(self.problem.target)
 
     @property
     def score(self) -> float:
@@ -118,6 +139,13 @@ class ScaleSearch:
         self._signals = signals.thinned(interval, _MOST_SAMPLES)
         self._actuators = len(self._mechanism.working)
         self._ones = np.ones(self._actuators)
+        self._zeros = np.zeros(self._actuators)
+        self._units = working_units(self._mechanism)
+        # Where the logged positions may have been at home: at the start, or in their middle.
+        rms_speed = np.sqrt(np.mean(signals.velocity**2, axis=0))
+        starts_at_rest = np.all(np.abs(signals.velocity[0]) < _AT_REST * rms_speed)
+        self._start = signals.position[0] if starts_at_rest else None
+        self._middle = np.mean(signals.position, axis=0)
         # Masks of the actuators that may share a fault:
         self._groups = list(np.eye(self._actuators, dtype=bool))
         if self._actuators > 1:
@@ -125,7 +153,7 @@ class ScaleSearch:
 
     def best(self) -> ScaleHypothesis | None:
         """Return factors with which the log fits well, and far better than as it is, if any."""
-        equations = self._equations(self._ones)
+        equations = self._equations(self._ones, self._zeros)
         if equations is None:
             return self._confirmed(self._position_hypotheses(None), None)
         as_logged = self._hypothesis(equations, self._ones)
@@ -178,9 +206,18 @@ class ScaleSearch:
             if best.quick_score > latest.quick_score - _WORTH_ANOTHER_GAIN:
                 break
             latest = best
-            gains = _snapped_to_one(best.effort_factors)
+            gains = self._settled(equations, best.effort_factors)
             yield self._hypothesis(equations, gains)
             yield self._hypothesis(equations, -gains)
+
+    def _settled(self, equations: FilteredEquations, gains: Array) -> Array:
+        """Return the gains that differ from one, each found again now that the others are known."""
+        if np.all(np.abs(_snapped_to_one(gains)) == 1):
+            return _snapped_to_one(gains)
+        changed = np.flatnonzero(np.abs(gains) != 1)
+        for actuator in np.tile(changed, 2) if len(changed) > 1 else ():
+            gains = self._with_best_gain(equations, gains, actuator).effort_factors
+        return gains
 
     def _with_best_gain(
         self, equations: FilteredEquations, gains: Array, actuator: int
@@ -196,10 +233,75 @@ class ScaleSearch:
         return self._hypothesis(equations, gains)
 
     def _position_hypotheses(self, as_logged: ScaleHypothesis | None) -> list[ScaleHypothesis]:
+        """Return the hypotheses with other factors, and the best with zeros if it is ahead."""
+        scaled = self._factor_hypotheses(as_logged)
+        rivals = [*scaled, as_logged] if as_logged else scaled
+        to_beat = min(map(_quick_score, rivals), default=np.inf) - _WORTH_AN_ODD_FACTOR
+        shifted = self._best_zeros(as_logged)
+        if shifted is None or not shifted.position_offsets.any() or shifted.quick_score > to_beat:
+            return scaled
+        return [shifted, *scaled]
+
+    def _best_zeros(self, as_logged: ScaleHypothesis | None) -> ScaleHypothesis | None:
+        """Return the best hypothesis with zeros, and with a factor that all actuators may share.
+
+        A log that starts at rest has likely started at home, which tells its zeros exactly.
+        """
+        home = self._mechanism.home[self._mechanism.driven][self._mechanism.working]
+        places = [self._middle] if self._start is None else [self._middle, self._start]
+        starts = [as_logged] if as_logged else []
+        from_rest = []
+        for factors in {
+            tuple(f): f for f in (self._ones, -self._ones, *self._unit_factors())
+        }.values():
+            for place in places:
+                hypotheses = self._rescaled(factors, self._rounded(home - factors * place))
+                starts += hypotheses
+                from_rest += hypotheses if place is self._start else []
+        if not starts:
+            return None
+        found = self._with_best_offsets(min(starts, key=_quick_score))
+        exact = min(from_rest, key=_quick_score, default=found)
+        return found if found.quick_score < exact.quick_score - _WORTH_AN_ODD_FACTOR else exact
+
+    def _with_best_offsets(self, start: ScaleHypothesis) -> ScaleHypothesis:
+        """Return the hypothesis with the offsets that fit best, by the Gauss-Newton method."""
+
+        def shifted(offsets: Array) -> ScaleHypothesis | None:
+            equations = self._equations(start.position_factors, offsets)
+            if equations is None or equations.t.shape != start.problem.equations.t.shape:
+                return None
+            return self._hypothesis(
+                equations, start.effort_factors, start.position_factors, offsets
+            )
+
+        best = start
+        for _ in range(_ZERO_STEPS):
+            probes = [
+                shifted(best.position_offsets + d) for d in np.diag(_ZERO_PROBE * self._units)
+            ]
+            changes = [(probe or best).quick_residuals - best.quick_residuals for probe in probes]
+            jacobian = np.column_stack(changes) / _ZERO_PROBE
+            step = -np.linalg.lstsq(jacobian, best.quick_residuals, rcond=_WEAKEST_ZERO)[0]
+            step = np.clip(step, -_LONGEST_ZERO_STEP, _LONGEST_ZERO_STEP)
+            better = shifted(best.position_offsets + step * self._units)
+            if better is None or better.quick_score >= best.quick_score:
+                break
+            best = better
+            if np.abs(step).max() < _ZERO_PROBE:
+                break
+        return shifted(self._rounded(best.position_offsets)) or best
+
+    def _rounded(self, offsets: Array) -> Array:
+        """Return the offsets as they are to be stated, without those too small to be told."""
+        is_told = np.abs(offsets) > _LEAST_ZERO * self._units
+        return np.where(is_told, offsets.round(_ZERO_DECIMALS), 0.0)
+
+    def _factor_hypotheses(self, as_logged: ScaleHypothesis | None) -> list[ScaleHypothesis]:
         """Return hypotheses with the usual factors, or with a better one near the best of those."""
         candidates = {
             tuple(np.where(group, factors, 1.0))
-            for factors in self._usual_position_factors()
+            for factors in (*self._unit_factors(), *np.outer(_POSITION_FACTORS, self._ones))
             for group in self._groups
         }
         candidates.discard(tuple(self._ones))
@@ -235,34 +337,35 @@ class ScaleSearch:
         )
         return min(tried, key=_quick_score)
 
-    def _usual_position_factors(self) -> Iterator[Array]:
+    def _unit_factors(self) -> Iterator[Array]:
         joints = working_joints(self._mechanism)
         drives = self._mechanism.description.drives
         is_revolute = np.array([joint.kind == "revolute" for joint in joints])
         yield np.where(is_revolute, np.pi / 180, 1e-3)  # degrees or mm
         yield np.where(is_revolute, 2 * np.pi, 1e-2)  # turns or cm
         yield np.array([1 / drives[joint.name].gear_ratio for joint in joints])
-        for factor in _POSITION_FACTORS:
-            yield factor * self._ones
 
-    def _rescaled(self, position_factors: Array) -> list[ScaleHypothesis]:
+    def _rescaled(
+        self, position_factors: Array, offsets: Array | None = None
+    ) -> list[ScaleHypothesis]:
         """Return the hypotheses with these factors, or none if the robot cannot move so.
 
         A motor's direction or gear acts on its efforts too, so there is one with that effect and
         one without.
         """
-        equations = self._equations(position_factors)
+        offsets = self._zeros if offsets is None else offsets
+        equations = self._equations(position_factors, offsets)
         if equations is None:
             return []
         return [
-            self._hypothesis(equations, effort_factors, position_factors)
-            for effort_factors in (self._ones, 1 / position_factors)
+            self._hypothesis(equations, np.array(effort_factors), position_factors, offsets)
+            for effort_factors in dict.fromkeys(map(tuple, (self._ones, 1 / position_factors)))
         ]
 
-    def _equations(self, position_factors: Array) -> FilteredEquations | None:
-        """Return the equations for multiplied positions, or None if the robot cannot move so."""
-        signals = self._signals.with_scaled_motion(position_factors)
-        travel = np.ptp(signals.position, axis=0) / working_units(self._mechanism)
+    def _equations(self, position_factors: Array, offsets: Array) -> FilteredEquations | None:
+        """Return the equations for corrected positions, or None if the robot cannot move so."""
+        signals = self._signals.with_corrected_motion(position_factors, offsets)
+        travel = np.ptp(signals.position, axis=0) / self._units
         if np.any((travel < _LEAST_TRAVEL) & (np.abs(position_factors) < _SHRINKING)):
             return None
         try:
@@ -275,13 +378,16 @@ class ScaleSearch:
         equations: FilteredEquations,
         effort_factors: Array,
         position_factors: Array | None = None,
+        offsets: Array | None = None,
     ) -> ScaleHypothesis:
-        """Return a hypothesis. `equations` already have the position factors, if there are any."""
+        """Return a hypothesis. `equations` already have any position factors and offsets."""
         if position_factors is None:
             position_factors = self._ones
+        if offsets is None:
+            offsets = self._zeros
         corrected = equations.with_gains(effort_factors)
         problem = weighted_problem(self._parameters, corrected, with_offsets=True)
-        return ScaleHypothesis(position_factors, effort_factors.copy(), problem)
+        return ScaleHypothesis(position_factors, offsets, effort_factors.copy(), problem)
 
 
 def _quick_score(hypothesis: ScaleHypothesis) -> float:

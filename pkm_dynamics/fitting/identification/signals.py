@@ -83,10 +83,10 @@ class Signals:
         in_excerpt = (_EXCERPTS * np.arange(len(t))) % len(t) < most_samples
         return Signals(t, position, velocity, acceleration, effort, noise).samples(in_excerpt)
 
-    def with_scaled_motion(self, factors: Array) -> Signals:
-        """Return the signals with each actuator's position and rates multiplied by its factor."""
-        names = ("position", "velocity", "acceleration")
-        return replace(self, **{name: getattr(self, name) * factors for name in names})
+    def with_corrected_motion(self, factors: Array, offsets: Array) -> Signals:
+        """Return the signals with each actuator's motion scaled by a factor, and then shifted."""
+        rates = {name: getattr(self, name) * factors for name in ("velocity", "acceleration")}
+        return replace(self, position=self.position * factors + offsets, **rates)
 
 
 def working_joints(mechanism: Mechanism) -> list[Joint]:
@@ -116,6 +116,8 @@ def signals_of(mechanism: Mechanism, log: Log) -> Signals:
     if not any(len(times) for times, *_ in pieces):
         step = np.median(np.diff(log.t))
         finding = f"its rows are {step:.3g} s apart, and no {_FEWEST_PIECE_ROWS} come without a gap"
+        if step > LONG_GAP:
+            finding += " (for times in ms, add 'readings: {time: {unit: ms}}' to the robot file)"
         raise _too_short(log.source, finding)
     t, position, velocity, acceleration, effort = map(np.concatenate, zip(*pieces, strict=True))
     noise = np.array([noise_of(column) for column in effort.T])
@@ -146,7 +148,9 @@ def in_order(log: Log) -> Log:
     values = np.nan_to_num(np.hstack([log.position, log.effort])[order])
     is_new = np.r_[True, np.diff(values, axis=0).any(axis=1)]
     kept = order[is_new]
-    return Log(log.source, t[kept] - t[kept[0]], log.position[kept], log.effort[kept])
+    return replace(
+        log, t=t[kept] - t[kept[0]], position=log.position[kept], effort=log.effort[kept]
+    )
 
 
 def _columns_without_spikes(values: Array) -> Array:
@@ -243,7 +247,7 @@ def _check_travel(mechanism: Mechanism, source: str, position: Array) -> None:
         finding = f"{listed('actuator', still)} never {'moves' if len(still) == 1 else 'move'}"
     raise InputError(
         f"{source}: {finding}, so the log says too little. Record a motion of all actuators, "
-        "such as that of 'pkm excite', with positions in rad or m."
+        "such as that of 'pkm excite'. If positions are not in rad or m, state their 'readings'."
     )
 
 

@@ -149,7 +149,8 @@ def test_a_log_with_every_blemish(robots, tmp_path):
     rows = np.sort(np.r_[np.arange(len(log["t"])), random.integers(0, len(log["t"]), 200)])
     rows = rows[np.argsort(rows + random.normal(0, 1, len(rows)))]
     table = {"other.position": rows, **{name: column[rows] for name, column in log.items()}}
-    found = machine.robot.identify(write_table(tmp_path / "log.csv", table))
+    with pytest.warns(pkm.PkmWarning, match="the column 'other.position' is not used"):
+        found = machine.robot.identify(write_table(tmp_path / "log.csv", table))
     files = found.save(tmp_path)  # with its picture, which must cope with the gaps
     assert error_on(pkm.load(files[0]), another(machine)) < 0.01
 
