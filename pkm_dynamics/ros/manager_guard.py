@@ -5,8 +5,8 @@
 Ctrl-C reaches every process of a terminal at once, and a controller manager then ends within
 milliseconds, long before ik_node has braked. So the manager runs in a session of its own, and the
 signal comes here. ik_node usually has the signal too, and brakes. If it does not, the guard calls
-its service `stop`. If that brings nothing either, ik_node has died, and the guard itself brakes
-along the last message that the controller was sent.
+its service `stop`. If ik_node has died, the guard itself brakes along the last message that the
+controller was sent. It does not while ik_node is only stalled, as their two stops would differ.
 """
 
 from __future__ import annotations
@@ -32,15 +32,17 @@ from trajectory_msgs.msg import JointTrajectory
 from pkm_dynamics.planning.checks import CONTROLLER_PERIOD
 from pkm_dynamics.planning.motions import braking_curve
 from pkm_dynamics.ros.common import messages
-from pkm_dynamics.ros.common.last_window import LAST_WINDOW, PLAYED, STOP
+from pkm_dynamics.ros.common.last_window import LAST_WINDOW, WindowFacts
 from pkm_dynamics.ros.common.running import ending_signals, ignore_ending_signals
 from pkm_dynamics.ros.tether import tether_prefix
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve, Timeline
 
-# In seconds after the signal. ik_node may be stalled for a third of a second, more than once.
-_CALL_STOP_AFTER = 0.5
-_BRAKE_AFTER = 1.5
+# In seconds after the signal.
+_CALL_STOP_AFTER = 1.0
+"""ik_node may be stalled for a third of a second, more than once. A second stop brakes anew."""
+_PRESUMED_DEAD_AFTER = 5.0
+"""For an ik_node on another host, whose process cannot be seen."""
 _LONGEST_WAIT = 45.0
 """ik_node's longest stop takes 40 s."""
 
@@ -60,11 +62,9 @@ _SPIN_PERIOD = 0.02
 class LastWindow:
     """A message on `last_window`. Times are seconds since its stamp."""
 
-    def __init__(self, message: JointTrajectory) -> None:
+    def __init__(self, message: JointTrajectory, facts: WindowFacts) -> None:
         self._message = message
-        facts = message.header.frame_id.split()
-        self.is_stop = STOP in facts
-        self.is_played = PLAYED in facts
+        self.facts = facts
         self._stamp = messages.nanoseconds(message.header.stamp)
         self._t = np.array([messages.nanoseconds(p.time_from_start) for p in message.points]) / 1e9
         moves = np.diff(self._field("positions"), axis=0).any(axis=1)
@@ -142,13 +142,16 @@ class ManagerGuard(Node):
             if now - began > _LONGEST_WAIT:
                 self.get_logger().error("The machine is still moving, and the manager ends.")
                 return
-            if window is None or not moving or window.is_stop:
+            if window is None or not moving or window.facts.is_stop:
                 continue
             if not stop_called and now - began > _CALL_STOP_AFTER:
                 stop_called = True
                 self._stop.call_async(Trigger.Request())
             ends_sooner = window.seconds_left(ros_time) < _BRAKING_LEAD + _BRAKING_TIME
-            if now - began > _BRAKE_AFTER and window.is_played and not ends_sooner:
+            lives = window.facts.sender_lives()
+            is_dead = now - began > _PRESUMED_DEAD_AFTER if lives is None else not lives
+            # Its last message may have been on its way at the signal.
+            if is_dead and now - began > _SETTLING and window.facts.played and not ends_sooner:
                 self._brake(window)
 
     def _brake(self, window: LastWindow) -> None:
@@ -159,9 +162,8 @@ class ManagerGuard(Node):
                 return  # we have stalled, and it would be a jump now
             self._controller.publish(message)
             if self._window is window:
-                self._window = LastWindow(message)
-                self._window.is_stop = True
-                self.get_logger().warning("ik_node has not braked. Braking along its last message.")
+                self._window = LastWindow(message, window.facts._replace(is_stop=True))
+                self.get_logger().warning("ik_node has died. Braking along its last message.")
             time.sleep(_SPIN_PERIOD)
 
     def _ros_time(self) -> int:
@@ -172,7 +174,8 @@ class ManagerGuard(Node):
 
     def _newest_window(self) -> LastWindow | None:
         if self._unread is not None:
-            self._window = LastWindow(deserialize_message(self._unread, JointTrajectory))
+            message = deserialize_message(self._unread, JointTrajectory)
+            self._window = LastWindow(message, WindowFacts.from_text(message.header.frame_id))
             self._unread = None
         return self._window
 

@@ -74,9 +74,14 @@ def test_the_manager_ends_after_the_machine_has_braked_on_its_path(rig, tmp_path
     else:
         if ending == "ik_node has crashed":
             os.kill(ik, signal.SIGKILL)
+        else:  # a stall is no crash, so the guard must leave the braking to ik_node
+            os.kill(ik, signal.SIGSTOP)
         for _ in range(2):
             launch.send_signal(signal.SIGINT)
-            rig.spin(0.1)
+            rig.spin(0.8)
+        if ending == "two Ctrl-C":
+            assert len(plans) == 1
+            os.kill(ik, signal.SIGCONT)
     ended = [guard, manager] if ending == "guard alone" else [guard, manager, ik]
     rig.until(lambda: not any(map(is_running, ended)), "all to end", timeout=30)
 

@@ -11,7 +11,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from pkm_dynamics.playback.streamer import Window
 from pkm_dynamics.ros.common import messages
-from pkm_dynamics.ros.common.last_window import LAST_WINDOW, PLAYED, STOP
+from pkm_dynamics.ros.common.last_window import LAST_WINDOW, WindowFacts
 from pkm_dynamics.ros.common.node import FLUSH_TIMEOUT, LATCHED, RobotNode
 
 _WINDOW_DEPTH = 10
@@ -116,8 +116,7 @@ class ControllerTopics:
     def note(self, window: Window, message: JointTrajectory | None, played: bool) -> None:
         """Publish the internal messages for a window."""
         if message is not None and self._copies.get_subscription_count():
-            facts = {PLAYED: played, STOP: window.is_stop}
-            message.header.frame_id = " ".join(word for word, holds in facts.items() if holds)
+            message.header.frame_id = WindowFacts.from_here(played, window.is_stop).text()
             self._copies.publish(message)
         if played or self._rest_is_announced:
             self._announce_rest(window, played)
