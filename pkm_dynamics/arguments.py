@@ -14,8 +14,11 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.spatial.numeric import Array
 
 
-def finite(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> Array:
-    """Return a copy of `value` as an array of finite numbers, with one of `shapes` if given."""
+def finite(name: str, value: ArrayLike, *shapes: tuple[int, ...], with_gaps: bool = False) -> Array:
+    """Return a copy of `value` as an array of finite numbers, with one of `shapes` if given.
+
+    `with_gaps` lets NaN stand for a missing number.
+    """
     try:
         if isinstance(value, np.ndarray) and value.dtype.kind == "c":
             raise TypeError
@@ -25,8 +28,9 @@ def finite(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> Array:
     if shapes and array.shape not in shapes:
         wanted = " or ".join(map(str, shapes))
         raise InputError(f"{name} must have shape {wanted}, not {array.shape}.")
-    if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(array))[0]
+    is_allowed = ~np.isinf(array) if with_gaps else np.isfinite(array)
+    if not is_allowed.all():
+        index = np.argwhere(~is_allowed)[0]
         raise InputError(
             f"{name}{index.tolist() or ''} is {array[tuple(index)]}; it must be finite."
         )

@@ -48,7 +48,7 @@ from pkm_dynamics.trajectory.orientation import has_orientation
 from pkm_dynamics.trajectory.trajectory import Trajectory, sample_times
 
 if TYPE_CHECKING:
-    from pkm_dynamics.fitting.calibration.poses import PosesLike
+    from pkm_dynamics.fitting.calibration.pose_table import PosesLike
     from pkm_dynamics.fitting.calibration.result import Calibration
     from pkm_dynamics.fitting.identification.log import LogLike
     from pkm_dynamics.fitting.identification.result import Identification
@@ -293,7 +293,7 @@ class Robot:
     def calibrate(
         self, poses: PosesLike, *, device_frame: bool = False, tool: bool = False
     ) -> Calibration:
-        """Fit joint positions and encoder zeros to a table, or a dict, of measured poses.
+        """Fit joint positions, encoder zeros and gear ratios to a table or a dict of poses.
 
         The options also find the frame that the poses are given in, and the measured point.
         """

@@ -4,12 +4,14 @@ import copy
 import warnings
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
+from pkm_dynamics.fitting.calibration import result
 from pkm_dynamics.formats.urdf.tree import urdf_from
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.solver.compiled_robot import load_mechanism
@@ -59,6 +61,8 @@ SHIPPED = {
     "irsbot2": (irsbot2_errors, 0.3),
     "five_bar": (shifted(*FIVE_BAR, along=(1, 0, 1)), 0.3),
 }
+NOISE = 2e-5
+"""Of each measured length, in m."""
 DEVICE = transform([3.0, -2.0, 1.0], [2.0, -0.7, 2.5])
 TOOL = transform([0.05, -0.02, 0.1], [0.3, 1.0, -2.0])
 
@@ -76,6 +80,45 @@ def shipped(name, seed=0):
 @cache
 def _unused_survey(name, seed):
     return Survey(name, *SHIPPED[name], seed=seed)
+
+
+ARM = [  # each joint's origin and axis
+    ("0 0 0.3", "0 0 1"),
+    ("0.1 0 0", "0 1 0"),
+    ("0 0 0.5", "0 1 0"),
+    ("0.2 0 0.05", "1 0 0"),
+    ("0.2 0 0", "0 1 0"),
+    ("0 0 0", "0 0 1"),
+]
+
+
+def arm_survey(folder, joints, reach=0.7, kind="revolute", seed=0):
+    """Return a survey of a serial arm with 3 or 6 hinges, whose files are written to `folder`."""
+    inertia = '<inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/>'
+    parts = ['<link name="link0"/><link name="tip"/>']
+    for i, (origin, axis) in enumerate(ARM[:joints], 1):
+        parts.append(
+            f'<link name="link{i}"><inertial><mass value="2"/>{inertia}</inertial></link>'
+            f'<joint name="joint{i}" type="{kind}"><origin xyz="{origin}"/><axis xyz="{axis}"/>'
+            f'<parent link="link{i - 1}"/><child link="link{i}"/>'
+            '<limit lower="-1.2" upper="1.2" effort="100" velocity="3"/></joint>'
+        )
+    parts.append(
+        '<joint name="mount" type="fixed"><origin xyz="0.3 0 0"/>'
+        f'<parent link="link{joints}"/><child link="tip"/></joint>'
+    )
+    (folder / "arm.urdf").write_text(f'<robot name="arm">{"".join(parts)}</robot>')
+    names = [f"joint{i}" for i in range(1, joints + 1)]
+    task = "task: [x, y, z]\n" if joints == 3 else ""
+    text = f"format: 1\nmodel: arm.urdf\nplatform: tip\n{task}actuators: [{', '.join(names)}]\n"
+    (folder / "arm.yaml").write_text(text)
+    return Survey(folder / "arm.yaml", shifted(*names), reach, seed=seed)
+
+
+def written(calibration, folder):
+    """Return the mechanism that a calibration's files load as. No picture is drawn."""
+    with mock.patch.object(result, "picture", lambda errors: b""):
+        return load_mechanism(calibration.save(folder / "fit")[0])
 
 
 class Survey:
@@ -111,7 +154,7 @@ class Survey:
         values, poses = forward(m, m.home[m.driven] + travels)
         return values - self.zeros, poses
 
-    def table(self, count=80, noise=2e-5, turns=True, device=None, tool=None):
+    def table(self, count=80, noise=NOISE, turns=True, device=None, tool=None):
         """Return the columns of measured poses."""
         readings, poses = self.poses(count)
         poses = poses if device is None else np.linalg.inv(device) @ poses
@@ -125,6 +168,17 @@ class Survey:
             quaternions = (shake * Rotation.from_matrix(poses[:, :3, :3])).as_quat()
             columns |= dict(zip(("qx", "qy", "qz", "qw"), quaternions.T, strict=True))
         return columns
+
+    def measured(self, count, device):
+        """Return the columns of readings, and noisy ones that `device` makes of the poses."""
+        readings, poses = self.poses(count)
+        names = [f"{name}.position" for name in self.true.description.drives]
+        noisy = {n: c + self.random.normal(0, NOISE, count) for n, c in device(poses).items()}
+        return dict(zip(names, readings.T, strict=True)) | noisy
+
+    def readings_in(self, table):
+        """Return a table's readings, (poses, actuators)."""
+        return np.transpose([table[f"{name}.position"] for name in self.true.description.drives])
 
     def error_left(self, fitted, device=None, found=None, tool=None, count=15):
         """Return the RMS error of position at new poses, as a share of the nominal robot's."""
@@ -162,7 +216,7 @@ def forward(mechanism, values):
                 break
         else:
             raise RuntimeError("These readings are out of reach.")
-        assert np.abs(g).max() < max(1e-10, 100 * mechanism.gap * (mechanism.gap > 1e-11))
+        assert np.abs(g).max(initial=0) < max(1e-10, 100 * mechanism.gap * (mechanism.gap > 1e-11))
         reached.append(q[model.driven])
         poses.append(model.data.oMf[model.platform].homogeneous.copy())
     return np.array(reached), np.array(poses)

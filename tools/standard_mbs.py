@@ -106,7 +106,10 @@ class StandardModel:
 
     def constraints(self, drift: bool = False) -> Rows:
         """Return the rows of all closures and couplings at the state last placed."""
-        model, data, g, G, bias = self.model, self.data, [], [], []
+        model, data = self.model, self.data
+        g: list[Any] = [np.zeros(0)]  # an open chain has no rows
+        G: list[Any] = [np.zeros((0, model.nv))]
+        bias: list[Any] = [np.zeros(0)]
         for a, b, locked, on_a, on_b, sums in self.closures:
             Ma, Mb = data.oMf[a], data.oMf[b]
             Ja, Jb = (pin.getFrameJacobian(model, data, frame, _WORLD) for frame in (a, b))

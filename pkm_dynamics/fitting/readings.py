@@ -52,13 +52,18 @@ class Correction(NamedTuple):
 class Readings:
     """The reader of some `levels` of a robot's actuators: "position", "velocity" or "effort".
 
+    With `keeps_turns`, it is for the caller to apply `in_turn_of_home`.
+
     Attributes:
         stated: For each column, such as "hip.position", what the robot file says of it.
         wanted: For each column, the quantity that decides which units its heading may have.
         ignored: The other columns of the robot's joints, which a table may have with no warning.
     """
 
-    def __init__(self, mechanism: Mechanism, levels: Sequence[str] = ("position",)) -> None:
+    def __init__(
+        self, mechanism: Mechanism, levels: Sequence[str] = ("position",), keeps_turns: bool = False
+    ) -> None:
+        self._keeps_turns = keeps_turns
         self._mechanism = mechanism
         self._description = description = mechanism.description
         self.stated = {
@@ -134,8 +139,8 @@ class Readings:
             except InputError as refusal:
                 raise refusal.with_context(f"{source}: ") from None
             values = (gain * columns[name] - zero) * self._gearing(reading)
-            if reading.level == "position" and not reading.at_motor:
-                values = self._in_turn_of_home(reading.actuator, values)
+            if reading.level == "position" and not self._keeps_turns:
+                values = self.in_turn_of_home(reading.actuator, values)
             converted[name] = values
         return converted
 
@@ -234,7 +239,7 @@ class Readings:
         ratio = self._description.drives[reading.actuator].gear_ratio
         return ratio if reading.level == "effort" else 1 / ratio
 
-    def _in_turn_of_home(self, actuator: str, angles: Array) -> Array:
+    def in_turn_of_home(self, actuator: str, angles: Array) -> Array:
         """Return the readings of an encoder that wraps, each in the turn nearest to home.
 
         Where the stops allow less than a turn, it is the turn nearest to their middle. Readings
@@ -245,7 +250,8 @@ class Readings:
         joint = mechanism.open_tree.names.index(actuator)
         is_periodic = periodic_joints(self._description.urdf, mechanism.open_tree.couplings)[joint]
         known = np.isfinite(angles)
-        if not is_periodic or not known.any():
+        at_motor = self._description.reading("position", actuator).at_motor
+        if at_motor or not is_periodic or not known.any():
             return angles
         lower = mechanism.limits.lower[joint]
         upper = mechanism.limits.upper[joint]

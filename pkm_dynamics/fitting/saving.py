@@ -7,6 +7,8 @@ also what came from `joints`, `links` and `limits_from`, so nothing overrides a 
 from __future__ import annotations
 
 import struct
+import tempfile
+import warnings
 import zlib
 from dataclasses import asdict
 from pathlib import Path
@@ -16,12 +18,14 @@ import numpy as np
 import yaml
 
 from pkm_dynamics.description import Closure, Description, Drive, Urdf
+from pkm_dynamics.errors import PkmWarning
 from pkm_dynamics.export.folder import check_folder, script_file, write_files, xml_file
-from pkm_dynamics.formats.robot_file.reader import FORMAT
+from pkm_dynamics.formats.robot_file.reader import FORMAT, read_description
 from pkm_dynamics.formats.robot_file.readings import readings_entry
 from pkm_dynamics.formats.urdf.revising import revised_urdf, stated_tree
 from pkm_dynamics.formats.xml.elements import unused
 from pkm_dynamics.mechanism.analysis import analyse
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import rpy_from_matrix
 
 MARK = "Written by a pkm fit."
@@ -53,6 +57,14 @@ def save_robot(description: Description, folder: Path, extra: dict[str, bytes]) 
         **{name: _marked_png(content) for name, content in extra.items()},
     }
     return write_files(folder, files, description, MARK)
+
+
+def as_written(description: Description) -> Mechanism:
+    """Return the robot that the files of `save_robot` load as."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", PkmWarning)  # loading the nominal robot has given them
+        robot_file, _ = save_robot(description, Path(folder), {})
+        return analyse(read_description(robot_file))
 
 
 def _robot_file_entries(description: Description, stated: Urdf) -> dict[str, Any]:

@@ -45,35 +45,48 @@ def read_columns(
     ignored: Collection[str] = (),
     layout: Layout = USUAL,
     optional: Collection[str] = (),
+    with_gaps: bool = False,
 ) -> Columns:
     """Return those `wanted` columns that a file or a dict has. Each name maps to its quantity.
 
     Other columns than the `ignored` ones are likely misspelt: a file gets a warning, and a dict
     is refused. `subject` opens the messages, as in "A path". In a file, an empty cell of an
-    `optional` column is NaN.
+    `optional` column is NaN. `with_gaps` allows an empty cell or NaN anywhere.
     """
     if isinstance(given, str | os.PathLike):
-        table = read_table(Path(given), wanted, ignored=ignored, layout=layout, optional=optional)
+        table = read_table(
+            Path(given),
+            wanted,
+            ignored=ignored,
+            layout=layout,
+            optional=optional,
+            with_gaps=with_gaps,
+        )
         return Columns(table.columns, os.fspath(given), table.lines, table.units, table.found)
     if not isinstance(given, Mapping):
         raise InputError(f"{subject} is a file or a dict of columns, not {type(given).__name__}.")
     given, units = renamed(given, wanted, layout)
     used = {name: given[name] for name in given if name in wanted or name not in ignored}
     _check_names(used, wanted, subject)
-    count = max((finite(name, values).size for name, values in used.items()), default=0)
+    sizes = (finite(name, values, with_gaps=with_gaps).size for name, values in used.items())
+    count = max(sizes, default=0)
     if not 0 < count <= bounds.SAMPLES:
         raise InputError(f"{subject} must have 1 to {bounds.SAMPLES} rows, not {count}.")
-    values = in_si_units(checked_columns(used, wanted, subject, count), wanted, units)
+    values = in_si_units(checked_columns(used, wanted, subject, count, with_gaps), wanted, units)
     return Columns(values, "", np.arange(count), units=units, found=frozenset(units))
 
 
 def checked_columns(
-    given: Mapping[str, ArrayLike], wanted: Collection[str], subject: str, count: int
+    given: Mapping[str, ArrayLike],
+    wanted: Collection[str],
+    subject: str,
+    count: int,
+    with_gaps: bool = False,
 ) -> dict[str, Array]:
     """Return read-only copies of `count` finite numbers. A single number holds for every row."""
     _check_names(given, wanted, subject)
     return {
-        name: np.broadcast_to(finite(name, values, (count,), ()), count)
+        name: np.broadcast_to(finite(name, values, (count,), (), with_gaps=with_gaps), count)
         for name, values in given.items()
     }
 

@@ -43,6 +43,7 @@ def read_table(
     with_steps: bool = False,
     layout: Layout = USUAL,
     optional: Collection[str] = (),
+    with_gaps: bool = False,
 ) -> Table:
     """Return those `wanted` columns that a file has. Each name maps to a quantity of `UNITS`.
 
@@ -51,11 +52,11 @@ def read_table(
     If `t` is wanted, the file must have it, it must increase, and a repeated row counts once.
     If not, every row counts and `elapsed` is empty. `with_steps` keeps rows that share a time but
     differ, unless they look like the stamps of a coarse clock. An empty cell of an `optional`
-    column is NaN.
+    column is NaN. `with_gaps` reads any missing value as NaN.
     """
     lines = _read_lines(path)
     header = Header(path, wanted, lines, layout)
-    rows = read_plain(header, lines) or read_carefully(header, lines, optional=optional)
+    rows = read_plain(header, lines) or read_carefully(header, lines, with_gaps, optional)
     table = _in_si_units(header, rows)
     absent = [name for name in wanted if name not in table.columns]
     warn_of_unused(str(path), unused_headings(header, lines, ignored), absent)

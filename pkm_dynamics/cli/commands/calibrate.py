@@ -7,13 +7,18 @@ from pathlib import Path
 
 from pkm_dynamics.solver.compiled_robot import load_compiled
 
-SUMMARY = "Fit joint positions and encoder zeros to measured poses."
+SUMMARY = "Fit joint positions, encoder zeros and gear ratios to measured poses."
 
 
 def declare(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     add = parser.add_argument
-    add("input", type=Path, metavar="POSES.csv", help="JOINT.position, x y z, and any orientation")
+    add(
+        "input",
+        type=Path,
+        metavar="POSES.csv",
+        help="JOINT.position, and any of x y z, an orientation, distance, or x1 y1 z1 x2 ...",
+    )
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the fitted robot")
     add("--device-frame", action="store_true", help="also find the frame that poses are given in")
     add("--tool", action="store_true", help="also find the measured point on the platform")

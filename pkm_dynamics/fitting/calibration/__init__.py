@@ -5,17 +5,19 @@ unless metres are stated: it counts in robot sizes, so that it compares with an 
 
 Read `calibrate` first. It takes these steps:
 
-1. Read the measurements (`poses`).
-2. Compare them with the nominal robot, and name a wrong unit, sign or frame (`diagnostics`).
+1. Read the measurements (`pose_table`) into `poses`: coordinates, angles and distances.
+2. Compare them with the nominal robot, and name a wrong unit, sign or frame (`diagnostics`),
+   or a large wrong factor or zero (`factors`).
 3. Choose the geometric parameters (`placements`), make each a joint of one tree (`error_model`),
    and solve and differentiate that tree (`kinematics`).
 4. Allow only the geometries at which the robot still moves (`mobility`).
-5. Fit ever more general error models (`fit`). Each fit guesses the device's and the tool's frames
-   (`registration`), sets up the residual and the identification Jacobian (`problem`), and solves
-   by regularised Gauss-Newton steps, without the outliers (`estimation`).
+5. Fit ever more general error models (`fit`). Each fit predicts what the device reads
+   (`measurement`), guesses where the equipment is (`registration`), sets up the residual and the
+   identification Jacobian (`problem`), and solves by regularised Gauss-Newton steps, without the
+   outliers (`estimation`). It frees gear ratios where the poses demand that (`ratios`).
 6. Take the simplest model that explains the poses, put its values into the robot's description
-   (`corrections`), and validate it at poses that were left out of the fit.
+   (`corrections`, `gearing`), and find the error of that robot as it is written (`validation`).
 7. Find what the poses leave undetermined (`observability`), and report (`result`, `picture`).
 
-Others may import `calibrate.calibrate`, `poses.PosesLike` and the classes in `result`.
+Others may import `calibrate.calibrate`, `pose_table.PosesLike` and the classes in `result`.
 """

@@ -10,13 +10,16 @@ from pkm_dynamics.description import Description
 from pkm_dynamics.errors import warn
 from pkm_dynamics.fitting.calibration.diagnostics import NominalComparison
 from pkm_dynamics.fitting.calibration.estimation import NoFitError
-from pkm_dynamics.fitting.calibration.fit import GeometryFit
+from pkm_dynamics.fitting.calibration.fit import GeometryFit, fit_geometry
 from pkm_dynamics.fitting.calibration.kinematics import ParametricKinematics
+from pkm_dynamics.fitting.calibration.measurement import UnknownFrames
 from pkm_dynamics.fitting.calibration.mobility import MobilityConstraint
+from pkm_dynamics.fitting.calibration.observability import Assessment
 from pkm_dynamics.fitting.calibration.picture import PoseErrors
-from pkm_dynamics.fitting.calibration.poses import MeasuredPoses, PosesLike, read_poses
-from pkm_dynamics.fitting.calibration.registration import UnknownFrames
-from pkm_dynamics.fitting.calibration.result import Calibration, Undetermined
+from pkm_dynamics.fitting.calibration.pose_table import PosesLike, read_poses
+from pkm_dynamics.fitting.calibration.poses import MeasuredPoses
+from pkm_dynamics.fitting.calibration.result import Calibration
+from pkm_dynamics.fitting.calibration.validation import validate
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import stage
 from pkm_dynamics.spatial.numeric import Array, rpy_from_matrix
@@ -69,13 +72,12 @@ def calibrate(mechanism: Mechanism, given: PosesLike, device: bool, tool: bool) 
 
     for fit in _ranked_fits(without_tilts, poses, unknown):
         try:
-            description = fit.description()
-            errors = fit.validate()
+            description, written = fit.robot()
+            errors = validate(fit, written)
         except NoFitError:
             continue
         _check_plausibility(fit, hint.advice)
-        undetermined = _check_observability(fit)
-        return _result(fit, description, errors, undetermined)
+        return _result(fit, description, errors, _check_observability(fit))
     raise poses.refusal(
         "no geometry near the nominal one explains these poses and keeps the robot's mobility. "
         + (hint.advice or _GENERAL_ADVICE)
@@ -85,11 +87,12 @@ def calibrate(mechanism: Mechanism, given: PosesLike, device: bool, tool: bool) 
 def _ranked_fits(
     without_tilts: ParametricKinematics, poses: MeasuredPoses, unknown: UnknownFrames
 ) -> list[GeometryFit]:
-    """Fit three nested error models, and return the fits in the order of preference.
+    """Fit nested error models, and return the fits in the order of preference.
 
     The first model shifts joints, the second also tilts their axes, and the third also lets the
-    platform leave its nominal type of motion. The simplest comes first, but a fit that another
-    beats in a likelihood-ratio test goes to the end.
+    platform leave its nominal type of motion. After these comes each of them with the gear ratios
+    that it demands, if any. The simplest comes first, but a fit that another beats in a
+    likelihood-ratio test goes to the end.
     """
     with_tilts = ParametricKinematics(without_tilts.mechanism, tilts=True)
     models = ((without_tilts, True), (with_tilts, True), (with_tilts, False))
@@ -100,7 +103,11 @@ def _ranked_fits(
         if constraint.dimension > largest_dimension:  # or it is no more general than the last
             largest_dimension = constraint.dimension
             with suppress(NoFitError):
-                fits.append(GeometryFit(constraint, poses, unknown))
+                fits.append(fit_geometry(constraint, poses, unknown))
+    for fit in list(fits):
+        with suppress(NoFitError):
+            if geared := fit.with_ratios():
+                fits.append(geared)
 
     def is_beaten(fit: GeometryFit) -> bool:
         return any(fit.chi_squared_over(other) > _SIGNIFICANT for other in fits)
@@ -125,51 +132,63 @@ def _check_plausibility(fit: GeometryFit, frame_advice: str) -> None:
         warn(f"{poses.source}: {message}")
 
 
-def _check_observability(fit: GeometryFit) -> Undetermined:
+def _check_observability(fit: GeometryFit) -> Assessment:
     """Return what the poses leave undetermined. If that is much, warn of it or refuse them."""
     used = ~fit.outliers
     fit.observability.check_pose_count(used)
-    uncertainty, undetermined = fit.observability.assess(fit.estimate, used)
+    assessment = fit.observability.assess(fit.problem, fit.estimate, used)
     advice = "Spread them over the workspace, and move every actuator on its own."
-    if uncertainty > _REFUSED_UNCERTAINTY:
+    if assessment.uncertainty > _REFUSED_UNCERTAINTY:
         raise fit.poses.refusal(f"the poses are too alike to tell the geometry. {advice}")
-    if uncertainty > _WARNED_UNCERTAINTY:
+    if assessment.uncertainty > _WARNED_UNCERTAINTY:
         warn(f"{fit.poses.source}: the fit holds only near these poses. {advice}")
-    return undetermined
+    return assessment
 
 
 def _result(
-    fit: GeometryFit, description: Description, errors: PoseErrors, undetermined: Undetermined
+    fit: GeometryFit, description: Description, errors: PoseErrors, assessment: Assessment
 ) -> Calibration:
     """Return the result, with a warning if it is hardly better than the nominal robot."""
-    position_before, angle_before = _rms(errors.before[errors.validation])
-    position_after, angle_after = _rms(errors.after[errors.validation])
-    if position_after > _LITTLE_GAIN * position_before:
+    poses = fit.poses
+    before, after = errors.rms(errors.quantities[0])
+    if after > _LITTLE_GAIN * before:
         warn(
-            f"{fit.poses.source}: the fit hardly lowers the error at the validation poses. What "
+            f"{poses.source}: the fit hardly lowers the error at the validation poses. What "
             "is left is noise, play or sag, and not geometry."
         )
+    model = fit.problem.model
+    length = fit.problem.kinematics.length
+    if model.unknown.tool and fit.tool is None:
+        warn(f"{poses.source}: no tool is fitted. For that, name its reflector's columns x, y, z.")
+    lengths = [errors.rms(quantity) for quantity in errors.quantities if not quantity.is_angle]
+    angles = [errors.rms(quantity) for quantity in errors.quantities if quantity.is_angle]
+    error_before, error_after = lengths[0] if lengths else (None, None)
+    angle_error_before, angle_error_after = angles[0] if angles else (None, None)
+
+    def in_metres(labels: tuple[str, ...], values: Array, kept: Array) -> dict[str, Array]:
+        return {labels[i]: values[i] * length for i in np.flatnonzero(kept)}
+
+    offsets = dict(zip(poses.pivot_labels, (fit.setup.bar_offsets * length).tolist(), strict=True))
     return Calibration(
-        error_before=position_before,
-        error_after=position_after,
-        angle_error_before=angle_before,
-        angle_error_after=angle_after,
-        outliers=tuple(np.flatnonzero(fit.outliers).tolist()),
+        error_before=error_before,
+        error_after=error_after,
+        angle_error_before=angle_error_before,
+        angle_error_after=angle_error_after,
+        outliers=tuple(sorted([*poses.indices[fit.outliers].tolist(), *poses.lost.indices])),
         zeros=fit.zeros,
         changes=tuple(fit.changes),
-        undetermined=undetermined,
-        device_frame=_xyz_rpy(fit.device) if fit.unknown.device else None,
-        tool=_xyz_rpy(fit.tool) if fit.unknown.tool else None,
+        undetermined=assessment.undetermined,
+        device_frame=_xyz_rpy(fit.device),
+        tool=_xyz_rpy(fit.tool),
+        ratios=fit.ratios,
+        reflectors=in_metres(poses.point_labels, fit.setup.reflectors, model.is_reflector),
+        pivots=in_metres(poses.pivot_labels, fit.setup.pivots, ~model.is_stated_pivot),
+        distance_offsets=offsets if model.unknown.device else {},
+        _unseen=assessment.unseen,
         _description=description,
         _errors=errors,
     )
 
 
-def _rms(errors: Array) -> tuple[float, float | None]:
-    """Return the RMS errors of position and, if measured, of orientation, for (poses, 1 or 2)."""
-    position, *angle = np.sqrt(np.mean(errors**2, axis=0)).tolist()
-    return position, angle[0] if angle else None
-
-
-def _xyz_rpy(pose: Array) -> Array:
-    return np.r_[pose[:3, 3], rpy_from_matrix(pose[:3, :3])]
+def _xyz_rpy(pose: Array | None) -> Array | None:
+    return None if pose is None else np.r_[pose[:3, 3], rpy_from_matrix(pose[:3, :3])]

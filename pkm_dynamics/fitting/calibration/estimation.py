@@ -16,6 +16,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from pkm_dynamics.fitting.calibration.measurement import median_of
+from pkm_dynamics.fitting.calibration.mobility import MobileGeometry
 from pkm_dynamics.fitting.calibration.problem import CalibrationProblem, Residual
 from pkm_dynamics.spatial.numeric import Array
 
@@ -58,7 +60,7 @@ class GeometryEstimate:
     """One iterate of the fit. All values are scaled."""
 
     unknowns: Array  # (unknowns,)
-    basis: Array  # the changes that are allowed from here, (unknowns, changes)
+    geometry: MobileGeometry  # the kinematic parameters, and the changes that are allowed here
     residual: Residual
     noise_std: Array  # of each component of a pose's residual, (components,)
     geometry_std: float  # the prior's width: how far a joint is typically out of place
@@ -73,10 +75,10 @@ def nominal_estimate(problem: CalibrationProblem, start: Array) -> GeometryEstim
     """Return the nominal robot, solved from the configurations `start`, as the first iterate."""
     unknowns = np.zeros(problem.size)
     residual = problem.residual(unknowns, start)
-    noise_std = _median_norms(problem, residual.values[residual.solution.reached])
+    reached = residual.solution.reached
+    noise_std = _medians(problem.rms_by_kind(residual.values[reached], reached))
     geometry_std = max(float(noise_std.max()), _LEAST_INITIAL_STD)
-    basis = problem.basis(problem.constraint.nominal)
-    return GeometryEstimate(unknowns, basis, residual, noise_std, geometry_std)
+    return GeometryEstimate(unknowns, problem.constraint.nominal, residual, noise_std, geometry_std)
 
 
 def refine(
@@ -92,7 +94,7 @@ def refine(
         rows = used & estimate.reached
         if rows.sum() < used.sum() / 2:
             raise NoFitError
-        step, estimate = _gauss_newton_step(problem, estimate, rows, robust)
+        step, estimate = gauss_newton_step(problem, estimate, rows, robust)
         change = np.abs(estimate.residual.jacobian[rows] @ step / estimate.noise_std).max()
         estimate = _take_step(problem, estimate, step)
         if change < tolerance:
@@ -102,23 +104,48 @@ def refine(
 
 def find_outliers(problem: CalibrationProblem, estimate: GeometryEstimate) -> Array:
     """Return the mask of the poses that are out of reach, or fit far worse than most."""
-    norms = problem.norm_by_kind(estimate.residual.values)
-    median = np.maximum(np.median(norms[estimate.reached], axis=0), _LEAST_USUAL_RESIDUAL)
+    sizes = problem.rms_by_kind(estimate.residual.values, np.ones_like(estimate.reached))
+    median = np.maximum(_medians(sizes[estimate.reached]), _LEAST_USUAL_RESIDUAL)
     # A fit to few poses follows their noise. Their residuals are then smaller than the noise, and
     # that of any other pose is larger by the same factor.
-    usual = np.maximum(median, problem.sum_by_kind(estimate.noise_std**2) / median)
-    return ~estimate.reached | (norms > _OUTLIER_RATIO * usual).any(axis=1)
+    usual = np.maximum(median, estimate.noise_std**2 / median)
+    return ~estimate.reached | (sizes > _OUTLIER_RATIO * usual).any(axis=1)
 
 
-def regularised_system(whitened_jacobian: Array, basis: Array, prior_std: Array) -> Array:
+def chi_squared_gain(
+    problem: CalibrationProblem, worse: GeometryEstimate, better: GeometryEstimate, rows: Array
+) -> float:
+    """Return twice the log of two fits' likelihood ratio, at the poses in the mask `rows`.
+
+    The noise is Gaussian, and of the size that each fit has found.
+    """
+    counts = problem.mask[rows].sum(axis=0)
+    return float(2 * counts @ np.log(worse.noise_std / better.noise_std))
+
+
+def covariance_root(
+    problem: CalibrationProblem, estimate: GeometryEstimate, rows: Array, prior_std: Array
+) -> Array:
+    """Return a root L of the unknowns' covariance L Lᵀ, given the poses in the mask `rows`.
+
+    It is basis · R⁻¹, (unknowns, changes), with R from a QR factorisation.
+    """
+    basis = problem.basis(estimate.geometry)
+    whitened = estimate.residual.jacobian[rows] / estimate.noise_std[:, None]
+    R = np.linalg.qr(_regularised_system(whitened, basis, prior_std), mode="r")
+    return np.asarray(solve_triangular(R, basis.T, trans="T").T)
+
+
+def _regularised_system(whitened_jacobian: Array, basis: Array, prior_std: Array) -> Array:
     """Return the least-squares matrix in the coordinates of `basis`: poses' rows, then prior's.
 
     `whitened_jacobian`, (poses, components, unknowns), is already divided by the noise.
     """
-    return np.vstack([np.concatenate(whitened_jacobian) @ basis, basis / prior_std[:, None]])
+    of_poses = whitened_jacobian.reshape(-1, len(basis)) @ basis
+    return np.vstack([of_poses, basis / prior_std[:, None]])
 
 
-def _gauss_newton_step(
+def gauss_newton_step(
     problem: CalibrationProblem, estimate: GeometryEstimate, rows: Array, robust: bool
 ) -> tuple[Array, GeometryEstimate]:
     """Return the best step for the linearised residual, and the estimate with new deviations."""
@@ -127,27 +154,31 @@ def _gauss_newton_step(
     jacobian = estimate.residual.jacobian[rows]
     noise_std = estimate.noise_std
     geometry_std = estimate.geometry_std
+    basis = problem.basis(estimate.geometry)
     remaining = values
     for _ in range(_EVIDENCE_ROUNDS):
-        weights = _robust_weights(problem, remaining) if robust else np.ones(len(values))
+        weights = _robust_weights(problem, remaining, rows) if robust else np.ones(len(values))
         whitening = np.sqrt(weights)[:, None] / noise_std
         prior_std = problem.prior_std(geometry_std)
-        system = regularised_system(jacobian * whitening[..., None], estimate.basis, prior_std)
+        system = _regularised_system(jacobian * whitening[..., None], basis, prior_std)
         Q, R = np.linalg.qr(system)
         right_side = np.r_[(values * whitening).ravel(), unknowns / prior_std]
-        step = -estimate.basis @ solve_triangular(R, Q.T @ right_side)
+        step = -basis @ solve_triangular(R, Q.T @ right_side)
         remaining = values + jacobian @ step
 
         # A residual's leverage is the share of a degree of freedom that the fit spends on it.
         # What is left of that degree of freedom shows the noise.
         leverage = np.sum(Q[: values.size] ** 2, axis=1).reshape(values.shape)
-        freedoms = np.maximum(problem.sum_by_kind(weights @ (1 - leverage)), _LEAST_NOISE_FREEDOMS)
+        unspent = weights @ (problem.mask[rows] - leverage)
+        freedoms = np.maximum(problem.sum_by_kind(unspent), _LEAST_NOISE_FREEDOMS)
         noise_variance = problem.sum_by_kind(weights @ remaining**2) / freedoms
         noise_std = np.maximum(np.sqrt(noise_variance), _LEAST_NOISE)
 
-        # The leverages add up to the number of well-determined unknowns, MacKay's γ. The prior
-        # has the right width when the whitened parameters' squares add up to that number.
-        determined = max(leverage.sum() - problem.fitted_frame_unknowns, 1.0)
+        # What the prior does not take of the parameters' freedoms is the number of well-determined
+        # ones, MacKay's γ. The prior has the right width when the whitened parameters' squares
+        # add up to that number.
+        prior_leverage = np.sum(Q[values.size :][problem.parameters] ** 2)
+        determined = max(estimate.geometry.tangents.shape[1] - prior_leverage, 1.0)
         whitened_parameters = ((unknowns + step) / prior_std)[problem.parameters]
         geometry_std *= np.linalg.norm(whitened_parameters) / np.sqrt(determined)
         geometry_std = max(geometry_std, _LEAST_GEOMETRY_STD)
@@ -165,17 +196,17 @@ def _take_step(
         if geometry is not None:
             unknowns[problem.parameters] = geometry.parameters
             residual = problem.residual(unknowns, estimate.residual.solution.configurations)
-            basis = problem.basis(geometry)
-            return replace(estimate, unknowns=unknowns, basis=basis, residual=residual)
+            return replace(estimate, unknowns=unknowns, geometry=geometry, residual=residual)
     raise NoFitError
 
 
-def _median_norms(problem: CalibrationProblem, values: Array) -> Array:
-    """Return for each component the median length of its kind of residual, (components,)."""
-    return np.maximum(np.median(problem.norm_by_kind(values), axis=0), _LEAST_NOISE)
+def _medians(sizes: Array) -> Array:
+    """Return the median of each component's `rms_by_kind` over the poses, (components,)."""
+    return np.maximum([median_of(column) for column in sizes.T], _LEAST_NOISE)
 
 
-def _robust_weights(problem: CalibrationProblem, values: Array) -> Array:
+def _robust_weights(problem: CalibrationProblem, values: Array, rows: Array) -> Array:
     """Return Geman and McClure's weight of each pose, by its worst kind of residual, (poses,)."""
-    worst = (problem.norm_by_kind(values) / _median_norms(problem, values)).max(axis=1)
+    sizes = problem.rms_by_kind(values, rows)
+    worst = np.nanmax(sizes / _medians(sizes), axis=1)
     return (1 / (1 + (worst / _ROBUST_SCALE) ** 2)) ** 2

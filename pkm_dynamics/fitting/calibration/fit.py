@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,77 +14,114 @@ from pkm_dynamics.fitting.calibration import corrections
 from pkm_dynamics.fitting.calibration.estimation import (
     GeometryEstimate,
     NoFitError,
+    chi_squared_gain,
     find_outliers,
     nominal_estimate,
     refine,
 )
+from pkm_dynamics.fitting.calibration.gearing import with_ratios
+from pkm_dynamics.fitting.calibration.measurement import MeasurementModel, UnknownFrames
 from pkm_dynamics.fitting.calibration.mobility import MobilityConstraint
 from pkm_dynamics.fitting.calibration.observability import Observability
-from pkm_dynamics.fitting.calibration.picture import PoseErrors
 from pkm_dynamics.fitting.calibration.placements import JointPlacement
 from pkm_dynamics.fitting.calibration.poses import MeasuredPoses
-from pkm_dynamics.fitting.calibration.problem import ORIENTATION, POSITION, CalibrationProblem
-from pkm_dynamics.fitting.calibration.registration import UnknownFrames, register
+from pkm_dynamics.fitting.calibration.problem import CalibrationProblem
+from pkm_dynamics.fitting.calibration.ratios import with_demanded_ratios
+from pkm_dynamics.fitting.calibration.registration import register
 from pkm_dynamics.fitting.calibration.result import Change
-from pkm_dynamics.mechanism.analysis import analyse
+from pkm_dynamics.fitting.saving import as_written
 from pkm_dynamics.mechanism.assembly.closing import EXACT
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, homogeneous
 
-_VALIDATION_STRIDE = 5
-"""One pose in so many is a validation pose."""
 _OUTLIER_COST = 100.0
 """About the χ² of the least residual that makes a pose an outlier."""
 _MOST_GAP_GROWTH = 10
 """The fitted loops may be open by so many times what the nominal model's rounding leaves."""
 
 
-class GeometryFit:
-    """The fit of one error model to all poses but the outliers. Constructing it does the fit.
+def fit_geometry(
+    constraint: MobilityConstraint, poses: MeasuredPoses, unknown: UnknownFrames
+) -> GeometryFit:
+    """Return the fit of one error model, with all gear ratios as they are stated.
 
     Raises `NoFitError` if the model has no mobile geometry that explains the poses.
     """
+    kinematics = constraint.kinematics
+    travels = kinematics.travels(poses.readings)
+    configurations, reached = kinematics.solve(kinematics.nominal, travels)
+    within_reach = MeasurementModel(poses.select(reached), unknown, kinematics.length)
+    guess = register(within_reach, kinematics.platform(configurations)[reached])
+    model = MeasurementModel(poses, unknown, kinematics.length)
+    problem = CalibrationProblem(constraint, model, guess)
+    observability = Observability(problem)
+    observability.check_pose_count(reached)
+    nominal = nominal_estimate(problem, configurations)
+    return GeometryFit(problem, poses, observability, nominal, start=nominal)
+
+
+class GeometryFit:
+    """The fit of a problem to all poses but the outliers. Constructing it does the fit."""
 
     def __init__(
-        self, constraint: MobilityConstraint, poses: MeasuredPoses, unknown: UnknownFrames
+        self,
+        problem: CalibrationProblem,
+        poses: MeasuredPoses,
+        observability: Observability,
+        nominal: GeometryEstimate,
+        start: GeometryEstimate,
     ) -> None:
-        kinematics = constraint.kinematics
-        self._kinematics = kinematics
+        self.problem = problem
         self.poses = poses
-        self.unknown = unknown
+        self.observability = observability
+        self.nominal = nominal
+        kinematics = self._kinematics = problem.kinematics
 
-        travels = kinematics.travels(poses.readings)
-        configurations, reached = kinematics.solve(kinematics.nominal, travels)
-        platform = kinematics.platform(configurations)[reached]
-        guess = register(platform, poses.select(reached), unknown, kinematics.length)
-        problem = CalibrationProblem(constraint, poses, unknown, guess)
-        self._problem = problem
-        self.observability = Observability(problem)
-        self.observability.check_pose_count(reached)
-
-        self._nominal = nominal_estimate(problem, configurations)
-        robust = refine(problem, self._nominal, np.ones(len(poses), dtype=bool), robust=True)
+        robust = refine(problem, start, np.ones(len(poses), dtype=bool), robust=True)
         # A sound pose that stands alone may look like an outlier until the others count fully.
         provisional = refine(problem, robust, ~find_outliers(problem, robust))
         self.outliers = find_outliers(problem, provisional)
         """A mask, (poses,)."""
         self.estimate = refine(problem, provisional, ~self.outliers)
 
-        frames = problem.frames(self.estimate.unknowns)
-        self.device = frames.in_metres(frames.device)
-        """The device's 4 × 4 pose in the root frame, in m."""
-        self.tool = frames.in_metres(frames.tool)
-        """The tool's 4 × 4 pose in the platform's frame, in m."""
+        self.setup = problem.setup(self.estimate.unknowns)
         values = self.estimate.unknowns[problem.parameters] * kinematics.units
-        self.zeros = dict(zip(kinematics.actuators, values[kinematics.zeros].tolist(), strict=True))
+        ratio_errors = self.estimate.unknowns[problem.ratios]
+        zeros = values[kinematics.zeros] - ratio_errors * kinematics.home_readings
+        self.zeros = dict(zip(kinematics.actuators, zeros.tolist(), strict=True))
         """The nominal joint value at which each encoder reads zero, in m or rad."""
+        self.ratios = {
+            kinematics.actuators[i]: 1 + float(ratio_errors[i])
+            for i in np.flatnonzero(problem.ratio_basis.any(axis=1))
+        }
+        """How far a joint moves for each m or rad that it reads, where that was fitted."""
         self._displacements = {
             placement: placement.displacement(values[indices])
             for placement, indices in kinematics.placements.items()
         }
-        changes = map(self._change, self._displacements)
-        self.changes = sorted(changes, key=self.scaled_size, reverse=True)
+
+    @cached_property
+    def changes(self) -> list[Change]:
         """How far each placement has moved, the largest first."""
+        return sorted(map(self._change, self._displacements), key=self.scaled_size, reverse=True)
+
+    @property
+    def device(self) -> Array | None:
+        """The device's 4 × 4 pose in the root frame, in m, if it was fitted."""
+        return self._fitted_frame(self.setup.device, self.problem.model.device)
+
+    @property
+    def tool(self) -> Array | None:
+        """The tool's 4 × 4 pose in the platform's frame, in m, if it was fitted."""
+        return self._fitted_frame(self.setup.tool, self.problem.model.tool)
+
+    def with_ratios(self) -> GeometryFit | None:
+        """Return the fit with the gear ratios that the poses demand, or None if they need none."""
+        found = with_demanded_ratios(self.problem, self.estimate, ~self.outliers)
+        if found is None:
+            return None
+        problem, start = found
+        return GeometryFit(problem, self.poses, self.observability, self.nominal, start)
 
     def scaled_size(self, change: Change) -> float:
         """Return the size of a change in rad or robot sizes."""
@@ -92,31 +130,14 @@ class GeometryFit:
     def chi_squared_over(self, other: GeometryFit) -> float:
         """Return by how much this fit is worse than another to the same poses.
 
-        It is twice the log of the likelihood ratio, for Gaussian noise of each fit's own size.
         Each outlier has a cost, or a fit could win by leaving poses out.
         """
-        noise_ratios = self.estimate.noise_std / other.estimate.noise_std
-        by_noise = 2 * np.sum(~self.outliers) * np.log(noise_ratios).sum()
+        by_noise = chi_squared_gain(self.problem, self.estimate, other.estimate, ~self.outliers)
         further_outliers = int(self.outliers.sum()) - int(other.outliers.sum())
         return float(by_noise + _OUTLIER_COST * further_outliers)
 
-    def validate(self) -> PoseErrors:
-        """Hold-out validation: fit again without some poses, and return the errors at all poses."""
-        candidates = np.flatnonzero(~self.outliers & self._nominal.reached)
-        chosen = np.random.default_rng(0).permutation(candidates)[::_VALIDATION_STRIDE]
-        validation = np.isin(np.arange(len(self.poses)), chosen)
-        without_them = refine(self._problem, self.estimate, ~self.outliers & ~validation)
-        return PoseErrors(
-            before=self._error_norms(self._nominal),
-            after=self._error_norms(without_them),
-            validation=validation,
-            outliers=self.outliers,
-            row_numbers=self.poses.row_numbers,
-            row_noun=self.poses.row_noun,
-        )
-
-    def description(self) -> Description:
-        """Return the fitted robot, with its loops closed at home.
+    def robot(self) -> tuple[Description, Mechanism]:
+        """Return the fitted robot, with its loops closed at home, and what its files load as.
 
         Raises `NoFitError` unless its own analysis finds it as mobile as the nominal robot.
         """
@@ -129,22 +150,27 @@ class GeometryFit:
             starts_within_limits=False,
             calibrated=True,
         )
-        corrected = corrections.with_zeros(displaced, self.zeros)
+        corrected = with_ratios(corrections.with_zeros(displaced, self.zeros), self.ratios)
         candidates = [corrected]
-        if self.unknown.tool:
+        if self.tool is not None:
             with_tool = corrections.with_tool(corrected, self.tool)
             # The nominal task may not suit the new frame. The analysis then chooses one.
             candidates = [with_tool, replace(with_tool, task=None)]
         for candidate in candidates:
             try:
-                fitted = analyse(candidate)
+                fitted = as_written(candidate)
             except ModelError:
                 continue
             is_as_mobile = fitted.mobility.total == nominal.mobility.total
             is_closed = fitted.gap <= max(EXACT, _MOST_GAP_GROWTH * nominal.gap)
             if is_as_mobile and is_closed:
-                return replace(candidate, home=_home_by_name(fitted))
+                return replace(candidate, home=_home_by_name(fitted)), fitted
         raise NoFitError
+
+    def _fitted_frame(self, pose: Array, unknowns: slice) -> Array | None:
+        if not self.problem.model.fitted[unknowns].any():
+            return None
+        return homogeneous(pose[:3, :3], pose[:3, 3] * self._kinematics.length)
 
     def _change(self, placement: JointPlacement) -> Change:
         displacement = self._displacements[placement]
@@ -164,17 +190,6 @@ class GeometryFit:
         well_known = (urdf.root, linkage.description.platform)
         links = [link for link in urdf.links if linkage.body[link] == body]
         return max(links, key=lambda link: (link in well_known, urdf.links[link].mass))
-
-    def _error_norms(self, estimate: GeometryEstimate) -> Array:
-        """Return each pose's errors in m and rad, (poses, 1 or 2). Out of reach, they are NaN."""
-        kinds = self._problem.kinds
-        units = {POSITION: self._kinematics.length, ORIENTATION: 1.0}
-        norms = [
-            np.linalg.norm(estimate.residual.values[:, kinds == kind], axis=1) * unit
-            for kind, unit in units.items()
-            if kind in kinds
-        ]
-        return np.where(estimate.reached, norms, np.nan).T
 
 
 def _home_by_name(mechanism: Mechanism) -> dict[str, float]:

@@ -5,6 +5,7 @@ All values are scaled, and are called:
 - `parameters`, (parameters,): the values of the error joints, then the encoders' zeros.
   All are zero for the nominal robot.
 - `travels`, (poses, actuators): each working actuator's reading, less its value at home.
+- `strokes`: the same with all whole turns, which a wrong gear ratio multiplies too.
 - `configurations`, (poses, coordinates): those of the error model's tree, in m and rad.
 """
 
@@ -74,6 +75,9 @@ class ParametricKinematics:
         self.length = mechanism.length
         self.actuators = [list(mechanism.description.drives)[i] for i in mechanism.working]
         """The names of the working actuators."""
+        joints = mechanism.description.urdf.joints
+        self.is_sliding = np.array([joints[name].kind == "prismatic" for name in self.actuators])
+        self.home_readings = mechanism.home[mechanism.driven][mechanism.working]
         self.is_redundant = len(self.actuators) != mechanism.mobility.freedoms
 
         # The mechanism's own linkage has lost the welds at which the limbs were separated.
@@ -132,12 +136,15 @@ class ParametricKinematics:
         """The parameters of the nominal robot."""
         return np.zeros(self.size)
 
+    def strokes(self, readings: Array) -> Array:
+        """Return the strokes for readings in m and rad."""
+        return (readings - self.home_readings) / self.units[self.zeros]
+
     def travels(self, readings: Array) -> Array:
         """Return the travels for readings in m and rad. A reading that wraps goes the short way."""
-        mechanism = self.mechanism
-        from_home = readings - mechanism.home[mechanism.driven][mechanism.working]
-        wraps = mechanism.reading_wraps[mechanism.working]
-        return np.where(wraps, wrap(from_home), from_home) / self.units[self.zeros]
+        strokes = self.strokes(readings)
+        wraps = self.mechanism.reading_wraps[self.mechanism.working]
+        return np.where(wraps, wrap(strokes), strokes)
 
     def travel_limits(self) -> Array:
         """Return the travels to the lower and to the upper position limits, (2, actuators)."""
@@ -239,7 +246,7 @@ class ParametricKinematics:
             step /= np.maximum(step_length / _LONGEST_STEP, 1)[:, None]
             configurations[pending] = self._advance.map(np.hstack([current, step]))[0][..., 0]
             converged = step_length < _CONVERGED
-            reached[pending] = converged & (np.abs(g).max(axis=(1, 2)) < _WIDEST_GAP)
+            reached[pending] = converged & (np.abs(g).max(axis=(1, 2), initial=0) < _WIDEST_GAP)
             pending = pending[~converged]
             if not pending.size:
                 break

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pkm_dynamics.fitting.calibration.poses import LostRows
 from pkm_dynamics.reporting import new_figure, png_bytes
 from pkm_dynamics.reprs import fields_repr
 from pkm_dynamics.spatial.numeric import Array
@@ -17,43 +18,59 @@ _MARGINS_HEIGHT = 1.5
 
 _LEAST_SHOWN = 1e-9
 """In m or rad. A logarithmic axis cannot show zero."""
-_QUANTITIES = (("position error [mm]", 1e3), ("orientation error [°]", 180 / np.pi))
-"""Each plot's label, and its factor from SI units."""
 
 
 @dataclass(frozen=True, eq=False)
-class PoseErrors:
-    """The error of position in m and, if measured, of orientation in rad, at each pose."""
+class QuantityErrors:
+    """The error of one measured quantity at each pose, in m or rad.
 
-    before: Array  # of the nominal robot, (poses, 1 or 2); NaN where out of reach
-    after: Array  # of the fit that has not seen the validation poses
-    validation: Array  # a mask, (poses,)
-    outliers: Array  # a mask, (poses,)
-    row_numbers: Array  # each pose's line in the file, or its index
-    row_noun: str  # "line" or "row"
+    It is NaN where a pose is out of reach, or where the quantity was not measured.
+    """
+
+    name: str  # such as "position", "z" or "distance"
+    is_angle: bool
+    before: Array  # of the nominal robot, (poses,)
+    after: Array  # of the written robot, if its fit had not seen that pose, (poses,)
 
     __repr__ = fields_repr
 
 
+@dataclass(frozen=True, eq=False)
+class PoseErrors:
+    """The errors of all measured quantities, and the rows of the table that they belong to."""
+
+    quantities: tuple[QuantityErrors, ...]  # lengths first
+    outliers: Array  # a mask, (poses,)
+    row_numbers: Array  # each pose's line in the file, or its index
+    row_noun: str  # "line" or "row"
+    lost: LostRows
+
+    __repr__ = fields_repr
+
+    def rms(self, quantity: QuantityErrors) -> tuple[float, float]:
+        """Return a quantity's RMS errors before and after, without the outliers."""
+        both = np.ma.masked_invalid([quantity.before, quantity.after])[:, ~self.outliers]
+        before, after = np.sqrt((both**2).mean(axis=1).filled(np.nan)).tolist()
+        return before, after
+
+
 def picture(errors: PoseErrors) -> bytes:
-    """Return a PNG file with one plot for position and, if measured, one for orientation."""
-    quantities = _QUANTITIES[: errors.before.shape[1]]
-    figure = new_figure(_WIDTH, _MARGINS_HEIGHT + _PLOT_HEIGHT * len(quantities))
-    plots = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
-    fitted = ~errors.validation & ~errors.outliers
-    series = (
-        ("nominal", errors.before, ~errors.outliers, ".", "0.55"),
-        ("calibrated, fitted", errors.after, fitted, ".", "tab:blue"),
-        ("calibrated, validation", errors.after, errors.validation, "o", "tab:orange"),
-        ("outlier", errors.after, errors.outliers, "x", "tab:red"),
-    )
-    for column, (quantity, factor) in enumerate(quantities):
-        plot = plots[column]
+    """Return a PNG file with one plot for each measured quantity."""
+    count = len(errors.quantities)
+    figure = new_figure(_WIDTH, _MARGINS_HEIGHT + _PLOT_HEIGHT * count)
+    plots = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+    for plot, quantity in zip(plots, errors.quantities, strict=True):
+        unit, factor = ("°", 180 / np.pi) if quantity.is_angle else ("mm", 1e3)
+        series = (
+            ("nominal", quantity.before, ~errors.outliers, ".", "0.55"),
+            ("calibrated", quantity.after, ~errors.outliers, ".", "tab:blue"),
+            ("outlier", quantity.after, errors.outliers, "x", "tab:red"),
+        )
         for label, values, rows, marker, colour in series:
             if rows.any():
-                shown = np.maximum(values[rows, column], _LEAST_SHOWN) * factor
+                shown = np.maximum(values[rows], _LEAST_SHOWN) * factor
                 plot.semilogy(errors.row_numbers[rows], shown, marker, color=colour, label=label)
-        plot.set_ylabel(quantity)
+        plot.set_ylabel(f"error of {quantity.name} [{unit}]")
         plot.grid(alpha=0.3)
     plots[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     plots[-1].set_xlabel(errors.row_noun)

@@ -1,42 +1,38 @@
 """The residual of the measured poses, and its identification Jacobian.
 
-The *unknowns* are the kinematic parameters, then a twist (ω, v) that corrects the first guess of
-the device's frame, then one that corrects the tool's. All are scaled.
+The *unknowns* are the kinematic parameters, then the *ratio errors*, then the corrections to the
+first guess of the setup. All are scaled. An actuator with the ratio error ε moves 1 + ε times as
+far as it reads.
 """
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.spatial.transform import Rotation
 
 from pkm_dynamics.fitting.calibration.kinematics import ForwardSolution, Sensitivities
+from pkm_dynamics.fitting.calibration.measurement import (
+    READING,
+    MeasurementModel,
+    Setup,
+    rms_by_kind,
+)
 from pkm_dynamics.fitting.calibration.mobility import MobileGeometry, MobilityConstraint
-from pkm_dynamics.fitting.calibration.poses import MeasuredPoses
-from pkm_dynamics.fitting.calibration.registration import Frames, UnknownFrames
-from pkm_dynamics.spatial.numeric import Array, homogeneous
-
-POSITION, ORIENTATION, READING = range(3)
-"""The kinds of residual, each with a noise of its own. Only a redundant robot has the last."""
+from pkm_dynamics.spatial.numeric import Array
 
 _ZERO_STD_RATIO = 100.0
 """An encoder's zero is set at assembly, and so is trusted far less than a machined dimension."""
-_DEVICE_STD = 1.0
-"""In rad or robot sizes: so wide that the poses alone decide the device's frame."""
-_TOOL_STD = 0.1
-"""Narrower, so that an offset which either frame could explain goes to the device's."""
-
-_ANGULAR = slice(0, 3)
-_LINEAR = slice(3, 6)
-_FRAME_UNKNOWNS = 12
+_RATIO_STD = 0.1
+"""Wide beside a gear of 51 that is read as 50, so that the poses alone decide a ratio."""
 
 
 class Residual(NamedTuple):
     """The predicted less the measured values. `CalibrationProblem.kinds` names the components."""
 
-    values: Array  # (poses, components)
+    values: Array  # (poses, components); zero where nothing was measured
     jacobian: Array  # the identification Jacobian, (poses, components, unknowns)
     solution: ForwardSolution
 
@@ -45,106 +41,94 @@ class CalibrationProblem:
     """A nonlinear least-squares problem: the residual, the prior and the allowed changes."""
 
     def __init__(
-        self,
-        constraint: MobilityConstraint,
-        poses: MeasuredPoses,
-        unknown: UnknownFrames,
-        guess: Frames,
+        self, constraint: MobilityConstraint, model: MeasurementModel, guess: Setup
     ) -> None:
         kinematics = constraint.kinematics
         self.kinematics = kinematics
         self.constraint = constraint
-        self.poses = poses
-        self.travels = kinematics.travels(poses.readings)
-        self._guess = guess
-        # The device turns about the middle of the points, which decouples its ω from its v.
-        self._pivot = np.median(guess.measured_points(poses), axis=0)
+        self.model = model
+        self.guess = guess
+        self.travels = kinematics.travels(model.poses.readings)
+        self.strokes = kinematics.strokes(model.poses.readings + model.poses.turns)
 
-        self.size = kinematics.size + _FRAME_UNKNOWNS
+        actuator_count = len(kinematics.actuators)
         self.parameters = slice(0, kinematics.size)
-        self._device = slice(kinematics.size, kinematics.size + 6)
-        self._tool = slice(self._device.stop, self.size)
+        self.ratios = slice(kinematics.size, kinematics.size + actuator_count)
+        self.size = self.ratios.stop + model.size
+        self.of_setup = slice(self.ratios.stop, self.size)
+        self.ratio_basis = np.zeros((actuator_count, 0))
+        """The ratio errors that are allowed, as columns. At first there are none."""
 
-        has_orientation = poses.rotations is not None
-        fits_tool_rotation = unknown.tool and has_orientation
-        fitted = np.repeat([unknown.device, unknown.device, fits_tool_rotation, unknown.tool], 3)
-        self._frame_basis = np.eye(_FRAME_UNKNOWNS)[:, fitted]
-        self.fitted_frame_unknowns = int(fitted.sum())
-
-        self._reading_count = len(kinematics.actuators) if kinematics.is_redundant else 0
-        counts = [3, 3 if has_orientation else 0, self._reading_count]
-        self.kinds = np.repeat([POSITION, ORIENTATION, READING], counts)
+        self._reading_count = actuator_count if kinematics.is_redundant else 0
+        self.kinds = np.r_[model.kinds, np.full(self._reading_count, READING)]
         """The kind of each component of a pose's residual."""
+        self.mask = np.pad(model.mask, ((0, 0), (0, self._reading_count)), constant_values=True)
+        """Which components were measured, (poses, components)."""
+
+    def with_ratios(self, ratio_basis: Array) -> CalibrationProblem:
+        """Return this problem with other allowed ratio errors, (actuators, changes)."""
+        problem = copy.copy(self)
+        problem.ratio_basis = ratio_basis
+        return problem
 
     def prior_std(self, geometry_std: float) -> Array:
         """Return the prior's standard deviation of each unknown, given that of a placement."""
         std = np.full(self.size, geometry_std)
         std[self.kinematics.zeros] *= _ZERO_STD_RATIO
-        std[self._device] = _DEVICE_STD
-        std[self._tool] = _TOOL_STD
+        std[self.ratios] = _RATIO_STD
+        std[self.of_setup] = self.model.prior_std
         return std
 
     def basis(self, geometry: MobileGeometry) -> Array:
         """Return the changes of the unknowns that are allowed at a geometry, as columns."""
-        return np.asarray(block_diag(geometry.tangents, self._frame_basis))
+        setup_basis = np.eye(self.model.size)[:, self.model.fitted]
+        return np.asarray(block_diag(geometry.tangents, self.ratio_basis, setup_basis))
 
-    def frames(self, unknowns: Array) -> Frames:
-        """Return the first guess of the frames, corrected by the unknowns."""
-        device = _displacement(unknowns[self._device])
-        device[:3, 3] += self._pivot - device[:3, :3] @ self._pivot
-        tool = _displacement(unknowns[self._tool])
-        return Frames(device @ self._guess.device, self._guess.tool @ tool, self._guess.length)
+    def setup(self, unknowns: Array) -> Setup:
+        """Return the first guess of the setup, corrected by the unknowns."""
+        return self.model.corrected(self.guess, unknowns[self.of_setup])
 
     def residual(self, unknowns: Array, start: Array) -> Residual:
         """Return the residual of all poses, solved from the configurations `start`."""
         parameters = unknowns[self.parameters]
-        solution = self.kinematics.solve(parameters, self.travels, start)
-        at = self.kinematics.linearise(parameters, self.travels, solution.configurations)
-        frames = self.frames(unknowns)
-        values = [
-            frames.position_errors(at.platform, self.poses),
-            frames.orientation_errors(at.platform, self.poses),
-            at.reading_errors[:, : self._reading_count],
-        ]
-        return Residual(np.hstack(values), self.jacobian(unknowns, at), solution)
+        travels = self.travels + unknowns[self.ratios] * self.strokes
+        solution = self.kinematics.solve(parameters, travels, start)
+        at = self.kinematics.linearise(parameters, travels, solution.configurations)
+        # A placeholder for a lost reading may be huge. Its pose is not reached, and does not count.
+        strokes = np.where(solution.reached[:, None], self.strokes, 0.0)
+        setup = self.setup(unknowns)
 
-    def jacobian(self, unknowns: Array, at: Sensitivities) -> Array:
-        """Return the identification Jacobian at some poses, (poses, components, unknowns)."""
-        origins = at.platform[:, :3, 3]
-        tool_points = (at.platform @ self.frames(unknowns).tool)[:, :3, 3]
-        tool_axes = (at.platform @ self._guess.tool)[:, :3, :3]
+        count = self._reading_count
+        by_reading = self.with_ratio_columns(at.reading_jacobian[:, :count], strokes)
+        by_reading = np.pad(by_reading, ((0, 0), (0, 0), (0, self.model.size)))
+        values = np.hstack([self.model.errors(setup, at.platform), at.reading_errors[:, :count]])
+        jacobian = np.hstack([self.jacobian(self.model, setup, at, strokes), by_reading])
+        return Residual(values, jacobian, solution)
 
-        # The twist of the predicted tool frame against the measured one, for each unknown.
-        twists = np.zeros((len(origins), 6, self.size))
-        twists[..., self.parameters] = _twist_shifts(tool_points - origins) @ at.platform_jacobian
-        twists[..., self._device] = -_twist_shifts(tool_points - self._pivot)
-        by_tool = twists[..., self._tool]
-        by_tool[:, _ANGULAR, _ANGULAR] = tool_axes
-        by_tool[:, _LINEAR, _LINEAR] = tool_axes
+    def jacobian(
+        self, model: MeasurementModel, setup: Setup, at: Sensitivities, strokes: Array
+    ) -> Array:
+        """Return the derivatives of a model's components, (poses, components, unknowns)."""
+        by_platform, by_setup = model.jacobians(setup, at.platform)
+        by_robot = self.with_ratio_columns(by_platform @ at.platform_jacobian, strokes)
+        return np.concatenate([by_robot, by_setup], axis=-1)
 
-        blocks = {
-            POSITION: twists[:, _LINEAR],
-            ORIENTATION: twists[:, _ANGULAR],
-            READING: np.pad(at.reading_jacobian, ((0, 0), (0, 0), (0, _FRAME_UNKNOWNS))),
-        }
-        return np.hstack([block for kind, block in blocks.items() if kind in self.kinds])
+    def with_ratio_columns(self, by_parameters: Array, strokes: Array) -> Array:
+        """Append the derivatives by the ratio errors to some by the parameters, (poses, rows, ...).
+
+        A ratio error acts as an error of the zero that grows with the stroke.
+        """
+        by_ratios = by_parameters[..., self.kinematics.zeros] * strokes[:, None]
+        return np.concatenate([by_parameters, by_ratios], axis=-1)
 
     def sum_by_kind(self, values: Array) -> Array:
         """Return for each component, on the last axis, the sum over all components of its kind."""
         return values @ (self.kinds[:, None] == self.kinds)
 
-    def norm_by_kind(self, values: Array) -> Array:
-        """Return for each component the length of the vector that it is a part of."""
-        return np.sqrt(self.sum_by_kind(values**2))
+    def rms_by_kind(self, values: Array, rows: Array) -> Array:
+        """Return for each component the RMS of its kind in its pose, or NaN if none was measured.
 
-
-def _displacement(twist: Array) -> Array:
-    """Return the 4 × 4 pose for a rotation vector and a translation, (6,)."""
-    return homogeneous(Rotation.from_rotvec(twist[_ANGULAR]).as_matrix(), twist[_LINEAR])
-
-
-def _twist_shifts(arms: Array) -> Array:
-    """Return for each arm r, (poses, 3), the 6 × 6 matrix that takes (ω, v) to (ω, v + ω × r)."""
-    matrices = np.tile(np.eye(6), (len(arms), 1, 1))
-    matrices[:, _LINEAR, _ANGULAR] = np.cross(arms[:, None], np.eye(3))
-    return matrices
+        `values`, (poses, components), belong to the poses in the mask `rows`.
+        """
+        by_kind = rms_by_kind(values, self.mask[rows], self.kinds)
+        return np.column_stack([by_kind[kind] for kind in self.kinds.tolist()])

@@ -5,10 +5,8 @@ import linkages
 import models
 import pkm_dynamics as pkm
 from checks import public_model
-from pkm_dynamics.fitting.calibration import result
 from pkm_dynamics.fitting.calibration.calibrate import calibrate
 from pkm_dynamics.mechanism.model_warnings import model_warnings
-from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import transform
 from surveys import (
     DEVICE,
@@ -20,20 +18,16 @@ from surveys import (
     hexapod_errors,
     shifted,
     shipped,
+    written,
 )
-
-
-@pytest.fixture(autouse=True)
-def _draw_no_picture(monkeypatch):
-    """Drawing takes about as long as fitting. test_result.py draws each kind of picture."""
-    monkeypatch.setattr(result, "picture", lambda errors: b"")
 
 
 def fitted(survey, table, folder, device=False, tool=False):
     """Return the result, and the mechanism that its files load as."""
     found = calibrate(survey.nominal, table, device, tool)
-    mechanism = load_mechanism(found.save(folder / "fit")[0])
+    mechanism = written(found, folder)
     assert mechanism.mobility.total == survey.nominal.mobility.total
+    assert not found.ratios
     assert len(model_warnings(mechanism)) <= len(model_warnings(survey.nominal))
     return found, mechanism
 
