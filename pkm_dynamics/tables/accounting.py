@@ -13,7 +13,7 @@ from pkm_dynamics.tables.header import Header
 from pkm_dynamics.tables.units import LONGEST_HEADING, comparable, spellings
 
 _BOOKKEEPING = re.compile(
-    r"t|(date)?time|(time)?stamp|date|(nano|n)?secs?"
+    r"t|(date|%)?time|(time)?stamp|date|(nano|n)?secs?"
     r"|[#ink]|no\.?|nr\.?|id|idx|index|unnamed:\d+|(header[./]?)?seq|name|label|note|comment"
     r"|(row|line|sample|(way)?point|pose|(sub)?frame)(id|no\.?|number|index)?"
 )

@@ -7,16 +7,19 @@ TwinCAT Scope writes rows of properties under its headings, and a time column fo
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from pkm_dynamics import bounds
 from pkm_dynamics.errors import warn
-from pkm_dynamics.tables.cells import NUMBER
+from pkm_dynamics.tables.cells import NUMBER, split
 from pkm_dynamics.tables.header import SEARCHED_LINES
 
-_SCOPE_HEADINGS = re.compile(r"Name([\t;,])")
-_SCOPE_PROPERTY = re.compile(r"(Data-Type|SampleTime\[ms\])[\t;,]")
+_SCOPE_HEADINGS = re.compile(r'[" ]*Name[" ]*([\t;,])', re.IGNORECASE)
+_SCOPE_PROPERTY = re.compile(r'[" ]*(Data-Type|SampleTime\[ms\])[" ]*[\t;,]')
 _SCOPE_NEUTRAL = {"ScaleFactor": 1.0, "Offset": 0.0}
+_FIRST_NAME = re.compile(r'([\t;,])[" ]*field\.name0\b', re.IGNORECASE)
+_LIST_ITEM = re.compile(r"field\.(name|position|velocity|effort)\d+")
 _LEVELS = ("position", "velocity", "effort")
 
 
@@ -24,46 +27,58 @@ def plain_tables(path: Path, lines: list[str]) -> list[list[str]]:
     """Return the lines of a table for each clock in a file. Other files stay as they are."""
     headings = None
     for index, line in enumerate(lines[:SEARCHED_LINES]):
-        if ",field.name0," in line:
-            return [_joint_states(lines, index)]
-        if _SCOPE_HEADINGS.match(line):
-            headings = index
+        if found := _FIRST_NAME.search(line):
+            return [_joint_states(lines, index, found[1])]
+        if found := _SCOPE_HEADINGS.match(line):
+            headings = (index, found[1])
         elif headings is not None and _SCOPE_PROPERTY.match(line):
-            return _scope_tables(path, lines, headings)
+            return _scope_tables(path, lines, *headings)
     return [lines]
 
 
-def _scope_tables(path: Path, lines: list[str], at: int) -> list[list[str]]:
+def _cells(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in split(line, separator)]
+
+
+def _line(cells: Iterable[str], separator: str) -> str:
+    bare = (cell.replace('"', "") for cell in cells)
+    return separator.join(f'"{cell}"' if separator in cell else cell for cell in bare)
+
+
+def _scope_tables(path: Path, lines: list[str], at: int, separator: str) -> list[list[str]]:
     """Return the tables of TwinCAT Scope, whose headings are in the line with the index `at`.
 
     Each column that is headed "Name" has the times, in ms, of the channels that follow it.
     """
-    separator = lines[at][len("Name")]
-    headings = lines[at].split(separator)
+    headings = _cells(lines[at], separator)
     width = len(headings)
-    rows = [line.split(separator) if line.strip() != "EOF" else [] for line in lines[at + 1 :]]
+    rows = [_cells(line, separator) for line in lines[at + 1 :]]
+    rows = [[] if row[:1] == ["EOF"] else row for row in rows]
     rows = [row + [""] * (width - len(row)) for row in rows]
     properties = {}
     for index, row in enumerate(rows):
-        if NUMBER.fullmatch(row[0].strip()):
+        if NUMBER.fullmatch(row[0]):
             break
         properties[row[0]] = row
         rows[index] = [""] * width
 
     clocks: dict[tuple[str, ...], list[int]] = {}  # the columns of each, with its times first
     for column, heading in enumerate(headings):
-        if heading.strip() == "Name":
+        if heading.lower() == "name":
             headings[column] = "t [ms]"
             columns = clocks.setdefault(tuple(row[column] for row in rows), [column])
-        elif heading.strip():
+        elif heading:
             columns.append(column)
-            stated = {key: row[column].strip() for key, row in properties.items()}
+            stated = {key: row[column] for key, row in properties.items()}
             _warn_of_scaling(path, heading, stated)
             if stated.get("Unit", "").strip("()") not in ("", "None"):
                 headings[column] = f"{heading} [{stated['Unit']}]"
     return [
         [""] * at
-        + [separator.join([*(row[i] for i in columns), *row[width:]]) for row in [headings, *rows]]
+        + [
+            _line([*(row[i] for i in columns), *row[width:]], separator)
+            for row in [headings, *rows]
+        ]
         for columns in clocks.values()
     ]
 
@@ -75,34 +90,51 @@ def _warn_of_scaling(path: Path, heading: str, properties: dict[str, str]) -> No
             warn(f"{path}: {heading} is read as it is written. Its {key} of {text} is not applied.")
 
 
-def _joint_states(lines: list[str], at: int) -> list[str]:
+def _joint_states(lines: list[str], at: int, separator: str) -> list[str]:
     """Return rostopic's table with a column for each joint and level, in place of the lists."""
-    headings = lines[at].split(",")
-    first = headings.index("field.name0")
-    count = sum(heading.startswith("field.name") for heading in headings)
-    levels = [level for level in _LEVELS if f"field.{level}0" in headings]
+    headings = _cells(lines[at].lower(), separator)
+    columns_of: dict[str, list[int]] = {}  # of the names, of each level, and under "" of the rest
+    for column, heading in enumerate(headings):
+        item = _LIST_ITEM.fullmatch(heading)
+        columns_of.setdefault(item[1] if item else "", []).append(column)
+    others = columns_of.pop("", [])
+    name_columns = columns_of.pop("name", [])
 
-    def message(line: str) -> dict[str, str]:
+    def message(cells: list[str]) -> dict[str, str]:
         """Return a row's values by their new headings. The old ones are of the first row only."""
-        cells = line.split(",")[first:]
-        joints = count
-        if first + len(cells) != len(headings):
-            joints = next((i for i, cell in enumerate(cells) if NUMBER.fullmatch(cell)), 0)
-        lists, rest = divmod(len(cells) - joints, joints or 1)
-        if not joints or rest:
-            return {}
-        # A list of another length than the first row's is known only if none or all are left out.
-        filled = {len(levels): levels, len(_LEVELS): _LEVELS}.get(lists, _LEVELS[:1])
-        names = (f"field.{joint}.{level}" for level in filled for joint in cells[:joints])
-        return dict(zip(names, cells[joints:], strict=False))
-
-    body = lines[at + 1 :]
-    fields = list(dict.fromkeys(name for line in body for name in message(line)))
-    fields = fields[: len(_LEVELS) * bounds.MOVING_JOINTS]
+        if len(cells) == len(headings):
+            joints = [cells[column] for column in name_columns]
+            lists = {level: [cells[i] for i in columns] for level, columns in columns_of.items()}
+        else:
+            joints, lists = _split_lists(cells[min(name_columns, default=0) :], list(columns_of))
+        return {
+            f"field.{joint}.{level}": value
+            for level, values in lists.items()
+            for joint, value in zip(joints, values, strict=False)
+        }
 
     def rewritten(line: str) -> str:
-        values = message(line)
-        cells = [*line.split(",")[:first], *(values.get(name, "") for name in fields)]
-        return ",".join(cells) if values else ""
+        cells = _cells(line, separator)
+        if not (values := message(cells)):
+            return ""
+        kept = (cells[i] if i < len(cells) else "" for i in others)
+        return _line([*kept, *(values.get(name, "") for name in fields)], separator)
 
-    return [*lines[:at], ",".join([*headings[:first], *fields]), *map(rewritten, body)]
+    body = lines[at + 1 :]
+    fields = list(dict.fromkeys(name for line in body for name in message(_cells(line, separator))))
+    fields = fields[: len(_LEVELS) * bounds.MOVING_JOINTS]
+    heading_line = _line([*(headings[i] for i in others), *fields], separator)
+    return [*lines[:at], heading_line, *map(rewritten, body)]
+
+
+def _split_lists(cells: list[str], usual: list[str]) -> tuple[list[str], dict[str, list[str]]]:
+    """Return the names and the lists of a message that is longer or shorter than the first.
+
+    If it has neither all levels nor as many as the `usual` ones, only its positions are known.
+    """
+    count = next((i for i, cell in enumerate(cells) if NUMBER.fullmatch(cell)), 0)
+    if not count or len(cells) % count:
+        return [], {}
+    names, *lists = (cells[i : i + count] for i in range(0, len(cells), count))
+    levels = {len(usual): usual, len(_LEVELS): _LEVELS}.get(len(lists), _LEVELS[:1])
+    return names, dict(zip(levels, lists, strict=False))

@@ -42,6 +42,8 @@ _FITTED_TOLERANCE = {"position": 1.05, "effort": 1.2}
 _MASS_TOLERANCE = 1.7  # wider, where the ratio rests on the nominal masses
 _LOSS_TOLERANCE = 3.5  # wider still, where it includes the drives' friction too
 _DIGITS = {"position": 4, "effort": 3}  # to which other ratios are found
+_TELLS_ZEROS = 0.03
+"""Only a fit with a smaller error tells the zeros. In a poorer one, masses make up for them."""
 
 _BY_THE_MASSES = (
     "That rests on the model's masses. If the efforts are currents or percentages, take the "
@@ -92,6 +94,11 @@ def check_scale_factors(
     magnitude = _magnitude(parameters, hypothesis.problem.equations)
     common = 1.0 if magnitude.is_within(_UNREMARKABLE_RATIOS) else magnitude.estimate
 
+    caveats = [] if common == 1 else [f"The efforts' size is a guess. {_BY_THE_MASSES}"]
+    knows_zeros = hypothesis.starts_at_home or hypothesis.errors.max() < _TELLS_ZEROS
+    if hypothesis.position_offsets.any():
+        caveats.append(_basis_of_zeros(hypothesis.starts_at_home, knows_zeros))
+
     corrections = {}
     faults: dict[tuple[str, str], list[str]] = {}
     for i, joint in enumerate(joints):
@@ -103,21 +110,36 @@ def check_scale_factors(
         effort = _cause(mechanism, joint, "effort", common / gain, tolerance)
         offset = float(hypothesis.position_offsets[i])
         if offset:
-            zero = f"counted from a zero that is {abs(offset):.3g} {joint.unit('position')} off"
+            distance = f"{abs(offset):.3g} {joint.unit('position')} " if knows_zeros else ""
+            zero = f"counted from a zero that is {distance}off"
             position = position._replace(words=" and ".join(filter(None, [position.words, zero])))
-        for level, cause, shift in (("position", position, offset), ("effort", effort, 0.0)):
-            if cause.words:
+        known_offset = offset if knows_zeros else 0.0
+        for level, cause, shift in (("position", position, known_offset), ("effort", effort, 0.0)):
+            if cause.ratio != 1 or shift:
                 corrections[f"{joint.name}.{level}"] = Correction(1 / cause.ratio, shift)
+            if cause.words:
                 faults.setdefault((level, cause.words), []).append(joint.name)
     findings = ", and ".join(
         f"the {level}s of {listed('actuator', names)} seem to be {words}"
         for (level, words), names in sorted(faults.items(), key=lambda item: item[0][0] == "effort")
     )
-    caveat = "" if common == 1 else f"The efforts' size is a guess. {_BY_THE_MASSES} "
+    if corrections:
+        caveats.append(_advice(mechanism, log, corrections))
     raise InputError(
         f"{log.source}: {findings}. With that undone, the log fits to "
-        f"{hypothesis.errors.max():.1%}. {caveat}{_advice(mechanism, log, corrections)}"
+        f"{hypothesis.errors.max():.1%}. {' '.join(caveats)}"
     ) from None
+
+
+def _basis_of_zeros(starts_at_home: bool, are_known: bool) -> str:
+    if starts_at_home:
+        return "The zeros are right if the log starts at home."
+    if are_known:
+        return "The efforts tell the zeros only roughly, so check them on the machine."
+    return (
+        "The log does not tell which zeros are right. Under 'readings', give 'position' a 'zero': "
+        "what each column reads where its joint is at zero."
+    )
 
 
 def _judge(mechanism: Mechanism, log: Log, magnitude: _Magnitude, tolerance: float) -> None:

@@ -8,7 +8,7 @@ physically consistent fit. The thresholds are heuristics. A hypothesis that pass
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -90,6 +90,7 @@ class ScaleHypothesis:
     position_offsets: Array
     effort_factors: Array
     problem: WeightedProblem
+    starts_at_home: bool = False  # whether the offsets come from that assumption
 
     @cached_property
     def quick_score(self) -> float:
@@ -257,7 +258,8 @@ class ScaleSearch:
             for place in places:
                 hypotheses = self._rescaled(factors, self._rounded(home - factors * place))
                 starts += hypotheses
-                from_rest += hypotheses if place is self._start else []
+                if place is self._start:
+                    from_rest += [replace(h, starts_at_home=True) for h in hypotheses]
         if not starts:
             return None
         found = self._with_best_offsets(min(starts, key=_quick_score))

@@ -274,6 +274,9 @@ EOF""",
 }
 
 
+EXPORTS["rostopic, saved again"] = EXPORTS["rostopic"].replace(",", "; ").replace("0.", "0,")
+
+
 @pytest.mark.parametrize("tool", EXPORTS)
 def test_exported_logs(read, tmp_path, tool):
     (tmp_path / "log.csv").write_text(EXPORTS[tool])
