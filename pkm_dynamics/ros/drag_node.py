@@ -18,8 +18,7 @@ from pkm_dynamics.ros.common.node import DIAGNOSTICS_DEPTH, NEWEST, RobotNode
 from pkm_dynamics.ros.common.running import run
 from pkm_dynamics.ros.ik.commands import read_pose
 from pkm_dynamics.ros.viewer.drag import SILENCE, Drag
-from pkm_dynamics.ros.viewer.framing import drawn_size
-from pkm_dynamics.ros.viewer.handles import TaskHandles
+from pkm_dynamics.ros.viewer.handles import TaskHandles, marker_size
 from pkm_dynamics.ros.viewer.marker_server import MarkerServer
 from pkm_dynamics.spatial.numeric import Array
 
@@ -29,8 +28,6 @@ _STALL = 0.1
 """After a longer gap between two ticks, in seconds, the news of a stop may be waiting unread."""
 _OLDEST_FEEDBACK = 0.5
 """An event that was sent more seconds ago is not live."""
-_MARKER_SIZE = 0.3
-"""In drawn sizes, so that the handles stand clear of most platforms."""
 
 
 class DragNode(RobotNode):
@@ -42,7 +39,7 @@ class DragNode(RobotNode):
 
     def __init__(self) -> None:
         super().__init__("drag_node")
-        size = _MARKER_SIZE * drawn_size(self.mechanism)
+        size = marker_size(self.mechanism)
         self._handles = TaskHandles(self.compiled)
         self._drag = Drag(size)
         self._commanded = b""  # the newest `commanded_pose`; most are never read

@@ -23,7 +23,7 @@ _HEAD_DIAMETER = 0.028
 _HEAD_LENGTH = 0.04
 _TEXT_HEIGHT = 0.04
 _LABEL_ADVANCE = 0.25  # towards the camera as it first stands, so that no link hides the label
-_LABEL_RISE = np.array([0, 0, 0.06])
+_LABEL_RISE = np.array([0, 0, 0.11])
 
 _DIGITS = 3
 """Of the largest effort. All labels have as many decimals as that one."""

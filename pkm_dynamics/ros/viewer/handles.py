@@ -10,10 +10,29 @@ from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.description import ANGLES, COORDINATES
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import QUATERNION_PART, chain_values
+from pkm_dynamics.ros.viewer.framing import drawn_size
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial import symbolic as sym
 from pkm_dynamics.spatial.numeric import Array, axis_rotation
+
+_SIZES = (0.3, 0.7)
+"""The least and the greatest size of the marker, in drawn sizes. They only set the look."""
+_SIZE_PER_RADIUS = 2.4
+"""RViz's handles begin at half the marker's size. This puts them a fifth beyond the radius."""
+
+
+def marker_size(mechanism: Mechanism) -> float:
+    """Return the marker's size in m, such that the platform does not bury the handles.
+
+    The platform's radius is taken to be the distance to its nearest joint.
+    """
+    linkage = mechanism.linkage
+    joints = linkage.pairs_at(linkage.body[mechanism.description.platform])
+    radius = min(np.linalg.norm(joint.point - mechanism.platform.pose[:3, 3]) for joint in joints)
+    least, greatest = drawn_size(mechanism) * np.array(_SIZES)
+    return float(np.clip(_SIZE_PER_RADIUS * radius, least, greatest))
 
 
 class Handle(NamedTuple):

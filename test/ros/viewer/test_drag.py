@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 import models
 import pkm_dynamics as pkm
-from checks import COORDINATES, compiled_of, coordinates, near
+from checks import COORDINATES, compiled_of, coordinates, mechanism_of, near
 from pkm_dynamics.ros.viewer.drag import Drag
-from pkm_dynamics.ros.viewer.handles import TaskHandles
+from pkm_dynamics.ros.viewer.handles import TaskHandles, marker_size
 
 
 def pose(x=0.0, turn=(0, 0, 0)):
@@ -50,6 +50,10 @@ def test_on_a_tilted_mount_the_ring_lies_in_the_robots_plane(tmp_path, rpy):
     target = turned(home, 0.1 * ring.axis)
     reached = robot.stream().step(0, compiled_of(robot).task_of_pose.vector(target)).platform_pose
     near(reached * np.r_[1, 1, 1, [np.sign(reached[3:] @ target[3:])] * 4], target)
+
+
+def test_the_handles_begin_outside_a_wide_platform(robots):
+    assert 0.22 < marker_size(mechanism_of(robots("rps"))) / 2 < 0.3  # its balls lie at 0.22 m
 
 
 @pytest.fixture
