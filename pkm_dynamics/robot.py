@@ -315,15 +315,23 @@ class Robot:
         return Excitation(self._compiled, load, ExciteOptions(duration, scale, rate)).trajectory()
 
     def identify(
-        self, log: LogLike, *, topic: str | None = None, payload_only: bool = False
+        self,
+        log: LogLike,
+        *,
+        topic: str | None = None,
+        payload_only: bool = False,
+        loaded: LogLike | None = None,
+        payload: Load | float | None = None,
     ) -> Identification:
         """Fit masses, rotors and friction, or just a payload, to a log of the actuators.
 
         `log` is a table, a ROS 2 bag, or a dict with `t`, `JOINT.position` and `JOINT.effort`.
+        `loaded` is a second log, in which the platform carries `payload`: a `Load`, or a mass in
+        kg at an unknown place. The two logs then give each drive's torque constant.
         """
         from pkm_dynamics.fitting.identification.identify import identify  # SciPy is slow to import
 
-        return identify(self._compiled, log, topic, payload_only)
+        return identify(self._compiled, log, topic, payload_only, loaded, payload)
 
     @stage("exporting")
     def export(self, folder: str | os.PathLike[str], *, format: str = "c") -> tuple[Path, ...]:

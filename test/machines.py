@@ -45,6 +45,10 @@ class Machine:
         self.viscous /= self.units
         self.rotor = np.zeros(len(shares))
         self.rotor[model.driven] = (draws[2] * friction * mass * lever**2)[model.driven]
+        # Of the actuators:
+        self.efficiency = 1.0
+        self.stiffness = 0.0
+        self.constant = 0.0
 
     def carry(self, load):
         frame = self.model.model.frames[self.model.platform]
@@ -69,9 +73,14 @@ class Machine:
         q, v, a, rigid, to_efforts = (make_interp_spline(grid, np.array(x), k=5)(t) for x in states)
         direction = np.clip(v / 1e-6, -1, 1)
         forces = rigid + self.rotor * a + self.viscous * v + self.coulomb * direction
+        driven = self.model.driven
+        own = (forces - rigid)[:, driven]
+        forces[:, driven] += self.stiffness * q[:, driven] + self.constant
         effort = np.einsum("nij,nj->ni", to_efforts, forces)
         strain = np.eye(effort.shape[1])[0] - to_efforts[:, :, self.model.driven[0]]
         effort += preload * np.abs(effort).mean() * strain * (2 + np.sin(t))[:, None]
+        load = effort - own
+        effort += load * (self.efficiency ** -np.sign(load * v[:, driven]) - 1)
         order = self.model.order
         return Run(t, q[:, order], v[:, order], a[:, order], effort)
 

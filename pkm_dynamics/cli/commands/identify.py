@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pkm_dynamics.cli import load_options
 from pkm_dynamics.solver.compiled_robot import load_compiled
 
 SUMMARY = "Fit masses, rotors and friction to a log of the actuators' positions and efforts."
@@ -17,6 +18,8 @@ def declare(parser: ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="for the fitted robot")
     add("--topic", help="the bag's JointState topic, if it has several")
     add("--payload-only", action="store_true", help="find just the load on the platform")
+    add("--loaded", type=Path, metavar="LOG", help="a log with --payload, for the torque constants")
+    load_options.declare_payload(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -26,6 +29,15 @@ def run(arguments: Namespace) -> None:
 
     compiled = load_compiled(arguments.robot)
     check_fit_folder(arguments.output)
-    identification = identify(compiled, arguments.log, arguments.topic, arguments.payload_only)
+    load = load_options.read_payload(arguments)
+    payload = load if len(arguments.payload) > 1 else load.mass  # whose centre is then fitted
+    identification = identify(
+        compiled,
+        arguments.log,
+        arguments.topic,
+        arguments.payload_only,
+        arguments.loaded,
+        payload if load.mass else None,
+    )
     files = identification.save(arguments.output)
     print(identification, "", *files, sep="\n")

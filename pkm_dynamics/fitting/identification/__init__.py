@@ -10,8 +10,12 @@ Read `identify.py` first. It calls the other modules in this order:
 - `log.py` reads the log, with `bag.py`, `bag_files.py` and `senders.py`. `signals.py` cleans and
   differentiates it.
 - `bodies.py` and `parameters.py` define π, and `regressor.py` builds Y.
+- `drive_terms.py` adds constant efforts, springs and gear losses.
 - `equations.py` filters both sides of the equation alike.
 - `estimate.py` solves it with a prior, and `barrier.py` keeps the bodies physically consistent.
+- `selection.py` decides which of the drives' terms the log demands.
+- `torque_constants.py` comes before that if there is a second log, with a known payload.
+- `speeds.py` compares the log's slow and fast parts.
 - `diagnostics.py` refuses bad logs. `reading_faults.py` names wrong factors and zeros, which
   `scale_search.py` finds for it.
 - `result.py` holds the outcome, with `fitted.py`, `report.py` and `picture.py`.

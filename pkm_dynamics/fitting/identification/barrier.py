@@ -35,26 +35,28 @@ class ConsistencyBarrier:
     """The logarithmic barrier of the constraints on x = (π - π_nominal) / scale.
 
     Each body has a matrix F(x), affine in x, that must be positive definite. Each joint parameter
-    must be positive. Entries of x after the parameters, the sensors' offsets, are free.
+    must be positive. The entries of x after the parameters stay above `further_bounds`, which are
+    zero or less, and may be -inf.
     """
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, further_bounds: Array) -> None:
         bodies = parameters.bodies
-        self._joints = parameters.joint_slice
+        joints = parameters.joint_slice
+        self._body_entries = joints.start
         # F = F_nominal + Σ x_k dF_k, with shapes (bodies, n, n) and (bodies, 10, n, n).
         self._F_nominal = np.array([body.constraint_matrix(body.nominal) for body in bodies])
         self._dF = np.array(
             [[body.constraint_matrix(step) for step in np.diag(body.scales)] for body in bodies]
         )
-        self._lower_bounds = -(parameters.nominal / parameters.scales)[self._joints]
+        lower_bounds = np.r_[-(parameters.nominal / parameters.scales)[joints], further_bounds]
+        self._lower_bounds = lower_bounds
         body_starts = [(body.typical - body.nominal) / body.scales for body in bodies]
-        joint_starts = np.maximum(self._lower_bounds + _START_MARGIN, 0)
-        self._feasible_start = np.concatenate([*body_starts, joint_starts])
+        other_starts = np.maximum(lower_bounds + _START_MARGIN, 0)
+        self._feasible_start = np.concatenate([*body_starts, other_starts])
 
     def minimise(self, H: Array, g: Array) -> Array:
         """Return the feasible x that minimises xᵀ H x / 2 - gᵀ x, along the central path."""
-        x = np.zeros(len(g))
-        x[: len(self._feasible_start)] = self._feasible_start
+        x = self._feasible_start.copy()
         gradient = H @ x - g
         # At first the barrier weighs about as much as the cost that remains to be gained.
         weight = max(float(gradient @ np.linalg.solve(H, gradient)) / len(x), 1.0)
@@ -82,10 +84,10 @@ class ConsistencyBarrier:
         return x, 0.0
 
     def _constraints(self, x: Array) -> tuple[Array, Array]:
-        """Return each body's F, and how far each joint parameter is above its lower bound."""
-        body_values = x[: self._joints.start].reshape(-1, BODY_SIZE)
+        """Return each body's F, and how far each other entry is above its lower bound."""
+        body_values = x[: self._body_entries].reshape(-1, BODY_SIZE)
         F = self._F_nominal + np.einsum("bk,bkij->bij", body_values, self._dF)
-        return F, x[self._joints] - self._lower_bounds
+        return F, x[self._body_entries :] - self._lower_bounds
 
     def _value(self, x: Array) -> float:
         """Return -Σ log det F - Σ log slack, which is infinite where x is not feasible."""
@@ -96,7 +98,7 @@ class ConsistencyBarrier:
             return np.inf
         if not all(slack > 0):
             return np.inf
-        return float(-2 * np.log(pivots).sum() - np.log(slack).sum())
+        return float(-2 * np.log(pivots).sum() - np.log(slack[np.isfinite(slack)]).sum())
 
     def _derivatives(self, x: Array) -> tuple[Array, Array]:
         """Return the barrier's gradient and Hessian.
@@ -106,11 +108,10 @@ class ConsistencyBarrier:
         F, slack = self._constraints(x)
         L_inverse = np.linalg.inv(np.linalg.cholesky(F))[:, None]
         G = L_inverse @ self._dF @ L_inverse.swapaxes(2, 3)
-        free = np.zeros(len(x) - len(self._feasible_start))
-        gradient = -np.r_[np.trace(G, axis1=2, axis2=3).ravel(), 1 / slack, free]
+        gradient = -np.r_[np.trace(G, axis1=2, axis2=3).ravel(), 1 / slack]
         flat = G.reshape(*G.shape[:2], -1)
         body_blocks = flat @ flat.swapaxes(1, 2)
-        return gradient, block_diag(*body_blocks, np.diag(np.r_[slack**-2, free]))
+        return gradient, block_diag(*body_blocks, np.diag(slack**-2))
 
 
 def _solve_scaled(A: Array, b: Array) -> Array:

@@ -6,9 +6,12 @@ for a wrong factor or zero.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pkm_dynamics.errors import InputError, listed, warn
+from pkm_dynamics.fitting.identification.drive_terms import linearise
 from pkm_dynamics.fitting.identification.equations import EquationBuilder
 from pkm_dynamics.fitting.identification.estimate import ParameterFit
 from pkm_dynamics.fitting.identification.signals import Signals, working_joints
@@ -91,15 +94,19 @@ def check_excitation(
     `positions` (samples, joints), but each actuator's rates are from another time of the log.
     """
     random = np.random.default_rng(0)
-    poses = positions[random.integers(len(positions), size=_TEST_STATES)]
+    samples = random.integers(len(positions), size=_TEST_STATES)
     chosen = np.arange(_TEST_STATES) % len(signals.t)
     velocity = random.permuted(signals.velocity, axis=0)[chosen]
     acceleration = random.permuted(signals.acceleration, axis=0)[chosen]
-    Y = builder.regression(poses, velocity, acceleration).Y
-    Y = np.where(np.isfinite(Y).all(axis=2, keepdims=True), Y, 0.0)  # at a singular pose
+    states = replace(signals.samples(samples), velocity=velocity, acceleration=acceleration)
+    regression = builder.regression(positions[samples], velocity, acceleration)
+    linear = linearise(fit.parameters, regression, states, fit.estimate)
+    columns = np.dstack([linear.Y, linear.term_regressor])
+    columns[~np.isfinite(columns).all(axis=2)] = 0.0  # at a singular pose
+    Y = columns[:, :, : len(fit.parameters)]
 
-    scaled = Y * fit.parameters.scales
-    variances = np.sum(scaled @ fit.covariance * scaled, axis=2)
+    scaled = columns * fit.problem.scales
+    variances = np.sum(scaled @ fit.whole_covariance * scaled, axis=2)
     effort_size = np.maximum(np.median(np.abs(Y @ fit.values), axis=0), fit.equations.rms_effort)
     uncertainty = np.sqrt(np.median(variances, axis=0)) / effort_size
     # Uncertainty below the fit's own error comes from what the model lacks. No log would remove it.

@@ -8,12 +8,15 @@ with the same samples left out, so it neither delays nor weakens one side agains
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pkm_dynamics.errors import PoseError
-from pkm_dynamics.fitting.identification.regressor import Regression, Regressor
+from pkm_dynamics.fitting.identification.drive_terms import LOSS, TERMS, Estimate, linearise
+from pkm_dynamics.fitting.identification.log import Log
+from pkm_dynamics.fitting.identification.regressor import Regression, Regressor, solved_efforts
 from pkm_dynamics.fitting.identification.signals import Signals, working_joints, working_units
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.progress import progress
@@ -35,7 +38,7 @@ _TRIANGLE_GAIN = 1.5
 class FilteredEquations:
     """One equation for each window of time and each actuator that is not braked.
 
-    Efforts are in N·m or N.
+    Efforts are in N·m or N. With gear losses, the equations hold near one estimate.
     """
 
     t: Array
@@ -43,14 +46,21 @@ class FilteredEquations:
     Y: Array
     """The regressor. Shape (windows, actuators, parameters)."""
     nominal_effort: Array
-    """Shape (windows, actuators)."""
+    """What the equations give for the nominal robot. Shape (windows, actuators)."""
     effort_by_sensor: Array
     """What each sensor adds to each effort once the preload is out, so that a sensor's gain can
     be changed afterwards. Shape (windows, actuators, sensors), with one sensor an actuator."""
-    offset_regressor: Array
-    """The same for readings of one: the effect of each sensor's offset."""
+    term_regressor: Array
+    """The regressor of the terms of `drive_terms.py`. Shape (windows, actuators, terms)."""
+    velocity: Array
+    """Of the actuators. Shape (windows, actuators)."""
     count: Array
     """The summed weights of the samples in each equation. Shape (windows, actuators)."""
+
+    @classmethod
+    def joined(cls, *parts: FilteredEquations) -> FilteredEquations:
+        """Return the equations of several logs, one after the other."""
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     @property
     def effort(self) -> Array:
@@ -69,6 +79,13 @@ class FilteredEquations:
     def with_gains(self, gains: Array) -> FilteredEquations:
         """Return the equations with each sensor's readings multiplied by its gain."""
         return replace(self, effort_by_sensor=self.effort_by_sensor * gains)
+
+    def without_static_terms(self, terms: Array) -> FilteredEquations:
+        """Return the equations with constant efforts and springs taken off the measured efforts."""
+        static = terms[:LOSS].ravel()
+        efforts = self.term_regressor[:, :, : len(static)] @ static
+        by_sensor = efforts[:, :, None] * np.eye(efforts.shape[1])
+        return replace(self, effort_by_sensor=self.effort_by_sensor - by_sensor)
 
     def rms(self, values: Array) -> Array:
         """Return each actuator's RMS of values (windows, actuators), weighted by `count`."""
@@ -109,45 +126,95 @@ class EquationBuilder:
             positions[order] = posture.position
         return positions
 
-    def equations(self, signals: Signals, positions: Array) -> FilteredEquations:
-        """Return the equations of `signals`, whose `joint_positions` are `positions`."""
+    def equations(
+        self, signals: Signals, positions: Array, about: Estimate | None = None
+    ) -> FilteredEquations:
+        """Return the equations of `signals`, whose `joint_positions` are `positions`.
+
+        They are linearised about an estimate, or else about the nominal robot.
+        """
+        about = about or Estimate.nominal(self._regressor.parameters)
         actuators = len(self._mechanism.working)
         centres, weights = _triangular_windows(signals.t, window_spacing(signals))
-        widths = [len(self._regressor.parameters), actuators, actuators, 1]
+        widths = [len(self._regressor.parameters), actuators, TERMS * actuators, 1, 1]
         sums = np.zeros((len(centres), actuators, sum(widths) + 1))
         with progress("fitting", len(positions)) as done:
             for first in range(0, len(positions), _CHUNK):
                 chunk = slice(first, first + _CHUNK)
-                terms = self._stacked_terms(signals.samples(chunk), positions[chunk])
+                terms = self._stacked_terms(signals.samples(chunk), positions[chunk], about)
                 sums += (weights[:, chunk] @ terms.reshape(len(terms), -1)).reshape(sums.shape)
                 done(len(terms))
         count = sums[:, :, -1]
         means = sums[:, :, :-1] / np.maximum(count, _LEAST_COUNT)[:, :, None]
-        Y, by_sensor, offsets, nominal = np.split(means, np.cumsum(widths[:-1]), axis=2)
-        equations = FilteredEquations(centres, Y, nominal[:, :, 0], by_sensor, offsets, count)
+        Y, by_sensor, of_terms, nominal, velocity = np.split(means, np.cumsum(widths[:-1]), axis=2)
+        equations = FilteredEquations(
+            centres, Y, nominal[:, :, 0], by_sensor, of_terms, velocity[:, :, 0], count
+        )
         return equations.windows(count.max(axis=1) > 0)
+
+    def efforts_of(self, robot: Mechanism, signals: Signals, positions: Array, t: Array) -> Array:
+        """Return another robot's efforts, filtered as the log's are, in the windows centred at `t`.
+
+        That robot has the same geometry. Its efforts are solved, and owe nothing to the regressor.
+        """
+        centres, weights = _triangular_windows(signals.t, window_spacing(signals))
+        weights = weights.tocsr()[np.flatnonzero(np.isin(centres, t))]
+        needed = np.unique(weights.indices)
+        rates = self._of_all_actuators(signals.velocity[needed], signals.acceleration[needed])
+        efforts = solved_efforts(robot, positions[needed], *rates)[:, self._mechanism.working]
+        is_used = np.isfinite(efforts + signals.effort[needed])
+        sums = weights[:, needed] @ np.where(is_used, efforts, 0.0)
+        return np.asarray(sums / np.maximum(weights[:, needed] @ is_used, _LEAST_COUNT))
 
     def regression(self, positions: Array, velocity: Array, acceleration: Array) -> Regression:
         """Return the unfiltered terms. They and the rates are of the actuators not braked."""
         working = self._mechanism.working
-        rates = np.zeros((2, len(positions), len(self._mechanism.driven)))
-        rates[0][:, working] = velocity
-        rates[1][:, working] = acceleration
+        rates = self._of_all_actuators(velocity, acceleration)
         Y, nominal, projection = self._regressor.from_actuator_rates(positions, *rates)
         return Regression(Y[:, working], nominal[:, working], projection[:, working][:, :, working])
 
-    def _stacked_terms(self, signals: Signals, positions: Array) -> Array:
+    def _of_all_actuators(self, velocity: Array, acceleration: Array) -> Array:
+        """Return both rates, with zeros for the actuators that are braked."""
+        rates = np.zeros((2, len(velocity), len(self._mechanism.driven)))
+        rates[:, :, self._mechanism.working] = [velocity, acceleration]
+        return rates
+
+    def _stacked_terms(self, signals: Signals, positions: Array, about: Estimate) -> Array:
         """Return all that is filtered, side by side, with shape (samples, actuators, terms).
 
         The last term is a one, which counts the sample. Where an effort cannot be used, all
         terms are zero.
         """
-        Y, nominal, projection = self.regression(positions, signals.velocity, signals.acceleration)
-        nominal = nominal[:, :, None]
-        by_sensor = projection * np.nan_to_num(signals.effort)[:, None, :]
-        terms = np.concatenate([Y, by_sensor, projection, nominal, np.ones_like(nominal)], axis=2)
+        regression = self.regression(positions, signals.velocity, signals.acceleration)
+        Y, of_terms, nominal = linearise(self._regressor.parameters, regression, signals, about)
+        by_sensor = regression.projection * np.nan_to_num(signals.effort)[:, None, :]
+        terms = np.dstack(
+            [Y, by_sensor, of_terms, nominal, signals.velocity, np.ones_like(nominal)]
+        )
         terms[np.isnan(signals.effort) | ~np.isfinite(terms).all(axis=2)] = 0
         return terms
+
+
+class LoggedMotion(NamedTuple):
+    """A log, its signals, and their `joint_positions`."""
+
+    log: Log
+    signals: Signals
+    positions: Array
+
+    def equations(
+        self, builder: EquationBuilder, about: Estimate | None = None
+    ) -> FilteredEquations:
+        """Return its equations, about an estimate or else about the nominal robot."""
+        return builder.equations(self.signals, self.positions, about)
+
+    def with_gains(self, gains: Array) -> LoggedMotion:
+        """Return it with each actuator's signal of effort multiplied by its gain."""
+        signals = self.signals
+        noise = signals.effort_noise * np.abs(gains)
+        return self._replace(
+            signals=replace(signals, effort=signals.effort * gains, effort_noise=noise)
+        )
 
 
 def noise_floor(signals: Signals, equations: FilteredEquations) -> Array:

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from pkm_dynamics.fitting.identification.barrier import ConsistencyBarrier
+from pkm_dynamics.fitting.identification.drive_terms import SPRING, TERMS, Estimate, lower_bounds
 from pkm_dynamics.fitting.identification.equations import FilteredEquations
 from pkm_dynamics.fitting.identification.parameters import Parameters
 from pkm_dynamics.spatial.numeric import Array
@@ -25,7 +26,10 @@ TINY = 1e-300
 # As shares of an actuator's RMS effort:
 _INITIAL_NOISE = 0.05  # assumed until there are residuals to judge by
 _LEAST_NOISE = 1e-4  # keeps the weights finite for a log without noise
-_OFFSET_SCALE = 0.2  # the prior's standard deviation for a sensor's offset
+_STATIC_SCALE = 0.2  # the prior's standard deviation for a constant effort, or for a spring's
+
+_LOSS_SCALE = 0.2
+"""The prior's standard deviation for -ln η. That is an efficiency of about 80%."""
 
 _REWEIGHTINGS = 4
 _ONE_SIGMA = 0.68
@@ -53,13 +57,13 @@ _INSIGNIFICANT = 0.02
 class WeightedProblem:
     """The least-squares problem: minimise Σ weights (target - columns x)² + |x / prior_std|².
 
-    After the parameters, x has one offset for each effort sensor, whose prior deviation is one.
+    After the parameters, x has the terms of `drive_terms.py`, whose prior deviation is one.
     """
 
     parameters: Parameters
     equations: FilteredEquations
     scales: Array
-    """The unit of each unknown. It is zero for offsets that are not fitted."""
+    """The unit of each unknown. It is zero for terms that are not fitted."""
     target: Array
     """The measured efforts less the nominal ones. Shape (windows, actuators)."""
     columns: Array
@@ -127,9 +131,20 @@ class ParameterFit:
         return self.parameters.nominal + (self.problem.scales * self.x)[: len(self.parameters)]
 
     @property
-    def offsets(self) -> Array:
-        """The constant by which each actuator's measured effort is too large, in N·m or N."""
-        return (self.problem.scales * self.x)[len(self.parameters) :]
+    def terms(self) -> Array:
+        """The fitted terms of `drive_terms.py`, in SI units. Shape (3, actuators)."""
+        return (self.problem.scales * self.x)[len(self.parameters) :].reshape(TERMS, -1)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The fitted π and terms."""
+        return Estimate(self.values, self.terms)
+
+    @property
+    def term_significance(self) -> Array:
+        """How many of its standard deviations each of `terms` is from zero."""
+        significance = np.abs(self.x) / np.sqrt(np.abs(np.diag(self.whole_covariance)))
+        return np.asarray(significance[len(self.parameters) :].reshape(TERMS, -1))
 
     @property
     def unidentifiable(self) -> Array:
@@ -137,14 +152,19 @@ class ParameterFit:
         return np.asarray(~self.problem.identifiable[: len(self.parameters)])
 
     @cached_property
-    def covariance(self) -> Array:
-        """The posterior covariance of the parameters' x, as if no constraint were active."""
+    def whole_covariance(self) -> Array:
+        """The posterior covariance of x, as if no constraint were active."""
         H, _ = self.problem.normal_equations()
+        return np.linalg.inv(H)
+
+    @property
+    def covariance(self) -> Array:
+        """The parameters' part of `whole_covariance`."""
         count = len(self.parameters)
-        return np.linalg.inv(H)[:count, :count]
+        return self.whole_covariance[:count, :count]
 
     def predicted_efforts(self, equations: FilteredEquations) -> Array:
-        """Return the efforts (windows, actuators), with offsets, for any equations of the robot."""
+        """Return the efforts (windows, actuators) for any equations of the robot."""
         columns = _scaled_columns(equations, self.problem.scales)
         return np.asarray(equations.nominal_effort + columns @ self.x)
 
@@ -155,11 +175,14 @@ class ParameterFit:
 
 
 def weighted_problem(
-    parameters: Parameters, equations: FilteredEquations, with_offsets: bool
+    parameters: Parameters, equations: FilteredEquations, terms: Array
 ) -> WeightedProblem:
-    """Return the problem, with weights by iteratively reweighted least squares, and its prior."""
+    """Return the problem, with weights by iteratively reweighted least squares, and its prior.
+
+    `terms` is a mask of the drives' terms that are fitted.
+    """
     rms_effort = equations.rms_effort
-    scales = np.r_[parameters.scales, _OFFSET_SCALE * rms_effort * with_offsets]
+    scales = np.r_[parameters.scales, (term_scales(equations) * terms).ravel()]
     problem = WeightedProblem(
         parameters,
         equations,
@@ -172,10 +195,19 @@ def weighted_problem(
     )
     for _ in range(_REWEIGHTINGS):
         _, residuals = problem.solve_unconstrained(problem.target)
-        problem = replace(problem, weights=_robust_weights(equations, residuals))
+        problem = replace(problem, weights=robust_weights(equations, residuals))
     x, _ = problem.solve_unconstrained(problem.target)
     problem = replace(problem, least_cost=problem.cost(x))
     return problem.with_prior(_likeliest_prior_std(problem))
+
+
+def term_scales(equations: FilteredEquations) -> Array:
+    """Return a large value for each of the drives' terms. Shape (3, actuators)."""
+    static = _STATIC_SCALE * equations.rms_effort
+    by_term = equations.term_regressor.reshape(*equations.count.shape, TERMS, -1)
+    travel = equations.rms(np.diagonal(by_term[:, :, SPRING], axis1=1, axis2=2))
+    stiffness = np.divide(static, travel, out=np.zeros(len(static)), where=travel > 0)
+    return np.array([static, stiffness, np.full(len(static), _LOSS_SCALE)])
 
 
 def fit_parameters(problem: WeightedProblem) -> ParameterFit:
@@ -184,7 +216,10 @@ def fit_parameters(problem: WeightedProblem) -> ParameterFit:
     The problem's prior and weights were chosen without the constraints. If the constraints spoil
     the fit, both are chosen again.
     """
-    barrier = ConsistencyBarrier(problem.parameters)
+    scales = problem.scales[len(problem.parameters) :]
+    least_terms = lower_bounds(problem.parameters.mechanism).ravel()
+    bounds = np.divide(least_terms, scales, out=np.full(len(scales), -np.inf), where=scales > 0)
+    barrier = ConsistencyBarrier(problem.parameters, bounds)
     x = barrier.minimise(*problem.normal_equations())
 
     # Consistent bodies may have to be far from the nominal ones, as with a counterweight.
@@ -201,7 +236,7 @@ def fit_parameters(problem: WeightedProblem) -> ParameterFit:
 
     # Consistent bodies may leave larger residuals. Solve again if some actuator's weight halves.
     for _ in range(_REWEIGHTINGS):
-        weights = _robust_weights(problem.equations, problem.residuals(x))
+        weights = robust_weights(problem.equations, problem.residuals(x))
         if np.all(weights.sum(axis=0) > problem.weights.sum(axis=0) / 2):
             break
         problem = replace(problem, weights=weights)
@@ -210,22 +245,25 @@ def fit_parameters(problem: WeightedProblem) -> ParameterFit:
 
 
 def _scaled_columns(equations: FilteredEquations, scales: Array) -> Array:
-    return np.asarray(np.concatenate([equations.Y, equations.offset_regressor], axis=2) * scales)
+    return np.asarray(np.concatenate([equations.Y, equations.term_regressor], axis=2) * scales)
 
 
 def _likeliest_prior_std(problem: WeightedProblem) -> float:
     """Return the narrowest prior whose marginal likelihood is nearly the best (empirical Bayes)."""
     H, g = problem.normal_equations()
     count = len(problem.parameters)
-    precisions, axes = np.linalg.eigh(H[:count, :count])
+    # The drives' terms are integrated out, so that what they explain does not widen the prior.
+    via_terms = np.linalg.solve(H[count:, count:], H[count:, :count]).T
+    g = g[:count] - via_terms @ g[count:]
+    precisions, axes = np.linalg.eigh(H[:count, :count] - via_terms @ H[count:, :count])
     information = np.maximum(precisions - problem.prior_std**-2, 0)  # of the data alone
     stds = _PRIOR_STDS[:, None]
-    explained = (g[:count] @ axes) ** 2 / (information + stds**-2)
+    explained = (g @ axes) ** 2 / (information + stds**-2)
     deviance = np.sum(np.log1p(information * stds**2) - explained, axis=1)
     return float(_PRIOR_STDS[np.argmax(deviance < deviance.min() + _DEVIANCE_TOLERANCE)])
 
 
-def _robust_weights(equations: FilteredEquations, residuals: Array) -> Array:
+def robust_weights(equations: FilteredEquations, residuals: Array) -> Array:
     """Return each equation's inverse variance, from the residuals. Outliers get almost none."""
     weights = np.zeros(residuals.shape)
     least_stds = _LEAST_NOISE * equations.rms_effort
@@ -248,8 +286,9 @@ def _snapped_to_nominal(problem: WeightedProblem, x: Array) -> Array:
     parameters = problem.parameters
     H, _ = problem.normal_equations()
     insignificant = np.abs(x) * np.sqrt(np.diag(H)) < _INSIGNIFICANT
-    needless = (insignificant | ~problem.identifiable)[: len(parameters)]
+    needless = insignificant | ~problem.identifiable
     x = x.copy()
+    x[len(parameters) :][needless[len(parameters) :]] = 0
     joints = parameters.joint_slice
     # Beside a payload, the drives are fitted only so that their losses do not count as load.
     x[joints][needless[joints] | parameters.payload_only] = 0

@@ -14,7 +14,10 @@ from pkm_dynamics.fitting.identification.bodies import (
     inertial_parameters,
     pseudo_inertia,
 )
+from pkm_dynamics.fitting.identification.drive_terms import CONSTANT, LOSS, SPRING, losses
+from pkm_dynamics.fitting.identification.estimate import ParameterFit
 from pkm_dynamics.fitting.identification.parameters import ROTOR, VISCOUS, Parameters
+from pkm_dynamics.fitting.identification.signals import working_joints
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 
@@ -23,7 +26,42 @@ _MOST_FOR_OTHER_LINKS = 0.75
 _SHRINK_FACTORS = 0.8 ** np.arange(20)
 
 
-def with_parameters(parameters: Parameters, values: Array) -> Description:
+def fitted_robot(fit: ParameterFit) -> Description:
+    """Return the robot with all that a fit has found."""
+    mechanism = fit.parameters.mechanism
+    if fit.parameters.payload_only:
+        return _with_payload(mechanism.description, fitted_payload(fit))
+    return _with_terms(_with_parameters(fit.parameters, fit.values), mechanism, fit.terms)
+
+
+def fitted_payload(fit: ParameterFit) -> Inertia:
+    """Return the payload, in the platform's frame, of a fit to nothing else."""
+    return as_inertia(fit.values[fit.parameters.body_slices[0]])
+
+
+def _with_terms(description: Description, mechanism: Mechanism, terms: Array) -> Description:
+    """Return the robot with the drives' terms. A spring that is new is slack at home."""
+    joints = dict(description.urdf.joints)
+    drives = dict(description.drives)
+    homes = mechanism.home[mechanism.driven][mechanism.working]
+    efficiencies = np.exp(-losses(mechanism, terms))
+    for i, name in enumerate(joint.name for joint in working_joints(mechanism)):
+        joint = joints[name]
+        stiffening = float(terms[SPRING, i])
+        rest = float(homes[i]) if stiffening and not joint.stiffness else joint.rest
+        constant = joint.constant_effort + terms[CONSTANT, i] + stiffening * (rest - homes[i])
+        joints[name] = replace(
+            joint,
+            stiffness=joint.stiffness + stiffening,
+            rest=rest,
+            constant_effort=float(constant),
+        )
+        if terms[LOSS, i]:
+            drives[name] = replace(drives[name], efficiency=float(efficiencies[i]))
+    return replace(description, urdf=replace(description.urdf, joints=joints), drives=drives)
+
+
+def _with_parameters(parameters: Parameters, values: Array) -> Description:
     """Return the robot whose π is `values`. Parts whose values are nominal are not touched."""
     description = parameters.mechanism.description
     links = dict(description.urdf.links)
@@ -51,7 +89,7 @@ def with_parameters(parameters: Parameters, values: Array) -> Description:
     return replace(description, urdf=urdf, drives=drives)
 
 
-def with_payload(description: Description, payload: Inertia) -> Description:
+def _with_payload(description: Description, payload: Inertia) -> Description:
     """Return the robot whose platform carries a body, given in the platform's frame."""
     links = dict(description.urdf.links)
     links[description.platform] = combined([links[description.platform], payload])

@@ -36,6 +36,7 @@ from pkm_dynamics.fitting.identification.parameters import (
 )
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.tree import GROUND, TreeMotion
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant
 
@@ -46,7 +47,7 @@ class Regression(NamedTuple):
     Y: Array
     """Shape (samples, actuators, parameters)."""
     nominal_effort: Array
-    """The efforts of the model as it is, springs included. Shape (samples, actuators)."""
+    """The model's efforts, with its springs but with perfect gears. Shape (samples, actuators)."""
     projection: Array
     """Takes a redundant robot's preload out of measured efforts, and is the identity for other
     robots. Shape (samples, actuators, actuators)."""
@@ -55,20 +56,15 @@ class Regression(NamedTuple):
 class Regressor:
     """The inverse dynamic model of one robot, in the form that is linear in `parameters`.
 
-    The efforts are those of `Robot.solve`: with redundant actuators, the ones of least norm.
+    The efforts are those of `Robot.solve`: with redundant actuators, the ones of least norm. They
+    lack the gears' losses, which `drive_terms.py` adds.
     """
 
     def __init__(self, parameters: Parameters) -> None:
         mechanism = parameters.mechanism
         self.parameters = parameters
         self._mechanism = mechanism
-        position = SX.sym("position", len(mechanism.home))
-        velocity = SX.sym("velocity", len(mechanism.driven))
-        acceleration = SX.sym("acceleration", len(mechanism.driven))
-        embedding = Embedding(mechanism, configuration_of(mechanism, position))
-        motion = ForwardRates(embedding).motion(velocity, acceleration)
-
-        dynamics = TaskSpace(embedding, constant(Load().vector()))
+        state, motion, dynamics = _symbolic_state(mechanism)
         tree_forces = SX.sym("forces", mechanism.tree.size)
         efforts = dynamics.efforts_against(tree_forces, constant(effort_weights(mechanism, None)))
         to_efforts = ca.jacobian(efforts, tree_forces)
@@ -77,7 +73,7 @@ class Regressor:
             to_efforts @ dynamics.tree_forces(motion.rates, motion.accelerations),
             to_efforts[:, mechanism.actuator_variables],
         ]
-        self._evaluator = Evaluator.of([ca.vertcat(position, velocity, acceleration)], outputs)
+        self._evaluator = Evaluator.of([state], outputs)
 
     def __call__(self, position: Array, velocity: Array, acceleration: Array) -> Regression:
         """Return the regression for arrays of shape (samples, joints), as a `Motion` has them."""
@@ -125,6 +121,33 @@ class Regressor:
             friction=float(entry.quantity == COULOMB),
         )
         return joint_efforts.friction(joint, motion.rates[variable])
+
+
+def solved_efforts(
+    mechanism: Mechanism, position: Array, velocity: Array, acceleration: Array
+) -> Array:
+    """Return the efforts of `Robot.solve`, less any preload, as a log's efforts are compared.
+
+    `position` has shape (samples, joints). The rates and the result have (samples, actuators).
+    """
+    state, motion, dynamics = _symbolic_state(mechanism)
+    weights = constant(effort_weights(mechanism, None))
+    forces = SX.zeros(mechanism.tree.size)
+    efforts = dynamics.efforts(motion.rates, motion.accelerations, weights)
+    forces[mechanism.actuator_variables] = efforts
+    evaluator = Evaluator.of([state], [dynamics.efforts_against(forces, weights)])
+    return evaluator.map(np.hstack([position, velocity, acceleration]))[0][:, :, 0]
+
+
+def _symbolic_state(mechanism: Mechanism) -> tuple[SX, TreeMotion, TaskSpace]:
+    """Return symbols for the joints and the actuators' rates, and their motion and dynamics."""
+    position = SX.sym("position", len(mechanism.home))
+    velocity = SX.sym("velocity", len(mechanism.driven))
+    acceleration = SX.sym("acceleration", len(mechanism.driven))
+    embedding = Embedding(mechanism, configuration_of(mechanism, position))
+    motion = ForwardRates(embedding).motion(velocity, acceleration)
+    dynamics = TaskSpace(embedding, constant(Load().vector()))
+    return ca.vertcat(position, velocity, acceleration), motion, dynamics
 
 
 def _unit_ball_friction(ball: Gimbal, quantity: str, motion: TreeMotion) -> dict[int, SX]:

@@ -7,12 +7,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pkm_dynamics.description import Description
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import listed
 from pkm_dynamics.fitting.identification.bodies import QUANTITIES
 from pkm_dynamics.fitting.identification.estimate import ParameterFit
 from pkm_dynamics.fitting.identification.parameters import COULOMB, ROTOR, VISCOUS, Parameters
 from pkm_dynamics.fitting.identification.signals import working_joints
+from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.reporting import text_table
 from pkm_dynamics.spatial.numeric import Array
 
@@ -26,22 +28,62 @@ _LINE_WIDTH = 100
 
 
 def validation_errors(fit: ParameterFit, rms_effort: Array, before: Array, after: Array) -> str:
-    """Return the table of each actuator's RMS effort and relative errors, and any offsets."""
+    """Return the table of each actuator's RMS effort and relative errors."""
     joints = working_joints(fit.parameters.mechanism)
     rows = [["actuator", "effort", "error before", "error after"]]
     for joint, size, old, new in zip(joints, rms_effort, before, after, strict=True):
         rows.append([joint.name, f"{size:.4g} {joint.unit('effort')}", f"{old:.1%}", f"{new:.1%}"])
     lines = ["RMS on the fifth of the log that was kept for validation:"]
     lines += text_table(rows, indent="  ")
-    if fit.offsets.any():
-        offsets = ", ".join(
-            f"{joint.name} {offset:+.3g} {joint.unit('effort')}"
-            for joint, offset in zip(joints, fit.offsets, strict=True)
-        )
-        lines += textwrap.wrap(
-            f"The logged efforts have offsets: {offsets}. 'error after' allows for them, but the "
-            "fitted robot does not have them.",
-            _LINE_WIDTH,
+    return "\n".join(lines)
+
+
+def paragraph(text: str) -> str:
+    """Return text in lines of the report's width."""
+    return textwrap.fill(text, _LINE_WIDTH)
+
+
+def effort_factors(mechanism: Mechanism, doubts: Array) -> str:
+    """Return the table of the robot's factors for logged efforts, with their relative doubts."""
+    rows = [["actuator", "factor", "give or take"]]
+    for joint, doubt in zip(working_joints(mechanism), doubts, strict=True):
+        reading = mechanism.description.reading("effort", joint.name)
+        place = " at the motor" if reading.at_motor else ""
+        rows.append([joint.name, f"{reading.factor or 1:.4g}{place}", f"{doubt:.1%}"])
+    title = "The payload gives these factors for the efforts. They are written under 'readings':"
+    return "\n".join([title, *text_table(rows, indent="  ")])
+
+
+def term_values(description: Description, name: str) -> dict[str, float]:
+    """Return what a robot states for each of an actuator's terms, in their order."""
+    joint = description.urdf.joints[name]
+    return {
+        "constant effort": joint.constant_effort,
+        "stiffness": joint.stiffness,
+        "efficiency": description.drives[name].efficiency,
+    }
+
+
+def drive_terms(fit: ParameterFit, fitted: Description) -> str:
+    """Return the table of the constant efforts, springs and gear losses, if the fit took any."""
+    if not fit.terms.any():
+        return ""
+    mechanism = fit.parameters.mechanism
+    names = [joint.name for joint in working_joints(mechanism)]
+    quantities = np.array(list(term_values(fitted, names[0])))[fit.terms.any(axis=1)].tolist()
+    rows = [["at the joint [SI]", *quantities]]
+    for name in names:
+        old = term_values(mechanism.description, name)
+        new = term_values(fitted, name)
+        rows.append([name, *(f"{old[key]:.3g} -> {new[key]:.3g}" for key in quantities)])
+    lines = ["The log also demands these, and the fitted robot has them:"]
+    lines += text_table(rows, indent="  ")
+    if "constant effort" in quantities:
+        lines.append(
+            paragraph(
+                "A sensor's offset looks like a constant effort. If the drives do not really need "
+                "it, state the efforts' 'zero' under 'readings', and fit again."
+            )
         )
     return "\n".join(lines)
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pkm_dynamics.errors import PoseError
+from pkm_dynamics.fitting.identification.drive_terms import ONLY_CONSTANTS
 from pkm_dynamics.fitting.identification.equations import (
     EquationBuilder,
     FilteredEquations,
@@ -388,7 +389,7 @@ class ScaleSearch:
         if offsets is None:
             offsets = self._zeros
         corrected = equations.with_gains(effort_factors)
-        problem = weighted_problem(self._parameters, corrected, with_offsets=True)
+        problem = weighted_problem(self._parameters, corrected, ONLY_CONSTANTS)
         return ScaleHypothesis(position_factors, offsets, effort_factors.copy(), problem)
 
 

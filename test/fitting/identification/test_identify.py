@@ -55,6 +55,7 @@ def test_another_motion_is_right_to_a_hundredth(logged, identified, name, tmp_pa
     assert error_on(fitted_robot(found, tmp_path), run) < 0.01
     assert found.error_after.max() < 0.02 < 0.1 < found.error_before.max()
     assert not found.offsets.any()
+    assert "also demands" not in str(found)
 
 
 def test_the_result_pickles_and_has_a_short_repr(identified, tmp_path):
@@ -162,7 +163,7 @@ def test_an_offset_is_reported_and_not_taken_for_friction(logged, tmp_path):
     clean = machine.log(logged_run(machine), noise=0.005)
     found = machine.robot.identify({**clean, name: clean[name] + offset})
     near(found.offsets, [offset, 0], 0.1)
-    assert "have offsets" in str(found)
+    assert "A sensor's offset looks like a constant effort" in str(found)
 
 
 @pytest.mark.parametrize(
