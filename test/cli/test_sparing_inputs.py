@@ -147,7 +147,7 @@ def test_a_bags_files_are_inputs_but_an_earlier_fit_beside_them_is_not(tmp_path)
     for file in (*own, tmp_path / "robot.yaml"):
         file.touch()
     with sparing_inputs() as inputs, pytest.raises(pkm.InputError, match="cannot read the bag"):
-        read_bag(tmp_path, ["joint"], None)
+        read_bag(tmp_path, {"joint": ""}, None)
     assert inputs == own
 
 

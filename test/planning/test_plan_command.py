@@ -62,4 +62,4 @@ def test_a_refusal_names_the_file_and_keeps_the_old_result(folder, capsys):
 def test_a_misspelt_column_is_warned_of(folder, capsys):
     (folder / "near.csv").write_text("x,y,z,dwel,payload [kg],vx,note\n0,0,-1.1,1,2,0,a\n")
     assert main(["plan", "delta", "near.csv", "-o", "move.csv", "--plot"]) == 0
-    assert re.findall(r"mean '(\w+)'", capsys.readouterr().err) == ["dwell", "payload_mass"]
+    assert re.findall(r"mean (.*)\?", capsys.readouterr().err) == ["'dwell', 'payload_mass'"]

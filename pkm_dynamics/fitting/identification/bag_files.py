@@ -52,7 +52,6 @@ def opened(path: Path) -> Iterator[list[Any]]:
         readers = []
         room = bounds.UNPACKED_BAG_BYTES
         for file in _storage_files(path):
-            record_input(file)
             plain = file
             if file.suffix == _COMPRESSED:
                 plain = Path(stack.enter_context(tempfile.TemporaryDirectory()), file.stem)
@@ -80,13 +79,13 @@ def _storage_files(path: Path) -> list[Path]:
         raise InputError(f"{path}: there is no such file.")
     folder = path.parent if path.name == _METADATA else path
     if not folder.is_dir():
+        record_input(path)
         return [path]
+    stored = [file for file in sorted(folder.iterdir()) if _is_storage(file)]
+    for file in stored:  # rosbags opens them itself
+        record_input(file)
     # Playing a compressed bag leaves an unpacked copy beside it, which may be cut short.
-    files = {
-        file.name.removesuffix(_COMPRESSED): file
-        for file in sorted(folder.iterdir())
-        if _is_storage(file)
-    }
+    files = {file.name.removesuffix(_COMPRESSED): file for file in stored}
     if not files:
         raise InputError(f"{path}: this folder is no bag: it has no .mcap, .db3 or .bag file.")
     names = _listed_files(folder / _METADATA)
