@@ -68,3 +68,16 @@ def test_names_never_become_code(tmp_path):
     pkm.load(file.rename(tmp_path / "9 my-robot;.yaml")).export(tmp_path / "c")
     library = build(tmp_path / "c", "cc -std=c99")[0]
     assert ctypes.c_char_p.in_dll(library, "pkm_9_my_robot_actuator_names").value == name.encode()
+
+
+def test_exported_code_counts_gear_losses_and_constant_efforts(tmp_path):
+    lift = models.Model()
+    lift.joint("slide", "base", "body", 0 * models.Z, models.Z, "prismatic", mass=2.0)
+    lift.set(platform="body", actuators=["slide"], drives={"slide": {"efficiency": 0.8}})
+    robot = pkm.load(lift.set(joints={"slide": {"constant_effort": -4}}).write(tmp_path))
+    robot.export(tmp_path / "c")
+    _, step = build(tmp_path / "c", "cc -std=c99")
+    result = np.zeros(4)
+    for velocity, factor in ((1.0, 1 / 0.8), (0.0, 1.0), (-1.0, 0.8)):
+        assert step([0.0, velocity, 3.0], [0.0], None, 6, result) == 0
+        near(result[3], factor * (2 * (9.81 + 3) - 4))
