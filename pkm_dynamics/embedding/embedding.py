@@ -29,8 +29,8 @@ from pkm_dynamics.mechanism.topology.loops import Loop
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.spatial.symbolic import constant, rotation_error, wrap
 
-_LARGE_CLUSTER = 10
-"""The variables from which on a cluster is solved as a sparse system. One loop seldom has more."""
+_LARGE_CLUSTER = 16
+"""The variables from which on a cluster is solved as a sparse system. An ankle has fewer."""
 
 
 class LoopEmbedding:

@@ -22,7 +22,7 @@ def rocker_chain(folder, loops):
 
 
 def test_a_cluster_agrees_with_the_standard_formulation(tmp_path):
-    robot = pkm.load(rocker_chain(tmp_path, 5))
+    robot = pkm.load(rocker_chain(tmp_path, 8))
     t = np.linspace(0, 1, 5)
     motion = robot.solve(pkm.Trajectory(t, pitch=0.6 * t - 0.3, wy=1 + t, dwy=3 - t))
     model = standard(robot)

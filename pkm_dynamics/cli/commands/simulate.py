@@ -8,6 +8,7 @@ from pathlib import Path
 import pkm_dynamics as pkm
 from pkm_dynamics.cli import load_options, motion_files, plots
 from pkm_dynamics.cli.replay_file import read_replay
+from pkm_dynamics.files import record_input
 from pkm_dynamics.solver.compiled_robot import load_compiled
 
 SUMMARY = "Apply efforts to the robot, from where the file starts or else from rest at home."
@@ -28,6 +29,7 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Write the motion that a file of efforts causes."""
     with motion_files.outputs(arguments) as (table, picture):
+        record_input(arguments.input)  # so that a clash is refused before the robot is compiled
         compiled = load_compiled(arguments.robot)
         robot = pkm.Robot(compiled)
         replay = read_replay(robot, compiled, arguments.input)
