@@ -3,6 +3,16 @@
 The search begins at the quintic between the states. The use of each limit is linearised, and the
 least change that meets those inequalities is a least-distance problem. Non-negative least squares
 solves that (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
+
+The terms are those of the caller, `ringing.py`:
+
+- A *row* is a sample of a trajectory. The two states are those of neighbouring rows.
+- A *state* is a position, velocity and acceleration of the platform: (3, coordinates).
+- The *use* of a limit is the size of a quantity divided by that limit.
+- A *limit* of a joint is stated by the robot. A *cap* is a tighter bound that the rows seem to have
+  been planned with, such as a Cartesian speed or a scale on the joints' limits.
+- A *ceiling* is the highest use that is allowed, by a limit or by a cap. A *share*, in the search,
+  is a use divided by its ceiling.
 """
 
 from __future__ import annotations
@@ -40,25 +50,25 @@ slow, and so is tried for a limit but not for a cap."""
 _ROUNDS = 8
 """Projections for each number of cells. Two or three are usual."""
 _AIM = 1 - MARGIN / 4
-"""The use that a projection aims at: above that of a planned motion, and below the limit."""
+"""The share that a projection aims at: above that of a planned motion, and below the limit."""
 ACCEPTED = 1 - MARGIN / 10
-"""The highest use at a sample. The rest is for what happens between the samples."""
-_WATCHED_USE = 0.6
-"""A speed that takes less of its limit is left out of a projection. The next sees if it rose."""
+"""The highest share at a sample. The rest is for what happens between the samples."""
+_WATCHED_SHARE = 0.6
+"""A speed with a smaller share is left out of a projection. The next round sees if it has risen."""
 _END_WEIGHT = 10.0
 """A change of a row's own acceleration costs this many times that of the whole interval."""
-_ACROSS = 0.1
-"""A change across the motion costs as much as one along it, if it is this share of that one."""
+_CROSSWISE_SCALE = 0.1
+"""A change of this size across the motion costs as much as a change of size one along it."""
 _SLACK_UNIT = 3e-4
 """Missing the aim by this much costs as much as changing the acceleration by all of its peak."""
-_DIFFERENCE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 """The step of a finite difference, as a share of the robot's size or of the peak rates."""
-_JUMP = 1e-3
+_FRICTION_JUMP = 1e-3
 """If such a step changes a use by more, Coulomb friction has reversed. That is no gradient."""
 
 
 def stated_ceilings(limits: ScaledLimits) -> Array:
-    """Return the highest use that the robot allows: all of a joint's limit, and any of a cap."""
+    """Return the ceilings without caps, (limits,): 1 for a joint, and infinity for the platform."""
     ceilings = np.full(len(limits.limits), np.inf)
     ceilings[JOINTS] = 1.0
     return ceilings
@@ -75,14 +85,15 @@ def control_points(samples: Array) -> Array:
 
 
 class _Cells:
-    """The motions over a unit of time whose acceleration is linear in each of some cells.
+    """A basis for the motions over a unit of time that have piecewise linear acceleration.
 
-    Such a motion is given by its accelerations at the cells' ends, which are called nodes. The
-    cells are narrowest beside the rows, where a step has the least room to be spread.
+    The time is cut into `count` cells. A motion is given by its accelerations at the cells' ends,
+    which are called nodes. The cells are narrowest at both ends of the interval, where a step in
+    acceleration has the least room to be spread.
 
     Attributes:
-        u: The times of the nodes and of the middles between them.
-        regular: The `integrals` at those times.
+        u: The times of the nodes and of the middles between them, from 0 to 1: (2 count + 1,).
+        regular: The `integrals` at the times `u`, which are called the regular points.
         end_correction: From a change of the last position and velocity to the least change of
             the nodes' accelerations that brings it about: (nodes, 2).
         free: The changes that leave the last position and velocity alone, (nodes, nodes - 2).
@@ -127,8 +138,8 @@ class _Samples(NamedTuple):
 class IntervalSearch:
     """The search for a curve within the limits, between the two ends of one `quintic`.
 
-    `nodes` are the accelerations at the nodes of some `_Cells`, with shape (nodes, coordinates).
-    `ceilings` hold the highest use of each limit.
+    The unknowns, `accelerations`, are those at the nodes of some `_Cells`: (nodes, coordinates).
+    `ceilings` hold the highest use of each limit, with shape (limits,).
     """
 
     def __init__(self, quintic: Curve, solver: CurveSolver, limits: ScaledLimits) -> None:
@@ -144,7 +155,7 @@ class IntervalSearch:
         peak = metric.norm(self._survey[:, 2]).max()
         self._axes = peak * _axes_of_motion(self._survey * metric.weights) / metric.weights
         sizes = np.array([metric.size, peak * quintic.duration, peak])
-        self._steps = _DIFFERENCE * np.outer(sizes, 1 / metric.weights)
+        self._steps = _DIFFERENCE_STEP * np.outer(sizes, 1 / metric.weights)
 
     def breaks_a_limit(self) -> bool:
         """Return whether a sample of the quintic, and not only a bound on it, is too high."""
@@ -158,53 +169,58 @@ class IntervalSearch:
             return None
 
     def _search(self, ceilings: Array) -> Curve | None:
+        """Project repeatedly, on ever finer cells, until the curve keeps the `ceilings`."""
         is_cap = ceilings < self._stated
         aims = np.where(is_cap, 1 - CAP_TOLERANCE / 2, _AIM)
         counts = _CELLS[:-1] if is_cap.any() else _CELLS
         t = self._quintic.duration * _cells(counts[0]).u[::2]
-        nodes = self._quintic.at(t)[:, 2]
+        accelerations = self._quintic.at(t)[:, 2]
         for cells in map(_cells, counts):
             coarser = t
             t = self._quintic.duration * cells.u[::2]
-            nodes = np.column_stack([np.interp(t, coarser, column) for column in nodes.T])
-            reached = self._states(cells.u, cells.regular, nodes)[-1]
-            nodes += cells.end_correction @ ((self._last - reached) / self._time_scales)[:2]
+            accelerations = np.column_stack(
+                [np.interp(t, coarser, column) for column in accelerations.T]
+            )
+            reached = self._states(cells.u, cells.regular, accelerations)[-1]
+            end_error = ((self._last - reached) / self._time_scales)[:2]  # position and velocity
+            accelerations += cells.end_correction @ end_error
             misses = 0
             for _ in range(_ROUNDS):
-                samples = self._samples(cells, nodes)
+                samples = self._samples(cells, accelerations)
                 # An acceleration peaks at or near a node, but a speed may peak within a cell.
-                bounds = _bounds(samples.use, len(cells.u))
+                bounds = _with_control_points(samples.use, len(cells.u))
                 shares = np.where(self._is_speed, bounds, samples.use) / ceilings
                 if shares.max() <= ACCEPTED:
-                    x, v, a = samples.states[: len(cells.u) : 2].swapaxes(0, 1)
+                    at_nodes = samples.states[: len(cells.u) : 2]
+                    x, v, a = at_nodes.swapaxes(0, 1)
                     piece = Curve(t, x, v, a[:-1], a[1:])
                     between = self._quintic.duration * (cells.u[1:] + cells.u[:-1]) / 2
                     if (self._use(piece.at(between)) <= ACCEPTED * ceilings).all():
                         return piece
                     misses += 1
                 change, shortfall = self._projection(cells, samples, shares, ceilings, aims)
-                nodes += change
+                accelerations += change
                 misses += shortfall > MARGIN
-                if misses > 1:  # one projection may make up for the first
+                if misses > 1:  # after a second miss, only finer cells can help
                     break
         return None
 
-    def _samples(self, cells: _Cells, nodes: Array) -> _Samples:
-        states = self._states(cells.u, cells.regular, nodes)
+    def _samples(self, cells: _Cells, accelerations: Array) -> _Samples:
+        states = self._states(cells.u, cells.regular, accelerations)
         motion = self._solver.solve(cells.u, states)
         regular = _Samples(cells.regular, states, self._limits.use(motion))
         u = np.unique(around_reversals(cells.u, motion, self._limits.unscaled))
         if not u.size:
             return regular
         integrals = cells.integrals(u)
-        states = self._states(u, integrals, nodes)
+        states = self._states(u, integrals, accelerations)
         further = _Samples(integrals, states, self._use(states))
         return _Samples(*map(np.concatenate, zip(regular, further, strict=True)))
 
-    def _states(self, u: Array, integrals: Array, nodes: Array) -> Array:
+    def _states(self, u: Array, integrals: Array, accelerations: Array) -> Array:
         """Return the states at the fractions `u` of the interval, which have these `integrals`."""
         position, velocity, _ = self._first
-        states = self._time_scales * (integrals @ nodes)
+        states = self._time_scales * (integrals @ accelerations)
         states[:, 0] += position + velocity * self._quintic.duration * u[:, None]
         states[:, 1] += velocity
         return states
@@ -215,26 +231,28 @@ class IntervalSearch:
     def _projection(
         self, cells: _Cells, samples: _Samples, shares: Array, ceilings: Array, aims: Array
     ) -> tuple[Array, float]:
-        """Return the least change of the nodes that brings the linearised `shares` to the `aims`.
+        """Return the least change of the accelerations that keeps linearised `shares` under `aims`.
 
+        `shares` are (points, limits), `aims` are (limits,), and the change is (nodes, coordinates).
         If no change does, the second value says by how much the best one falls short.
         """
-        is_watched = (shares.max(axis=0) > _WATCHED_USE) | ~self._is_speed
+        is_watched = (shares.max(axis=0) > _WATCHED_SHARE) | ~self._is_speed
         gradients = self._gradients(samples)
-        states = (samples.integrals @ cells.free).swapaxes(1, 2)  # (points, changes, 3)
-        rows = []
+        state_changes = (samples.integrals @ cells.free).swapaxes(1, 2)  # (points, changes, 3)
+        # The inequalities are: coefficients · change ≤ room.
+        coefficients = []
         room = []
         for limit in np.flatnonzero(is_watched & np.isfinite(ceilings)):
-            slopes = states @ gradients[..., limit] @ self._axes.T / ceilings[limit]
+            slopes = state_changes @ gradients[..., limit] @ self._axes.T / ceilings[limit]
             share = shares[:, limit]
             if self._is_speed[limit]:
-                watched = share > _WATCHED_USE
-                rows.append(_bounds(slopes, len(cells.u))[watched])
+                watched = share > _WATCHED_SHARE
+                coefficients.append(_with_control_points(slopes, len(cells.u))[watched])
                 room.append(aims[limit] - share[watched])
-            else:  # one change may take it through zero, and to its limit on the other side
-                rows += [slopes, -slopes]
+            else:  # one change may take the quantity through zero, to its opposite limit
+                coefficients += [slopes, -slopes]
                 room += [aims[limit] - share, aims[limit] + share]
-        matrix = np.concatenate(rows)
+        matrix = np.concatenate(coefficients)
         change, shortfall = _least_distance(matrix.reshape(len(matrix), -1), np.concatenate(room))
         return cells.free @ change.reshape(matrix.shape[1:]) @ self._axes, shortfall
 
@@ -247,7 +265,7 @@ class IntervalSearch:
         steps = np.diag(self._steps.ravel()).reshape(-1, *shape[1:])
         varied = (samples.states[:, None] + steps).reshape(-1, *shape[1:])
         changes = self._use(varied).reshape(*shape, -1) - samples.use[:, None, None]
-        changes[np.abs(changes) > _JUMP] = 0.0
+        changes[np.abs(changes) > _FRICTION_JUMP] = 0.0
         return changes * (self._time_scales / self._steps)[..., None]
 
 
@@ -260,10 +278,10 @@ def _axes_of_motion(states: Array) -> Array:
     rates = [rate / max(np.linalg.norm(rate), ROUNDING) for rate in states.swapaxes(0, 1)[1:]]
     _, sizes, directions = np.linalg.svd(np.vstack(rates))
     sizes = np.pad(sizes, (0, len(directions) - len(sizes)))
-    return np.maximum(sizes / sizes[0], _ACROSS)[:, None] * directions
+    return np.maximum(sizes / sizes[0], _CROSSWISE_SCALE)[:, None] * directions
 
 
-def _bounds(values: Array, regular_count: int) -> Array:
+def _with_control_points(values: Array, regular_count: int) -> Array:
     """Return `values` at `_Samples`, with Bézier points in the place of the regular ones."""
     return np.concatenate([control_points(values[:regular_count]), values[regular_count:]])
 
@@ -278,7 +296,7 @@ def _least_distance(matrix: Array, bounds: Array) -> tuple[Array, float]:
     z = np.zeros(matrix.shape[1])
     dual = -np.vstack([matrix.T, np.full(len(bounds), -_SLACK_UNIT), bounds])
     target = np.r_[z, 0.0, 1.0]
-    # Few of the rows bind. So each round takes in those that the last solution broke.
+    # Few of the inequalities bind. So each round takes in those that the last solution broke.
     taken = np.zeros(len(bounds), bool)
     slack = 0.0
     while (broken := ~taken & (matrix @ z > bounds + slack)).any():

@@ -1,8 +1,12 @@
 """Keep the player and a trajectory controller on the same motion.
 
-The controller plays its last message, whatever happens to us, and a new message replaces that at
-once. So this invariant must hold: **each message starts where the controller's present plan is, in
-position and in velocity.** Four rules keep it:
+A plan is sent as a series of *windows*. Each is one message, with a stretch of the actuators'
+motion that ends at rest. The *executor* follows the motion within the player, and the *owner* is
+the program that runs the player. Times are seconds on the player's clock.
+
+The controller plays its last message even if the player stalls, and a new message replaces the last
+at once. So this invariant must hold: **each message starts where the controller's present plan is,
+in position and in velocity.** Four rules keep it:
 
 1. A new plan is *offered*. It joins the player's timeline only if its first window has been sent.
 2. A window is compared with the last one after all work on it is done, just before it is sent.
@@ -31,11 +35,13 @@ from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Timeline
 
 _LARGEST_STEP = np.array([[1e-3], [5e-2]])
-"""How far a window may be from the last: in rad or robot sizes, and in those a second. It is not
-zero, since a segment towards a target has already begun by the time that it is planned."""
-_INSTANT = 0.005
+"""How far a window may be from the last: in position (rad or robot sizes), and in velocity (the
+same per second). It is not zero, since a segment towards a target has already begun by the time
+that it is planned."""
+_COMPARISON_LIFETIME = 0.005
 """Once two plans have branched, their comparison holds for only this many seconds."""
 _MOST_COMPARISONS = 3
+"""A comparison that has expired is made again. After this many, the window is not sent."""
 
 _CLOCK_WENT_BACK = (
     "the clock went back during a motion, so the controller's place is not known. Wait until the "
@@ -48,7 +54,10 @@ _MAY_BE_REJECTED = (
 
 
 class Controller(Protocol):
-    """The owner's way to a trajectory controller. Others may listen there too."""
+    """The interface through which the owner publishes windows to a trajectory controller.
+
+    Other subscribers may receive the messages, so they are sent even if it is not `connected`.
+    """
 
     @property
     def connected(self) -> bool:
@@ -62,7 +71,7 @@ class Controller(Protocol):
         """Return the message for a window. All slow work belongs here."""
 
     def send(self, message: Any) -> None:
-        """Send that message at once."""
+        """Send a message from `prepare` at once."""
 
     def note(self, window: Window, message: Any, played: bool) -> None:
         """Learn of each window that has taken effect, and whether a controller was sent it."""
@@ -71,7 +80,8 @@ class Controller(Protocol):
 class ControllerLink:
     """The only way onto the executor's timeline, and the sender of each plan's windows.
 
-    `controller` is None if the owner sends no windows at all.
+    `controller` is None if the owner sends no windows at all, and `monitor` is None if no encoders
+    are read. `with_efforts` says whether the windows carry the actuators' efforts.
     """
 
     def __init__(
@@ -123,7 +133,7 @@ class ControllerLink:
 
     @property
     def can_send(self) -> bool:
-        """Whether an offer has a chance now."""
+        """False while a controller's place or the clock is in doubt, so that any offer fails."""
         if self._controller is None or not (self.is_followed or self._controller.connected):
             return True
         return not self.doubt and self.clock_is_current
@@ -171,15 +181,15 @@ class ControllerLink:
         if streamer is None or controller is None or not (streamer.is_due and self.can_send):
             return
         if self.is_followed and not controller.connected:
-            return  # it may come back, and it has the last window
+            return  # the controller may come back, and still has the last window
         window = streamer.cut()
         if self._deliver(controller, window):
             streamer.note_sent(window)
 
     def return_to_played_window(self, at_goal: bool = False) -> bool:
-        """If the machine plays an older window, put the executor on that. Return whether it does.
+        """If the machine plays an older window, switch the executor to it and return True.
 
-        `SentWindows.played_instead` describes `at_goal`.
+        `at_goal` says that a goal's time is over, so that even a small missing motion counts.
         """
         self.suspects_loss = False
         older = self._sent.played_instead(at_goal) if self.is_followed or at_goal else None
@@ -202,6 +212,10 @@ class ControllerLink:
         deadline: float = math.inf,
         is_stop: bool = False,
     ) -> bool:
+        """Make `timeline` the present plan if its first window can be sent. Return whether it was.
+
+        `knots` are the same motion for the actuators, and may be None only without a controller.
+        """
         executor = self._executor
         controller = self._controller
         if controller is None:
@@ -233,6 +247,7 @@ class ControllerLink:
         """Send a window unless it would make a jump, and return whether it has taken effect.
 
         The first window of a plan brings a `new_timeline`, which leaves the old at `branches_at`.
+        A controller that follows the plan is not sent the window after the time `deadline`.
         """
         executor = self._executor
         connected = controller.connected
@@ -245,12 +260,12 @@ class ControllerLink:
             return False
 
         previous = self._sent.newest
-        sent = previous.then(window, executor.now, executor.joints)
-        origin = executor.origin
+        candidate = previous.then(window, executor.now, executor.joints)
+        clock_origin = executor.origin  # if a clock jump shifts it, the message's stamp is wrong
         message = controller.prepare(window)
         if followed:
-            joins = self._joins_now(previous, sent, branches_at, deadline)
-            if not joins or executor.origin != origin:
+            joins = self._joins_now(previous, candidate, branches_at, deadline)
+            if not joins or executor.origin != clock_origin:
                 return False
             executor.controller_plan = ControllerPlan(window.timeline, window.brakes_at)
         if new_timeline is not None:
@@ -263,35 +278,39 @@ class ControllerLink:
                 "Controller not commanded",
                 "it appeared during a motion, which it cannot join. It gets the next from rest.",
             )
-        self._sent.add(sent)
+        self._sent.add(candidate)
         if followed:
-            self._check_hold_up(previous, sent, checked_at)
+            self._check_hold_up(previous, candidate, checked_at)
         controller.note(window, message, played=followed)
         return True
 
     def _joins_now(
-        self, previous: SentWindow, sent: SentWindow, branches_at: float, deadline: float
+        self, previous: SentWindow, candidate: SentWindow, branches_at: float, deadline: float
     ) -> bool:
-        """Return whether a window can take over at this very moment."""
+        """Return whether `candidate` can take over from `previous` now, without a jump.
+
+        Comparing takes time, so the clock is read again afterwards to see if the result holds.
+        """
         executor = self._executor
-        if sent.window.timed:
-            deadline = min(deadline, sent.window.knots.t[-1])
+        if candidate.window.timed:
+            deadline = min(deadline, candidate.window.knots.t[-1])
         executor.advance()
         for _ in range(_MOST_COMPARISONS):
             compared_at = executor.now
-            if not self._agree(previous, sent, compared_at):
+            if not self._agree(previous, candidate, compared_at):
                 return False
             executor.advance()
-            if executor.now <= max(branches_at, compared_at + _INSTANT):
+            valid_until = max(branches_at, compared_at + _COMPARISON_LIFETIME)
+            if executor.now <= valid_until:
                 return executor.now <= deadline and executor.ran_out_at is None and self.can_send
         return False
 
     def _check_hold_up(self, previous: SentWindow, sent: SentWindow, checked_at: float) -> None:
-        """Say so if we stalled within the sending, which no check before it can prevent."""
+        """Warn if the player stalled while sending, which no check beforehand can prevent."""
         executor = self._executor
         executor.advance()
         held_up = executor.now - checked_at
-        if held_up <= _INSTANT or self._agree(previous, sent, executor.now):
+        if held_up <= _COMPARISON_LIFETIME or self._agree(previous, sent, executor.now):
             return
         if sent.window.timed and executor.now > sent.window.knots.t[-1]:
             self._lasting_doubt = _MAY_BE_REJECTED
@@ -314,4 +333,6 @@ def _commanded(window: Window, t: float) -> Array:
         return np.array([knots.position[0], knots.velocity[0]])
     following = max(int(np.searchsorted(knots.t, t)), 1)
     near = knots.select(slice(following - 1, following + 1))
-    return near.curve().at(np.array([max(t - near.t[0], 0.0)]))[0, :2]
+    elapsed = max(t - near.t[0], 0.0)
+    state = near.curve().at(np.array([elapsed]))[0]  # position, velocity, acceleration
+    return state[:2]

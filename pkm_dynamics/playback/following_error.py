@@ -2,6 +2,9 @@
 
 A *track* is a timeline of the actuators' positions. Each reading is compared with a track at the
 time at which the reading was taken, so that a stall or a slow link is no following error.
+
+Errors are in rad for a revolute actuator. For a prismatic one they are in *robot sizes*: metres
+divided by the mechanism's length. The *owner* is the program that runs the player.
 """
 
 from __future__ import annotations
@@ -22,19 +25,19 @@ from pkm_dynamics.trajectory.curve import Timeline
 LATENCY = 0.1
 """A machine may be this many seconds behind its commands, as they take time to travel and act."""
 OLDEST_READING = 1.0
-"""A reading that is more seconds old is not used. A track must reach back as far, and `LATENCY`."""
+"""In seconds. An older reading is not used. A track must reach back by this plus `LATENCY`."""
 
 _LEAD = 0.01
 """A machine may be this many seconds ahead: a controller at 100 Hz commands its next cycle."""
-_ACROSS_SPAN = np.linspace(0.0, 1.0, 23)
+_SPAN_FRACTIONS = np.linspace(0.0, 1.0, 23)
 """Where a track is sampled within the span that a reading may match: about every 5 ms."""
 _LONGEST_STEP = 0.05
 """A longer step of the owner's clock, in seconds, is our stall and no silence of the encoders."""
 _STANDSTILL = 0.05
 """An actuator stands if it has moved by less than this fraction of the allowed deviation."""
 _STAMP_MISFIT = 0.5
-"""Stamps are wrong if they give this fraction of the allowed deviation, where the times of sending
-give this fraction of that or less."""
+"""Stamps are wrong if the error at a stamp exceeds this fraction of the allowed deviation, while
+the error at the time of sending is below this fraction of the error at the stamp."""
 _COMPARISONS_KEPT = 2000
 """20 s of them, at the player's rate of polling."""
 _COMPARISONS_SAMPLED = 16
@@ -52,7 +55,9 @@ class ReadingTimes(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    t: float
+    """A reading that is kept to tell whether the machine stands still."""
+
+    t: float  # of its arrival, in seconds of the monitor's own time
     positions: Array  # (actuators,), in rad or m
 
 
@@ -61,11 +66,12 @@ class Comparison(NamedTuple):
 
     first: float
     last: float
-    """The reading may match any command from the time `first` to this."""
+    """The reading may match any command from `first` to `last`, on the player's clock."""
     positions: Array
     """In rad or m, with shape (actuators,)."""
     errors: Array
-    """How far each is above or below all those commands, in rad or robot sizes."""
+    """How far each position is outside the range of those commands, in rad or robot sizes.
+    Positive above the range, negative below it, and zero within it. Shape (actuators,)."""
     worst: float
     """The largest magnitude in `errors`."""
 
@@ -89,11 +95,11 @@ class FollowingErrorMonitor:
         self._driven = mechanism.driven
         self._actuators = mechanism.limits.actuators
         self._wraps = mechanism.reading_wraps
-        self._units = mechanism.open_tree.units[self._driven]
+        self._units = mechanism.open_tree.units[self._driven]  # rad or m for an error of one
         self.deviation = deviation
 
         self._readings: deque[_Sample] = deque()
-        self._now = 0.0
+        self._own_time = 0.0  # the monitor's own time, in s
         self._owners_time = 0.0
         self._silent_since = 0.0
         self._stall_excused = False
@@ -102,7 +108,7 @@ class FollowingErrorMonitor:
         self._comparisons: list[Comparison] = []
         self._stamps_are_wrong = False
         self.deviation_fault = ""
-        """How the last reading that was compared is too far off, or "" if it is not."""
+        """A message if the last compared reading exceeds `deviation`, and otherwise ""."""
         self.compared_until = -np.inf
         """The player's time at which that reading was taken, at the earliest."""
 
@@ -119,10 +125,10 @@ class FollowingErrorMonitor:
         step = owners_time - self._owners_time
         self._owners_time = owners_time
         was_silent = bool(self._silence_fault())
-        self._now += min(max(step, 0.0), _LONGEST_STEP)
+        self._own_time += min(max(step, 0.0), _LONGEST_STEP)
         if step > _LONGEST_STEP and not (self._stall_excused or was_silent):
             # We were not listening, and readings may be waiting. Start over, but only once.
-            self._silent_since = self._now
+            self._silent_since = self._own_time
             self._stall_excused = True
 
     def add_reading(self, reading: Array, times: ReadingTimes) -> None:
@@ -136,7 +142,7 @@ class FollowingErrorMonitor:
         joints[self._driven] += 2 * np.pi * turns
         self._joints = joints
         self._remember(reading)
-        self._silent_since = self._now
+        self._silent_since = self._own_time
         self._stall_excused = False
         self._uncompared = times
 
@@ -194,21 +200,24 @@ class FollowingErrorMonitor:
     def _silence_fault(self) -> str:
         if not self._readings:
             return "no usable reading has come on actuator_states yet."
-        if self._now - self._silent_since > self._timeout:
+        if self._own_time - self._silent_since > self._timeout:
             return f"no usable reading has come on actuator_states for {self._timeout:g} s."
         return ""
 
     def _remember(self, positions: Array) -> None:
         """Append a reading, and keep just enough older ones to span the latency."""
         history = self._readings
-        if len(history) > 1 and history[-1].t == history[-2].t == self._now:
+        if len(history) > 1 and history[-1].t == history[-2].t == self._own_time:
             history.pop()  # or the history would grow for as long as the clock is paused
-        history.append(_Sample(self._now, positions))
-        while len(history) > 1 and history[1].t <= self._now - LATENCY:
+        history.append(_Sample(self._own_time, positions))
+        while len(history) > 1 and history[1].t <= self._own_time - LATENCY:
             history.popleft()
 
     def _credible_stamp(self, times: ReadingTimes) -> float | None:
-        """Return the stamp, unless it is further off than a delay that counts as silence."""
+        """Return the stamp, or None if it is missing, distrusted, or too far from the arrival.
+
+        A stamp may be off by about `timeout`, and by `OLDEST_READING` at most.
+        """
         if times.stamp is None or self._stamps_are_wrong:
             return None
         earliest = max(times.sent - self._timeout, times.arrived - OLDEST_READING)
@@ -225,11 +234,14 @@ class FollowingErrorMonitor:
         return Comparison(first, last, reading, errors, float(np.abs(errors).max()))
 
     def _errors(self, reading: Array, track: Timeline, first: float, last: float) -> Array:
-        """Return how far a reading is outside the range of a track, in rad or robot sizes."""
-        errors = reading - track.at(first + (last - first) * _ACROSS_SPAN)[:, 0]
+        """Return how far a reading is outside the range of a track: see `Comparison.errors`."""
+        times = first + (last - first) * _SPAN_FRACTIONS
+        errors = reading - track.at(times)[:, 0]  # (times, actuators)
         latest = errors[-1]
-        errors = errors + np.where(self._wraps, wrap(latest) - latest, 0.0)
-        return np.clip(0.0, errors.min(axis=0), errors.max(axis=0)) / self._units
+        whole_turns = np.where(self._wraps, wrap(latest) - latest, 0.0)
+        errors = errors + whole_turns
+        nearest_to_zero = np.clip(0.0, errors.min(axis=0), errors.max(axis=0))
+        return nearest_to_zero / self._units
 
     def _describe(self, comparison: Comparison) -> str:
         worst = int(np.argmax(np.abs(comparison.errors)))

@@ -1,13 +1,16 @@
 """Keep a spline from overshooting its waypoints.
 
-The box of an interval is the range, in each coordinate, between its two waypoints. Where the
-spline stays in its boxes, it is left alone. Elsewhere it is mended in two steps:
+A *knot* is a waypoint with its *rates*: its velocity and acceleration. The *box* of an interval is
+the range, in each coordinate, between its two waypoints. Where the spline stays in its boxes, it is
+left alone. Elsewhere it is mended in two steps:
 
 1. The knots of the interval get no acceleration, and the velocity of a monotone interpolant: the
    harmonic mean of the slopes on both sides, or zero where the motion turns round.
-2. Some knots are fixed, and must keep their rates: that of a motion under way, and those at the
-   edge of densely sampled motion. An interval that still overshoots is replaced by two ramps with
+2. An interval that still overshoots is replaced by two *ramps*, in which the velocity changes, with
    a steady velocity between them. The ramps are as long, and so as gentle, as the box allows.
+
+Step 1 skips the *fixed* knots, which must keep their rates: the first knot if the robot is already
+moving there, and the knots at the edge of densely sampled motion.
 """
 
 from __future__ import annotations
@@ -47,13 +50,13 @@ _SAME_TIME = 1e-12  # as a share of an interval; knots that are closer differ on
 
 @dataclass(eq=False)
 class HermiteKnots:
-    """The arguments of a `Curve`, with the same shapes, while they are being changed."""
+    """The knots of a piecewise quintic: the arguments of a `Curve`, in a form that can change."""
 
-    t: Array
-    x: Array
-    v: Array
-    leaving: Array
-    arriving: Array
+    t: Array  # (knots,), in seconds from zero
+    x: Array  # positions, (knots, coordinates)
+    v: Array  # velocities, (knots, coordinates)
+    leaving: Array  # accelerations at the start of each interval, (knots - 1, coordinates)
+    arriving: Array  # accelerations at the end of each interval, (knots - 1, coordinates)
 
     def curve(self) -> Curve:
         """Return the curve as it stands."""
@@ -88,19 +91,19 @@ def without_overshoot(knots: HermiteKnots, paused: Array, braking: float, scale:
         start, end = knots.end_states(i)
         duration = knots.t[i + 1] - knots.t[i]
         braking_here = braking if i == 0 else 0.0
-        replacements[i] = [
-            _ramps_in_box(
-                start[:, [k]],
-                end[:, [k]],
-                duration,
-                fixed[i : i + 2],
-                tolerance[i, k],
-                braking_here,
-            )
-            if overshoots
-            else _quintic(start[:, [k]], end[:, [k]], duration)
-            for k, overshoots in enumerate(outside[i])
-        ]
+        fixed_ends = fixed[i : i + 2]
+        curves = []  # one for each coordinate
+        for k, overshoots in enumerate(outside[i]):
+            start_k = start[:, [k]]
+            end_k = end[:, [k]]
+            if overshoots:
+                curve = _ramps_in_box(
+                    start_k, end_k, duration, fixed_ends, tolerance[i, k], braking_here
+                )
+            else:
+                curve = _quintic(start_k, end_k, duration)
+            curves.append(curve)
+        replacements[i] = curves
     return _spliced(knots, replacements)
 
 
@@ -110,12 +113,15 @@ def _give_dense_runs_their_own_rates(knots: HermiteKnots, paused: Array) -> Arra
     Return for each knot whether it is fixed: the first or last of such a run, beside the gap.
     """
     h = np.diff(knots.t)
-    gap_before = np.r_[0.0, np.where(paused, 0.0, h), 0.0]  # each knot, and then after the last
+    # The seconds before each knot, and then after the last: (knots + 1,). A pause is no gap.
+    gap_before = np.r_[0.0, np.where(paused, 0.0, h), 0.0]
     fixed = np.zeros(len(knots.t), bool)
     inside = np.zeros(len(knots.t), bool)
     v, a = np.zeros((2, *knots.x.shape))
-    runs = np.flatnonzero(np.diff(np.r_[0, h < DENSE_STEP, 0])).reshape(-1, 2)  # first, last knot
-    for first, last in runs[runs[:, 1] - runs[:, 0] + 1 >= DENSE_COUNT]:
+    is_dense = np.r_[0, h < DENSE_STEP, 0]
+    runs = np.flatnonzero(np.diff(is_dense)).reshape(-1, 2)  # the first and last knot of each
+    knot_counts = runs[:, 1] - runs[:, 0] + 1
+    for first, last in runs[knot_counts >= DENSE_COUNT]:
         fixed[first] = gap_before[first] > _GAP_RATIO * h[first]
         fixed[last] = gap_before[last + 1] > _GAP_RATIO * h[last - 1]
         if fixed[first] or fixed[last]:
@@ -129,8 +135,9 @@ def _give_dense_runs_their_own_rates(knots: HermiteKnots, paused: Array) -> Arra
 def _tolerances(t: Array, x: Array, scale: Array) -> Array:
     """Return how far each interval may leave its box: (intervals, coordinates).
 
-    A smooth curve turns round between two of its samples by up to a h² / 8. Such a turn shows as a
-    curvature that is much the same at the four samples around the interval.
+    A smooth curve turns round between two of its samples by up to a·h²/8, with acceleration a and
+    time step h. Such a turn shows as a second difference, `curvature`, that is much the same at the
+    four samples around the interval.
     """
     h = np.diff(t)[:, None]
     slopes = np.diff(x, axis=0) / h
@@ -186,11 +193,12 @@ def _ramps_in_box(
 ) -> Curve:
     """Return the gentlest ramps between two states of one coordinate, (3, 1), that keep to the box.
 
-    Only a ramp at an end that is `fixed` is shortened. The first ramp is not shortened below
-    `braking` seconds; the box grows by the braking distance instead.
+    `fixed`, of shape (2,), says whether the start and the end are fixed knots. Only a ramp at such
+    a knot is shortened. The first ramp is not shortened below `braking` seconds; the box grows by
+    the braking distance instead. If no ramps keep to the box, the shortest are returned.
     """
     for share in _RAMP_SHARES:
-        first, last = duration * np.where(fixed, share, _LONGEST_RAMP)
+        first, last = duration * np.where(fixed, share, _LONGEST_RAMP)  # the ramps' seconds
         box = np.array([start[0], end[0]])
         if first <= braking:
             first = min(braking, duration * _LONGEST_RAMP)
@@ -206,7 +214,7 @@ def _ramps_in_box(
 
 def _spliced(knots: HermiteKnots, replacements: dict[int, list[Curve]]) -> Curve:
     """Return the curve with some intervals replaced, each by one curve for every coordinate."""
-    places = []
+    places = []  # for each new knot, the index of the old knot that follows it
     times = []
     states = []
     for i, curves in replacements.items():

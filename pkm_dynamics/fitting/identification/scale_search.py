@@ -1,4 +1,8 @@
-"""Find a wrong sign, unit, gear ratio or zero in a log: one without which it fits far better.
+"""Find a wrong sign, unit, gear ratio or zero in a log, by trying corrections of the log.
+
+A *hypothesis* is one such correction. A *gain* is a factor on an actuator's logged efforts, and a
+*zero* is an offset on its logged positions. Only actuators that are not braked count. A *window* is
+a stretch of the log that gives one equation for each actuator.
 
 Each hypothesis is first scored by a quick fit without constraints. Only the best few get the full,
 physically consistent fit. The thresholds are heuristics. A hypothesis that passes them makes
@@ -75,7 +79,7 @@ _LEAST_ZERO = 0.03  # the efforts tell a zero no better than this
 _ZERO_DECIMALS = 4
 _WEAKEST_ZERO = 0.02  # of the strongest effect; a zero with less, as of a turning base, stays
 _AT_REST = 0.05  # of an actuator's RMS speed
-_TAIL = 20
+_STUDENT_DEGREES = 20
 """The degrees of freedom of the Student-like penalty on changes of the parameters."""
 
 
@@ -83,15 +87,15 @@ _TAIL = 20
 class ScaleHypothesis:
     """Factors, one for each actuator, that may correct the logged positions and efforts.
 
-    The offsets are added to the positions after their factors. `problem` is the least-squares
-    problem of the log with all of them applied.
+    The corrected position is factor · logged + offset, in rad or m. The three arrays have the shape
+    (actuators,). `problem` is the least-squares problem of the corrected log.
     """
 
     position_factors: Array
     position_offsets: Array
     effort_factors: Array
     problem: WeightedProblem
-    starts_at_home: bool = False  # whether the offsets come from that assumption
+    starts_at_home: bool = False  # whether the offsets assume that the log starts at home
 
     @cached_property
     def quick_score(self) -> float:
@@ -102,18 +106,19 @@ class ScaleHypothesis:
 
     @property
     def quick_residuals(self) -> Array:
-        """The residuals of that fit in one row, relative to the efforts and weighted by `count`."""
+        """The quick fit's weighted residuals over the RMS efforts: (windows · actuators,)."""
         equations = self.problem.equations
         _, residuals = self._quick_fit
         return np.ravel(residuals * np.sqrt(equations.count) / equations.rms_effort)
 
     @cached_property
     def _quick_fit(self) -> tuple[Array, Array]:
+        """The scaled changes x of the parameters, and the residuals, (windows, actuators)."""
         return self.problem.solve_unconstrained(self.problem.target)
 
     @property
     def score(self) -> float:
-        """About the negative log posterior for each window. Less is better."""
+        """Roughly the negative log posterior, divided by the number of windows. Less is better."""
         return self._score(self._fit.x, self.errors)
 
     @cached_property
@@ -139,24 +144,24 @@ class ScaleSearch:
         self._builder = builder
         interval = window_spacing(signals) / _SAMPLES_PER_WINDOW
         self._signals = signals.thinned(interval, _MOST_SAMPLES)
-        self._actuators = len(self._mechanism.working)
-        self._ones = np.ones(self._actuators)
-        self._zeros = np.zeros(self._actuators)
+        self._actuator_count = len(self._mechanism.working)
+        self._ones = np.ones(self._actuator_count)
+        self._zeros = np.zeros(self._actuator_count)
         self._units = working_units(self._mechanism)
         # Where the logged positions may have been at home: at the start, or in their middle.
         rms_speed = np.sqrt(np.mean(signals.velocity**2, axis=0))
         starts_at_rest = np.all(np.abs(signals.velocity[0]) < _AT_REST * rms_speed)
-        self._start = signals.position[0] if starts_at_rest else None
-        self._middle = np.mean(signals.position, axis=0)
+        self._start_position = signals.position[0] if starts_at_rest else None
+        self._mean_position = np.mean(signals.position, axis=0)
         # Masks of the actuators that may share a fault:
-        self._groups = list(np.eye(self._actuators, dtype=bool))
-        if self._actuators > 1:
-            self._groups.append(np.ones(self._actuators, dtype=bool))
+        self._groups = list(np.eye(self._actuator_count, dtype=bool))
+        if self._actuator_count > 1:
+            self._groups.append(np.ones(self._actuator_count, dtype=bool))
 
     def best(self) -> ScaleHypothesis | None:
-        """Return factors with which the log fits well, and far better than as it is, if any."""
+        """Return a hypothesis that fits well, and far better than the log as it is, if any."""
         equations = self._equations(self._ones, self._zeros)
-        if equations is None:
+        if equations is None:  # the robot cannot take the positions as they are logged
             return self._confirmed(self._position_hypotheses(None), None)
         as_logged = self._hypothesis(equations, self._ones)
         of_efforts = self._confirmed(self._effort_hypotheses(as_logged), as_logged)
@@ -175,7 +180,10 @@ class ScaleSearch:
         return min(convincing, key=lambda hypothesis: hypothesis.score, default=None)
 
     def _beats(self, hypothesis: ScaleHypothesis, rival: ScaleHypothesis | None) -> bool:
-        """Return whether it fits well, much better at some actuator, and clearly worse at none."""
+        """Return whether `hypothesis` fits well, and better than any `rival`.
+
+        It must be much better at some actuator, and clearly worse at none.
+        """
         errors = hypothesis.errors
         if np.median(errors) > _GOOD_FIT or errors.max() > 2 * _GOOD_FIT:
             return False
@@ -199,20 +207,20 @@ class ScaleSearch:
         for group in self._groups:
             yield self._hypothesis(equations, np.where(group, -1.0, 1.0))
         latest = as_logged
-        for _ in range(self._actuators - 1):
+        for _ in range(self._actuator_count - 1):
             candidates = (
                 self._with_best_gain(equations, latest.effort_factors, actuator)
-                for actuator in range(self._actuators)
+                for actuator in range(self._actuator_count)
             )
             best = min(candidates, key=_quick_score)
             if best.quick_score > latest.quick_score - _WORTH_ANOTHER_GAIN:
                 break
             latest = best
-            gains = self._settled(equations, best.effort_factors)
+            gains = self._refitted_gains(equations, best.effort_factors)
             yield self._hypothesis(equations, gains)
             yield self._hypothesis(equations, -gains)
 
-    def _settled(self, equations: FilteredEquations, gains: Array) -> Array:
+    def _refitted_gains(self, equations: FilteredEquations, gains: Array) -> Array:
         """Return the gains that differ from one, each found again now that the others are known."""
         if np.all(np.abs(_snapped_to_one(gains)) == 1):
             return _snapped_to_one(gains)
@@ -225,7 +233,7 @@ class ScaleSearch:
         self, equations: FilteredEquations, gains: Array, actuator: int
     ) -> ScaleHypothesis:
         """Return the hypothesis with `gains`, but with the best gain for one actuator."""
-        # Start from the gain at which its efforts are to the nominal ones as the others' are.
+        # Start from the gain that gives it the others' median ratio of measured to nominal effort.
         nominal = equations.rms(equations.nominal_effort)
         ratios = equations.with_gains(gains).rms_effort / (nominal if nominal.all() else 1.0)
         gains = gains.copy()
@@ -250,20 +258,25 @@ class ScaleSearch:
         A log that starts at rest has likely started at home, which tells its zeros exactly.
         """
         home = self._mechanism.home[self._mechanism.driven][self._mechanism.working]
-        places = [self._middle] if self._start is None else [self._middle, self._start]
-        starts = [as_logged] if as_logged else []
+        # The logged positions that may correspond to home:
+        places = (
+            [self._mean_position]
+            if self._start_position is None
+            else [self._mean_position, self._start_position]
+        )
+        guesses = [as_logged] if as_logged else []
         from_rest = []
-        for factors in {
-            tuple(f): f for f in (self._ones, -self._ones, *self._unit_factors())
-        }.values():
+        shared_factors = (self._ones, -self._ones, *self._unit_factors())
+        distinct_factors = {tuple(f): f for f in shared_factors}.values()
+        for factors in distinct_factors:
             for place in places:
                 hypotheses = self._rescaled(factors, self._rounded(home - factors * place))
-                starts += hypotheses
-                if place is self._start:
+                guesses += hypotheses
+                if place is self._start_position:
                     from_rest += [replace(h, starts_at_home=True) for h in hypotheses]
-        if not starts:
+        if not guesses:
             return None
-        found = self._with_best_offsets(min(starts, key=_quick_score))
+        found = self._with_best_offsets(min(guesses, key=_quick_score))
         exact = min(from_rest, key=_quick_score, default=found)
         return found if found.quick_score < exact.quick_score - _WORTH_AN_ODD_FACTOR else exact
 
@@ -296,9 +309,9 @@ class ScaleSearch:
         return shifted(self._rounded(best.position_offsets)) or best
 
     def _rounded(self, offsets: Array) -> Array:
-        """Return the offsets as they are to be stated, without those too small to be told."""
-        is_told = np.abs(offsets) > _LEAST_ZERO * self._units
-        return np.where(is_told, offsets.round(_ZERO_DECIMALS), 0.0)
+        """Return the offsets as they are to be stated, with zero for those too small to detect."""
+        is_detectable = np.abs(offsets) > _LEAST_ZERO * self._units
+        return np.where(is_detectable, offsets.round(_ZERO_DECIMALS), 0.0)
 
     def _factor_hypotheses(self, as_logged: ScaleHypothesis | None) -> list[ScaleHypothesis]:
         """Return hypotheses with the usual factors, or with a better one near the best of those."""
@@ -341,20 +354,21 @@ class ScaleSearch:
         return min(tried, key=_quick_score)
 
     def _unit_factors(self) -> Iterator[Array]:
+        """Yield the position factors, (actuators,), that correct the usual mistakes of unit."""
         joints = working_joints(self._mechanism)
         drives = self._mechanism.description.drives
         is_revolute = np.array([joint.kind == "revolute" for joint in joints])
         yield np.where(is_revolute, np.pi / 180, 1e-3)  # degrees or mm
         yield np.where(is_revolute, 2 * np.pi, 1e-2)  # turns or cm
-        yield np.array([1 / drives[joint.name].gear_ratio for joint in joints])
+        yield np.array([1 / drives[joint.name].gear_ratio for joint in joints])  # at the motor
 
     def _rescaled(
         self, position_factors: Array, offsets: Array | None = None
     ) -> list[ScaleHypothesis]:
         """Return the hypotheses with these factors, or none if the robot cannot move so.
 
-        A motor's direction or gear acts on its efforts too, so there is one with that effect and
-        one without.
+        A motor's direction or gear acts on its efforts too, so one hypothesis divides the efforts
+        by the same factors, and one leaves the efforts as they are.
         """
         offsets = self._zeros if offsets is None else offsets
         equations = self._equations(position_factors, offsets)
@@ -399,7 +413,7 @@ def _quick_score(hypothesis: ScaleHypothesis) -> float:
 
 def _prior_penalty(x: Array) -> Array:
     """Return |x|² / 2 for small changes x of the parameters, and far less for large ones."""
-    return np.asarray(_TAIL / 2 * np.log1p(np.sum(x**2, axis=-1) / _TAIL))
+    return np.asarray(_STUDENT_DEGREES / 2 * np.log1p(np.sum(x**2, axis=-1) / _STUDENT_DEGREES))
 
 
 def _snapped_to_one(factors: Array) -> Array:

@@ -1,12 +1,16 @@
 """Turn the limits along one path segment into constraints on ṡ and s̈.
 
+s is the path parameter. In names, `ds` is ṡ and `dds` is s̈. The *ramp* is the time, in seconds,
+over which ṡ is averaged afterwards to limit the jerk.
+
 Along a path, each joint's velocity, acceleration and effort has the form
 
     inertia s̈ + quadratic ṡ² + viscous ṡ + static,
 
 where `static` holds gravity, springs, the load and Coulomb friction. The coefficients depend on s
-alone. They are found by running the solver at a few values of ṡ and s̈, so no equation of the
-robot is written a second time. An effort with gear losses has two such forms (`gear_losses.py`).
+alone. They are found by running the solver at a few values of ṡ and s̈, the *trials*, so no
+equation of the robot is written a second time. An effort with gear losses has two such forms
+(`gear_losses.py`).
 """
 
 from __future__ import annotations
@@ -38,11 +42,11 @@ _TRIALS = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [-1.0, 0.0], [2.0, 0.0]]
 _CHORDS = 16
 """A limit on the norm of an acceleration is a circle. Half of it becomes this many chords, which
 give away half a percent."""
-_STRAIGHT = 1e-6
+_STRAIGHT_CURVATURE = 1e-6
 """A path with less curvature than this, in 1/m, needs only one chord."""
-_STANDING = 1e-6
+_STANDSTILL_SPEED = 1e-6
 """A platform that is slower than this at ṡ = 1, in m/s or rad/s, moves only by rounding."""
-_LEAST_MARGIN = 0.02
+_LEAST_MARGIN_FRACTION = 0.02
 """However far a limit is lowered, this fraction of what the static effort leaves is kept, so that
 the robot can still creep."""
 _BEND_JERK = 1.5
@@ -63,7 +67,8 @@ _NO_JERK = 1e-100
 class _PlatformPath(NamedTuple):
     """The platform's linear or angular motion. Its acceleration is tangent s̈ + curvature ṡ².
 
-    Both have the shape (points, 3). The velocity is tangent ṡ.
+    Both have the shape (points, 3). They are the first and second derivatives by s, so `tangent` is
+    not a unit vector. The velocity is tangent ṡ.
     """
 
     tangent: Array
@@ -75,12 +80,16 @@ class _PlatformPath(NamedTuple):
         return np.maximum(np.linalg.norm(self.tangent, axis=1), _TINY)
 
     def acceleration_within(self, limit: Array) -> RateConstraints:
-        """Return a polygon inside the circle that bounds the acceleration along and across."""
+        """Return a polygon inside the circle that bounds the norm of the acceleration.
+
+        The circle lies in the plane along and across the path. `limit` is its radius at each point,
+        in m/s² or rad/s², with shape (points,).
+        """
         speed = self.speed
         along = np.sum(self.tangent * self.curvature, axis=1) / speed
         across = np.sqrt(np.maximum(np.sum(self.curvature**2, axis=1) - along**2, 0.0))
         normals = np.pi * (np.arange(_CHORDS) + 0.5) / _CHORDS  # angles from the tangent
-        if across.max() <= _STRAIGHT:
+        if across.max() <= _STRAIGHT_CURVATURE:
             normals = normals[:1]
         inertia = np.outer(speed, np.cos(normals))
         quadratic = np.outer(along, np.cos(normals)) + np.outer(across, np.sin(normals))
@@ -103,7 +112,7 @@ class PathConstraints:
         self._ramp = problem.limits.options.ramp
         self.s = grid(segment, metric, self._ramp)
         path_states = segment.shape.at(self.s)
-        rows = segment.row_at(self.s)
+        rows = segment.row_at(self.s)  # fractional indices of the path's rows, for messages
 
         geared = GearedEfforts(mechanism, problem.limits)
         trials = _TRIALS if mechanism.has_friction else _TRIALS[:_BACKWARD]
@@ -129,12 +138,15 @@ class PathConstraints:
         self._curvature_rates = metric.norm(np.diff(path_states[:, 2], axis=0)) / np.diff(self.s)
 
     def platform_motion(self, points: Array) -> tuple[bool, bool]:
-        """Return whether the platform shifts, and whether it turns, at most of a mask's points."""
+        """Return whether the platform translates, and whether it rotates.
+
+        Each is judged by the median speed over the grid points in the mask `points`.
+        """
         shifts, turns = (np.median(path.speed[points]) for path in (self._linear, self._angular))
-        return bool(shifts > _STANDING), bool(turns > _STANDING)
+        return bool(shifts > _STANDSTILL_SPEED), bool(turns > _STANDSTILL_SPEED)
 
     def within(self, fractions: Array) -> tuple[RateConstraints, Array]:
-        """Return the constraints, and the highest ṡ² at each point.
+        """Return the constraints, and the highest ṡ² at each point, with shape (points,).
 
         `fractions`, of shape (points, limits), say how much of each limit each point may use.
         """
@@ -175,11 +187,15 @@ class PathConstraints:
         return np.column_stack([by_joints, by_speed, by_turning]).min(axis=1)
 
     def _joint_constraints(self, allowed: Array) -> RateConstraints:
-        """Return the constraints of the joints' limits on acceleration and effort."""
+        """Return the constraints of the joints' limits on acceleration and effort.
+
+        `allowed` is (points, limits of the joints), in the unit of each limit.
+        """
 
         def margin_below(static: Array, applies: Array) -> Array:
+            """Return the room from `static` down to -`allowed`. For the room above, negate it."""
             whole = self._limits.margin_below(static)
-            margin = np.clip(allowed + static, _LEAST_MARGIN * whole, whole)
+            margin = np.clip(allowed + static, _LEAST_MARGIN_FRACTION * whole, whole)
             return np.where(applies, margin, _NO_BOUND * self._limits.values[JOINTS])
 
         parts = []
@@ -194,9 +210,10 @@ class PathConstraints:
     def _jerk_limited_ds(self, typical_dds: float) -> Array:
         """Return the ṡ at which changes of curvature are as gentle as the ramps.
 
-        They cause the jerk |x‴| ṡ³, and a ramp causes one of `typical_dds` / ramp.
+        Such changes cause the jerk |x‴| ṡ³, and a ramp causes one of `typical_dds` / ramp.
         """
         rates = self._curvature_rates
+        # |x‴| is known between the points. Each point takes the larger value of its two sides.
         at_points = np.maximum(np.r_[rates, 0.0], np.r_[0.0, rates])
         speeds = np.cbrt(_BEND_JERK * typical_dds / np.maximum(self._ramp * at_points, _NO_JERK))
 
@@ -217,13 +234,16 @@ class _TrialResults(NamedTuple):
 
     joint_values: Array  # without the gears' losses
     platform_acceleration: Array
-    position: Array
+    position: Array  # of the joints
     gear_loads: Array
     gear_directions: Array
 
 
 def _coefficients(values: Array) -> Array:
-    """Return inertia, quadratic, viscous and static, stacked, from the values in the trials."""
+    """Return inertia, quadratic, viscous and static, stacked, from the values in the trials.
+
+    `values` are (trials, points, quantities), and the result is (4, points, quantities).
+    """
     still = values[_STILL]
     inertia = values[_ACCELERATING] - still
     if len(values) <= _BACKWARD:
@@ -232,7 +252,8 @@ def _coefficients(values: Array) -> Array:
     quadratic = (values[_FORWARD] + values[_BACKWARD]) / 2 - still
     friction = (values[_FORWARD] - values[_BACKWARD]) / 2
     viscous = values[_DOUBLE_SPEED] - still - 4 * quadratic - friction
-    return np.array([inertia, quadratic, viscous, still + friction - viscous])
+    static = still + friction - viscous  # with the Coulomb friction of a forward motion
+    return np.array([inertia, quadratic, viscous, static])
 
 
 def _solve_trials(

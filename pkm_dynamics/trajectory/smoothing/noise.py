@@ -2,6 +2,8 @@
 
 Noise is judged by what it adds to the accelerations, as a share of their peak, since the efforts
 follow those. Columns are named as in a `Trajectory`, and each has the shape (samples,).
+The times `t` have the same shape, in seconds. So that angles and positions can be compared, a rate
+"in metres" is in m/s or m/s², with each radian counted as `_LEVER` metres.
 """
 
 from __future__ import annotations
@@ -40,8 +42,9 @@ _PROMISED_ACCURACY = 3e-2  # after smoothing; the manual and the warning state i
 
 _LEVER = 0.3  # m; the length that one radian counts as, to compare angles with positions
 _LEAST_PEAK = 1e-2  # m/s or m/s²; against the peak of a standstill, any noise would be loud
-_VELOCITY = 1
-_ACCELERATION = 2
+# A *level* is the order of a derivative of position.
+_VELOCITY_LEVEL = 1
+_ACCELERATION_LEVEL = 2
 
 # A zigzag is taken for a list of waypoints, and not for noise, if it passes all three.
 _WAYPOINT_SIZE = 2e-3  # m
@@ -49,7 +52,7 @@ _WAYPOINT_SHARE = 0.05  # of the column's range
 _WAYPOINT_STEP = 0.04  # s between rows, on average
 
 _NOT_A_DIFFERENCE = 1e-4
-"""An acceleration that is this share of its peak from a finite difference was not made by it."""
+"""Accelerations that depart from a finite difference by this share of their peak are not one."""
 _DRIFT_RATIO = 2
 """Jitter scatters stamps about a steady clock no more than it scatters their steps. Stamps that
 scatter this many times as much have drifted, and so had no steady clock."""
@@ -75,9 +78,9 @@ class _Source(NamedTuple):
     """A column from which the solver takes a velocity or an acceleration."""
 
     name: str
-    order: int  # how often the column is differentiated for that
-    level: int  # which of the two results: _VELOCITY or _ACCELERATION
-    metres: float  # what one unit of the column counts as
+    order: int  # how often the column is differentiated to get that rate: 0, 1 or 2
+    level: int  # which rate that is: _VELOCITY_LEVEL or _ACCELERATION_LEVEL
+    metres_per_unit: float  # what one unit of the column counts as
 
 
 def find_noise(t: Array, columns: Mapping[str, Array]) -> str:
@@ -89,13 +92,14 @@ def find_noise(t: Array, columns: Mapping[str, Array]) -> str:
 
 def find_velocity_step(t: Array, columns: Mapping[str, Array]) -> tuple[str, int] | None:
     """Return a column whose velocity steps, and the row at which it does, if there is one."""
-    sources = [source for source in _sources(columns) if source.order == _ACCELERATION]
+    # Only poses that are differentiated twice, since no rate is given for them.
+    sources = [source for source in _sources(columns) if source.order == _ACCELERATION_LEVEL]
     if len(t) < FEWEST_SAMPLES or not sources:
         return None
     values = _without_wrapping(columns)
-    least = _WORTH_A_STEP * _peaks(t, values)[_ACCELERATION]
+    least = _WORTH_A_STEP * _peaks(t, values)[_ACCELERATION_LEVEL]
     for source in sources:
-        kinks = find_kinks(t, values[source.name], least / source.metres)
+        kinks = find_kinks(t, values[source.name], least / source.metres_per_unit)
         if kinks.t.size:
             return source.name, int(np.argmin(np.abs(t - kinks.t[0])))
     return None
@@ -107,7 +111,7 @@ def follows_its_rates(t: Array, columns: Mapping[str, Array]) -> bool:
     Such poses hold no noise, however rough they look: a planned motion may switch its acceleration
     faster than it is sampled. A rate that is not given counts as zero.
     """
-    if len(t) < FEWEST_SAMPLES or not _are_computed(t, columns):
+    if len(t) < FEWEST_SAMPLES or not _rates_are_analytic(t, columns):
         return False
 
     def stacked(names: Iterable[str]) -> Array:
@@ -140,13 +144,15 @@ def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
     noise = _describe_noise(t, given)
 
     values = dict(given)
-    errors = {}
+    errors = {}  # what is left in each source's rate, in metres
     for source, found in noisy.items():
         column = values[source.name]
         if found.filled_in is None:
             values[source.name] = without_glitches(t, column, source.order)
         else:
-            values[source.name], errors[source] = _refilled(t, column, found.filled_in, source)
+            values[source.name], errors[source] = _reinterpolated(
+                t, column, found.filled_in, source
+            )
     steady = _steady_times(t, values, [source for source in noisy if source not in errors])
     if steady is not None:
         t = steady
@@ -160,10 +166,11 @@ def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
     return Denoised(t, {**columns, **changed}, noise, warning)
 
 
-def _refilled(t: Array, column: Array, kinks: Kinks, source: _Source) -> tuple[Array, float]:
+def _reinterpolated(t: Array, column: Array, kinks: Kinks, source: _Source) -> tuple[Array, float]:
     """Return a spline in the place of straight lines, and its acceleration's error in metres.
 
-    That error is what the slower log's noise leaves, or what its samples are too few to resolve.
+    The column is a slower log that was resampled by linear interpolation, and `kinks` mark that
+    log's samples. The error is what that log's noise leaves, or what it is too sparse to resolve.
     """
     from scipy.interpolate import make_interp_spline  # SciPy is slow to import
 
@@ -174,7 +181,8 @@ def _refilled(t: Array, column: Array, kinks: Kinks, source: _Source) -> tuple[A
     cubic = make_interp_spline(times, log[source.name], k=3)
     margin = len(times) // _END_PARTS + 1
     inner = times[margin:-margin]
-    unresolved = _SPLINE_SAFETY * source.metres * np.abs(spline(inner, 2) - cubic(inner, 2)).max()
+    disagreement = np.abs(spline(inner, 2) - cubic(inner, 2)).max()
+    unresolved = _SPLINE_SAFETY * source.metres_per_unit * disagreement
     return spline(t), max([unresolved, *errors.values()])
 
 
@@ -191,7 +199,9 @@ def _smooth_in_place(t: Array, values: dict[str, Array]) -> dict[_Source, float]
             mended = without_glitches(t, values[source.name], source.order)
             fit = smooth(t, mended, source.order)
             values[source.name] = fit.values
-            errors[source] = float(fit.error[margin : len(t) - margin].max()) * source.metres
+            errors[source] = (
+                float(fit.error[margin : len(t) - margin].max()) * source.metres_per_unit
+            )
     return errors
 
 
@@ -213,9 +223,9 @@ def _sources(columns: Mapping[str, Array]) -> list[_Source]:
     for coordinate, (velocity, acceleration) in RATES.items():
         metres = 1.0 if coordinate in POSITION else _LEVER
         if acceleration in columns:
-            found[acceleration] = _Source(acceleration, 0, _ACCELERATION, metres)
+            found[acceleration] = _Source(acceleration, 0, _ACCELERATION_LEVEL, metres)
         # The highest level that the velocity or the position still has to provide.
-        level = _VELOCITY if acceleration in columns else _ACCELERATION
+        level = _VELOCITY_LEVEL if acceleration in columns else _ACCELERATION_LEVEL
         if velocity in columns:
             found[velocity] = _Source(velocity, level - 1, level, metres)
         elif coordinate in ANGLES and "qw" in columns:  # a quaternion changes by half the angle
@@ -227,7 +237,7 @@ def _sources(columns: Mapping[str, Array]) -> list[_Source]:
 
 def _peaks(t: Array, values: Mapping[str, Array]) -> dict[int, float]:
     """Return the largest velocity and acceleration of any coordinate, in m/s and m/s², by level."""
-    peaks = {_VELOCITY: _LEAST_PEAK, _ACCELERATION: _LEAST_PEAK}
+    peaks = {_VELOCITY_LEVEL: _LEAST_PEAK, _ACCELERATION_LEVEL: _LEAST_PEAK}
     steps = np.diff(t)
     for source in _sources(values):
         rate = values[source.name]
@@ -238,24 +248,26 @@ def _peaks(t: Array, values: Mapping[str, Array]) -> dict[int, float]:
                 rate = 2 * np.diff(rate) / (steps[1:] + steps[:-1])
             level = source.level - source.order + order
             if level in peaks:
-                peaks[level] = max(peaks[level], source.metres * max(rate.max(), -rate.min()))
+                peaks[level] = max(
+                    peaks[level], source.metres_per_unit * max(rate.max(), -rate.min())
+                )
     # A steady motion of the platform still accelerates the limbs, by v² / r with r up to a metre.
-    peaks[_ACCELERATION] = max(peaks[_ACCELERATION], peaks[_VELOCITY] ** 2)
+    peaks[_ACCELERATION_LEVEL] = max(peaks[_ACCELERATION_LEVEL], peaks[_VELOCITY_LEVEL] ** 2)
     return peaks
 
 
 def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[_Source, Noise]:
-    """Return the sources whose noise adds more than `share` to a peak, with that noise."""
+    """Return the sources whose noise exceeds `share` of the peak of their rate, with that noise."""
     sources = _sources(values)
     if not any(source.order for source in sources):  # every rate is given
         are_smooth = all(_is_smooth(values[source.name], share) for source in sources)
-        if are_smooth or _are_computed(t, values):
+        if are_smooth or _rates_are_analytic(t, values):
             return {}
     peaks = _peaks(t, values)
     found = {}
     for source in sources:
         column = values[source.name]
-        harmless = share * peaks[source.level] / source.metres
+        harmless = share * peaks[source.level] / source.metres_per_unit
         noise = noise_in(t, column, source.order, harmless)
         if noise.in_derivative > harmless and not _are_waypoints(t, column, noise.size, source):
             found[source] = noise
@@ -267,7 +279,7 @@ def _is_smooth(rate: Array, share: float) -> bool:
     return bool(np.abs(np.diff(rate, 4)).max() <= share * np.abs(rate).max())
 
 
-def _are_computed(t: Array, columns: Mapping[str, Array]) -> bool:
+def _rates_are_analytic(t: Array, columns: Mapping[str, Array]) -> bool:
     """Return whether the given rates come from a formula, and so hold no noise.
 
     A planned motion can look rough, since it may switch its acceleration faster than it is
@@ -278,7 +290,7 @@ def _are_computed(t: Array, columns: Mapping[str, Array]) -> bool:
     if not pairs:
         return False
     rates: Array = np.array(pairs)  # (coordinates, 2, samples)
-    if rates[:, :, [0, -1]].any():
+    if rates[:, :, [0, -1]].any():  # it does not begin and end exactly at rest
         return False
     v, a = rates.swapaxes(0, 1)
     slopes = np.diff(v) / np.diff(t)
@@ -291,7 +303,10 @@ def _are_computed(t: Array, columns: Mapping[str, Array]) -> bool:
 
 def _are_waypoints(t: Array, column: Array, zigzag: float, source: _Source) -> bool:
     """Return whether a zigzag of this size is too wide and too slow to be noise."""
-    is_wide = zigzag * source.metres > _WAYPOINT_SIZE and zigzag > _WAYPOINT_SHARE * np.ptp(column)
+    is_wide = (
+        zigzag * source.metres_per_unit > _WAYPOINT_SIZE
+        and zigzag > _WAYPOINT_SHARE * np.ptp(column)
+    )
     is_slow = t[-1] - t[0] > _WAYPOINT_STEP * len(t)
     return bool(is_wide and is_slow)
 
@@ -308,7 +323,8 @@ def _steady_times(t: Array, values: Mapping[str, Array], noisy: Iterable[_Source
 
     def roughness(times: Array) -> float:
         return sum(
-            source.metres * np.abs(differences(times, values[source.name], _ROUGHNESS_ORDER)).mean()
+            source.metres_per_unit
+            * np.abs(differences(times, values[source.name], _ROUGHNESS_ORDER)).mean()
             for source in differentiated
         )
 
@@ -326,16 +342,19 @@ def _steady_times(t: Array, values: Mapping[str, Array], noisy: Iterable[_Source
 
 
 def _describe_noise(t: Array, values: Mapping[str, Array]) -> str:
+    """Return a phrase on the noise that is worth a warning, or "" if there is none."""
     noisy = _noisy_sources(t, values, _WORTH_A_WARNING)
     if not noisy:
         return ""
     steady = _steady_times(t, values, noisy)
     if steady is not None:
         return f"noise in the time stamps (up to {np.ptp(t - steady) / 2:.2g} s)"
-    return "noise in " + ", ".join(f"{s.name} ({_size(noise)})" for s, noise in noisy.items())
+    return "noise in " + ", ".join(
+        f"{s.name} ({_describe_size(noise)})" for s, noise in noisy.items()
+    )
 
 
-def _size(noise: Noise) -> str:
+def _describe_size(noise: Noise) -> str:
     if noise.filled_in is None:
         return f"up to {noise.size:.2g}"
     return f"straight lines between samples {noise.filled_in.period:.2g} s apart"
