@@ -55,6 +55,8 @@ _TOOL_ARM = 0.3
 # noise is not divided by zero. They are in robot sizes and rad.
 _LEAST_POSITION_SPREAD = 2e-3
 _LEAST_ANGLE_SPREAD = 0.05
+_LEAST_MOTION = 1e-9
+"""Keeps the mismatch finite if all readings are the same."""
 
 _METRES_PER = {"mm": 1e-3, "cm": 1e-2, "in": 0.0254}
 _BOTH_FRAMES = UnknownFrames(device=True, tool=True)
@@ -195,10 +197,14 @@ class NominalComparison:
         narrower, wider = sorted((predicted_spread, measured_spread))
         # A tool on a platform that only turns moves further than the platform's origin.
         tool_spread = min(wider, _TOOL_ARM * angle_spread)
-        position_spread = max(narrower, tool_spread, _LEAST_POSITION_SPREAD)
+        # Fitted places match any robot that hardly moves, as one does in too small a unit.
+        has_places = MeasurementModel(poses, unknown, self._kinematics.length).fitted.any()
+        motion = max(predicted_spread, angle_spread, _LEAST_MOTION)
+        shrinking = min(motion / _LEAST_ANGLE_SPREAD, 1.0) if has_places else 1.0
+        position_spread = max(narrower, tool_spread, shrinking * _LEAST_POSITION_SPREAD)
 
         position_error, angle_error = self._median_errors(poses, unknown)
-        angle_mismatch = angle_error / max(angle_spread, _LEAST_ANGLE_SPREAD)
+        angle_mismatch = angle_error / max(angle_spread, shrinking * _LEAST_ANGLE_SPREAD)
         return max(position_error / position_spread, angle_mismatch)
 
     def _hypotheses(self) -> Iterator[FaultHypothesis]:

@@ -18,7 +18,7 @@ from scipy.linalg import solve_triangular
 
 from pkm_dynamics.fitting.calibration.measurement import median_of
 from pkm_dynamics.fitting.calibration.mobility import MobileGeometry
-from pkm_dynamics.fitting.calibration.problem import CalibrationProblem, Residual
+from pkm_dynamics.fitting.calibration.problem import ZERO_STD_RATIO, CalibrationProblem, Residual
 from pkm_dynamics.spatial.numeric import Array
 
 _LEAST_NOISE = 1e-7
@@ -29,6 +29,8 @@ _LEAST_INITIAL_STD = 1e-3
 """The prior starts at least as wide as a millimetre in a metre."""
 _LEAST_NOISE_FREEDOMS = 0.1
 """Keeps the noise finite where the unknowns can fit one kind of residual exactly."""
+_LEAST_DETERMINED = 0.1
+"""Keeps the prior finite where the poses tell nothing of the placements, as angles may."""
 _EVIDENCE_ROUNDS = 5
 """Updates of the weights, the noise and the prior for each linearisation, which costs more."""
 
@@ -174,14 +176,18 @@ def gauss_newton_step(
         noise_variance = problem.sum_by_kind(weights @ remaining**2) / freedoms
         noise_std = np.maximum(np.sqrt(noise_variance), _LEAST_NOISE)
 
-        # What the prior does not take of the parameters' freedoms is the number of well-determined
-        # ones, MacKay's γ. The prior has the right width when the whitened parameters' squares
-        # add up to that number.
-        prior_leverage = np.sum(Q[values.size :][problem.parameters] ** 2)
-        determined = max(estimate.geometry.tangents.shape[1] - prior_leverage, 1.0)
-        whitened_parameters = ((unknowns + step) / prior_std)[problem.parameters]
+        # What the prior does not take of the placements' freedoms is the number of well-determined
+        # ones, MacKay's γ. The prior has the right width when the whitened placements' squares
+        # add up to that number. The zeros stay out, since their prior is wide on purpose.
+        placements = problem.kinematics.geometry
+        free_placements = estimate.geometry.tangents.shape[1] - len(problem.kinematics.actuators)
+        prior_leverage = np.sum(Q[values.size :][placements] ** 2)
+        determined = max(free_placements - prior_leverage, _LEAST_DETERMINED)
+        whitened_parameters = ((unknowns + step) / prior_std)[placements]
         geometry_std *= np.linalg.norm(whitened_parameters) / np.sqrt(determined)
-        geometry_std = max(geometry_std, _LEAST_GEOMETRY_STD)
+        # However exact the placements are, the zeros' prior must stay as wide as the zeros.
+        zeros_rms = np.sqrt(np.mean((unknowns + step)[problem.kinematics.zeros] ** 2))
+        geometry_std = max(geometry_std, zeros_rms / ZERO_STD_RATIO, _LEAST_GEOMETRY_STD)
     return step, replace(estimate, noise_std=noise_std, geometry_std=float(geometry_std))
 
 

@@ -19,6 +19,7 @@ from pkm_dynamics.fitting.calibration.measurement import (
     twist_transforms,
 )
 from pkm_dynamics.fitting.calibration.problem import CalibrationProblem
+from pkm_dynamics.fitting.calibration.ratios import hidden_ratio_error
 from pkm_dynamics.fitting.calibration.result import Undetermined, Unseen, UnseenMotions
 from pkm_dynamics.spatial.numeric import Array
 
@@ -168,6 +169,7 @@ class Observability:
             robot=_unseen_motions(of_robot, by_setup[..., model.fitted]),
             frame=_unseen_motions(of_frame, by_setup[..., beside_tool]),
             position_std=tuple((deviations * problem.kinematics.length).tolist()),
+            ratio_error=hidden_ratio_error(problem, estimate, used),
         )
 
     def _undetermined(

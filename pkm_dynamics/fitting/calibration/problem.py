@@ -23,7 +23,7 @@ from pkm_dynamics.fitting.calibration.measurement import (
 from pkm_dynamics.fitting.calibration.mobility import MobileGeometry, MobilityConstraint
 from pkm_dynamics.spatial.numeric import Array
 
-_ZERO_STD_RATIO = 100.0
+ZERO_STD_RATIO = 100.0
 """An encoder's zero is set at assembly, and so is trusted far less than a machined dimension."""
 _RATIO_STD = 0.1
 """Wide beside a gear of 51 that is read as 50, so that the poses alone decide a ratio."""
@@ -74,7 +74,7 @@ class CalibrationProblem:
     def prior_std(self, geometry_std: float) -> Array:
         """Return the prior's standard deviation of each unknown, given that of a placement."""
         std = np.full(self.size, geometry_std)
-        std[self.kinematics.zeros] *= _ZERO_STD_RATIO
+        std[self.kinematics.zeros] *= ZERO_STD_RATIO
         std[self.ratios] = _RATIO_STD
         std[self.of_setup] = self.model.prior_std
         return std

@@ -20,10 +20,10 @@ from pkm_dynamics.fitting.calibration.estimation import (
 from pkm_dynamics.fitting.calibration.problem import CalibrationProblem
 from pkm_dynamics.spatial.numeric import Array
 
-_DEMANDED = 30.0
-"""Free ratios must lower χ² by this. For six of them, noise does so less than once in 10,000."""
 _COST = 16.0
 """Each ratio that is kept must be worth so much χ²: it is four standard deviations from 1."""
+_BENDABLE = 0.01
+"""In robot sizes: how far a fit may move a joint to hide a ratio before that draws a warning."""
 _LEAST_ERROR = 2e-5
 """A smaller ratio error is not worth a gear: steel grows so much if it warms by 2 K."""
 
@@ -36,19 +36,17 @@ def with_demanded_ratios(
     `estimate` is the fit without ratios to the poses in the mask `used`. If the poses demand no
     ratio, return None. One linearised step tells that, so sound poses cost no further fit.
     """
-    free = problem.with_ratios(np.eye(len(problem.kinematics.actuators)))
+    free = _with_free_ratios(problem)
     rows = used & estimate.reached
     _, linearised = gauss_newton_step(free, estimate, rows, robust=False)
-    if chi_squared_gain(problem, estimate, linearised, rows) < _DEMANDED:
+    if chi_squared_gain(problem, estimate, linearised, rows) < _COST:
         return None
 
     fitted = refine(free, estimate, used)
-    prior_std = free.prior_std(fitted.geometry_std)
-    root = covariance_root(free, fitted, used & fitted.reached, prior_std)
     errors = fitted.unknowns[free.ratios]
     if np.abs(errors).max() < _LEAST_ERROR:
         return None
-    information = np.linalg.inv(root[free.ratios] @ root[free.ratios].T)
+    information = np.linalg.inv(_covariance(free, fitted, used))
     basis = _simplest_basis(errors, information, problem.kinematics.is_sliding)
     if not basis.size:
         return None
@@ -57,6 +55,26 @@ def with_demanded_ratios(
     restricted = problem.with_ratios(basis)
     residual = restricted.residual(unknowns, fitted.residual.solution.configurations)
     return restricted, replace(fitted, unknowns=unknowns, residual=residual)
+
+
+def hidden_ratio_error(
+    problem: CalibrationProblem, estimate: GeometryEstimate, used: Array
+) -> float:
+    """Return the largest ratio error that the poses in the mask `used` would not demand."""
+    bendable = replace(estimate, geometry_std=max(estimate.geometry_std, _BENDABLE))
+    variances = np.diag(_covariance(_with_free_ratios(problem), bendable, used))
+    return float(np.sqrt(_COST * variances.max()))
+
+
+def _with_free_ratios(problem: CalibrationProblem) -> CalibrationProblem:
+    return problem.with_ratios(np.eye(len(problem.kinematics.actuators)))
+
+
+def _covariance(free: CalibrationProblem, estimate: GeometryEstimate, used: Array) -> Array:
+    """Return the covariance of the ratio errors, (actuators, actuators)."""
+    prior_std = free.prior_std(estimate.geometry_std)
+    root = covariance_root(free, estimate, used & estimate.reached, prior_std)[free.ratios]
+    return root @ root.T
 
 
 def _simplest_basis(errors: Array, information: Array, is_sliding: Array) -> Array:

@@ -21,6 +21,8 @@ _REPORTED_CHANGES = 6
 """The report lists so many of the largest changes. `Calibration.changes` has all."""
 _LEAST_REPORTED_TURN = 1e-6
 """In rad: about the last digit that the report prints."""
+_LEAST_REPORTED_RATIO_ERROR = 0.005
+"""Half of the 1% by which a gear of 101 differs from one of 100."""
 
 
 class Change(NamedTuple):
@@ -63,11 +65,12 @@ class UnseenMotions(NamedTuple):
 
 
 class Unseen(NamedTuple):
-    """What a kind of measurement leaves open, however many poses there are."""
+    """What the measurements leave open, in terms that a user can picture."""
 
     robot: UnseenMotions  # of the whole robot, in root axes
     frame: UnseenMotions  # of the tool's frame on the platform, in its own axes
     position_std: tuple[float, ...]  # of the tool's x, y and z, as an RMS over the workspace, in m
+    ratio_error: float  # the largest relative error of a gear ratio that would go unnoticed
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,10 +173,12 @@ class Calibration:
             yield f"The rest stay nominal. They mostly concern {concerned}."
         unseen = self._unseen
         subjects = {"the whole robot": unseen.robot, "the tool on the platform": unseen.frame}
-        if not any(map(any, subjects.values())):
-            return
-        yield "These measurements cannot show the following, which stays open:"
-        yield from (f"  {name}: {motions}" for name, motions in subjects.items() if any(motions))
+        items = [f"{name}: {motions}" for name, motions in subjects.items() if any(motions)]
+        if unseen.ratio_error > _LEAST_REPORTED_RATIO_ERROR and not self.ratios:
+            items.append(f"a gear ratio or screw pitch: an error below {unseen.ratio_error:.1%}")
+        if items:
+            yield "These measurements cannot show the following, which stays open:"
+        yield from (f"  {item}" for item in items)
         if self.device_frame is None and (any(unseen.robot) or unseen.frame.shifts):
             x, y, z = map(_mm, unseen.position_std)
             yield (

@@ -172,3 +172,18 @@ def test_distances_in_millimetres_are_named(tmp_path):
     table = survey.measured(30, lambda poses: {"distance": 1e3 * distances(poses, PIVOTS[0])})
     with pytest.raises(pkm.InputError, match=r"'distance \[mm\]'"):
         calibrate(survey.nominal, table, False, False)
+
+
+def test_reflectors_in_another_frame_are_not_taken_for_a_wrong_unit():
+    survey = shipped("stewart")
+    table = survey.measured(25, lambda poses: reflector_columns(np.linalg.inv(DEVICE) @ poses))
+    with pytest.raises(pkm.InputError, match=r"Add --device-frame\."):
+        calibrate(survey.nominal, table, False, False)
+
+
+def test_a_hexapods_heights_are_fitted_down_to_their_noise():
+    survey = shipped("stewart", seed=1)
+    table = survey.measured(150, lambda poses: {"z": poses[:, 2, 3]})
+    found = calibrate(survey.nominal, table, False, False)
+    assert found.error_after < 1.3 * NOISE
+    assert not found.ratios

@@ -1,5 +1,7 @@
 """Readings with a wrong scale: a small error goes into the robot, and a large one is named."""
 
+import re
+
 import numpy as np
 import pytest
 import yaml
@@ -11,7 +13,7 @@ from pkm_dynamics.fitting.calibration.gearing import with_ratios
 from pkm_dynamics.fitting.saving import as_written, save_robot
 from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.solver.compiled_robot import load_mechanism
-from surveys import NOISE, Survey, arm_survey, forward, shifted, shipped, written
+from surveys import NOISE, SHIPPED, Survey, arm_survey, forward, shifted, shipped, written
 
 
 def misread(table, factors, zero=0.0):
@@ -40,6 +42,15 @@ def test_the_written_robot_takes_the_raw_readings(robot, factors, tmp_path):
     readings, true = survey.poses(8)
     points = forward(mechanism, readings * factors)[1][:, :3, 3]
     np.testing.assert_allclose(points, true[:, :3, 3], rtol=0, atol=3 * NOISE)
+
+
+def test_a_ratio_that_a_short_stroke_hides_is_said_to_stay_open():
+    survey = Survey("five_bar", SHIPPED["five_bar"][0], 0.2)
+    table = misread(survey.table(30, turns=False), [1.01, 1.01])
+    found = calibrate(survey.nominal, table, False, False)
+    assert not found.ratios
+    bound = re.search(r"a gear ratio or screw pitch: an error below (.*)%", str(found))
+    assert float(bound[1]) > 1
 
 
 def test_whole_turns_count_in_a_wrong_ratio(tmp_path):
