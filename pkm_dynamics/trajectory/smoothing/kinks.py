@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, conjugate, quaternion_product
 
 _PROMINENCE = 10
 """A kink changes the slope by this many times as much as the samples on both sides of it do."""
@@ -69,6 +69,25 @@ def find_kinks(t: Array, values: Array, least_acceleration: float) -> Kinks:
         steps=steps[pairs],
         are_throughout=len(pairs) >= _FEWEST_KINKS and in_kinks > _SHARE_IN_KINKS * sizes.sum(),
     )
+
+
+def find_turning_kinks(t: Array, quaternions: Array, least_acceleration: float) -> Kinks:
+    """Return the kinks of an orientation, given as unit quaternions of shape (samples, 4).
+
+    Filling in turns at a steady rate between two samples. A quaternion's parts are curved then,
+    but the integral of the angular velocity is straight. Its roughest component is searched, and
+    like a quaternion it counts half the angle.
+    """
+    steps = quaternion_product(quaternions[1:], conjugate(quaternions[:-1]))[:, :3]
+    roughest = np.argmax(np.abs(np.diff(steps, axis=0)).sum(axis=0))
+    return find_kinks(t, np.r_[0.0, np.cumsum(steps[:, roughest])], least_acceleration)
+
+
+def at_same_times(t: Array, values: Array, kinks: Kinks) -> Kinks:
+    """Return the kinks of another column that was filled in along with that of `kinks`."""
+    before = np.searchsorted(t, kinks.t, "right") - 1
+    slopes = (values[before] - values[before - 1]) / (t[before] - t[before - 1])
+    return kinks._replace(values=values[before] + slopes * (kinks.t - t[before]))
 
 
 def original_samples(t: Array, values: Array, kinks: Kinks) -> tuple[Array, Array]:

@@ -24,13 +24,20 @@ from pkm_dynamics.trajectory.names import (
     VELOCITY,
 )
 from pkm_dynamics.trajectory.orientation import orientation
-from pkm_dynamics.trajectory.smoothing.kinks import Kinks, find_kinks, original_samples
+from pkm_dynamics.trajectory.smoothing.kinks import (
+    Kinks,
+    at_same_times,
+    find_kinks,
+    find_turning_kinks,
+    original_samples,
+)
 from pkm_dynamics.trajectory.smoothing.roughness import (
     FEWEST_SAMPLES,
     Noise,
     differences,
     has_stray_samples,
     noise_in,
+    noise_of_kinks,
     without_glitches,
 )
 
@@ -167,7 +174,7 @@ def denoise(t: Array, columns: Mapping[str, Array]) -> Denoised:
 
 
 def _reinterpolated(t: Array, column: Array, kinks: Kinks, source: _Source) -> tuple[Array, float]:
-    """Return a spline in the place of straight lines, and its acceleration's error in metres.
+    """Return a spline in the place of straight lines, and the error of its rate in metres.
 
     The column is a slower log that was resampled by linear interpolation, and `kinks` mark that
     log's samples. The error is what that log's noise leaves, or what it is too sparse to resolve.
@@ -175,15 +182,17 @@ def _reinterpolated(t: Array, column: Array, kinks: Kinks, source: _Source) -> t
     from scipy.interpolate import make_interp_spline  # SciPy is slow to import
 
     times, samples = original_samples(t, column, kinks)
-    log = {source.name: samples}
+    # Alone, a part of a quaternion is no motion. So the log is smoothed as a motion along x.
+    name = ("ax", "vx", "x")[source.order]
+    log = {name: samples * source.metres_per_unit}
     errors = _smooth_in_place(times, log) if len(times) >= FEWEST_SAMPLES else {}
-    spline = make_interp_spline(times, log[source.name], k=5)
-    cubic = make_interp_spline(times, log[source.name], k=3)
+    spline = make_interp_spline(times, log[name], k=5)
+    cubic = make_interp_spline(times, log[name], k=3)
     margin = len(times) // _END_PARTS + 1
     inner = times[margin:-margin]
-    disagreement = np.abs(spline(inner, 2) - cubic(inner, 2)).max()
-    unresolved = _SPLINE_SAFETY * source.metres_per_unit * disagreement
-    return spline(t), max([unresolved, *errors.values()])
+    disagreement = np.abs(spline(inner, source.order) - cubic(inner, source.order)).max()
+    error = max([_SPLINE_SAFETY * disagreement, *errors.values()])
+    return spline(t) / source.metres_per_unit, error
 
 
 def _smooth_in_place(t: Array, values: dict[str, Array]) -> dict[_Source, float]:
@@ -265,10 +274,18 @@ def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[
             return {}
     peaks = _peaks(t, values)
     found = {}
+    turning = None
     for source in sources:
         column = values[source.name]
         harmless = share * peaks[source.level] / source.metres_per_unit
-        noise = noise_in(t, column, source.order, harmless)
+        is_orientation = source.name in QUATERNION and source.order == _ACCELERATION_LEVEL
+        if is_orientation and turning is None:
+            quaternions = np.column_stack([values[name] for name in QUATERNION])
+            turning = find_turning_kinks(t, quaternions, harmless)
+        if is_orientation and turning is not None and turning.are_throughout:
+            noise = noise_of_kinks(t, at_same_times(t, column, turning))
+        else:
+            noise = noise_in(t, column, source.order, harmless)
         if noise.in_derivative > harmless and not _are_waypoints(t, column, noise.size, source):
             found[source] = noise
     return found

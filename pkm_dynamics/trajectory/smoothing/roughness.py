@@ -87,6 +87,13 @@ def differences(t: Array, values: Array, order: int) -> Array:
     return np.asarray(values / total_weight * (2**order / noise_gain))
 
 
+def noise_of_kinks(t: Array, kinks: Kinks) -> Noise:
+    """Return the noise of a column that straight lines have filled in."""
+    step = float(np.abs(kinks.steps).max())
+    sag = step * kinks.period / 8  # of a chord below its parabola
+    return Noise(sag, step / float(np.median(np.diff(t))), kinks)
+
+
 def noise_in(t: Array, values: Array, order: int, harmless: float) -> Noise:
     """Return the noise in `values`, or zeros if it surely adds less than `harmless` to the rate."""
     high_order = order + _FAINT_NOISE.extra_order
@@ -95,9 +102,7 @@ def noise_in(t: Array, values: Array, order: int, harmless: float) -> Noise:
     if rough.max() * _NOISE_GAINS[order] * _END_GAIN <= harmless * steps.min() ** order:
         return _NO_NOISE
     if order == 2 and (kinks := find_kinks(t, values, harmless)).are_throughout:
-        step = float(np.abs(kinks.steps).max())
-        sag = step * kinks.period / 8  # of a chord below its parabola
-        return Noise(sag, step / float(np.median(steps)), kinks)
+        return noise_of_kinks(t, kinks)
     zigzags = _zigzags(t, values, order)
     is_widespread = np.mean(zigzags > 0) > _WIDESPREAD
     if order == 0 and not is_widespread:  # a planned rate may chatter here and there

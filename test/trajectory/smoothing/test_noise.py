@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation, Slerp
 
 import pkm_dynamics as pkm
 from checks import near
@@ -131,3 +132,21 @@ def test_a_lone_step_in_velocity_is_warned_of(irsbot2):
     with pytest.warns(pkm.PkmWarning, match="t = 0.2 s: the velocity of x steps"):
         irsbot2.solve(corner)
     assert find_velocity_step(t, {"x": trapezoid(2 * t)[0]}) is None
+
+
+@pytest.mark.parametrize("log_rate", [100, 73])
+@pytest.mark.parametrize("way", ["straight lines", "slerp"])
+def test_an_orientation_that_was_filled_in_is_restored(way, log_rate):
+    t = np.arange(2001) / 1000
+    log_times = np.linspace(0, 2, 2 * log_rate + 1)
+    axis = np.array([2.0, 1.0, 2.0]) / 3
+    logged = Rotation.from_rotvec(np.outer(0.8 * np.sin(3 * log_times), axis))
+    if way == "slerp":
+        parts = Slerp(log_times, logged)(t).as_quat().T
+    else:
+        parts = [np.interp(t, log_times, part) for part in logged.as_quat().T]
+    filled = dict(zip(("qx", "qy", "qz", "qw"), parts, strict=True))
+    assert "straight lines" in find_noise(t, filled)
+    smooth = pkm.Trajectory(t, **filled).smoothed().columns
+    angle = 2 * np.arctan2(smooth["qx"] / axis[0], smooth["qw"])
+    near(np.diff(angle, 2)[100:-100] / 1e-6, -7.2 * np.sin(3 * t[101:-101]), 0.03)
