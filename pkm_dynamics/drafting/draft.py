@@ -169,6 +169,17 @@ def _doubts(
         )
     involved = survey.explorer.moving_with(platform.link)
     names = survey.explorer.tree.names
+    if survey.own.looped and not (involved & survey.explorer.among(survey.own.looped)).any():
+        yield (
+            f"no loop has a part in moving {platform.link}, so this draft moves an open chain. "
+            "Check 'platform', and look for a missing loop."
+        )
+    if collapsed := survey.collapsed_bodies(platform.link):
+        yield (
+            f"both joints of {listed('link', collapsed)} lie at one point, about which the link's "
+            "mass swings freely. Check where the model places those joints: it must be written "
+            "as assembled."
+        )
     if giving := [name for name in roles.slack if involved[names.index(name)]]:
         yield (
             f"no actuator decides {listed('joint', giving)}, which the draft holds. Check 'hold', "

@@ -11,7 +11,7 @@ import numpy as np
 
 from pkm_dynamics.description import Joint
 from pkm_dynamics.drafting.bodies import SAME_POINT
-from pkm_dynamics.drafting.names import motor_name
+from pkm_dynamics.drafting.names import is_jaw_name, motor_name
 from pkm_dynamics.drafting.survey import Sample, Survey, within
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, null_space, rank
 
@@ -76,7 +76,10 @@ def _stated_actuators(survey: Survey) -> list[str]:
 
 
 def _jaws(survey: Survey) -> frozenset[str]:
-    """Return the joints of each gripper: two like parts on a moving body, in opposite motion."""
+    """Return the joints of each gripper: two like parts on a moving body, in opposite motion.
+
+    A lone jaw moves just as a wrist's last axis does, so only its name tells the two apart.
+    """
     urdf = survey.model.urdf
     explorer = survey.explorer
     graph = survey.graph
@@ -96,12 +99,17 @@ def _jaws(survey: Survey) -> frozenset[str]:
         mirrored = np.linalg.norm(one + other) < _ALIKE * np.linalg.norm(one)
         return bool(mirrored and np.ptp(masses) <= _ALIKE * max(masses))
 
+    def is_lone_jaw(joint: Joint) -> bool:
+        is_carried = graph.body[joint.parent] != graph.base
+        return is_carried and joint.name not in survey.own.looped and is_jaw_name(joint.name)
+
     jaws = set()
     for group in explorer.groups.split(explorer.tree.names):
         below = {joint.name for joint in urdf.moving if urdf.paths[joint.child] & set(group)}
         is_last = below == set(group) and rank(motions[explorer.among(group)]) == 1
-        if is_last and any(
-            opposed(*pair) for pair in combinations(map(urdf.joints.__getitem__, group), 2)
+        joints = [urdf.joints[name] for name in group]
+        if is_last and (
+            any(opposed(*pair) for pair in combinations(joints, 2)) or all(map(is_lone_jaw, joints))
         ):
             jaws |= below
     return frozenset(jaws)

@@ -98,7 +98,8 @@ def _coinciding(urdf: Urdf, tips: list[str], far_ends: list[_Point]) -> Proposal
     """Return a loop for each loose end that lies on another branch."""
     points = [*(_point(urdf, link, np.zeros(3)) for link in urdf.links), *far_ends]
     places = np.array([point.at for point in points])
-    near = _NEAR * float(np.linalg.norm(np.ptp(places, axis=0)))
+    size = float(np.linalg.norm(np.ptp(places, axis=0)))
+    near = _NEAR * size
     loops: list[Loop] = []
     unsure = []
     for end in (point for point in points if point.link in tips):
@@ -107,6 +108,7 @@ def _coinciding(urdf: Urdf, tips: list[str], far_ends: list[_Point]) -> Proposal
         is_new = not_implied((tuple(loop["frames"]) for loop in loops), urdf)
         others = [points[i] for i in nearest if _can_close(urdf, end.link, points[i].link)]
         others = [other for other in others if is_new((end.link, other.link))]
+        others = [other for other in others if not _would_lock(urdf, end, other.link, size)]
         if others and len(loops) < bounds.LOOPS:
             loops.append(_loop(urdf, end, others[0], near))
             if end in far_ends or len({urdf.paths[other.link] for other in others}) > 1:
@@ -128,6 +130,21 @@ def _can_close(urdf: Urdf, first: str, second: str) -> bool:
     pivots = [_pivot(urdf, urdf.joints[name]) for name in cycle]
     is_ball = np.ptp(pivots, axis=0).max() < SAME_POINT
     return not (folded_back and is_ball)
+
+
+def _would_lock(urdf: Urdf, end: _Point, other: str, size: float) -> bool:
+    """Return whether even a ball joint at `end` would leave its loop no motion.
+
+    Then the two only happen to meet at zero, as do a base and a platform on three slides.
+    `size` is the model's, in m.
+    """
+    velocities = []
+    for name in urdf.paths[end.link] ^ urdf.paths[other]:
+        joint = urdf.joints[name]
+        axis = urdf.poses_at_zero[joint.child][:3, :3] @ joint.axis
+        lever = (end.at - _pivot(urdf, joint)) / max(size, SAME_POINT)
+        velocities.append(axis if joint.kind == "prismatic" else np.cross(axis, lever))
+    return bool(np.linalg.matrix_rank(np.array(velocities), tol=_NEAR) == len(velocities))
 
 
 def _pivot(urdf: Urdf, joint: Joint) -> Array:

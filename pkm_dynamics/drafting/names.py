@@ -8,6 +8,7 @@ from enum import IntEnum
 _PLATFORM = r"platform|effector|endeffector|eff|eef?|tool0?|tcp|foot|sole|toe|tip"
 _HINT = r"(top|plate|flange|gripper|hand|pad|nacelle|end|pen|nozzle|coupler)"
 _FILLER = r"|link|frame|site|body|left|right|l|r|\d+"
+_JAW = r"grip|gripper|jaw|claw"
 _MOTOR = re.compile(r"motor|rotor|actuat|active|servo|drive|crank|input|(^|_)mot\d", re.IGNORECASE)
 _PASSIVE = re.compile(r"passive|free|virtual|dummy|driven|inactive|unactuat", re.IGNORECASE)
 
@@ -23,8 +24,7 @@ class PlatformName(IntEnum):
 
 def platform_name(link: str) -> PlatformName:
     """Return how plainly a link's name says that it is the platform."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", link).lower()
-    words = [word for word in re.split(r"[^a-z0-9]+", spaced) if not re.fullmatch(_FILLER, word)]
+    words = _words(link)
     if words and re.fullmatch(_PLATFORM, words[-1]):
         alone = set(words[:-1]) <= {"moving", "mobile", "end"}
         return PlatformName.WHOLLY if alone else PlatformName.PARTLY
@@ -32,8 +32,20 @@ def platform_name(link: str) -> PlatformName:
     return PlatformName.HINT if hinted else PlatformName.NO
 
 
+def is_jaw_name(joint: str) -> bool:
+    """Return whether a joint is called after gripping, as "gripper" is and "gripper_yaw" is not."""
+    words = [word for word in _words(joint) if word != "joint"]
+    return bool(words and re.fullmatch(_JAW, words[-1]))
+
+
 def motor_name(joint: str) -> int:
     """Return 1 if a joint is named like a motor, -1 if it is named as passive, and else 0."""
     if _PASSIVE.search(joint):
         return -1
     return int(bool(_MOTOR.search(joint)))
+
+
+def _words(name: str) -> list[str]:
+    """Return the words of a name that tell something, in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    return [word for word in re.split(r"[^a-z0-9]+", spaced) if not re.fullmatch(_FILLER, word)]

@@ -11,7 +11,7 @@ from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.description import Description, Model
-from pkm_dynamics.drafting.bodies import HUB, BodyGraph
+from pkm_dynamics.drafting.bodies import HUB, SAME_POINT, BodyGraph
 from pkm_dynamics.drafting.names import platform_name
 from pkm_dynamics.drafting.poses import Explorer, Pose, in_general_position, split_couplings
 from pkm_dynamics.errors import ModelError
@@ -30,6 +30,8 @@ _CLEAR_RANK = 50.0
 """A rank is clear if the last singular value that counts is this many times the next one."""
 _NEAR = 0.3
 """A pose within this many rad or robot sizes of the model's own is in its assembly mode."""
+_OFF_AXIS = 0.05
+"""A mass centre swings if an idle spin of 1 rad moves it by this share of the robot's size."""
 
 
 class Sample:
@@ -94,6 +96,24 @@ class Survey:
             *(sample.jacobian(hub) for hub in hubs),
         ]
         return within(motions, np.vstack(still))
+
+    def collapsed_bodies(self, platform: str) -> list[str]:
+        """Return the bodies whose two joints coincide, and whose mass swings idly about them.
+
+        Such a body has the mass of a bar but no length, as if one of its joints were misplaced.
+        """
+        sample = self.samples[0]
+        motions = sample.pose.motions(~self.explorer.moving_with(platform))
+        idle = within(motions, sample.jacobian(platform))
+        collapsed = []
+        for body, edges in self.graph.edges_at.items():
+            if len(edges) != 2 or np.linalg.norm(edges[0].point - edges[1].point) > SAME_POINT:
+                continue
+            inertia = self.graph.inertia(body)
+            swing = sample.jacobian(body, inertia.centre) - sample.jacobian(body, edges[0].point)
+            if inertia.mass and np.linalg.norm(swing @ idle) > _OFF_AXIS:
+                collapsed.append(body)
+        return collapsed
 
 
 def within(motions: Array, still: Array) -> Array:

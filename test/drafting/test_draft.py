@@ -89,6 +89,57 @@ def test_an_open_chain_is_drafted_with_what_to_fill_in(tmp_path):
     assert "TO DO" in path.read_text()
 
 
+def test_a_platform_on_slides_is_not_joined_to_the_base_that_it_meets_at_zero(tmp_path):
+    m = models.Model()
+    m.joint("x", "base", "on_x", 0 * X, X, "prismatic", mass=0)
+    m.joint("y", "on_x", "on_y", 0 * X, Y, "prismatic", mass=0)
+    m.joint("z", "on_y", "platform", 0 * X, Z, "prismatic")
+    m.joint("knee", m.joint("hip", "base", "thigh", 0.2 * X, Y), "shin", 0.4 * X, Y)
+    with pytest.warns(pkm.PkmWarning, match="Fill in 'loops'"):
+        _, file = drafted(m, tmp_path)
+    assert "loops" not in file
+
+
+def test_a_platform_that_no_loop_moves_is_said(tmp_path):
+    m = models.five_bar()
+    link = "base"
+    for i, axis in enumerate((Z, Y, X)):
+        link = m.joint(f"axis{i}", link, f"arm{i}", [1 + 0.2 * i, 0, 0.3 * i], axis)
+    m.frame("tcp", link, [1.5, 0.1, 0.8])
+    m.write(tmp_path)
+    assert (
+        "no loop has a part in moving tcp" in init(tmp_path / "robot.urdf", tmp_path / "d.yaml")[1]
+    )
+
+
+@pytest.mark.parametrize(("pin", "is_said"), [(0 * Z, True), (0.1 * Z, False)])
+def test_a_crank_whose_joints_coincide_is_said(tmp_path, pin, is_said):
+    m = models.Model()
+    end = 0.3 * X + 0.2 * Z
+    m.joint("first", "base", "crank", 0 * X, Y, to=0.1 * Z)
+    m.joint("pin", "crank", "coupler", pin, Y, to=end)
+    m.joint("pivot", "base", "rocker", 3 * pin[2] * X, Y, to=end)
+    m.loop("end", "revolute", "coupler", "rocker", end, Y)
+    m.write(tmp_path)
+    _, said = init(tmp_path / "robot.urdf", tmp_path / "draft.yaml")
+    assert ("both joints of link crank" in said) == is_said
+
+
+@pytest.mark.parametrize(("joint", "freedoms"), [("gripper", 2), ("gripper_pitch", 3)])
+def test_a_lone_jaw_is_told_from_a_wrist_by_its_name(tmp_path, joint, freedoms):
+    site = '<site name="end_a" pos="0.18 0 -0.22"/>'
+    part = (
+        f'<body name="part" pos="0.18 0 -0.22"><joint name="{joint}" axis="0 1 0"/>'
+        '<geom type="capsule" size="0.008" fromto="0 0 0 0 0 -0.05"/></body>'
+    )
+    text = (CASES / "elbow_frame/robot.xml").read_text().replace(site, site + part)
+    text = text.replace("</actuator>", f'<motor joint="{joint}"/></actuator>')
+    (tmp_path / "robot.xml").write_text(text)
+    mechanism = load_mechanism(init(tmp_path / "robot.xml", tmp_path / "draft.yaml")[0])
+    assert mechanism.mobility.freedoms == freedoms
+    assert (joint in working(mechanism)) == (freedoms == 3)
+
+
 @pytest.mark.parametrize("name", ["on", "1", "null", "a: b", "x\n#y", "[é], {", "~", "'\"\\", ".5"])
 def test_names_stay_text(name):
     assert yaml.safe_load(flow({name: [name]})) == {name: [name]}
