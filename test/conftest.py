@@ -1,7 +1,6 @@
 import fcntl
 import os
 from functools import cache
-from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,8 +9,7 @@ import linkages
 import models
 import pkm_dynamics as pkm
 from checks import ROOT
-from engines import DeferredEngine
-from pkm_dynamics.codegen.native import NativeEngine
+from engines import DeferredEngine, load_for_compiled_jobs
 from pkm_dynamics.ros import ONE_THREAD
 from pkm_dynamics.solver.runtime import job
 
@@ -68,8 +66,7 @@ def robots(tmp_path_factory):
     @cache
     def load(name):
         if name not in ZOO:
-            with mock.patch.object(job, "NativeEngine", NativeEngine):
-                return pkm.load(name)
+            return load_for_compiled_jobs(name)
         return pkm.load(ZOO[name]().write(tmp_path_factory.mktemp(name)))
 
     return load

@@ -3,16 +3,20 @@
 Most tests solve a few samples of a robot that they have just written. CasADi's virtual machine is
 done with those long before a compiler would be. So a job starts there, and is compiled once it has
 run for about as long as compiling takes. Both engines run the same program, and
-`test/solver/test_job.py` compares them. Nodes, commands in other processes, and tests that are
-marked `compiled` always compile.
+`test/solver/test_job.py` compares them. Nodes, commands in other processes, the shared shipped
+robots, and tests that are marked `compiled` always compile.
 """
 
 import threading
 from functools import cache
+from unittest import mock
 
+import pkm_dynamics as pkm
 from pkm_dynamics.codegen.cache import cached_library
 from pkm_dynamics.codegen.interpreted import VirtualEngine
 from pkm_dynamics.codegen.native import NativeEngine
+from pkm_dynamics.solver.compiled_robot import load_compiled
+from pkm_dynamics.solver.runtime import job
 
 STEPS_BEFORE_COMPILING = 1500
 """Measured on the shipped robots: so many samples in the virtual machine cost one compilation."""
@@ -47,3 +51,11 @@ class DeferredEngine(NativeEngine):
 
     def run(self, state, samples, rows):
         return self._engine(STEPS_BEFORE_COMPILING).run(state, samples, rows)
+
+
+def load_for_compiled_jobs(name):
+    """Return a robot whose jobs are all compiled, whichever test is the first to ask for one."""
+    compiled = load_compiled(name)
+    always_native = mock.patch.object(job, "NativeEngine", NativeEngine)
+    compiled.compiler.engine = always_native(compiled.compiler.engine)
+    return pkm.Robot(compiled)
