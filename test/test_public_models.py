@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
+import pinocchio as pin
 import pytest
 from scipy.linalg import null_space
 from scipy.spatial.transform import Rotation
@@ -56,7 +57,23 @@ def pinocchio_efforts(robot, state, share):
     near(np.r_[g, G @ v, G @ a + drift], 0, floor=10 * share * (1 + np.abs(a).max()))
     near(model.platform_rows(state.platform_pose)(q, False)[0], 0, floor=10 * share)
     friction = model.model.damping * v + model.model.friction * np.clip(v / 1e-6, -1, 1)
+    for closure in mechanism_of(robot).description.closures:
+        if closure.damping or closure.friction:
+            friction = friction + closing_hinge_friction(model, closure, v)
     return model.efforts(q, v, a, friction)
+
+
+def closing_hinge_friction(model, closure, v):
+    """Return the joint torques that balance the friction of a loop's own hinge, by virtual work."""
+    assert closure.kind == "revolute"
+    frames = [model.model.getFrameId(link, pin.BODY) for link in closure.frames]
+    first, second = (
+        pin.getFrameJacobian(model.model, model.data, frame, pin.LOCAL_WORLD_ALIGNED)[3:]
+        for frame in frames
+    )
+    row = (model.data.oMf[frames[0]].rotation @ closure.axes[0]) @ (second - first)
+    rate = row @ v
+    return row * (closure.damping * rate + closure.friction * np.clip(rate / 1e-6, -1, 1))
 
 
 def without_meshes(path):

@@ -30,7 +30,7 @@ def fitted_robot(fit: ParameterFit) -> Description:
     """Return the robot with all that a fit has found."""
     mechanism = fit.parameters.mechanism
     if fit.parameters.payload_only:
-        return _with_payload(mechanism.description, fitted_payload(fit))
+        return with_payload(mechanism.description, fitted_payload(fit))
     return _with_terms(_with_parameters(fit.parameters, fit.values), mechanism, fit.terms)
 
 
@@ -89,7 +89,7 @@ def _with_parameters(parameters: Parameters, values: Array) -> Description:
     return replace(description, urdf=urdf, drives=drives)
 
 
-def _with_payload(description: Description, payload: Inertia) -> Description:
+def with_payload(description: Description, payload: Inertia) -> Description:
     """Return the robot whose platform carries a body, given in the platform's frame."""
     links = dict(description.urdf.links)
     links[description.platform] = combined([links[description.platform], payload])
