@@ -9,6 +9,7 @@ The times `t` have the same shape, in seconds. So that angles and positions can 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,6 @@ from pkm_dynamics.trajectory.smoothing.roughness import (
     differences,
     has_stray_samples,
     noise_in,
-    noise_of_kinks,
     without_glitches,
 )
 
@@ -274,21 +274,22 @@ def _noisy_sources(t: Array, values: Mapping[str, Array], share: float) -> dict[
             return {}
     peaks = _peaks(t, values)
     found = {}
-    turning = None
     for source in sources:
         column = values[source.name]
         harmless = share * peaks[source.level] / source.metres_per_unit
-        is_orientation = source.name in QUATERNION and source.order == _ACCELERATION_LEVEL
-        if is_orientation and turning is None:
-            quaternions = np.column_stack([values[name] for name in QUATERNION])
-            turning = find_turning_kinks(t, quaternions, harmless)
-        if is_orientation and turning is not None and turning.are_throughout:
-            noise = noise_of_kinks(t, at_same_times(t, column, turning))
-        else:
-            noise = noise_in(t, column, source.order, harmless)
+        own_kinks = None
+        if source.name in QUATERNION:
+            own_kinks = partial(_kinks_of_quaternion, t, values, source.name, harmless)
+        noise = noise_in(t, column, source.order, harmless, own_kinks)
         if noise.in_derivative > harmless and not _are_waypoints(t, column, noise.size, source):
             found[source] = noise
     return found
+
+
+def _kinks_of_quaternion(t: Array, values: Mapping[str, Array], name: str, least: float) -> Kinks:
+    """Return the kinks of one part of a quaternion, which are those of the whole orientation."""
+    quaternions = np.column_stack([values[part] for part in QUATERNION])
+    return at_same_times(t, values[name], find_turning_kinks(t, quaternions, least))
 
 
 def _is_smooth(rate: Array, share: float) -> bool:

@@ -9,6 +9,7 @@ an encoder's stairs and glitches make them zigzag from each sample to the next.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import comb
 from typing import NamedTuple
 
@@ -87,22 +88,28 @@ def differences(t: Array, values: Array, order: int) -> Array:
     return np.asarray(values / total_weight * (2**order / noise_gain))
 
 
-def noise_of_kinks(t: Array, kinks: Kinks) -> Noise:
-    """Return the noise of a column that straight lines have filled in."""
-    step = float(np.abs(kinks.steps).max())
-    sag = step * kinks.period / 8  # of a chord below its parabola
-    return Noise(sag, step / float(np.median(np.diff(t))), kinks)
+def noise_in(
+    t: Array,
+    values: Array,
+    order: int,
+    harmless: float,
+    own_kinks: Callable[[], Kinks] | None = None,
+) -> Noise:
+    """Return the noise in `values`, or zeros if it surely adds less than `harmless` to the rate.
 
-
-def noise_in(t: Array, values: Array, order: int, harmless: float) -> Noise:
-    """Return the noise in `values`, or zeros if it surely adds less than `harmless` to the rate."""
+    `own_kinks` takes the place of `find_kinks`, for a column that is filled in by curved lines.
+    """
     high_order = order + _FAINT_NOISE.extra_order
     rough = np.abs(differences(t, values, high_order))
     steps = np.diff(t)
     if rough.max() * _NOISE_GAINS[order] * _END_GAIN <= harmless * steps.min() ** order:
         return _NO_NOISE
-    if order == 2 and (kinks := find_kinks(t, values, harmless)).are_throughout:
-        return noise_of_kinks(t, kinks)
+    if order == 2:
+        kinks = own_kinks() if own_kinks else find_kinks(t, values, harmless)
+        if kinks.are_throughout:
+            step = float(np.abs(kinks.steps).max())
+            sag = step * kinks.period / 8  # of a chord below its parabola
+            return Noise(sag, step / float(np.median(steps)), kinks)
     zigzags = _zigzags(t, values, order)
     is_widespread = np.mean(zigzags > 0) > _WIDESPREAD
     if order == 0 and not is_widespread:  # a planned rate may chatter here and there
