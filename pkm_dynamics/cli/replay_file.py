@@ -95,8 +95,8 @@ def _first_rates(elapsed: Array, positions: Array, path: Path) -> Array:
         return np.zeros(positions.shape[1])
     moves = positions[rows] - positions[0]
     rates = polynomial.polyfit(t / t[1], moves, len(t) - 1)[1] / t[1]
-    doubt = np.abs(rates - moves[1] / t[1])
-    if np.abs(rates).max() <= 2 * doubt.max():
+    uncertainty = np.abs(rates - moves[1] / t[1])
+    if np.abs(rates).max() <= 2 * uncertainty.max():
         return np.zeros(positions.shape[1])
     warn(
         f"{path}: the actuators are moving at the first row, so their velocities are estimated "

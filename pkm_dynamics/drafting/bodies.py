@@ -22,7 +22,7 @@ _SLENDER = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Edge:
+class BodyConnection:
     """A joint or a closure between two bodies."""
 
     name: str
@@ -54,11 +54,11 @@ class BodyGraph:
         pairs = [(joint.name, joint.kind, joint.parent, joint.child) for joint in urdf.moving]
         pairs += [(closure.name, closure.kind, *closure.frames) for closure in model.closures]
         self.edges = [
-            Edge(name, kind, (self.body[first], self.body[second]), self.point(second))
+            BodyConnection(name, kind, (self.body[first], self.body[second]), self.point(second))
             for name, kind, first, second in pairs
             if self.body[first] != self.body[second]
         ]
-        self.edges_at: dict[str, list[Edge]] = {body: [] for body in self.links}
+        self.edges_at: dict[str, list[BodyConnection]] = {body: [] for body in self.links}
         for edge in self.edges:
             for body in edge.bodies:
                 self.edges_at[body].append(edge)

@@ -16,7 +16,7 @@ from pkm_dynamics.description import Model
 from pkm_dynamics.drafting.joints import Actuation, JointRoles, actuation, joint_roles
 from pkm_dynamics.drafting.loops import propose_loops
 from pkm_dynamics.drafting.platforms import Platform, rank_platforms, rivals
-from pkm_dynamics.drafting.readings import Reading, find_reading
+from pkm_dynamics.drafting.readings import ModelReading, find_reading
 from pkm_dynamics.drafting.survey import Survey, first_guess, survey_of
 from pkm_dynamics.drafting.text import Draft, flow, robot_file
 from pkm_dynamics.errors import InputError, ModelError, PkmWarning, listed, warn
@@ -63,8 +63,8 @@ def init(
         scratch.write_text(text, encoding="utf-8")
     if draft.reading.problem:
         warn(f"{target} is not complete: {draft.reading.problem}")
-    for doubt in draft.doubts:
-        warn(f"{target}: {doubt}")
+    for caveat in draft.caveats:
+        warn(f"{target}: {caveat}")
     return target
 
 
@@ -83,7 +83,9 @@ def _draft(model: Model, path: Path) -> Draft:
     if proposal.loops:
         node = cast(yaml.Node, yaml.compose(flow(proposal.loops), Loader=yaml.SafeLoader))
         model = with_loops(model, path, Field(path, "loops", node), None)
-    draft = Draft(Reading(first_guess(model)), stated, proposal.loops, doubts=proposal.doubts)
+    draft = Draft(
+        ModelReading(first_guess(model)), stated, proposal.loops, caveats=proposal.caveats
+    )
     if draft.reading.platform == model.urdf.root:
         raise ModelError(f"{path}: no link of this model can move.")
     with warnings.catch_warnings():
@@ -96,7 +98,7 @@ def _draft(model: Model, path: Path) -> Draft:
             draft = replace(draft, reading=reading, stated_actuators=actuators)
     if not stated and not proposal.loops:
         return replace(
-            draft, reading=replace(draft.reading, problem=_NO_LOOP), doubts=[], others=[]
+            draft, reading=replace(draft.reading, problem=_NO_LOOP), caveats=[], others=[]
         )
     return draft
 
@@ -108,26 +110,26 @@ def _completed(draft: Draft, survey: Survey) -> Draft:
     if not platforms:
         raise ModelError("the actuators that the model states move no link. Correct 'actuators'.")
     draft = replace(draft, stated_actuators=roles.stated)
-    failures: list[Reading] = []
+    failures: list[ModelReading] = []
     for place, platform in enumerate(platforms[:_PLATFORMS]):
         joints = actuation(survey, roles, platform.link)
         reading = find_reading(survey, platform, joints)
         if reading.problem:
             failures.append(reading)
             continue
-        doubts = [*draft.doubts, *_doubts(survey, roles, platform, joints, reading)]
+        caveats = [*draft.caveats, *_caveats(survey, roles, platform, joints, reading)]
         if failures:
             likelier = failures[0]
-            doubts.append(f"{likelier.platform} is the likelier platform, but {likelier.problem}")
+            caveats.append(f"{likelier.platform} is the likelier platform, but {likelier.problem}")
         others = list(_runners_up(survey, roles, platforms[place:], joints))
-        doubts += [_close_call(reading, other) for other in others]
-        return replace(draft, reading=reading, others=others, doubts=doubts)
+        caveats += [_close_call(reading, other) for other in others]
+        return replace(draft, reading=reading, others=others, caveats=caveats)
     return replace(draft, reading=failures[0])
 
 
 def _runners_up(
     survey: Survey, roles: JointRoles, platforms: list[Platform], joints: Actuation
-) -> Iterator[Reading]:
+) -> Iterator[ModelReading]:
     """Yield a reading with another platform and one with other actuators, if they are close."""
     best, *others = platforms
     for rival in rivals(best, others, survey.explorer.tree.length)[:_PLATFORMS]:
@@ -142,7 +144,7 @@ def _runners_up(
             yield reading
 
 
-def _close_call(reading: Reading, other: Reading) -> str:
+def _close_call(reading: ModelReading, other: ModelReading) -> str:
     if other.platform != reading.platform:
         call = f"the platform could be {other.platform} as well as {reading.platform}"
     else:
@@ -152,8 +154,8 @@ def _close_call(reading: Reading, other: Reading) -> str:
     return f"{call}. That reading is at the end of the file, as a comment."
 
 
-def _doubts(
-    survey: Survey, roles: JointRoles, platform: Platform, joints: Actuation, reading: Reading
+def _caveats(
+    survey: Survey, roles: JointRoles, platform: Platform, joints: Actuation, reading: ModelReading
 ) -> Iterator[str]:
     """Yield a sentence for each weak guess that a reading rests on."""
     guessed = [name for name in joints.actuators if name not in roles.stated]

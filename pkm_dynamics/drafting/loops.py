@@ -42,7 +42,7 @@ class Proposal(NamedTuple):
     """The loops that a model seems to have, and a sentence on each that is a weak guess."""
 
     loops: list[Loop]
-    doubts: list[str]
+    caveats: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +65,11 @@ def propose_loops(model: Model) -> Proposal:
     if (coinciding := _coinciding(urdf, tips, far_ends)).loops:
         return coinciding
     loops = (_between_markers(urdf, tips) or _five_bars(model, tips, far_ends))[: bounds.LOOPS]
-    doubt = (
+    caveat = (
         "the model states no loop, and its ends do not meet at zero. The draft joins "
         f"{listed('pair', (' with '.join(loop['frames']) for loop in loops))}. Check 'loops'."
     )
-    return Proposal(loops, [doubt] if loops else [])
+    return Proposal(loops, [caveat] if loops else [])
 
 
 def _point(urdf: Urdf, link: str, own: Array) -> _Point:
@@ -113,11 +113,11 @@ def _coinciding(urdf: Urdf, tips: list[str], far_ends: list[_Point]) -> Proposal
             loops.append(_loop(urdf, end, others[0], near))
             if end in far_ends or len({urdf.paths[other.link] for other in others}) > 1:
                 unsure.append(end.link)
-    doubt = (
+    caveat = (
         f"the model states no loop, and does not show plainly how {listed('link', unsure)} "
         "should be joined. Check 'loops'."
     )
-    return Proposal(loops, [doubt] if unsure else [])
+    return Proposal(loops, [caveat] if unsure else [])
 
 
 def _can_close(urdf: Urdf, first: str, second: str) -> bool:

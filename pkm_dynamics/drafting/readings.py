@@ -32,7 +32,7 @@ _TOOL_DECIMALS = 6
 
 
 @dataclass(frozen=True)
-class Reading:
+class ModelReading:
     """The keys of a robot file that a model leaves open, and what came of trying them."""
 
     platform: str
@@ -47,7 +47,7 @@ class Reading:
     mode_is_guessed: bool = False  # whether the model's own pose left the assembly mode open
 
 
-def find_reading(survey: Survey, platform: Platform, actuation: Actuation) -> Reading:
+def find_reading(survey: Survey, platform: Platform, actuation: Actuation) -> ModelReading:
     """Return the reading with a home in the survey's assembly mode.
 
     Another mode is taken only if that one does not work or breaks a limit, and never one in which
@@ -60,7 +60,7 @@ def find_reading(survey: Survey, platform: Platform, actuation: Actuation) -> Re
         for name in actuation.held
     }
     tool = None if platform.tool is None else platform.tool.round(_TOOL_DECIMALS).tolist()
-    reading = Reading(platform.link, tool, actuation.actuators, hold)
+    reading = ModelReading(platform.link, tool, actuation.actuators, hold)
     robot = _description(own, reading)
     surveyed = replace(robot, start=survey.explorer.values(survey.explorer.start))
     attempts = []
@@ -81,7 +81,7 @@ def _lost_freedoms(platform: Platform) -> str:
     )
 
 
-def _description(own: Description, reading: Reading) -> Description:
+def _description(own: Description, reading: ModelReading) -> Description:
     """Return the robot as its robot file would describe it, but with no `home`."""
     urdf = own.urdf
     platform = reading.platform
@@ -94,8 +94,8 @@ def _description(own: Description, reading: Reading) -> Description:
 
 
 def _attempts(
-    survey: Survey, reading: Reading, robot: Description, start: Description, is_tip: bool
-) -> Iterator[Reading]:
+    survey: Survey, reading: ModelReading, robot: Description, start: Description, is_tip: bool
+) -> Iterator[ModelReading]:
     """Yield the reading with the best homes around one start, until one of them works."""
     try:
         explorer = Explorer(start, is_tip)
@@ -137,7 +137,7 @@ def _home(explorer: Explorer, pose: Pose, robot: Description, decimals: int) -> 
     }
 
 
-def _tried(reading: Reading, robot: Description) -> Reading:
+def _tried(reading: ModelReading, robot: Description) -> ModelReading:
     """Return the reading with what loading its robot file would find."""
     try:
         mechanism = analyse(replace(robot, home=reading.home))

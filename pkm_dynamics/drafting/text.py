@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import yaml
 
 from pkm_dynamics.drafting.loops import Loop
-from pkm_dynamics.drafting.readings import Reading
+from pkm_dynamics.drafting.readings import ModelReading
 from pkm_dynamics.errors import listed
 from pkm_dynamics.formats.robot_file.reader import FORMAT
 
@@ -21,12 +21,12 @@ _WIDTH = 100
 class Draft:
     """What goes into the file."""
 
-    reading: Reading
+    reading: ModelReading
     stated_loops: list[str]  # and couplings, in words
     proposed_loops: list[Loop]
     stated_actuators: list[str] = field(default_factory=list)
-    others: list[Reading] = field(default_factory=list)  # readings that are nearly as likely
-    doubts: list[str] = field(default_factory=list)  # a sentence for each weak guess
+    others: list[ModelReading] = field(default_factory=list)  # readings that are nearly as likely
+    caveats: list[str] = field(default_factory=list)  # a sentence for each weak guess
 
 
 def robot_file(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> str:
@@ -68,8 +68,8 @@ def _lines(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> Iterator[
     yield "# Drafted by `pkm init`. Confirm each guess, then run `pkm check` on this file."
     if reading.problem:
         yield from _comment(f"TO DO: {reading.problem}")
-    for doubt in draft.doubts:
-        yield from _comment(f"UNSURE: {doubt}")
+    for caveat in draft.caveats:
+        yield from _comment(f"UNSURE: {caveat}")
     yield f"format: {FORMAT}"
     yield f"model: {flow(model)}"
     if xacro_args:
@@ -101,7 +101,7 @@ def _lines(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> Iterator[
         yield from _other_reading(other)
 
 
-def _other_reading(reading: Reading) -> Iterator[str]:
+def _other_reading(reading: ModelReading) -> Iterator[str]:
     yield from _section(
         "OR: a reading that is nearly as likely. To switch to it, uncomment these lines, and "
         "delete 'platform', 'tool', 'task', 'actuators', 'hold' and 'home' above."

@@ -27,7 +27,7 @@ from pkm_dynamics.mechanism.wrapping import periodic_joints
 from pkm_dynamics.spatial.numeric import Array, wrap
 from pkm_dynamics.tables.accounting import joint_columns
 from pkm_dynamics.tables.columns import Columns, ColumnsLike, read_columns
-from pkm_dynamics.tables.layout import Layout
+from pkm_dynamics.tables.layout import ColumnLayout
 from pkm_dynamics.tables.units import UNITS, plain_unit
 
 _QUANTITIES = {
@@ -93,14 +93,14 @@ class Readings:
         source = table.source or subject
         return replace(table, values=self.at_joints(table.values, table.units, table.found, source))
 
-    def layout(self) -> Layout:
+    def layout(self) -> ColumnLayout:
         """Return what a table's reader must know of the robot file's `readings`."""
         headings = {
             name: self.filled_in(reading.column, reading.actuator)
             for name, reading in self.stated.items()
         }
         time = self._description.reading("time")
-        return Layout(
+        return ColumnLayout(
             headings={name: text for name, text in {**headings, "t": time.column}.items() if text},
             raw=self.stated,
             converted_later=[name for name, reading in self.stated.items() if reading.converts],
@@ -123,7 +123,7 @@ class Readings:
         """Return the columns, with those of the actuators converted. NaN stays NaN.
 
         `units` are those of the headings. A unit of `UNITS` has been applied already, and no other
-        has. `found` are the columns that stood under their `Layout.headings`.
+        has. `found` are the columns that stood under their `ColumnLayout.headings`.
         """
         present = {name: reading for name, reading in self.stated.items() if name in columns}
         if others := [n for n, r in present.items() if r.column and r.converts and n not in found]:

@@ -68,7 +68,7 @@ class _Stated:
 
 
 @dataclass
-class _Ledger:
+class _Accounts:
     """What the files of one model state, and what has become of it."""
 
     files: list[_Stated] = field(default_factory=list)
@@ -92,34 +92,34 @@ class _Ledger:
         return "; ".join(phrases)
 
 
-_LEDGER: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
+_ACCOUNTS: ContextVar[_Accounts | None] = ContextVar("accounts", default=None)
 
 
 @contextmanager
 def accounting(path: Path) -> Iterator[None]:
     """Warn, when the block has read the model in `path`, of all that it has left out."""
-    ledger = _Ledger()
-    token = _LEDGER.set(ledger)
+    accounts = _Accounts()
+    token = _ACCOUNTS.set(accounts)
     try:
         yield
-        for top in ledger.files:
-            _name_untaken(top, "", ledger, is_top=True)
+        for top in accounts.files:
+            _name_untaken(top, "", accounts, is_top=True)
     finally:
-        _LEDGER.reset(token)
-    if ledger.left_out:
-        warn(f"{path}: left out, although it may change the mechanics: {ledger.summary()}.")
+        _ACCOUNTS.reset(token)
+    if accounts.left_out:
+        warn(f"{path}: left out, although it may change the mechanics: {accounts.summary()}.")
 
 
 def declare(top: Element, inert: Inert) -> None:
     """Enter all that an XML file states. Call this before any of its elements is changed."""
-    if ledger := _LEDGER.get():
-        ledger.files.append(_stated(top, f"/{top.tag}", inert))
+    if accounts := _ACCOUNTS.get():
+        accounts.files.append(_stated(top, f"/{top.tag}", inert))
 
 
 def take(source: Hashable, *keys: str) -> None:
     """Record that the reader uses an element or another source, and these keys of it."""
-    if ledger := _LEDGER.get():
-        ledger.taken.setdefault(source, set()).update(keys)
+    if accounts := _ACCOUNTS.get():
+        accounts.taken.setdefault(source, set()).update(keys)
 
 
 def take_all(*elements: Element) -> None:
@@ -131,14 +131,14 @@ def take_all(*elements: Element) -> None:
 
 def untaken(source: Hashable, keys: Iterable[str]) -> list[str]:
     """Return those of a source's keys that the reader has not taken."""
-    ledger = _LEDGER.get()
-    return [key for key in keys if key not in ledger.taken.get(source, ())] if ledger else []
+    accounts = _ACCOUNTS.get()
+    return [key for key in keys if key not in accounts.taken.get(source, ())] if accounts else []
 
 
 def leave_out(what: str, *names: str) -> None:
     """Add to the warning: `what` is left out, for the parts with these names."""
-    if ledger := _LEDGER.get():
-        ledger.add(what, "", names)
+    if accounts := _ACCOUNTS.get():
+        accounts.add(what, "", names)
 
 
 def _plain_value(text: str) -> str:
@@ -176,30 +176,30 @@ def _stated(element: Element, path: str, inert: Inert) -> _Stated:
     return _Stated(element, element.tag, name, keys, children, has_inert)
 
 
-def _is_known(stated: _Stated, ledger: _Ledger) -> bool:
+def _is_known(stated: _Stated, accounts: _Accounts) -> bool:
     """Return whether an element, or anything in it, is taken or inert."""
-    if stated.has_inert or stated.element in ledger.taken:
+    if stated.has_inert or stated.element in accounts.taken:
         return True
-    return any(_is_known(child, ledger) for child in stated.children)
+    return any(_is_known(child, accounts) for child in stated.children)
 
 
-def _name_untaken(stated: _Stated, owner: str, ledger: _Ledger, is_top: bool = False) -> None:
+def _name_untaken(stated: _Stated, owner: str, accounts: _Accounts, is_top: bool = False) -> None:
     """Leave out what is not taken of an element. `owner` is the nearest name around the element."""
     owner = "" if is_top else stated.name or owner
-    asked = ledger.taken.get(stated.element, set())
+    asked = accounts.taken.get(stated.element, set())
     absent = asked - {TEXT, *stated.keys, *(child.tag for child in stated.children)}
 
     def name(label: str, key: str, part: str) -> None:
-        is_shown = len(ledger.left_out) < _MOST_KINDS  # further kinds are only counted
+        is_shown = len(accounts.left_out) < _MOST_KINDS  # further kinds are only counted
         hint = _hint(key, absent) if is_shown else ""
-        ledger.add(label + hint, f"in <{stated.tag}>{' at' if part else ''}", [part])
+        accounts.add(label + hint, f"in <{stated.tag}>{' at' if part else ''}", [part])
 
     for key in stated.keys:
         if key not in asked:
             name("the text" if key == TEXT else f"'{key[:_LONGEST_NAME]}'", key, owner)
     for child in stated.children:
-        if _is_known(child, ledger):
-            _name_untaken(child, owner, ledger)
+        if _is_known(child, accounts):
+            _name_untaken(child, owner, accounts)
         else:
             name(f"<{child.tag[:_LONGEST_NAME]}>", child.tag, child.name or owner)
 

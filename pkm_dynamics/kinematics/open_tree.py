@@ -55,10 +55,6 @@ class OpenTree:
         body, frame = self.body[link], self.reference[link]
         return self.pose.direction(body, frame[:3, :3]), self.pose.point(body, frame[:3, 3])
 
-    def link_jacobian(self, link: str) -> SX:
-        """Return the map from joint rates to the twist of a link's origin, in root axes."""
-        return self.pose.jacobian(self.body[link], self.link_pose(link)[1], self.variables)
-
     def motion(self, velocity: SX, acceleration: SX) -> TreeMotion:
         """Return the bodies' motion for the joints' velocities and accelerations."""
         return TreeMotion(self.pose, velocity[self._order], acceleration[self._order])

@@ -20,7 +20,7 @@ from pkm_dynamics.embedding.tracking import Status, first_that_holds
 from pkm_dynamics.kinematics.linear import diagonal
 from pkm_dynamics.simulation import radau
 from pkm_dynamics.simulation.chart import Chart
-from pkm_dynamics.simulation.friction import ContactState, NewtonStep
+from pkm_dynamics.simulation.friction import ContactState, FrictionNewtonStep
 from pkm_dynamics.simulation.step_size import SHORTEST_STEP, UNLIMITED, StepSize
 from pkm_dynamics.solver.kernel import is_finite
 from pkm_dynamics.solver.runtime.job import Buffers, Engine
@@ -195,7 +195,7 @@ class Collocation:
         search = self._search
         asked = chart.question.split(_columns(search["questions"]))
         found = chart.answer.split(_columns(search["answers"]))
-        newton = NewtonStep(
+        newton = FrictionNewtonStep(
             chart.friction,
             found,
             guess=_columns(search["guess"]),
@@ -227,7 +227,9 @@ class Collocation:
         }
         return [following, self._head_of_memory(verdict, at_end)]
 
-    def _has_converged(self, newton: NewtonStep, found: dict[str, SX], moves: SX, speed: SX) -> SX:
+    def _has_converged(
+        self, newton: FrictionNewtonStep, found: dict[str, SX], moves: SX, speed: SX
+    ) -> SX:
         """Return whether a round changed next to nothing. `moves` are those of the joints."""
         tolerance = self._settings["tolerance"]
         tolerance *= ca.fmin(ca.mmin(found["margin"]) / _USUAL_MARGIN, 1)

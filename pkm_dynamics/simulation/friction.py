@@ -76,7 +76,7 @@ class ContactState(NamedTuple):
     sliding: SX  # s where a contact is taken to slide, and zero where it is taken to stick
 
 
-class NewtonStep:
+class FrictionNewtonStep:
     """One step of Newton's method on the collocation equations, with a Jacobian of friction alone.
 
     `found` has the chart's answers at the velocities `V`, which follow from the accelerations

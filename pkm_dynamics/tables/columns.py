@@ -15,7 +15,7 @@ from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
 from pkm_dynamics.errors import InputError, suggest
 from pkm_dynamics.spatial.numeric import Array
-from pkm_dynamics.tables.layout import USUAL, Layout
+from pkm_dynamics.tables.layout import USUAL, ColumnLayout
 from pkm_dynamics.tables.table import read_table
 from pkm_dynamics.tables.units import UNITS, plain_unit, unit_after
 
@@ -43,7 +43,7 @@ def read_columns(
     wanted: Mapping[str, str],
     subject: str,
     ignored: Collection[str] = (),
-    layout: Layout = USUAL,
+    layout: ColumnLayout = USUAL,
     optional: Collection[str] = (),
     with_gaps: bool = False,
 ) -> Columns:
@@ -92,7 +92,7 @@ def checked_columns(
 
 
 def renamed(
-    given: Mapping[str, ArrayLike], wanted: Collection[str], layout: Layout
+    given: Mapping[str, ArrayLike], wanted: Collection[str], layout: ColumnLayout
 ) -> tuple[dict[str, ArrayLike], dict[str, str]]:
     """Return a dict with the layout's headings replaced by wanted names, and their units."""
     others = dict(given)

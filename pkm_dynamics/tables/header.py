@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.tables import ros_headings
 from pkm_dynamics.tables.cells import NUMBER, SEPARATORS, is_blank, split
-from pkm_dynamics.tables.layout import USUAL, Layout
+from pkm_dynamics.tables.layout import USUAL, ColumnLayout
 from pkm_dynamics.tables.units import UNITS, parse_heading, plain_unit, unit_after
 
 SEARCHED_LINES = 200
@@ -56,7 +56,7 @@ class Header:
     """
 
     def __init__(
-        self, path: Path, wanted: Mapping[str, str], lines: list[str], layout: Layout = USUAL
+        self, path: Path, wanted: Mapping[str, str], lines: list[str], layout: ColumnLayout = USUAL
     ) -> None:
         self.path = path
         self.layout = layout

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """Where a table departs from the usual names and units. The keys are wanted columns."""
 
     headings: Mapping[str, str] = field(default_factory=dict)
@@ -22,4 +22,4 @@ class Layout:
     """The seconds between the rows of a recording that has no time column."""
 
 
-USUAL = Layout()
+USUAL = ColumnLayout()

@@ -15,7 +15,7 @@ from pkm_dynamics.errors import InputError
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.tables.accounting import may_matter
 from pkm_dynamics.tables.columns import ColumnsLike, in_si_units, renamed
-from pkm_dynamics.tables.layout import Layout
+from pkm_dynamics.tables.layout import ColumnLayout
 from pkm_dynamics.tables.table import Table, read_logged_tables
 
 
@@ -32,7 +32,7 @@ class Recording:
 
 
 def read_recording(
-    given: ColumnsLike, wanted: Mapping[str, str], layout: Layout, ignored: Collection[str]
+    given: ColumnsLike, wanted: Mapping[str, str], layout: ColumnLayout, ignored: Collection[str]
 ) -> Recording:
     """Return the times and those `wanted` columns that a file or a dict has."""
     if isinstance(given, str | os.PathLike):
@@ -63,7 +63,7 @@ def read_recording(
 
 
 def read_files(
-    files: Mapping[Path, Mapping[str, str]], layout: Layout, ignored: Collection[str]
+    files: Mapping[Path, Mapping[str, str]], layout: ColumnLayout, ignored: Collection[str]
 ) -> Recording:
     """Return one recording from files on the same clock, each with the columns wanted of it."""
     tables = [

@@ -17,7 +17,7 @@ from pkm_dynamics.tables import stamps
 from pkm_dynamics.tables.accounting import unused_headings, warn_of_unused
 from pkm_dynamics.tables.exports import plain_tables
 from pkm_dynamics.tables.header import SEARCHED_LINES, Header, NoHeaderError
-from pkm_dynamics.tables.layout import USUAL, Layout
+from pkm_dynamics.tables.layout import USUAL, ColumnLayout
 from pkm_dynamics.tables.rows import Rows, read_carefully, read_plain
 
 _LONGEST_LINE = 2**17  # characters; the `csv` module refuses a longer cell
@@ -41,7 +41,7 @@ def read_table(
     *,
     ignored: Collection[str] = (),
     with_steps: bool = False,
-    layout: Layout = USUAL,
+    layout: ColumnLayout = USUAL,
     optional: Collection[str] = (),
     with_gaps: bool = False,
 ) -> Table:
@@ -64,7 +64,7 @@ def read_table(
 
 
 def read_logged_tables(
-    path: Path, wanted: Mapping[str, str], layout: Layout, ignored: Collection[str]
+    path: Path, wanted: Mapping[str, str], layout: ColumnLayout, ignored: Collection[str]
 ) -> list[Table]:
     """Return `t` and the `wanted` columns as a logger left them, with a table for each clock.
 
@@ -87,7 +87,7 @@ def read_logged_tables(
 
 
 def _header_of_log(
-    path: Path, wanted: Mapping[str, str], lines: list[str], layout: Layout
+    path: Path, wanted: Mapping[str, str], lines: list[str], layout: ColumnLayout
 ) -> Header:
     """Return the header with a time column, or with none if the layout has a period instead."""
     try:

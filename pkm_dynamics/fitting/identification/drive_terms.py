@@ -45,7 +45,7 @@ class Estimate(NamedTuple):
         return cls(parameters.nominal, np.zeros((TERMS, len(parameters.mechanism.working))))
 
 
-class Linearisation(NamedTuple):
+class LinearisedEfforts(NamedTuple):
     """u = intercept + Y (π - π_nominal) + term_regressor · terms, near an estimate."""
 
     Y: Array
@@ -77,7 +77,7 @@ def lower_bounds(mechanism: Mechanism) -> Array:
 
 def linearise(
     parameters: Parameters, regression: Regression, signals: Signals, about: Estimate
-) -> Linearisation:
+) -> LinearisedEfforts:
     """Return the efforts, less any preload, from a `regression`, which lacks the gear losses."""
     mechanism = parameters.mechanism
     Y, nominal, projection = regression
@@ -106,7 +106,7 @@ def linearise(
         intercept += _times(projection, lost) - through_gears @ changes
         columns += through_gears
     Y, by_static_terms = np.split(columns, [len(parameters)], axis=2)
-    return Linearisation(Y, np.concatenate([by_static_terms, by_loss], axis=2), intercept)
+    return LinearisedEfforts(Y, np.concatenate([by_static_terms, by_loss], axis=2), intercept)
 
 
 def _own_columns(parameters: Parameters, signals: Signals, shape: tuple[int, ...]) -> Array:

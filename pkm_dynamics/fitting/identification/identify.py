@@ -132,7 +132,7 @@ def _fit_with_factors(
             f"The payload says to multiply the efforts by {found}. Check its mass in kg, and which "
             "log has it. With those factors, "
         ) from None
-    return outcome._replace(factor_doubts=gains.doubts)
+    return outcome._replace(factor_uncertainties=gains.uncertainties)
 
 
 def _default_mass(parameters: Parameters, equations: FilteredEquations) -> float:

@@ -179,22 +179,24 @@ def _magnitude(parameters: Parameters, equations: FilteredEquations) -> _Magnitu
     if not (nominal.all() and has_masses(parameters.mechanism)):
         return _Magnitude(1.0, 1.0)
     overall = float(np.median(equations.rms_effort / nominal))
-    multiples, doubts = np.transpose(list(_multiples(parameters, equations, with_constant=False)))
-    is_clear = doubts < multiples
+    multiples, uncertainties = np.transpose(
+        list(_multiples(parameters, equations, with_constant=False))
+    )
+    is_clear = uncertainties < multiples
     estimate = float(np.median(multiples[is_clear])) if is_clear.any() else overall
-    least = float(np.median(multiples - doubts))
+    least = float(np.median(multiples - uncertainties))
     if min(overall, least) > 1:
         return _Magnitude(estimate, least)
     # A counterbalance that the model lacks lowers the multiple too, but a constant takes that up.
     balanced = np.sum(list(_multiples(parameters, equations, with_constant=True)), axis=1)
-    most = float(max(np.median(multiples + doubts), np.median(balanced)))
+    most = float(max(np.median(multiples + uncertainties), np.median(balanced)))
     return _Magnitude(min(estimate, overall), min(overall, most, 1.0))
 
 
 def _multiples(
     parameters: Parameters, equations: FilteredEquations, with_constant: bool
 ) -> Iterator[tuple[float, float]]:
-    """Yield for each actuator its measured efforts over its nominal ones, and the doubt of that.
+    """Yield for each actuator its measured efforts over its nominal ones, and the uncertainty.
 
     The one is regressed on the other, once all that the drive's own friction and rotor could
     explain is projected out of both.

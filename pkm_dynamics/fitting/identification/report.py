@@ -43,13 +43,13 @@ def paragraph(text: str) -> str:
     return textwrap.fill(text, _LINE_WIDTH)
 
 
-def effort_factors(mechanism: Mechanism, doubts: Array) -> str:
-    """Return the table of the robot's factors for logged efforts, with their relative doubts."""
+def effort_factors(mechanism: Mechanism, uncertainties: Array) -> str:
+    """Return the table of the factors for logged efforts, with their relative uncertainties."""
     rows = [["actuator", "factor", "give or take"]]
-    for joint, doubt in zip(working_joints(mechanism), doubts, strict=True):
+    for joint, uncertainty in zip(working_joints(mechanism), uncertainties, strict=True):
         reading = mechanism.description.reading("effort", joint.name)
         place = " at the motor" if reading.at_motor else ""
-        rows.append([joint.name, f"{reading.factor or 1:.4g}{place}", f"{doubt:.1%}"])
+        rows.append([joint.name, f"{reading.factor or 1:.4g}{place}", f"{uncertainty:.1%}"])
     title = "The payload gives these factors for the efforts. They are written under 'readings':"
     return "\n".join([title, *text_table(rows, indent="  ")])
 

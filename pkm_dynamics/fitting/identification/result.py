@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     """The equations about the nominal robot."""
     disagreement: str
     """Of the log's slow and fast parts, in words, if there is any."""
-    factor_doubts: Array | None
+    factor_uncertainties: Array | None
     """The relative uncertainty of the effort factors, if a payload has given them."""
 
 
@@ -82,10 +82,10 @@ class Identification:
             report.validation_errors(fit, tested.rms_effort, self.error_before, self.error_after),
             report.paragraph(outcome.disagreement),
         ]
-        if outcome.factor_doubts is not None:
+        if outcome.factor_uncertainties is not None:
             readings = (mechanism.description.reading("effort", n) for n in self.actuator_names)
             self.effort_factors = np.array([reading.factor or 1.0 for reading in readings])
-            parts.append(report.effort_factors(mechanism, outcome.factor_doubts))
+            parts.append(report.effort_factors(mechanism, outcome.factor_uncertainties))
         if parameters.payload_only:
             payload = fitted.fitted_payload(fit)
             self.load = Load(payload.mass, payload.centre, payload.tensor)

@@ -45,15 +45,15 @@ _STEPS = 5  # on one linearisation
 _MOST_LINEARISATIONS = 6
 _SETTLED = 2e-3  # the relative change of the gains at which they are final
 # Relative standard deviations of a gain:
-_POOR_DOUBT = 0.02
-_REFUSED_DOUBT = 0.1
+_POOR_UNCERTAINTY = 0.02
+_REFUSED_UNCERTAINTY = 0.1
 
 
 class Gains(NamedTuple):
     """What each actuator's logged efforts must be multiplied by, and its relative uncertainty."""
 
     values: Array
-    doubts: Array
+    uncertainties: Array
 
 
 class KnownPayload(NamedTuple):
@@ -116,12 +116,12 @@ def find_gains(
         )
         gains = gains * correction.values
         is_settled = np.abs(correction.values - 1).max() < _SETTLED
-        if is_settled or not correction.doubts.max() < 1:
+        if is_settled or not correction.uncertainties.max() < 1:
             break
 
-    doubts = np.maximum(correction.doubts, np.abs(correction.values - 1))
-    worst = int(np.argmax(doubts))
-    amount = f"{doubts[worst]:.0%}" if doubts[worst] < 1 else "more than its size"
+    uncertainties = np.maximum(correction.uncertainties, np.abs(correction.values - 1))
+    worst = int(np.argmax(uncertainties))
+    amount = f"{uncertainties[worst]:.0%}" if uncertainties[worst] < 1 else "more than its size"
     message = (
         f"{loaded.log.source}: a payload of {payload.load.mass:g} kg leaves the effort factor of "
         f"{working_joints(mechanism)[worst].name} uncertain by {amount}. Check that only this log "
@@ -129,11 +129,11 @@ def find_gains(
     )
     if not payload.has_centre:
         message += " If the platform turns, give the payload's centre too."
-    if not doubts[worst] < _REFUSED_DOUBT:
+    if not uncertainties[worst] < _REFUSED_UNCERTAINTY:
         raise InputError(message)
-    if doubts[worst] > _POOR_DOUBT:
+    if uncertainties[worst] > _POOR_UNCERTAINTY:
         warn(message)
-    return Gains(gains, doubts)
+    return Gains(gains, uncertainties)
 
 
 class _TwoLogs:
@@ -190,7 +190,7 @@ class _TwoLogs:
             residuals = scaled.effort - known - columns @ x
             weights = robust_weights(scaled, residuals)
 
-        doubts = np.sqrt(np.abs(np.diag(np.linalg.inv(H))[len(stds) :]))
+        uncertainties = np.sqrt(np.abs(np.diag(np.linalg.inv(H))[len(stds) :]))
         changes, terms, _ = np.split(stds * x, [len(parameters), len(of_robot)])
         estimate = Estimate(parameters.nominal + changes, terms.reshape(TERMS, -1))
-        return Gains(gains, np.maximum(doubts, np.abs(relative_changes))), estimate
+        return Gains(gains, np.maximum(uncertainties, np.abs(relative_changes))), estimate
