@@ -19,7 +19,7 @@ from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.solver.runtime import job
 
 STEPS_BEFORE_COMPILING = 1500
-"""Measured on the shipped robots: so many samples in the virtual machine cost one compilation."""
+"""An estimate of how many samples in the virtual machine cost as much as one compilation."""
 
 
 class DeferredEngine(NativeEngine):
