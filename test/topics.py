@@ -66,9 +66,10 @@ class Player:
 
     def wait_until_ready(self):
         topic = f"{self.prefix}/platform_trajectory"
-        self.publisher = self.rig.publisher(MultiDOFJointTrajectory, topic)
         self.rig.until(lambda: self.states and (self.torques or not self.dynamics), "the nodes")
         self.rig.await_status("ik_node", self.namespace)
+        # This comes last, because it also leaves the nodes time to discover our other topics.
+        self.publisher = self.rig.publisher(MultiDOFJointTrajectory, topic)
 
     def count(self, name):
         """Return how many goals ik_node has received, accepted or refused."""

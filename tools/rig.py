@@ -24,8 +24,11 @@ from pkm_dynamics.ros.common.messages import nanoseconds
 from pkm_dynamics.ros.common.spinner import Spinner
 
 _EXIT_TIMEOUT = 20.0
-_MATCHING_TIME = 0.3
-"""The seconds in which a subscriber that we have discovered learns of us too. Nothing tells."""
+_MATCHING_TIME = 0.5
+"""The seconds in which a node that we have discovered learns of us too. Nothing tells when it has.
+
+That takes milliseconds, unless Fast DDS holds up the node, which has been seen to last 0.34 s.
+"""
 
 
 class Process:
@@ -119,10 +122,22 @@ class Rig(ExitStack):
         return self.processes[-1]
 
     def record(self, kind: type, topic: str, qos: Any = 10_000, raw: bool = False) -> list[Any]:
-        """Return a list that grows by each message on `topic`."""
+        """Return a list that grows by each message on `topic`.
+
+        Each pair of processes discovers each other in its own time. So wait for the messages that
+        you need, or call `await_publishers` before you cause one that is sent only once.
+        """
         received: list[Any] = []
         self.node.create_subscription(kind, topic, received.append, qos, raw=raw)
         return received
+
+    def await_publishers(self, *topics: str) -> None:
+        """Wait until the recorded `topics` are connected, so that no later message is missed."""
+        for topic in topics:
+            name = self.node.resolve_topic_name(topic)
+            recorder = next(s for s in self.node.subscriptions if s.topic_name == name)
+            self.until(recorder.get_publisher_count, f"a publisher of {topic}")
+        self.spin(_MATCHING_TIME)
 
     def publisher(self, kind: type, topic: str) -> Any:
         """Return a publisher, once it has a subscriber."""
@@ -139,11 +154,19 @@ class Rig(ExitStack):
 
     def call(self, kind: Any, service: str, request: Any) -> Any:
         """Call a service and return its response."""
+        return self.caller(kind, service)(request)
+
+    def caller(self, kind: Any, service: str) -> Callable[[Any], Any]:
+        """Connect to a service, and return a function that calls it with no further delay."""
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready, service)
-        future = client.call_async(request)
-        self.until(future.done, f"an answer from {service}")
-        return future.result()
+
+        def call(request: Any) -> Any:
+            future = client.call_async(request)
+            self.until(future.done, f"an answer from {service}")
+            return future.result()
+
+        return call
 
     def status(self, role: str, namespace: str = "") -> dict[str, str]:
         """Return a node's latest diagnostics, with its `message`; nothing if it has sent none."""

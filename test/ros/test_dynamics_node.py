@@ -73,7 +73,7 @@ def test_what_is_commanded_when_joint_states_stop_or_are_of_another_robot(rig, i
         torques[name] = rig.record(JointState, f"/{name}/feedforward_torques")
         rig.start("dynamics_node", name, remap=to_ik_node, **parameters)
     player.wait_until_ready()
-    rig.until(lambda: torques["hold"] and torques["zero"], "torques")
+    rig.until(lambda: all(torques[n] and commands[n] for n in ("hold", "zero")), "torques")
     rig.until(
         lambda: "different robot" in rig.status("dynamics_node", "other").get("message", ""),
         "the other robot's node to refuse",
@@ -97,7 +97,7 @@ def test_dynamics_node_outlives_malformed_states(rig, irsbot2):
     rig.start("dynamics_node")
     publisher, zero = rig.publisher(JointTrajectory, "joint_reference"), [0.0] * len(names)
     rig.await_status("dynamics_node", state="waiting")
-    rig.until(lambda: rig.node.count_publishers("feedforward_torques"), "its publisher")
+    rig.await_publishers("feedforward_torques")
 
     def state(names=names, **fields):
         fields = {"positions": zero, "velocities": zero, "accelerations": zero, **fields}

@@ -71,6 +71,7 @@ def check_a_path_takes_the_scale_of_the_moment(rig, player, irsbot2, paths):
         assert set_scale(scale).successful
         paths.publish(Path(poses=[pose(0, 0.1), pose(0.2, 0.1), pose(0)]))
         rig.await_status("ik_node", accepted=count, state="idle")
+    rig.until(lambda: len(player.plans) >= 2, "both plans")
     slow, fast = (end - start for start, end in map(span, player.plans))
     assert slow > 2 * fast
     near(platform(irsbot2, player.rest()), [0, 0, HOME_Z])

@@ -30,6 +30,7 @@ def test_it_starts_from_the_encoders_and_stops_when_they_disagree(rig, irsbot2):
     plans = rig.record(JointTrajectory, "actuator_trajectory")
     rig.start("ik_node", start_from="encoders", encoder_timeout=1.0)
     sender = rig.publisher(MultiDOFJointTrajectory, "platform_trajectory")
+    take_pose = rig.caller(Trigger, "take_pose")
     says("Waiting for the machine")
     sender.publish(waypoints((1, 0, 0)))
     rig.await_status("ik_node", refused=1)
@@ -46,7 +47,7 @@ def test_it_starts_from_the_encoders_and_stops_when_they_disagree(rig, irsbot2):
 
     sender.publish(waypoints((3, -0.3, 0.2)))  # which the machine does not follow
     rig.await_status("ik_node", state="moving")
-    assert not rig.call(Trigger, "take_pose", Trigger.Request()).success
+    assert not take_pose(Trigger.Request()).success
     says("from its command")
     rig.await_status("ik_node", state="stopped")
     assert platform(irsbot2, states[-1])[0] > -0.2
@@ -54,7 +55,7 @@ def test_it_starts_from_the_encoders_and_stops_when_they_disagree(rig, irsbot2):
     sender.publish(waypoints((1, 0, 0)))
     rig.await_status("ik_node", refused=2)
 
-    assert rig.call(Trigger, "take_pose", Trigger.Request()).success
+    assert take_pose(Trigger.Request()).success
     rig.until(lambda: abs(platform(irsbot2, states[-1])[0] - 0.2) < 1e-8, "the new pose")
     sender.publish(waypoints((60, 0.2, 0.21)))
     rig.await_status("ik_node", accepted=2, state="moving")

@@ -62,6 +62,7 @@ def test_the_manager_ends_after_the_machine_has_braked_on_its_path(rig, tmp_path
     launch = rig.run([sys.executable, "-c", LAUNCH, json.dumps(commands)])
     rig.await_status("ik_node", state="idle")
     rig.until(lambda: rig.node.count_subscribers(LAST_WINDOW) and record.exists(), "the guard")
+    rig.await_publishers("actuator_trajectory")
     rig.publisher(MultiDOFJointTrajectory, "platform_trajectory").publish(waypoints((20, 0.3, 0.3)))
     rig.until(lambda: plans and time.time() > seconds(plans[0]) + 1, "motion")
     ik, guard = map(int, launch.log.split())

@@ -48,5 +48,5 @@ def test_an_unstable_controller_is_bounded_and_the_plant_says_so(rig):
     rig.start("ik_node", resume_wait=0)
     rig.until(lambda: "diverges" in rig.status("simulator_node").get("message", ""), "a report")
     rig.until(lambda: "diverges" in plant.log and "Effort clipped" in controller.log, "the logs")
-    rig.spin(0.2)
+    rig.until(lambda: efforts and np.abs(efforts[-1].data).max() >= 5000, "a saturated effort")
     assert np.abs([message.data for message in efforts]).max() == 5000
