@@ -189,6 +189,8 @@ class Drive:
     gear_ratio: float = 1.0
     weight: float = 1.0
     efficiency: float = 1.0  # of the gear, whether the motor pushes the load or brakes it
+    rated_torque: float = np.inf  # N·m at the motor: the highest RMS
+    torque_curve: tuple[tuple[float, float], ...] = ()  # (rad/s, most N·m) at the motor
 
     @property
     def is_lossy(self) -> bool:

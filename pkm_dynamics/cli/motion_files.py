@@ -40,5 +40,6 @@ def conclude(robot: pkm.Robot, motion: pkm.Motion, report: str) -> None:
     for violation in robot.violations(motion):
         # A limit that is broken from the first sample on is often a placeholder.
         is_suspect = violation.first_time == motion.t[0]
-        advice = f" {if_wrong(violation.joint, violation.quantity)}" if is_suspect else ""
+        remedy = if_wrong(violation.joint, violation.quantity, violation.on_torque_curve)
+        advice = f" {remedy}" if is_suspect else ""
         warn(f"{violation}{advice}")

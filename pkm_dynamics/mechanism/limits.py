@@ -1,7 +1,7 @@
 """What a robot may do. Every command and node asks this object, and adds only its own margin.
 
 A limit bounds a function of the robot's state. To check a motion, ask `JointLimits.values` for what
-is bounded, and compare that with `bounds`; do not read the motion's arrays. A new kind of limit
+is bounded, and compare that with `bounds_at`; do not read the motion's arrays. A new kind of limit
 then has to be added only here, or in `derived.py` if it is a function of the pose.
 """
 
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from pkm_dynamics.description import Closure, Description, Joint
 from pkm_dynamics.mechanism.derived import DerivedCoordinates
+from pkm_dynamics.mechanism.motors import MotorLimits
 from pkm_dynamics.spatial.numeric import Array
 
 QUANTITIES = ("position", "velocity", "acceleration", "effort")
@@ -57,8 +58,10 @@ def where_to_state(joints: Iterable[str], *quantities: str) -> str:
     return f"in the robot file, as `joints: {{{', '.join(entries)}{more}}}`"
 
 
-def if_wrong(joint: str, quantity: str) -> str:
+def if_wrong(joint: str, quantity: str, on_torque_curve: bool = False) -> str:
     """Return the sentence that follows a broken limit which may be a mere placeholder."""
+    if on_torque_curve:
+        return f"If that limit is wrong, correct the drive of {joint} under `drives`."
     return f"If that limit is wrong, state the real one {where_to_state([joint], quantity)}."
 
 
@@ -70,6 +73,9 @@ class JointLimits:
     of `Robot.joint_names`, and then one for each `derived` coordinate, such as a closing joint's.
     `effort` has shape (actuators,), in the order of `Robot.actuator_names`.
     Rates and efforts are bounded equally in both directions.
+
+    A motor's torque curve is in `velocity` by its top speed, and in `effort` by its peak. What it
+    allows at a given speed is less: ask `effort_at`, `holding_effort` or `bounds_at`.
     """
 
     joints: tuple[Joint, ...]
@@ -80,6 +86,7 @@ class JointLimits:
     velocity: Array
     acceleration: Array
     effort: Array
+    motors: MotorLimits
     derived: DerivedCoordinates | None = None
     lossy_gears: tuple[str, ...] = ()
     """The actuators with an efficiency below one, whose efforts jump where they reverse."""
@@ -90,14 +97,18 @@ class JointLimits:
         joints = description.urdf.moving
         names = [joint.name for joint in joints]
         driven = [names.index(name) for name in description.drives]
+        motors = MotorLimits.of(description.drives.values())
+        velocity = np.array([joint.max_velocity for joint in joints], dtype=float)
+        velocity[driven] = np.minimum(velocity[driven], motors.top_speed)
         return cls(
             joints,
             driven,
             lower=np.array([joint.lower for joint in joints], dtype=float),
             upper=np.array([joint.upper for joint in joints], dtype=float),
-            velocity=np.array([joint.max_velocity for joint in joints], dtype=float),
+            velocity=velocity,
             acceleration=np.array([joint.max_acceleration for joint in joints], dtype=float),
-            effort=np.array([joints[i].max_effort for i in driven], dtype=float),
+            effort=np.minimum([joints[i].max_effort for i in driven], motors.peak_effort),
+            motors=motors,
             lossy_gears=tuple(name for name, drive in description.drives.items() if drive.is_lossy),
         )
 
@@ -123,6 +134,7 @@ class JointLimits:
             velocity=np.where(mask, self.velocity, np.inf),
             acceleration=np.where(mask, self.acceleration, np.inf),
             effort=np.where(mask[self.driven], self.effort, np.inf),
+            motors=self.motors.only_for(mask[self.driven]),
         )
 
     def lifted(self) -> JointLimits:
@@ -135,6 +147,30 @@ class JointLimits:
             return self.lower, self.upper
         greatest: Array = getattr(self, quantity)
         return -greatest, greatest
+
+    def bounds_at(self, quantity: str, states: JointStates) -> tuple[Array, Array]:
+        """Return the `bounds` that hold in these states. They broadcast against the `values`."""
+        if quantity != "effort" or not self.motors.has_curves:
+            return self.bounds(quantity)
+        greatest = self.effort_at(states.velocity[..., self.driven])
+        return -greatest, greatest
+
+    def effort_at(self, velocity: Array) -> Array:
+        """Return the most effort at the actuators' velocities. Both are (..., actuators)."""
+        return np.minimum(self.effort, self.motors.effort_at(velocity))
+
+    @property
+    def holding_effort(self) -> Array:
+        """The most effort of each actuator at rest."""
+        return self.effort_at(np.zeros(len(self.driven)))
+
+    def is_on_torque_curve(self, owner: str, quantity: str, limit: float) -> bool:
+        """Return whether a limit of that size is set by a motor's curve, and not by its joint."""
+        for joint, curve in zip(self.actuators, self.motors.curves, strict=True):
+            if curve and joint.name == owner:
+                own = {"velocity": joint.max_velocity, "effort": joint.max_effort}
+                return bool(limit < own.get(quantity, -np.inf))
+        return False
 
     @property
     def has_stops(self) -> Array:

@@ -133,7 +133,8 @@ def _controller_times(spans: list[_Span]) -> Array:
 def _check_limits(limits: JointLimits, motion: Motion) -> None:
     if broken := violations(limits, motion):
         sentences = [str(violation) for violation in broken[:_MOST_VIOLATIONS]]
-        raise InputError(" ".join([*sentences, if_wrong(broken[0].joint, broken[0].quantity)]))
+        advice = if_wrong(broken[0].joint, broken[0].quantity, broken[0].on_torque_curve)
+        raise InputError(" ".join([*sentences, advice]))
 
 
 def _check_no_jump(mechanism: Mechanism, motion: Motion) -> None:

@@ -3,7 +3,7 @@
 The robot file states what the model does not, such as the platform and the actuators. Where both
 state a thing, the robot file counts. A model that names its platform and motors needs no robot
 file. `loops.py` reads the keys about loops, `overrides.py` those that replace the model's numbers,
-`readings.py` the key of that name, and this module reads all the others.
+`drives.py` and `readings.py` the keys of those names, and this module reads all the others.
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ from pkm_dynamics.description import (
 from pkm_dynamics.errors import ModelError, listed, warn
 from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
+from pkm_dynamics.formats.robot_file.drives import read_drive
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
 from pkm_dynamics.formats.robot_file.overrides import with_overrides
@@ -125,7 +126,9 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         urdf=_without_replaced_rotors(urdf, drives),
         platform=platform,
         task=fields["task"].names(COORDINATES, "coordinate") if "task" in fields else None,
-        drives={name: _drive(drives[name]) if name in drives else Drive() for name in actuators},
+        drives={
+            name: read_drive(drives[name]) if name in drives else Drive() for name in actuators
+        },
         closures=model.closures,
         home=_numbers(fields, "home", moving),
         gravity=fields["gravity"].vector() if "gravity" in fields else gravity,
@@ -237,18 +240,6 @@ def _polynomial(field: Field) -> tuple[float, ...]:
     if not 0 < len(field.items()) <= _MOST_COEFFICIENTS:
         raise field.error(f"{field.label} must list 1 to {_MOST_COEFFICIENTS} coefficients.")
     return tuple(item.number() for item in field.items())
-
-
-def _drive(field: Field) -> Drive:
-    values = field.mapping(("rotor_inertia", "gear_ratio", "weight", "efficiency"))
-    drive = Drive(**{name: value.number() for name, value in values.items()})
-    if drive.rotor_inertia < 0 or drive.gear_ratio == 0 or drive.weight <= 0:
-        raise field.error("a drive needs rotor_inertia ≥ 0, gear_ratio ≠ 0 and weight > 0.")
-    if not 0 < drive.efficiency <= 1:
-        raise values["efficiency"].error(
-            "efficiency must be above 0 and at most 1. For 90%, write 0.9."
-        )
-    return drive
 
 
 def _demo(field: Field) -> Demo:
