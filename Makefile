@@ -13,7 +13,7 @@ PYTEST = pytest --numprocesses=logical --maxprocesses=4 $(PYTEST_ARGS)
 # A sourced ROS installation must not mix with the wheels.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-oldest lint bench tracking circle clean
+.PHONY: demo test test-oldest lint bench tracking circle reference clean
 
 demo: .venv/with-ros
 	$(BIN)/python -m tools.demo $(ROBOT) out
@@ -26,6 +26,9 @@ circle: .venv/with-ros .venv/with-bags
 
 bench: .venv/with-ros .venv/with-bench
 	$(BIN)/python -m tools.bench
+
+reference: .venv/with-lint
+	$(BIN)/python -m tools.reference
 
 test: .venv/with-ros .venv/with-test
 	$(BIN)/python -m $(PYTEST)

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/files.md lists them."""
+"""Sizes past which input is refused. docs/reference/commands.md lists them."""
 
 ROBOT_FILE_BYTES = 2**20
 URDF_BYTES = 32 * 2**20

@@ -71,6 +71,16 @@ class Robot:
 
     Wherever a method takes `start` or `position`, that is a closed set of values for
     `joint_names`, such as a row of an earlier result. It chooses the assembly mode.
+    Joint values are in rad or m, and efforts in N·m or N. The task velocity V_t has a rate for each
+    name in `task`. If that has all three angles, V_t ends in the angular velocity, in root axes.
+
+    - `name` is the robot's name, and `root_link` is the link in whose frame all poses are.
+    - `joint_names`, `actuator_names` and `limb_names` give the order of values in all arrays.
+    - `task` names the platform's coordinates that a trajectory prescribes.
+    - `home` is the `State` at rest at home.
+    - `urdf` is the model's tree as the text of a URDF.
+    - `notes` say what was assumed or changed while the robot was read.
+    - `compiled` is false if the equations run in CasADi's virtual machine, which is slower.
     """
 
     def __init__(self, compiled: CompiledRobot) -> None:
@@ -196,8 +206,9 @@ class Robot:
     ) -> encoders.Posture:
         """Return the platform and all joints for the actuators' values, and their velocities.
 
-        With a row of values for each sample, each is reached from the one before. Redundant
-        actuators may disagree by `slack`, in rad or m; the best fit is returned.
+        Both arguments have the shape (actuators,), or (samples, actuators). Each sample is reached
+        from the one before. Redundant actuators may disagree by `slack`, in rad or m; the best fit
+        is returned.
         """
         return self._encoders.posture(actuators, velocity, start, slack)
 
@@ -246,7 +257,10 @@ class Robot:
         *,
         load: Load | None = None,
     ) -> Array:
-        """Return the efforts for a state of all joints, which must be one of this robot."""
+        """Return the efforts, of shape (actuators,), for a state of all joints.
+
+        Each argument has the shape (joints,). Together they must keep the loops closed.
+        """
         return self._from_joints((position, velocity, acceleration), load)
 
     def forward_dynamics(
@@ -257,7 +271,11 @@ class Robot:
         *,
         load: Load | None = None,
     ) -> Array:
-        """Return the task acceleration V̇_t, for joint values, the task velocity V_t and efforts."""
+        """Return the task acceleration V̇_t, for joint values, the task velocity V_t and efforts.
+
+        `position` has the shape (joints,), and `effort` (actuators,). `velocity` and the result
+        have one value for each task coordinate.
+        """
         position = self.home.position if position is None else position
         velocity = self._task_rate(None) if velocity is None else velocity
         return self._forward.acceleration(position, velocity, effort, load)
@@ -283,6 +301,8 @@ class Robot:
     ) -> Motion:
         """Return the motion under efforts given at the times `t`, and interpolated between them.
 
+        `t` is in seconds, with the shape (samples,), and `effort` has (samples, actuators).
+        The robot starts at `start` with the task velocity `velocity`, or else at rest at home.
         Two rows at one time are a step: the later row holds from then on.
         """
         times = sample_times(t, may_repeat=True)
@@ -309,7 +329,10 @@ class Robot:
         rate: float = RATE,
         load: Load | None = None,
     ) -> Trajectory:
-        """Return a motion to log for `identify`, which goes `scale` of the way to each limit."""
+        """Return a motion to log for `identify`, which goes `scale` of the way to each limit.
+
+        It lasts `duration` seconds, and is sampled at `rate` in Hz.
+        """
         from pkm_dynamics.fitting.excitation.excitation import Excitation  # SciPy is slow to import
 
         return Excitation(self._compiled, load, ExciteOptions(duration, scale, rate)).trajectory()

@@ -17,23 +17,23 @@ def blocks(page, language):
 def test_python_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("".join(blocks("python.md", "python")), names)
+    exec("".join(blocks("reference/python-guide.md", "python")), names)
     near(names["plant"].position, names["motion"].position[:100], 0, 1e-5)
 
 
 def test_own_robot_page(tmp_path):
-    script = "".join(b for b in blocks("own-robot.md", "sh") if "ros2" not in b)
+    script = "".join(b for b in blocks("tutorials/own-model.md", "sh") if "ros2" not in b)
     script = f'python() {{ "{sys.executable}" "$@"; }}\n{script}'
     script = f'pkm() {{ python -m pkm_dynamics "$@"; }}\n{script}'
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True)
     assert {"out.csv", "out.png", "workspace.png"} <= set(os.listdir(tmp_path))
-    (tmp_path / "by_hand.yaml").write_text(blocks("own-robot.md", "yaml")[0])
+    (tmp_path / "by_hand.yaml").write_text(blocks("reference/robot-file.md", "yaml")[0])
     assert main(["check", str(tmp_path / "by_hand.yaml")]) == 0
 
 
 def test_c_example(tmp_path):
     main(["export", "irsbot2", "-o", str(tmp_path)])
-    (tmp_path / "main.c").write_text(blocks("export.md", "c")[0])
+    (tmp_path / "main.c").write_text(blocks("reference/exports.md", "c")[0])
     subprocess.run(["cc", "main.c", "pkm_irsbot2.c", "-lm"], cwd=tmp_path, check=True)
     assert subprocess.run([tmp_path / "a.out"]).returncode == 0
 
@@ -41,7 +41,7 @@ def test_c_example(tmp_path):
 def test_mujoco_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(blocks("export.md", "python")[0], names)
+    exec(blocks("reference/exports.md", "python")[0], names)
     assert names["miss"] < 0.25e-3
 
 
@@ -49,7 +49,7 @@ def test_publisher_to_copy(rig, irsbot2):
     from topics import Player, platform
 
     player = Player(rig)
-    example = rig.run([sys.executable, "-c", blocks("ros.md", "python")[0]])
+    example = rig.run([sys.executable, "-c", blocks("tutorials/ros.md", "python")[0]])
     rig.until(lambda: example.popen.poll() is not None, "the example")
     assert example.popen.returncode == 0
     assert "finished" in example.log

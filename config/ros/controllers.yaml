@@ -1,5 +1,5 @@
 # ros2_control for an IRSBot-2 whose drives take efforts. It has run on a MuJoCo plant and on no
-# machine, so tune the gains. It fits the launch file that docs/export.md describes.
+# machine, so tune the gains. It fits the launch file that docs/reference/exports.md describes.
 /**/controller_manager:
   ros__parameters:
     update_rate: 1000

@@ -1,4 +1,4 @@
-# The parameters that the launch files load. docs/ros.md describes them.
+# The parameters that the launch files load. docs/reference/topics.md describes them.
 /**/ik_node:
   ros__parameters:
     rate: 250.0

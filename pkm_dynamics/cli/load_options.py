@@ -17,7 +17,7 @@ def declare(parser: ArgumentParser) -> None:
         nargs=6,
         default=[0.0] * 6,
         metavar="N",
-        help="force and torque on the platform's origin, in root axes",
+        help="force in N and torque in N m on the platform's origin, in root axes",
     )
 
 
@@ -29,7 +29,7 @@ def declare_payload(parser: ArgumentParser) -> None:
         nargs="+",
         default=[0.0],
         metavar="N",
-        help="mass [centre x y z [inertia xx yy zz]], in the platform's frame",
+        help="mass [centre x y z [inertia xx yy zz]], in SI units and the platform's frame",
     )
 
 

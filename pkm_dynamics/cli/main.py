@@ -42,7 +42,8 @@ _COMMANDS = (
 _ROBOT = ("ROBOT", "a robot file, or the name of a shipped robot")
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands. The manual's tables of flags are made from it too."""
     parser = argparse.ArgumentParser(
         prog="pkm", description="Kinematics and dynamics of parallel robots."
     )
@@ -64,7 +65,7 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return the exit status."""
-    arguments = _parser().parse_args(argv)
+    arguments = make_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Being terminated must remove scratch files, as Ctrl-C does.

@@ -18,11 +18,11 @@ class Violation:
 
     joint: str
     quantity: str  # position, velocity, acceleration or effort
-    first_time: float
-    time: float
+    first_time: float  # when the limit is first broken, in s
+    time: float  # in s
     value: float
     limit: float
-    unit: str
+    unit: str  # of `value`, `limit` and `excess`
     on_torque_curve: bool = False  # whether `limit` is what the drive's torque_curve allows
 
     __repr__ = fields_repr

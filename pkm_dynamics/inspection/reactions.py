@@ -38,10 +38,10 @@ class Reaction:
     """
 
     point: Array  # m: the origin of the child link or second frame
-    force: Array  # N
+    force: Array  # N; like all fields, it has the shape (3,)
     moment: Array  # N·m, about `point`
-    force_indeterminate: Array
-    moment_indeterminate: Array
+    force_indeterminate: Array  # whether each component of the force is undecided
+    moment_indeterminate: Array  # the same for the moment
 
     __repr__ = fields_repr
 

@@ -132,10 +132,10 @@ class Posture:
     For several readings, they have those along a first axis.
     """
 
-    position: Array
-    velocity: Array
-    platform_pose: Array
-    platform_velocity: Array
+    position: Array  # of each moving joint, in rad or m
+    velocity: Array  # of each moving joint, in rad/s or m/s
+    platform_pose: Array  # x, y, z in m, and qx, qy, qz, qw
+    platform_velocity: Array  # vx, vy, vz in m/s, and wx, wy, wz in rad/s
 
     __repr__ = fields_repr
 

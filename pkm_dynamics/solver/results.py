@@ -18,9 +18,12 @@ from pkm_dynamics.trajectory.names import ACCELERATION, POSE, VELOCITY
 
 
 class Conditioning(NamedTuple):
-    """Condition numbers, which start at 1 and grow without bound towards a singularity."""
+    """Condition numbers, which start at 1 and grow without bound towards a singularity.
 
-    input: Array  # √κ(FᵀF) of each limb
+    For a whole motion, each field has the samples along a first axis.
+    """
+
+    input: Array  # √κ(FᵀF) of each limb, with the shape (limbs,)
     output: Array  # the same for J_IK, scaled so that an input singularity does not show in it
 
     def __repr__(self) -> str:
@@ -42,12 +45,12 @@ class _Rows:
 
     @property
     def velocity(self) -> Array:
-        """Each moving joint's velocity."""
+        """Each moving joint's velocity, in rad/s or m/s."""
         return self._rows[..., self._parts["velocity"]]
 
     @property
     def acceleration(self) -> Array:
-        """Each moving joint's acceleration."""
+        """Each moving joint's acceleration, in rad/s² or m/s²."""
         return self._rows[..., self._parts["acceleration"]]
 
     @property
@@ -57,17 +60,17 @@ class _Rows:
 
     @property
     def platform_pose(self) -> Array:
-        """x, y, z, qx, qy, qz, qw in the root frame."""
+        """x, y, z in m and the quaternion qx, qy, qz, qw, in the root frame."""
         return self._rows[..., self._parts["platform_pose"]]
 
     @property
     def platform_velocity(self) -> Array:
-        """vx, vy, vz, wx, wy, wz in root axes."""
+        """vx, vy, vz in m/s and wx, wy, wz in rad/s, in root axes."""
         return self._rows[..., self._parts["platform_velocity"]]
 
     @property
     def platform_acceleration(self) -> Array:
-        """ax, ay, az, dwx, dwy, dwz in root axes."""
+        """ax, ay, az in m/s² and dwx, dwy, dwz in rad/s², in root axes."""
         return self._rows[..., self._parts["platform_acceleration"]]
 
     @property
@@ -86,7 +89,14 @@ class State(_Rows):
 
 
 class Motion(_Rows):
-    """The robot along a trajectory. `motion[i]` is the `State` at sample i."""
+    """The robot along a trajectory. `motion[i]` is the `State` at sample i.
+
+    Each array has the samples along its first axis, so `position` has the shape (samples, joints).
+
+    - `t` has the times in seconds, and `payload_mass` has the payload at each of them in kg.
+    - `load` is the `Load` that the motion was solved with.
+    - `joint_names`, `actuator_names` and `limb_names` are those of the robot.
+    """
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ import pkm_dynamics as pkm
 from checks import ROOT
 from pkm_dynamics.cli.main import main
 
-PAGE = (ROOT / "docs" / "planning.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/planning.md").read_text(encoding="utf-8")
 
 
 def block(language):

@@ -83,14 +83,14 @@ class Calibration:
     or empty. Reflectors and pivots go by the number in their headings, which may be "".
     """
 
-    error_before: float | None
-    error_after: float | None
-    angle_error_before: float | None
-    angle_error_after: float | None
+    error_before: float | None  # of the nominal robot, in m
+    error_after: float | None  # of the fitted robot, in m
+    angle_error_before: float | None  # of the nominal robot, in rad
+    angle_error_after: float | None  # of the fitted robot, in rad
     outliers: tuple[int, ...]  # the indices of the rows that were left out, lost ones too
     zeros: dict[str, float]  # the nominal joint value at which each encoder reads zero
-    changes: tuple[Change, ...]  # the largest first
-    undetermined: Undetermined
+    changes: tuple[Change, ...]  # each `joint`, `link`, `shift` and `turn`, the largest first
+    undetermined: Undetermined  # what the poses cannot tell: its `count`, `total` and `joints`
     device_frame: Array | None  # in the root frame, (6,)
     tool: Array | None  # in the platform's nominal frame, (6,)
     ratios: dict[str, float]  # how far a joint moves for each m or rad that it reads

@@ -55,7 +55,8 @@ class Identification:
     - `effort_factors` are the `factor`s under `readings` if a loaded log gave them, or else None.
     """
 
-    effort_factors: Array | None = None  # also for a result that an earlier release has pickled
+    # The default also serves a result that an earlier release has pickled.
+    effort_factors: Array | None = None  # one for each actuator
 
     def __init__(self, outcome: Outcome) -> None:
         # Only plain data is kept, and neither the mechanism nor the regressor, so that it pickles.
