@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -294,6 +295,7 @@ class Model:
     home: dict[str, float] = field(default_factory=dict)  # where joints start, if not at zero
     gravity: Array | None = None
     notes: tuple[str, ...] = ()
+    tags: tuple[Element, ...] = ()  # its <pkm_…> tags, which the robot file's reader interprets
 
 
 @dataclass(frozen=True, eq=False)
@@ -320,6 +322,7 @@ class Description:
     limited_by_file: tuple[str, ...] = ()  # the joints and loops that have limits under `joints`
     varied: tuple[str, ...] = ()  # the xacro arguments that the caller gave, and not `source`
     readings: tuple[Reading, ...] = ()  # those that the robot file speaks of
+    suggested_demo: Demo | None = None  # the model's, which is shrunk and slowed until it fits
 
     @property
     def name(self) -> str:

@@ -18,6 +18,7 @@ from pkm_dynamics.cli.commands import (
     export,
     identify,
     init,
+    new,
     plan,
     simulate,
     solve,
@@ -27,6 +28,7 @@ from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.progress import say
 
 _COMMANDS = (
+    new,
     init,
     solve,
     plan,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -16,6 +17,11 @@ from pkm_dynamics.formats.urdf.inert import INERT
 from pkm_dynamics.formats.urdf.reader import read_urdf_model
 from pkm_dynamics.formats.xml.source import read_xml
 
+_FOR_LOADING = ("pkm_home", "pkm_cone", "pkm_demo", "pkm_value", "pkm_doubtful_masses")
+_FOR_PKM_NEW = ("pkm_about", "pkm_file", "pkm_loop", "pkm_view")
+_OUR_TAGS = _FOR_LOADING + _FOR_PKM_NEW
+"""These are no part of the URDF. `robot_file/model_tags.py` reads them."""
+
 
 def read_model(
     path: Path, xacro_arguments: dict[str, str] | None = None, named: Collection[str] = ()
@@ -25,8 +31,10 @@ def read_model(
     Joints that are `named` keep their variable.
     """
     top = read_xml(path, xacro_arguments or {})
+    tags = tuple(part for part in top if part.tag in _OUR_TAGS)
+    top[:] = [part for part in top if part.tag not in _OUR_TAGS]
     with accounting(path):
-        return _read(top, path, named)
+        return replace(_read(top, path, named), tags=tags)
 
 
 def _read(top: Element, path: Path, named: Collection[str]) -> Model:

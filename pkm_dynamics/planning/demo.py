@@ -29,6 +29,8 @@ _USUAL_SHIFT = 0.03
 _SCALES = 0.5 ** np.arange(7)
 _PERIODS = (1.0, 2.0, 4.0, 8.0, 16.0)
 """The sizes, and the seconds a cycle, that are tried in turn."""
+_SUGGESTED_SCALES = (1.0, 0.7, 0.5, 0.25)
+"""The shares of a model's own suggestion that are tried before those."""
 _SAMPLES = 100
 _SPEEDUP = 1.02
 """A trial has that many samples, and runs this much faster to cover the peaks between them."""
@@ -131,7 +133,15 @@ class _DemoSearch:
         return best
 
     def _candidates(self) -> Iterator[Demo]:
-        """Yield the usual motion, and then motions in several directions, ever smaller."""
+        """Yield the model's suggestion, the usual motion, and then others, each ever smaller."""
+        if suggested := self._mechanism.description.suggested_demo:
+            task = self._mechanism.platform.task
+            for scale in _SUGGESTED_SCALES:
+                yield replace(
+                    suggested,
+                    stroke={name: scale * suggested.stroke.get(name, 0.0) for name in task},
+                    lift={name: scale * suggested.lift.get(name, 0.0) for name in task},
+                )
         stroke, lift = _usual_stroke_and_lift(self._mechanism)
         yield _demo_of(self._mechanism, stroke, lift)
         directions = [(stroke, lift), (-stroke, -lift)]

@@ -33,6 +33,7 @@ from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.drives import read_drive
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
+from pkm_dynamics.formats.robot_file.model_tags import ModelTags
 from pkm_dynamics.formats.robot_file.overrides import with_overrides
 from pkm_dynamics.formats.robot_file.readings import read_readings
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
@@ -94,8 +95,10 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
     else:
         fields = _fields(path)
         model_path = resolve(fields["model"].text(), path.parent)
-    arguments = {name: value.text() for name, value in _entries(fields, "xacro_args").items()}
+    arguments = {name: value.argument() for name, value in _entries(fields, "xacro_args").items()}
     model = read_model(model_path, {**arguments, **xacro_args}, _named_joints(fields))
+    tags = ModelTags(model_path, model.tags)
+    tags.warn_of_masses(model.urdf, _entries(fields, "links"), path)
     stated_loops = set(model.closures)
     model = with_loops(model, model_path, fields.get("loops"), fields.get("loops_from"))
     _warn_of_replaced_loops(stated_loops - set(model.closures), _entries(fields, "joints"), path)
@@ -114,7 +117,7 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         urdf = updated(urdf, robot, model_path)
     hold = _numbers(fields, "hold", moving)
     actuators = _actuators(fields, model, hold, path)
-    notes = model.notes
+    notes = model.notes + tags.notes()
     if stack := floating_stack(model, {*actuators, *hold}):
         standing = {**model.home, **_numbers(fields, "home", moving)}
         hold |= {name: standing.get(name, 0.0) for name in stack}
@@ -135,7 +138,8 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         demo=_demo(fields["demo"]) if "demo" in fields else None,
         notes=notes,
         couplings=model.couplings,
-        start=model.home,
+        start=model.home | tags.home(moving),
+        suggested_demo=next(map(_demo, tags.fields("pkm_demo")), None),
         hold=hold,
         starts_within_limits=stated_loops.issuperset(model.closures),
         platform_link=link if "tool" in fields else None,

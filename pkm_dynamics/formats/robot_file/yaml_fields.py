@@ -36,7 +36,13 @@ class Field:
     @classmethod
     def read(cls, path: Path) -> Field:
         """Return the top value of a file."""
-        text = read_text(path, bounds.ROBOT_FILE_BYTES, ModelError)
+        return cls.parse(read_text(path, bounds.ROBOT_FILE_BYTES, ModelError), path)
+
+    @classmethod
+    def parse(cls, text: str, path: Path) -> Field:
+        """Return the top value of a text, which messages say is in `path`."""
+        if len(text) > bounds.ROBOT_FILE_BYTES:
+            raise ModelError(f"{path}: this is larger than the limit on a robot file's size.")
         try:
             node = yaml.compose(text, Loader=yaml.SafeLoader)
         except yaml.MarkedYAMLError as cause:
@@ -129,6 +135,10 @@ class Field:
         if not isinstance(self.node, yaml.ScalarNode):
             raise self.error(f"{self.label} must be a single value.")
         return str(self.node.value)
+
+    def argument(self) -> str:
+        """Return a single value as a xacro's argument: as written, but `!degrees` in rad."""
+        return repr(self.number()) if self.node.tag in _UNIT_TAGS else self.text()
 
     def name(self, valid: Collection[str], what: str) -> str:
         """Return one of the `valid` names."""

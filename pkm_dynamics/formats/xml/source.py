@@ -20,6 +20,7 @@ from pkm_dynamics.resources import Packages, no_package
 
 # What $(find) gives for a missing package, which is no error in the path of a mesh or a plugin.
 _MISSING = "/missing-package/"
+_LONGEST_REASON = 1000  # characters
 _ARGUMENT = re.compile(r"""(?:\$\(\s*arg\s+|\barg\(\s*(?:'|&quot;)|:arg name=")([^\s)'"&]+)""")
 
 
@@ -61,7 +62,12 @@ class _Expansion:
                 job,
                 seconds=bounds.XACRO_SECONDS,
                 memory=bounds.XACRO_MEMORY_BYTES,
-                services={"find": self._find, "read": self._read, "opened": self._opened},
+                services={
+                    "find": self._find,
+                    "read": self._read,
+                    "opened": self._opened,
+                    "refuse": self._refuse,
+                },
             )
         except WorkerError as failure:
             raise self._refusal(str(failure)) from None
@@ -92,6 +98,10 @@ class _Expansion:
             if sum(map(len, self._files.values())) > bounds.URDF_BYTES:
                 raise self._refusal("its includes are larger than the limit on a model's size.")
         return self._files[name]
+
+    def _refuse(self, reason: str) -> None:
+        """Refuse the arguments, as the model asks by `xacro.fatal`."""
+        raise ModelError(reason[:_LONGEST_REASON]).with_context(f"{self._path}: ")
 
     def _refusal(self, reason: str) -> ModelError:
         return ModelError(f"{self._path}: broken xacro: {reason}")

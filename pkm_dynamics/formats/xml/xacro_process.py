@@ -23,6 +23,10 @@ def work(job: dict[str, Any], ask: Callable[[str, str], Any]) -> str:
     def find(package: str) -> Any:
         return ask("find", package)
 
+    def fatal(*words: object) -> None:
+        """Pass on a model's own refusal, without the expression that xacro would add to it."""
+        ask("refuse", " ".join(map(str, words)))
+
     def report_opened(event: str, details: tuple[Any, ...]) -> None:
         """Tell of each file that xacro opens itself, as `load_yaml` does, but not of modules."""
         file = details[0] if event == "open" else None
@@ -33,6 +37,7 @@ def work(job: dict[str, Any], ask: Callable[[str, str], Any]) -> str:
     xacro.parse = parse_included
     vars(substitution_args)["_eval_find"] = find
     vars(substitution_args).get("_eval_dict", {})["find"] = find
+    vars(xacro).get("_global_symbols", {}).get("xacro", {})["fatal"] = fatal
     sys.addaudithook(report_opened)
 
     xacro.init_stacks(job["path"])
