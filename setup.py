@@ -18,6 +18,7 @@ NODES = (
 )
 MESSAGES = ("sensor", "trajectory", "visualization", "diagnostic", "nav")
 MJCF = ["mujoco>=3.3.5"]
+COLLISIONS = ["python-fcl>=0.7", "trimesh>=4.6", "pycollada"]
 BAGS = ["rosbags>=0.11"]
 
 setup(
@@ -61,9 +62,11 @@ setup(
         ],
         "mjcf": MJCF,
         "bags": BAGS,
+        "collisions": COLLISIONS,
         "test": [
             *MJCF,
             *BAGS,
+            *COLLISIONS,
             "pytest",
             "pytest-xdist",
             "hypothesis",

@@ -15,6 +15,7 @@ from pkm_dynamics.inspection.history import History
 from pkm_dynamics.inspection.limits import Violation
 from pkm_dynamics.inspection.reactions import Reaction
 from pkm_dynamics.inspection.terms import LimbTerms, LoopTerms, Terms
+from pkm_dynamics.mechanism.collision.collisions import Clearance
 from pkm_dynamics.resources import package_version, shipped_robots
 from pkm_dynamics.robot import Robot, load
 from pkm_dynamics.simulation.simulator import Simulator
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Calibration",
+    "Clearance",
     "Conditioning",
     "Functions",
     "History",

@@ -231,6 +231,55 @@ class Demo:
 
 
 @dataclass(frozen=True, eq=False)
+class Cone:
+    """A limit on the angle between two axes, each fixed in a link, such as a ball joint's travel.
+
+    `lower` and `upper` are in rad. A range from 0, or up to π, has no limit on that side, and the
+    bound there is infinite. The other fields let it stand among the joints in `JointLimits`.
+    """
+
+    name: str
+    links: tuple[str, str]
+    axes: tuple[Array, Array]
+    lower: float
+    upper: float
+    max_velocity: float = np.inf
+    max_acceleration: float = np.inf
+    friction: float = 0.0
+
+    def unit(self, quantity: str) -> str:
+        """Return the unit of its angle's "position", "velocity" or "acceleration"."""
+        return _unit("revolute", quantity)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A solid that can collide: a part of a link, or an obstacle, which the root link carries.
+
+    `size` has shape (3,). For a "box", a "sphere" or a "cylinder" along z, it is the whole extent
+    along each axis of `origin`, in m. For a "mesh" it is the scale.
+    """
+
+    name: str  # of its link, or of the obstacle
+    link: str
+    kind: str
+    origin: Array  # its (4, 4) pose in `link`
+    size: Array
+    address: str = ""  # of a mesh's file
+    triangles: Array | None = None  # a mesh's corners in m, already scaled: (triangles, 3, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class CollisionModel:
+    """What a robot file's `collisions` asks to keep apart, with the shapes of the model."""
+
+    margin: float  # the least gap that is allowed, in m
+    ignore: tuple[tuple[str, ...], ...]  # two names that may touch, or one that may touch anything
+    obstacles: tuple[Shape, ...]
+    shapes: tuple[Shape, ...]  # of the links
+
+
+@dataclass(frozen=True, eq=False)
 class Urdf:
     """A URDF tree, with links and joints in the order of the file."""
 
@@ -323,6 +372,8 @@ class Description:
     varied: tuple[str, ...] = ()  # the xacro arguments that the caller gave, and not `source`
     readings: tuple[Reading, ...] = ()  # those that the robot file speaks of
     suggested_demo: Demo | None = None  # the model's, which is shrunk and slowed until it fits
+    cones: tuple[Cone, ...] = ()
+    collisions: CollisionModel | None = None  # None if nothing is to be checked
 
     @property
     def name(self) -> str:

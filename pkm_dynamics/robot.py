@@ -25,6 +25,7 @@ from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.reactions import Reaction, ReactionSolver
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
+from pkm_dynamics.mechanism.collision.collisions import Clearance
 from pkm_dynamics.planning.demo import choose_demo, demo_motion
 from pkm_dynamics.planning.path.corners import PathLike
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
@@ -195,6 +196,19 @@ class Robot:
     def violations(self, motion: Motion) -> list[limits.Violation]:
         """Return the limits on position, velocity, acceleration and effort that `motion` breaks."""
         return limits.violations(self._mechanism.limits, motion)
+
+    def clearance(self, motion: Motion) -> Clearance:
+        """Return the least gap at each sample of `motion`, and the pair that has it.
+
+        The robot file must have the key `collisions`. `violations` also looks between the samples.
+        """
+        collisions = self._mechanism.limits.collisions
+        if collisions is None:
+            raise InputError(
+                f"{self._mechanism.description.source} does not ask for collisions to be checked. "
+                "Add the line `collisions: {}` to it."
+            )
+        return collisions.clearance(self._own(motion).position)
 
     def forward_kinematics(
         self,
@@ -405,6 +419,12 @@ class Robot:
     @cached_property
     def _forward(self) -> PlantEquations:
         return PlantEquations(self._compiled)
+
+    def _own(self, motion: Motion) -> Motion:
+        """Return `motion`, if it is one of this robot's joints."""
+        if not isinstance(motion, Motion) or motion.joint_names != self.joint_names:
+            raise InputError(f"This takes a Motion of {self.name}, as its `solve` returns one.")
+        return motion
 
     def _undriven(
         self, position: ArrayLike | None, load: Load | None, name: str = "position"

@@ -20,6 +20,7 @@ import yaml
 from pkm_dynamics.description import Closure, Description, Drive, Urdf
 from pkm_dynamics.errors import PkmWarning
 from pkm_dynamics.export.folder import check_folder, script_file, write_files, xml_file
+from pkm_dynamics.formats.robot_file.collisions import collisions_entry, cones_entry
 from pkm_dynamics.formats.robot_file.reader import FORMAT, read_description
 from pkm_dynamics.formats.robot_file.readings import readings_entry
 from pkm_dynamics.formats.urdf.revising import revised_urdf, stated_tree
@@ -100,6 +101,8 @@ def _robot_file_entries(description: Description, stated: Urdf) -> dict[str, Any
         "drives": {name: values for name, values in drives.items() if values},
         "readings": readings_entry(description.readings, list(description.drives)),
         "joints": {name: values for name, values in traits.items() if values},
+        "cones": cones_entry(description.cones),
+        "collisions": description.collisions and collisions_entry(description.collisions),
         "demo": description.demo and asdict(description.demo),
     }
     return {key: value for key, value in entries.items() if value}

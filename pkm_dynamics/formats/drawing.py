@@ -65,7 +65,7 @@ class Drawing:
         self.notes: list[str] = []
         self._robot = Element("robot", name=name)
         self._taken = {WORLD, *names}
-        self.add_link(WORLD, np.eye(4))
+        self.world = self.add_link(WORLD, np.eye(4))
 
     def new_name(self, wish: str) -> str:
         """Return a name like `wish` that nothing has, and reserve it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,7 +27,10 @@ from pkm_dynamics.mechanism.topology.mobility import find_mobility
 def analyse(description: Description) -> Mechanism:
     """Return the mechanism of a robot, or say why the method cannot treat it."""
     try:
-        return _analyse(description)
+        mechanism = _analyse(description)
+        if description.cones or description.collisions:
+            _check_home(mechanism)
+        return mechanism
     except ModelError as cause:
         raise cause.with_context(f"{description.source}: ") from None
 
@@ -53,6 +57,22 @@ def _analyse(description: Description) -> Mechanism:
     notes += ball_notes(separation.linkage)
     warnings = (*system.linkage.roles.warnings, *(warning for *_, warning in verdicts if warning))
     return Mechanism(separation, platform, mobility, gap, (*description.notes, *notes), warnings)
+
+
+def _check_home(mechanism: Mechanism) -> None:
+    """Refuse a robot whose home lies outside a cone, or inside an obstacle."""
+    limits = mechanism.limits
+    angles = limits.positions(mechanism.home)
+    is_broken = limits.broken("position", angles)
+    for i, cone in limits.cones.items():
+        if is_broken[i]:
+            raise ModelError(
+                f"home lies outside {cone.name}: the angle there is {angles[i]:.4g} rad, and the "
+                f"range is {max(cone.lower, 0):.4g} to {min(cone.upper, math.pi):.4g}. Check its "
+                "'axes', each in its own link, or move 'home'."
+            )
+    if limits.collisions:
+        limits.collisions.check_home()
 
 
 def _assembled(

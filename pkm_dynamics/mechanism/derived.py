@@ -1,7 +1,7 @@
 """Coordinates that are no joints of the model, but follow from them and can have limits.
 
-The angle or travel of a loop's closing joint is one. Another kind, such as the angle between two
-links, needs only an expression in the joint values: `JointLimits` then holds every job to it.
+The angle or travel of a loop's closing joint is one, and the angle of a cone is another. A further
+kind needs only an expression in the joint values: `JointLimits` then holds every job to it.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.codegen.virtual import Evaluator
-from pkm_dynamics.description import Closure
+from pkm_dynamics.description import Closure, Cone
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.spatial import symbolic
 from pkm_dynamics.spatial.numeric import Array, frame_about, unit, wrap
@@ -22,12 +22,14 @@ from pkm_dynamics.spatial.symbolic import constant
 
 _PARALLEL = 1e-9
 """Two unit vectors with a shorter cross product have no common normal to speak of."""
+_ROUNDED_APEX = 1e-12
+"""In rad. A cone's angle has a kink where its axes align. Rounding it keeps the rates finite."""
 
 
 class Coordinate(NamedTuple):
     """One derived coordinate."""
 
-    owner: Closure
+    owner: Closure | Cone
     """What has its name, unit and limits."""
     value: SX
     """An expression in `OpenTree.position`."""
@@ -81,6 +83,16 @@ def closing_coordinate(tree: OpenTree, closure: Closure, home: Array) -> Coordin
     at_home = Evaluator.of([tree.position], [angle]).vector(home).item()
     middle = _middle_of_turn(closure, at_home)
     return Coordinate(closure, middle + symbolic.wrap(angle - middle), 1.0)
+
+
+def cone_coordinate(tree: OpenTree, cone: Cone) -> Coordinate:
+    """Return the angle between a cone's two axes, from 0 to π."""
+    first, second = (
+        tree.link_pose(link)[0] @ constant(axis)
+        for link, axis in zip(cone.links, cone.axes, strict=True)
+    )
+    sine = ca.sqrt(ca.sumsqr(ca.cross(first, second)) + _ROUNDED_APEX**2)
+    return Coordinate(cone, ca.atan2(sine, ca.dot(first, second)), 1.0)
 
 
 def _middle_of_turn(closure: Closure, at_home: float) -> float:

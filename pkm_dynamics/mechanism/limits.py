@@ -14,7 +14,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkm_dynamics.description import Closure, Description, Joint
+from pkm_dynamics.description import Closure, Cone, Description, Joint
+from pkm_dynamics.mechanism.collision.collisions import Collisions
 from pkm_dynamics.mechanism.derived import DerivedCoordinates
 from pkm_dynamics.mechanism.motors import MotorLimits
 from pkm_dynamics.spatial.numeric import Array
@@ -70,7 +71,8 @@ class JointLimits:
     """The limits of all moving joints, in SI units. An absent limit is infinite.
 
     `lower`, `upper`, `velocity` and `acceleration` have an entry for each of `joints`, in the order
-    of `Robot.joint_names`, and then one for each `derived` coordinate, such as a closing joint's.
+    of `Robot.joint_names`, and then one for each `derived` coordinate: a closing joint's or a
+    cone's.
     `effort` has shape (actuators,), in the order of `Robot.actuator_names`.
     Rates and efforts are bounded equally in both directions.
 
@@ -90,6 +92,8 @@ class JointLimits:
     derived: DerivedCoordinates | None = None
     lossy_gears: tuple[str, ...] = ()
     """The actuators with an efficiency below one, whose efforts jump where they reverse."""
+    collisions: Collisions | None = None
+    """The gaps that the links must keep, or None if they are not checked."""
 
     @classmethod
     def stated_in(cls, description: Description) -> JointLimits:
@@ -139,7 +143,7 @@ class JointLimits:
 
     def lifted(self) -> JointLimits:
         """Return limits that allow everything, for a node whose `enforce_limits` is off."""
-        return self.only_for(False)
+        return replace(self.only_for(False), collisions=None)
 
     def bounds(self, quantity: str) -> tuple[Array, Array]:
         """Return the least and the greatest values of one of the `QUANTITIES`."""
@@ -182,11 +186,18 @@ class JointLimits:
         """The joints that the entries of `effort` belong to."""
         return tuple(self.joints[i] for i in self.driven)
 
-    def owners(self, quantity: str) -> tuple[Joint | Closure, ...]:
-        """Return the joint or loop that each entry of `bounds(quantity)` belongs to."""
+    def owners(self, quantity: str) -> tuple[Joint | Closure | Cone, ...]:
+        """Return the joint, loop or cone that each entry of `bounds(quantity)` belongs to."""
         if quantity == "effort":
             return self.actuators
         return (*self.joints, *(self.derived.owners if self.derived else ()))
+
+    @property
+    def cones(self) -> dict[int, Cone]:
+        """The cones that are in force, by their places among the `owners` of "position"."""
+        is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        owners = enumerate(self.owners("position"))
+        return {i: owner for i, owner in owners if isinstance(owner, Cone) and is_bounded[i]}
 
     def values(self, quantity: str, states: JointStates) -> Array:
         """Return what `bounds(quantity)` bound, with a last axis that runs over the `owners`."""

@@ -14,7 +14,8 @@ from pkm_dynamics.kinematics.cut_joints import CutJoint, SpinTie
 from pkm_dynamics.kinematics.gimbal import Gimbal
 from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.kinematics.tree import GROUND, Tree
-from pkm_dynamics.mechanism.derived import DerivedCoordinates, closing_coordinate
+from pkm_dynamics.mechanism.collision.collisions import Collisions
+from pkm_dynamics.mechanism.derived import DerivedCoordinates, closing_coordinate, cone_coordinate
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.linkage import Linkage
 from pkm_dynamics.mechanism.platform import PlatformChain
@@ -252,12 +253,17 @@ class Mechanism:
         a ball, whose angle depends on how the ball is written down.
         """
         limits = JointLimits.stated_in(self.description).only_for(self.own_variable)
-        closing = [
+        derived = [
             closing_coordinate(self.open_tree, closure, self.home)
             for closure, _ in self.closing_joints
             if closure.has_coordinate
         ]
-        return limits.including(DerivedCoordinates(self.open_tree, closing)) if closing else limits
+        derived += [cone_coordinate(self.open_tree, cone) for cone in self.description.cones]
+        if derived:
+            limits = limits.including(DerivedCoordinates(self.open_tree, derived))
+        if model := self.description.collisions:
+            limits = replace(limits, collisions=Collisions(self.linkage, model))
+        return limits
 
     @cached_property
     def reading_wraps(self) -> Array:

@@ -31,9 +31,22 @@ def model_warnings(m: Mechanism) -> list[str]:
         _unbalanced(m),
         _spread_rotors(m),
         _lost_in_balls(m),
+        _collision_doubts(m),
         *of_drawing,
     )
     return [*m.warnings, *(warning for kind in found for warning in kind)]
+
+
+def _collision_doubts(m: Mechanism) -> Iterator[str]:
+    """A check for collisions that can find none, or that fails at home, is hardly meant."""
+    collisions = m.limits.collisions if m.description.collisions else None
+    if collisions is None:
+        return
+    if not collisions.names:
+        yield "'collisions' has no pair of shapes to check. `pkm check` says what is left out."
+    elif (pair := collisions.blocking(m.home[None])[0]) >= 0:
+        link, obstacle = collisions.names[pair]
+        yield f"at home, {link} is nearer to {obstacle} than the 'margin' of 'collisions' allows."
 
 
 def _no_inertia(m: Mechanism) -> Iterator[str]:

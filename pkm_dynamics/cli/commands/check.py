@@ -9,14 +9,17 @@ from itertools import compress
 
 import numpy as np
 
+from pkm_dynamics.description import Closure, Cone
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import listed, warn
+from pkm_dynamics.mechanism.collision.collisions import Collisions
 from pkm_dynamics.mechanism.limits import JointLimits, where_to_state
 from pkm_dynamics.mechanism.mechanism import Limb, Mechanism
 from pkm_dynamics.mechanism.model_warnings import model_warnings
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.solver.results import Conditioning
+from pkm_dynamics.spatial.numeric import Array
 
 SUMMARY = "Explain a model, and warn of what is doubtful in it."
 
@@ -72,11 +75,38 @@ def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     nonzero = [(name, value) for name, value in joints if abs(value) > 1e-9]
     yield f"Home joints: {_values(nonzero)}; others zero" if nonzero else "Home joints: all zero"
     if derived := m.limits.derived:
-        names = (owner.name for owner in derived.owners)
-        yield f"Closing joints at home: {_values(zip(names, derived(m.home), strict=True))}"
+        values = list(zip(derived.owners, derived(m.home), strict=True))
+        for label, kind in (("Closing joints", Closure), ("Cones", Cone)):
+            if pairs := [(owner.name, value) for owner, value in values if isinstance(owner, kind)]:
+                yield f"{label} at home: {_values(pairs)}"
+    if m.limits.collisions:
+        yield from _collisions(m.limits.collisions, m.home)
     limbs = zip(m.limbs, conditioning.input, strict=True)
     inputs = ", ".join(f"{limb.name} {condition:.3g}" for limb, condition in limbs)
     yield f"Conditioning at home (1 is best): input {inputs}; output {conditioning.output:.3g}"
+
+
+def _collisions(collisions: Collisions, home: Array) -> Iterator[str]:
+    """Say what is checked for collisions, and name all that is not."""
+    count = len(set(collisions.names))
+    yield f"Collisions: {count} pairs are checked, with a margin of {1e3 * collisions.margin:g} mm"
+    if collisions.obstacles:
+        yield f"  obstacles: {', '.join(obstacle.name for obstacle in collisions.obstacles)}"
+    if count:
+        clearance = collisions.clearance(home[None])
+        pair = " and ".join(clearance.pair[0])
+        yield f"  least gap at home: {1e3 * clearance.distance[0]:.4g} mm, between {pair}"
+    lists = {
+        "left out, as neighbours": collisions.neighbours,
+        "left out, as they touch at home": collisions.touching_at_home,
+        "left out by 'ignore'": collisions.ignored,
+        "checked with no margin, as they are within it at home": collisions.close_at_home,
+    }
+    for label, pairs in lists.items():
+        if pairs:
+            yield f"  {label}: {', '.join(map('/'.join, pairs))}"
+    if collisions.shapeless:
+        yield f"  links with no shape, which are not checked: {', '.join(collisions.shapeless)}"
 
 
 def _missing_limits(m: Mechanism) -> Iterator[str]:

@@ -30,7 +30,7 @@ from pkm_dynamics.formats.mjcf.joints import (
     switched_off,
     traits,
 )
-from pkm_dynamics.formats.mjcf.visuals import add_geoms
+from pkm_dynamics.formats.mjcf.visuals import add_collisions, add_visuals
 from pkm_dynamics.spatial.numeric import Array
 
 _NO_MASS = 1e-10  # kg; no more is left of a body whose meshes are missing
@@ -126,6 +126,7 @@ def _actuators(drawing: Drawing, m: MujocoModel) -> tuple[str, ...]:
 
 
 def _add_bodies(drawing: Drawing, m: MujocoModel, bases: dict[int, LoopEquality | None]) -> None:
+    add_collisions(drawing.world, m, 0)
     driven = drives(m)
     local = [pose_of(*place) for place in zip(m.body_pos, m.body_quat, strict=True)]
     drawn = [np.eye(4)]
@@ -138,7 +139,9 @@ def _add_bodies(drawing: Drawing, m: MujocoModel, bases: dict[int, LoopEquality 
             own = weld.bodies.index(body)
             ground = drawn[weld.bodies[1 - own]] @ weld.frames[1 - own]
             pose = ground @ np.linalg.inv(weld.frames[own])
-        add_geoms(drawing.add_link(name, pose, _inertia(m, body)), m, body)
+        link = drawing.add_link(name, pose, _inertia(m, body))
+        add_visuals(link, m, body)
+        add_collisions(link, m, body)
         axes = []
         if body in bases:
             drawing.notes.append(f"The floating body '{name}' is fixed.")

@@ -30,6 +30,7 @@ from pkm_dynamics.description import (
 from pkm_dynamics.errors import ModelError, listed, warn
 from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
+from pkm_dynamics.formats.robot_file.collisions import read_collisions, read_cones
 from pkm_dynamics.formats.robot_file.drives import read_drive
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
@@ -66,10 +67,13 @@ _KEYS = (
     "gravity",
     "drives",
     "readings",
+    "cones",
+    "collisions",
     "demo",
     "calibrated",
 )
 _HINTS = {
+    "obstacles": "Put them under 'collisions'.",
     "joint_limits": "That is MoveIt's key. Name its file in a robot file, under 'limits_from'.",
     "limits": "Give limits under 'joints', or name MoveIt's file under 'limits_from'.",
 }
@@ -147,6 +151,11 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         calibrated="calibrated" in fields and fields["calibrated"].flag(),
         varied=tuple(name for name, value in xacro_args.items() if value != arguments.get(name)),
     )
+    if "cones" in fields:
+        description = replace(description, cones=read_cones(fields["cones"], urdf))
+    if "collisions" in fields:
+        collisions = read_collisions(fields["collisions"], urdf, model_path)
+        description = replace(description, collisions=collisions)
     return with_overrides(description, fields, model_path)
 
 
@@ -156,7 +165,7 @@ def _fields(path: Path) -> dict[str, Field]:
     if version is not None and version.number() != FORMAT:
         advice = "Update pkm_dynamics." if version.number() > FORMAT else f"Write {FORMAT}."
         raise version.error(f"format is {version.text()}; this release reads {FORMAT}. {advice}")
-    fields = top.mapping(_KEYS, ("format", "platform"), _HINTS)
+    fields = top.mapping(_KEYS, ("format", "platform"), _HINTS, may_be_empty=("collisions",))
     if "model" in fields and "urdf" in fields:
         raise fields["model"].error("'model' and 'urdf' mean the same. Keep one.")
     if "urdf" in fields:

@@ -78,17 +78,19 @@ class Field:
         keys: Collection[str] | None = None,
         required: Collection[str] = (),
         hints: Mapping[str, str] | None = None,
+        may_be_empty: Collection[str] = (),
     ) -> dict[str, Field]:
         """Return the entries that have a value. With `keys`, any other key is refused.
 
-        `hints` say what to write in place of some wrong keys.
+        `hints` say what to write in place of some wrong keys. A key in `may_be_empty` says
+        something by its presence, and is returned even without a value.
         """
         entries: dict[str, Field] = {}
         for name, (key, value) in self._merged_pairs().items():
             if keys is not None and name not in keys:
                 hint = (hints or {}).get(name) or suggest(name, keys)
                 raise key.error(f"{self.label} cannot have '{name}'. {hint}")
-            if not value.is_null:
+            if not value.is_null or name in may_be_empty:
                 entries[name] = value
         for name in required:
             if name not in entries:

@@ -1,4 +1,4 @@
-"""Read the inertia and the looks of an SDF link."""
+"""Read the inertia, the looks and the collision shapes of an SDF link."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pkm_dynamics.formats.drawing import Drawing, Z
 from pkm_dynamics.formats.sdf.scope import Scope
 from pkm_dynamics.formats.sdf.values import is_true, local_pose, number, numbers, text_of
 from pkm_dynamics.formats.xml.elements import tagged, take_attribute, take_child
-from pkm_dynamics.formats.xml.shapes import add_mesh, add_shape
+from pkm_dynamics.formats.xml.shapes import add_mesh, add_shape, add_unread
 from pkm_dynamics.spatial.numeric import Array, skew
 
 # The commonest of Gazebo Classic's material scripts.
@@ -34,14 +34,22 @@ _GREY = (0.7, 0.7, 0.7)
 
 
 def add_link(drawing: Drawing, scope: Scope, link: Element) -> None:
-    """Add a link with its inertia and visuals."""
+    """Add a link with its inertia, visuals and collision shapes."""
     where = scope.where(link)
     element = drawing.add_link(scope.name(link), scope.part_in_world(link), _inertia(scope, link))
     for visual in link.findall("visual") or link.findall("collision"):
         try:
-            _show(element, visual, _pose_in_link(scope, link, visual), where)
+            pose = _pose_in_link(scope, link, visual)
+            _add_geometry(element, visual, pose, _colour(visual, where), "visual", where)
         except ModelError as fault:
             warn(f"{fault} That visual is not shown.")
+            add_unread(element, _kind(visual), "visual")
+    for collision in link.findall("collision"):
+        try:
+            pose = _pose_in_link(scope, link, collision)
+            _add_geometry(element, collision, pose, None, "collision", where)
+        except ModelError:  # it matters only to a check for collisions, which then names it
+            add_unread(element, _kind(collision), "collision")
 
 
 def _pose_in_link(scope: Scope, link: Element, part: Element) -> Array:
@@ -121,15 +129,26 @@ def _shape(part: Element, where: str) -> tuple[str, Array] | None:
     return None
 
 
-def _show(link: Element, visual: Element, pose: Array, where: str) -> None:
-    rgba = _colour(visual, where)
-    if shape := _shape(visual, where):
-        add_shape(link, *shape, pose, rgba)
-    elif file := text_of(visual, "geometry/mesh/uri"):
-        add_mesh(link, file, numbers(visual, "geometry/mesh/scale", [1, 1, 1], where), pose, rgba)
-    elif (cone := visual.find("geometry/cone")) is not None:
-        radius, length = number(cone, "radius", 0.5, where), number(cone, "length", 1.0, where)
-        add_shape(link, "cylinder", np.array([radius, radius, length]) / 2, pose, rgba)
+def _kind(part: Element) -> str:
+    """Return the tag of a visual's or a collision's geometry."""
+    return next((shape.tag for shape in part.iterfind("geometry/*")), "empty")
+
+
+def _add_geometry(
+    link: Element, part: Element, pose: Array, rgba: Array | None, role: str, where: str
+) -> None:
+    """Give a URDF link the geometry of an SDF visual or collision, in that `role`."""
+    if shape := _shape(part, where):
+        add_shape(link, *shape, pose, rgba, role)
+    elif file := text_of(part, "geometry/mesh/uri"):
+        scale = numbers(part, "geometry/mesh/scale", [1, 1, 1], where)
+        add_mesh(link, file, scale, pose, rgba, role)
+    elif (cone := part.find("geometry/cone")) is not None:  # as the cylinder around it
+        radius = number(cone, "radius", 0.5, where)
+        length = number(cone, "length", 1.0, where)
+        add_shape(link, "cylinder", np.array([radius, radius, length / 2]), pose, rgba, role)
+    elif _kind(part) != "empty":
+        add_unread(link, _kind(part), role)
 
 
 def _colour(visual: Element, where: str) -> Array:

@@ -6,6 +6,7 @@ simulator's solver are inert, as are looks, sensors and the gains of controllers
 
 from pkm_dynamics.formats.accounting import Inert
 from pkm_dynamics.formats.sdf.inert import JOINT_SECTIONS, JOINT_VALUES
+from pkm_dynamics.formats.xml.shapes import CAPPED, UNREAD
 
 _SHAPE = "link/(visual|collision)"
 _TRANSMISSION = "robot/transmission(/joint|/actuator)?"
@@ -32,11 +33,12 @@ INERT = Inert(
     values=(
         "robot@(name|version)",
         "link@type",
-        # Shapes
+        # Shapes, which `shapes.py` reads if the robot file asks for collisions
+        f"link/{UNREAD}(@role|@kind)?",
         f"{_SHAPE}(@name|@group|/verbose(@value)?)?",
         f"{_SHAPE}/origin(@xyz|@rpy|@quat_xyzw)?",
         f"{_SHAPE}/geometry(/(box|cylinder|sphere|mesh|(drake:)?(capsule|ellipsoid)))?",
-        f"{_SHAPE}/geometry/[^/]+@(size|radius|length|filename|scale|a|b|c)",
+        f"{_SHAPE}/geometry/[^/]+@(size|radius|length|filename|scale|a|b|c|{CAPPED})",
         # Hints to other solvers, the place of a homing switch, and the gains of a soft stop
         "joint@(independent|dont_collapse)",
         "joint/calibration(@rising|@falling|@reference_position)?",

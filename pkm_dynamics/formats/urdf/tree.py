@@ -36,7 +36,8 @@ def urdf_from(robot: Element, path: Path) -> Urdf:
     """
     version = robot.attrib.pop("version", "1.0").strip()
     robot.set("name", robot.get("name") or path.stem)
-    if (shapes := len(robot.findall("link/*/geometry"))) > bounds.SHAPES:
+    shapes = max(len(robot.findall(f"link/{role}/geometry")) for role in ("visual", "collision"))
+    if shapes > bounds.SHAPES:
         raise ModelError(f"{path}: {shapes} shapes; the limit is {bounds.SHAPES}.")
     parts: dict[str, dict[str, Any]] = {"link": {}, "joint": {}}
     for tag, found in parts.items():

@@ -13,6 +13,7 @@ import numpy as np
 from pkm_dynamics.description import Urdf
 from pkm_dynamics.files import record_input
 from pkm_dynamics.formats.xml.elements import add_visual, numbers_in, spelt, tagged
+from pkm_dynamics.formats.xml.shapes import CAPPED, add_unread
 from pkm_dynamics.resources import Packages, installed, resolve
 from pkm_dynamics.spatial.numeric import Array, frame_about
 
@@ -33,7 +34,8 @@ def make_displayable(robot: Element, urdf: Urdf, folder: Path) -> None:
     links = robot.findall("link")
     meant_to_show = {link for link in links if link.find("visual") is not None}
     for link in links:
-        link[:] = [part for part in link if part.get("name") != STICK and _mend_shape(part)]
+        link[:] = [part for part in link if part.get("name") != STICK]
+        _mend_shapes(link)
     if robot.find("link/visual") is None:
         for link in links:
             show_collisions(link)
@@ -62,14 +64,34 @@ def local_path(address: str) -> Path:
     return resolve(unquote(address) if address.startswith("file:") else address, Path())
 
 
-def _mend_shape(part: Element) -> bool:
-    """Return whether a link's child can stay: all can but shapes that urdfdom cannot read."""
-    if part.tag not in ("visual", "collision"):
-        return True
-    if (shape := part.find("geometry/*")) is None:
-        return False
-    if shape.tag in ("capsule", "drake:capsule"):
-        shape.tag = "cylinder"
+def _mend_shapes(link: Element) -> None:
+    """Leave a link only shapes that urdfdom reads, and a record of each other one."""
+    for part in tagged(link, "visual", "collision"):
+        shape = part.find("geometry/*")
+        if shape is None:
+            link.remove(part)
+            continue
+        kind = shape.tag.removeprefix("drake:")
+        if kind == "ellipsoid":
+            _enclose_ellipsoid(shape)
+        elif kind == "capsule":
+            shape.tag = "cylinder"
+            shape.set(CAPPED, "true")
+        if not _mend_shape(part, shape):
+            link.remove(part)
+            add_unread(link, kind, part.tag)
+
+
+def _enclose_ellipsoid(shape: Element) -> None:
+    """Turn an ellipsoid into the box around it, if its numbers can be read."""
+    radii = numbers_in(" ".join(shape.get(axis, "") for axis in "abc"), 3)
+    if radii is not None:
+        shape.tag = "box"
+        shape.attrib = {"size": spelt(2 * radii)}
+
+
+def _mend_shape(part: Element, shape: Element) -> bool:
+    """Return whether urdfdom can read a visual or a collision, once its numbers are mended."""
     if shape.tag not in _SHAPES or (shape.tag == "mesh" and not shape.get("filename")):
         return False
     if shape.tag == "mesh" and numbers_in(scale := shape.get("scale", ""), 1) is not None:
@@ -134,7 +156,7 @@ def _locate_files(robot: Element, folder: Path) -> set[Element]:
     for element in robot.findall("link/*/geometry/mesh") + robot.findall(".//material/texture"):
         address = element.get("filename", "")
         if address not in found:
-            found[address] = _address(address.strip().replace("\\", "/"), folder, packages)
+            found[address] = find_file(address, folder, packages)
         if found[address] is None:
             lost.add(element)
         if better := found[address]:
@@ -144,8 +166,9 @@ def _locate_files(robot: Element, folder: Path) -> set[Element]:
     return lost
 
 
-def _address(address: str, folder: Path, packages: Packages) -> str | None:
+def find_file(address: str, folder: Path, packages: Packages) -> str | None:
     """Return where a mesh or texture is, if it is found. It then counts as an input."""
+    address = address.strip().replace("\\", "/")
     scheme, _, rest = address.rpartition("://")
     candidates = [folder / rest, folder / unquote(rest)]
     if scheme in ("package", "model"):

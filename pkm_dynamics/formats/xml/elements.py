@@ -70,9 +70,13 @@ def add_visual(
     sizes: dict[str, str],
     rgba: Array | None,
     name: str | None = None,
+    role: str = "visual",
 ) -> None:
-    """Show one of URDF's shapes at `pose` in a link. `name` names the visual and its material."""
-    visual = SubElement(link, "visual", {"name": name} if name else {})
+    """Show one of URDF's shapes at `pose` in a link. `name` names the visual and its material.
+
+    If `role` is "collision", the link collides by that shape and does not show it.
+    """
+    visual = SubElement(link, role, {"name": name} if name else {})
     add_origin(visual, pose)
     SubElement(SubElement(visual, "geometry"), shape, sizes)
     if rgba is not None:

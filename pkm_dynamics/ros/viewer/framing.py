@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.export.mjcf.meshes import read_triangles
+from pkm_dynamics.formats.meshes import read_triangles
 from pkm_dynamics.formats.xml.elements import read_pose
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.mechanism.mechanism import Mechanism
