@@ -34,6 +34,7 @@ setup(
         PACKAGE: ["py.typed"],
         f"{PACKAGE}.codegen": ["*.h"],
         f"{PACKAGE}.export": ["*.in"],
+        f"{PACKAGE}.export.c": ["*.in"],
         f"{PACKAGE}.tables": ["*.c"],
     },
     data_files=[

@@ -18,7 +18,7 @@ from pkm_dynamics.dynamics.functions import Functions
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.export import FORMATS
-from pkm_dynamics.export.c_code import export_c
+from pkm_dynamics.export.c.writer import export_c
 from pkm_dynamics.export.ros2_control import export_ros2_control
 from pkm_dynamics.fitting.excitation.options import DURATION, SCALE, ExciteOptions
 from pkm_dynamics.inspection import limits
@@ -371,14 +371,20 @@ class Robot:
         return identify(self._compiled, log, topic, payload_only, loaded, payload)
 
     @stage("exporting")
-    def export(self, folder: str | os.PathLike[str], *, format: str = "c") -> tuple[Path, ...]:
+    def export(
+        self, folder: str | os.PathLike[str], *, format: str = "c", precision: str = "double"
+    ) -> tuple[Path, ...]:
         """Write the robot for another program into `folder`, and return the files.
 
         "c" is the solver as C99: a header and a source file. "mjcf" is a model for MuJoCo.
         "ros2_control" is a URDF with mock hardware, the controllers and a launch file.
+        With the `precision` "single", the C library has floats in place of doubles.
         """
         if format == "c":
-            return export_c(stand_at(SolverState(self._compiled), None), Path(folder), self.name)
+            solver = stand_at(SolverState(self._compiled), None)
+            return export_c(solver, Path(folder), self.name, precision)
+        if precision != "double" and format in FORMATS:
+            raise InputError(f"Only the format 'c' has a precision to choose, and not {format!r}.")
         if format == "mjcf":
             from pkm_dynamics.export.mjcf.writer import export_mjcf
 

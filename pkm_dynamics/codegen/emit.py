@@ -1,4 +1,4 @@
-"""Print a CasADi function as C whose `real` may be a double or a vector of doubles.
+"""Print a CasADi function as C whose `real` is a vector of doubles.
 
 CasADi's own generator prints scalars only, and one long function. Here the work is cut into short
 functions, which keeps compile time linear, and each output is a stage that reuses the earlier ones.
@@ -14,8 +14,11 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from pkm_dynamics.codegen.graph import OP_CHOICE, read_graph
+
 _CHUNK = 700
-_OPERATIONS = {
+FORMS = {
+    OP_CHOICE: "EITHER({0} != 0.0, {1}, {2})",
     ca.OP_ASSIGN: "{0}",
     ca.OP_ADD: "{0} + {1}",
     ca.OP_SUB: "{0} - {1}",
@@ -43,6 +46,7 @@ _OPERATIONS = {
     ca.OP_ASIN: "ASIN({0})",
     ca.OP_ATAN2: "ATAN2({0}, {1})",
 }
+"""Each operation in C. `vector.h` and `scalar.h` define the macros."""
 
 
 @dataclass(frozen=True)
@@ -66,43 +70,23 @@ class _Step(NamedTuple):
 def _steps(function: ca.Function) -> dict[int, _Step]:
     """Return what the outputs need, in CasADi's order."""
     steps: dict[int, _Step] = {}
-    register: dict[int, str | int] = {}
+    ready: dict[int, str] = {}
     stage, left = 0, [function.nnz_out(i) for i in range(function.n_out())]
-    for k in range(function.n_instructions()):
-        operation = function.instruction_id(k)
-        sources, target = function.instruction_input(k), function.instruction_output(k)
-        if operation == ca.OP_CONST:
-            register[target[0]] = _literal(function.instruction_constant(k))
-        elif operation == ca.OP_INPUT:
-            register[target[0]] = f"in[{sources[1]}]"
-        elif operation == ca.OP_OUTPUT:
-            if target[0] != stage:
+    for k, node in read_graph(function).items():
+        operands = tuple(ready.get(i, i) for i in node.operands)
+        if node.operation == ca.OP_CONST:
+            ready[k] = _literal(node.constant)
+        elif node.operation == ca.OP_INPUT:
+            ready[k] = f"in[{node.place[1]}]"
+        elif node.operation == ca.OP_OUTPUT:
+            if node.place[0] != stage:
                 raise NotImplementedError("CasADi did not order the work by outputs.")
-            steps[k] = _Step("{0}", (register[sources[0]],), stage, target[1])
+            steps[k] = _Step("{0}", operands, stage, node.place[1])
             left[stage] -= 1
             stage += not left[stage]
         else:
-            step = _Step(_OPERATIONS[operation], tuple(register[i] for i in sources), stage)
-            steps[k], register[target[0]] = _as_choice(step, steps), k
-    needed: set[str | int] = set()
-    for k, step in reversed(steps.items()):
-        if step.output is not None or k in needed:
-            needed.update((k, *step.operands))
-    return {k: step for k, step in steps.items() if k in needed}
-
-
-def _as_choice(step: _Step, steps: dict[int, _Step]) -> _Step:
-    """CasADi writes `c ? x : y` as the sum of two masked terms. Return that as one step."""
-    terms = [steps[k] for k in step.operands if isinstance(k, int)]
-    masked = [term.operands for term in terms if term.form == _OPERATIONS[ca.OP_IF_ELSE_ZERO]]
-    if step.form == _OPERATIONS[ca.OP_ADD] and len(masked) == 2:
-        for (condition, x), (opposite, y) in (masked, masked[::-1]):
-            negation = steps[opposite][:2] if isinstance(opposite, int) else None
-            if negation == (_OPERATIONS[ca.OP_NOT], (condition,)):
-                return step._replace(
-                    form="EITHER({0} != 0.0, {1}, {2})", operands=(condition, x, y)
-                )
-    return step
+            steps[k] = _Step(FORMS[node.operation], operands, stage)
+    return steps
 
 
 def _bodies(steps: dict[int, _Step]) -> tuple[list[tuple[int, list[str]]], int]:
@@ -138,11 +122,11 @@ def _bodies(steps: dict[int, _Step]) -> tuple[list[tuple[int, list[str]]], int]:
     return bodies, len(taken)
 
 
-def emit(function: ca.Function, name: str, linkage: str = "") -> Emitted:
+def emit(function: ca.Function, name: str) -> Emitted:
     """Return C for a function of one dense input."""
     bodies, work = _bodies(_steps(function))
     parameters = "(const real *RESTRICT in, real *RESTRICT out, real *RESTRICT work)"
-    heads = [f"{linkage}void {name}_part{n}{parameters}" for n in range(len(bodies))]
+    heads = [f"void {name}_part{n}{parameters}" for n in range(len(bodies))]
     chunks = [
         head + " {\n  (void)in; (void)out; (void)work;\n  " + "\n  ".join(lines) + "\n}\n"
         for head, (_, lines) in zip(heads, bodies, strict=True)

@@ -51,10 +51,10 @@ class Program:
         question = self.node.nnz_in(0) - self.sizes.settings
         return {"question": question, "answer": self.node.nnz_out(0), "tail": self.node.nnz_out(1)}
 
-    def source(self, linkage: str = "") -> tuple[list[str], str]:
+    def source(self) -> tuple[list[str], str]:
         """Return the chunks of C, and the text that joins them into `solve_sample`."""
         functions = {"begin": self.begin, "advance": self.advance, "node": self.node}
-        parts = [emit(f, name, linkage) for name, f in functions.items() if f is not None]
+        parts = [emit(f, name) for name, f in functions.items() if f is not None]
         sizes = {**asdict(self.sizes), **self.node_sizes, "work": max(part.work for part in parts)}
         defines = "".join(f"#define {name.upper()}_SIZE {size}\n" for name, size in sizes.items())
         chunks = [chunk for part in parts for chunk in part.chunks]

@@ -88,7 +88,7 @@ class TaskSpace:
         J = self.embedding.ik_jacobian()[m.working, :]
         spare = J.shape[0] > J.shape[1]
         scale = ca.diag(1 / ca.sqrt(weights[m.working])) if spare else SX.eye(J.shape[0])
-        u[m.working] = scale @ LeastSquares(scale @ J).least_norm(self.HF.T @ forces)
+        u[m.working] = scale @ LeastSquares(scale @ J).least_norm(self.embedding.to_task(forces))
         forces[m.actuator_variables] -= u
         for name in m.braked:
             u[list(m.description.drives).index(name)] = ca.dot(

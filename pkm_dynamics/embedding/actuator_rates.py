@@ -26,8 +26,15 @@ class ForwardRates:
         """Return the tree's motion for the actuators' rates, each of shape (actuators,)."""
         embedding = self._embedding
         HF, _ = embedding.task_jacobians
-        V_t = self.inverse.solve(velocity)
-        # The joints' accelerations if the task velocity stayed constant:
-        drift = embedding.accelerations(V_t, SX.zeros(V_t.shape[0]))
-        accelerations = drift + HF @ self.inverse.solve(acceleration - drift[self._driven])
+        V_t, dV_t = self.task_rates(velocity, acceleration)
+        accelerations = self._drift(V_t) + HF @ dV_t
         return TreeMotion(embedding.pose, embedding.rates(V_t), accelerations)
+
+    def task_rates(self, velocity: SX, acceleration: SX) -> tuple[SX, SX]:
+        """Return V_t and V̇_t for the actuators' rates, each of shape (actuators,)."""
+        V_t = self.inverse.solve(velocity)
+        return V_t, self.inverse.solve(acceleration - self._drift(V_t)[self._driven])
+
+    def _drift(self, V_t: SX) -> SX:
+        """Return the joints' accelerations if the task velocity stayed constant."""
+        return self._embedding.accelerations(V_t, SX.zeros(V_t.shape[0]))

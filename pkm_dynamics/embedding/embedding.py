@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
@@ -33,10 +34,25 @@ _LARGE_CLUSTER = 16
 """The variables from which on a cluster is solved as a sparse system. An ankle has fewer."""
 
 
-class LoopEmbedding:
-    """One loop or cluster, solved on its own: g, G, the partition ϑ = Y y + Z q, and H."""
+class Inverse(Protocol):
+    """What solves the linear system of a limb. `LeastSquares` explains the methods."""
 
-    def __init__(self, loop: Loop, pose: TreePose, length: float) -> None:
+    def solve(self, b: SX) -> SX: ...
+
+    def remainder(self, b: SX) -> SX: ...
+
+    def sensitivity(self, column_units: SX) -> SX: ...
+
+
+class LoopEmbedding:
+    """One loop or cluster, solved on its own: g, G, the partition ϑ = Y y + Z q, and H.
+
+    The partition is the best one at `pivot_pose`, which by default is `pose`.
+    """
+
+    def __init__(
+        self, loop: Loop, pose: TreePose, length: float, pivot_pose: TreePose | None = None
+    ) -> None:
         self.loop, self.pose = loop, pose
         self.rows, units = (
             loop.constraints.row_units(length),
@@ -52,7 +68,8 @@ class LoopEmbedding:
             self.H, self.Z = map(constant, loop.constant)
             return
         kind = SparsePartition if len(loop.variables) >= _LARGE_CLUSTER else DensePartition
-        self._G_y = kind(self.G, loop.rank, self.rows, units, loop.pivot_weight)
+        G_pivot = loop.constraints.jacobian(pivot_pose, loop.variables) if pivot_pose else self.G
+        self._G_y = kind(self.G, G_pivot, loop.rank, self.rows, units, loop.pivot_weight)
         self.Z = self._G_y.Z
         self.sensitivity = self._G_y.sensitivity
         self.H = self.Z + self.cancel(self.G @ self.Z)  # (-G_y⁻¹ G_q, I)
@@ -84,9 +101,18 @@ class LoopEmbedding:
 class LimbEmbedding:
     """One limb as a serial chain in its independent coordinates: H, J_p and L = J_p H."""
 
-    def __init__(self, limb: Limb, pose: TreePose, mechanism: Mechanism, rows: Array) -> None:
+    def __init__(
+        self,
+        limb: Limb,
+        pose: TreePose,
+        mechanism: Mechanism,
+        rows: Array,
+        pivot_pose: TreePose | None = None,
+    ) -> None:
         self.limb = limb
-        self.loops = [LoopEmbedding(loop, pose, mechanism.length) for loop in limb.loops]
+        self.loops = [
+            LoopEmbedding(loop, pose, mechanism.length, pivot_pose) for loop in limb.loops
+        ]
         looped = {variable for loop in limb.loops for variable in loop.variables}
         free = constant(np.eye(len(limb.variables))[:, [v not in looped for v in limb.variables]])
         self.H = ca.horzcat(*self._placed([loop.H for loop in self.loops]), free)
@@ -95,9 +121,14 @@ class LimbEmbedding:
         self.rotation = pose.direction(limb.tip, np.eye(3))
         self.J = pose.jacobian(limb.tip, self.point, limb.variables)
         self.L = self.J @ self.H
-        self.inverse = LeastSquares(self.L, np.where(rows, twist_units(mechanism.length), np.inf))
+        row_units = np.where(rows, twist_units(mechanism.length), np.inf)
+        self.inverse: Inverse = LeastSquares(self.L, row_units)
         self.q_units = selected(self.Z, mechanism.units[limb.variables])
-        self.sensitivity = self.inverse.sensitivity(self.q_units)
+
+    @cached_property
+    def sensitivity(self) -> SX:
+        """An upper bound on 1 / σ_min² of the scaled L."""
+        return self.inverse.sensitivity(self.q_units)
 
     def correction(self) -> SX:
         """Return the correction steps of all its loops."""
@@ -147,14 +178,17 @@ class Embedding:
         rows = np.ones((len(mechanism.limbs), 6), dtype=bool) if rows is None else rows
         self.mechanism = mechanism
         self.pose = pose = TreePose(mechanism.tree, configuration)
-        self.limbs = [
-            LimbEmbedding(limb, pose, mechanism, rows[i]) for i, limb in enumerate(mechanism.limbs)
-        ]
+        self.limbs = [self._embed_limb(limb, rows[i]) for i, limb in enumerate(mechanism.limbs)]
         self.point = pose.point(mechanism.platform_body, mechanism.platform.pose[:3, 3])
         self.rotation = pose.direction(mechanism.platform_body, np.eye(3))
         self.E_t = pose.screws(self.point, mechanism.task_variables)
         self.E_d = pose.screws(self.point, mechanism.dependent_variables)
         self._dependent = LeastSquares(self._unmatched([self.E_d] * len(self.limbs)))
+
+    @property
+    def prescribed_size(self) -> int:
+        """The length of V_t."""
+        return len(self.mechanism.task_variables)
 
     def margin(self) -> SX:
         """Return a lower bound on the smallest scaled singular value of all that is inverted."""
@@ -171,7 +205,7 @@ class Embedding:
             for limb in self.limbs
         ]
         inner = [limb.correction() for limb in self.limbs]
-        still = SX.zeros(len(self.mechanism.task_variables))
+        still = SX.zeros(self.prescribed_size)
         compound = self._follow(still, errors, inner)[0]
         chain = SX.zeros(len(self.mechanism.tree.path(self.mechanism.platform_body)))
         return NewtonStep(ca.vertcat(*inner, chain), compound, errors)
@@ -196,6 +230,10 @@ class Embedding:
         """H F for the whole tree, and each limb's F = L⁻¹ P_p."""
         return self._follow_task(constant(np.eye(len(self.mechanism.task_variables))))
 
+    def to_task(self, forces: SX) -> SX:
+        """Return (H F)ᵀ `forces`: the task force that does the work of forces along the tree."""
+        return self.task_jacobians[0].T @ forces
+
     def ik_jacobian(self) -> SX:
         """Return J_IK, the actuators' rows of H F."""
         return self.task_jacobians[0][self.mechanism.actuator_variables, :]
@@ -218,6 +256,9 @@ class Embedding:
         given = [limb.released(actuator) for limb in self.limbs]
         still = SX.zeros(len(self.mechanism.task_variables))
         return self._follow(still, [SX.zeros(6)] * len(self.limbs), given)[0]
+
+    def _embed_limb(self, limb: Limb, rows: Array) -> LimbEmbedding:
+        return LimbEmbedding(limb, self.pose, self.mechanism, rows)
 
     def _follow_task(self, V_t: SX) -> tuple[SX, list[SX]]:
         columns = V_t.shape[1]

@@ -25,6 +25,8 @@ SINGULAR = 1e-5
 TRUST = 0.5
 _LONGEST_STRIDE = 0.25
 _STEPS_PER_STRIDE = 10
+_ON_THE_WAY = 1e-3
+"""The error, as a share of σ, at which a pose short of the goal serves as the next anchor."""
 
 
 class Status(IntEnum):
@@ -52,6 +54,30 @@ class TrackingState(NamedTuple):
     evaluations: SX
 
 
+class Iteration(NamedTuple):
+    """What one evaluation of Algorithm 1 or 3 finds."""
+
+    change: SX  # the next Δϑ
+    inner: SX  # whether that is an inner step
+    error: SX  # of ϑ: the length of the compound step
+    residual: SX  # the scaled gap of all loops and limbs
+
+
+class Thresholds(NamedTuple):
+    """What a search accepts."""
+
+    tolerance: SX  # the error at the goal
+    on_the_way: SX  # the error short of it
+    residual: SX
+    singular: float  # the least σ
+
+    @classmethod
+    def of(cls, mechanism: Mechanism, margin: SX, tolerance: SX) -> Thresholds:
+        """Return the thresholds for doubles, at a pose whose σ is `margin`."""
+        residual = mechanism.closure_tolerance + 10 * tolerance / min(mechanism.length, 1)
+        return cls(tolerance, _ON_THE_WAY * margin, residual, SINGULAR)
+
+
 def begin(mechanism: Mechanism, anchor: SX, margin: SX, guess: SX, goal: SX) -> TrackingState:
     """Start from the predicted step `guess`, unless it is too long to be believed."""
     believed = longest(mechanism, guess) <= trust(margin)
@@ -60,11 +86,11 @@ def begin(mechanism: Mechanism, anchor: SX, margin: SX, guess: SX, goal: SX) -> 
     return TrackingState(SX(Status.BUSY.value), anchor, margin, trial, SX(1), SX(0), SX(0), SX(0))
 
 
-def iterate(embedding: Embedding, nested: SX, tolerance: SX) -> tuple[SX, SX, SX, SX]:
-    """Return the next Δϑ, whether it is an inner step, the error of ϑ, and the residual.
+def iterate(embedding: Embedding, nested: SX, tolerance: SX) -> Iteration:
+    """Return the next step.
 
     Algorithm 1 runs Algorithm 2 until the loops close, and only then takes an outer step.
-    Algorithm 3 takes both at once. The error is the length of the compound step.
+    Algorithm 3 takes both at once.
     """
     mechanism, step = embedding.mechanism, embedding.newton_step()
     inner = ca.logic_and(nested, ca.norm_2(step.inner) > tolerance)
@@ -74,22 +100,38 @@ def iterate(embedding: Embedding, nested: SX, tolerance: SX) -> tuple[SX, SX, SX
         if loop.loop.constant is None:
             residuals.append(diagonal(1 / loop.rows) @ loop.g)
     change = ca.if_else(inner, step.inner, step.compound)
-    return change, inner, ca.norm_2(step.compound), ca.norm_2(ca.vertcat(*residuals))
+    return Iteration(change, inner, ca.norm_2(step.compound), ca.norm_2(ca.vertcat(*residuals)))
 
 
 def advance(
     embedding: Embedding, search: TrackingState, goal: SX, nested: SX, tolerance: SX, budget: SX
 ) -> TrackingState:
     """Return the search after one evaluation. `embedding` is that of `search.trial`."""
-    mechanism, tree = embedding.mechanism, embedding.mechanism.tree
-    change, inner, error, residual = iterate(embedding, nested, tolerance)
-    improved, margin = tree.advance(search.trial, change), embedding.margin()
+    iteration = iterate(embedding, nested, tolerance)
+    thresholds = Thresholds.of(embedding.mechanism, embedding.margin(), tolerance)
+    return judge(embedding, search, goal, iteration, thresholds, budget)
+
+
+def judge(
+    embedding: Embedding,
+    search: TrackingState,
+    goal: SX,
+    iteration: Iteration,
+    thresholds: Thresholds,
+    budget: SX,
+) -> TrackingState:
+    """Return the search after `iteration`: it goes on, takes another stride, or ends."""
+    mechanism = embedding.mechanism
+    tree = mechanism.tree
+    change, inner, error, residual = iteration
+    improved = tree.advance(search.trial, change)
+    margin = embedding.margin()
     moved = longest(mechanism, tree.difference(improved, search.anchor))
     allowed = trust(ca.fmin(margin, search.margin))
     # A comparison with NaN is false, so a failed evaluation is never on course.
     on_course = (error < ca.inf) * (moved <= allowed) * (search.steps <= _STEPS_PER_STRIDE)
     last = search.stride >= 1
-    accepted = on_course * (error <= ca.if_else(last, tolerance, 1e-3 * margin))
+    accepted = on_course * (error <= ca.if_else(last, thresholds.tolerance, thresholds.on_the_way))
     arrived, restart = accepted * last, ca.logic_or(accepted, ca.logic_not(on_course))
 
     room = ca.if_else(error < ca.inf, 0.7 * allowed / (moved + 1e-30), 0)
@@ -99,9 +141,9 @@ def advance(
     anchor = ca.if_else(accepted, improved, search.anchor)
     trial = ca.if_else(restart, towards(mechanism, anchor, goal, stride), improved)
 
-    closed = residual <= mechanism.closure_tolerance + 10 * tolerance / min(mechanism.length, 1)
+    closed = residual <= thresholds.residual
     status = first_that_holds(
-        (accepted * (margin < SINGULAR), Status.SINGULAR),
+        (accepted * (margin < thresholds.singular), Status.SINGULAR),
         (arrived * closed, Status.OK),
         (arrived, Status.NOT_CLOSED),
         (ca.logic_or(search.evaluations + 1 >= budget, stride < 1e-14), Status.NO_CONVERGENCE),

@@ -1,4 +1,4 @@
-"""Write a robot for other programs: `c_code.py`, `ros2_control.py` and `mjcf/`.
+"""Write a robot for other programs: `c/`, `ros2_control.py` and `mjcf/`.
 
 Read `folder.py` first. Each of the three makes its files in memory, and `folder.write_files` writes
 them all or none. Other folders may import `FORMATS`, each target's `export_` function, and

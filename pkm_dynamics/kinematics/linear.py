@@ -118,13 +118,13 @@ class DensePartition:
     """The constraints G Δϑ = b of a loop, solved for its dependent variables: ϑ = Y y + Z q.
 
     `row_units` and `units` make the rows and the variables comparable. `sensitivity` bounds
-    1 / σ_min² of the scaled G_y.
+    1 / σ_min² of the scaled G_y. The variables are chosen on `G_pivot`, which is G at any pose.
     """
 
     def __init__(
-        self, G: SX, rank: int, row_units: Array, units: Array, pivot_weight: Array
+        self, G: SX, G_pivot: SX, rank: int, row_units: Array, units: Array, pivot_weight: Array
     ) -> None:
-        scaled = diagonal(1 / row_units) @ G @ diagonal(units)
+        scaled = diagonal(1 / row_units) @ G_pivot @ diagonal(units)
         self._Y, self.Z = partition(scaled, rank, pivot_weight)
         self._G_y = LeastSquares(G @ self._Y, row_units)
         self.sensitivity = self._G_y.sensitivity(selected(self._Y, units))
@@ -143,7 +143,7 @@ class SparsePartition:
     """
 
     def __init__(
-        self, G: SX, rank: int, row_units: Array, units: Array, pivot_weight: Array
+        self, G: SX, G_pivot: SX, rank: int, row_units: Array, units: Array, pivot_weight: Array
     ) -> None:
         size = G.shape[1]
         # The columns that are in few loops come first, which keeps the factors sparse.
@@ -155,7 +155,8 @@ class SparsePartition:
 
         # (GᵀG + μ² I)⁻¹ is all but a multiple of the projection on the null space. The variables
         # that move most in that space make the best independent ones.
-        damped = LeastSquares(ca.vertcat(scaled, _NULL_SPACE_DAMPING * SX.eye(size)))
+        pivoted = self._rows @ G_pivot @ self._columns
+        damped = LeastSquares(ca.vertcat(pivoted, _NULL_SPACE_DAMPING * SX.eye(size)))
         picks, _ = partition((order @ damped.inverse_root()).T, size - rank, 1 / pivot_weight)
         independent = ca.sum2(picks)
         self.Z = _selection(independent, size - rank)

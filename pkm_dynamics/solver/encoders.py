@@ -63,19 +63,23 @@ def encoder_blocks(m: Mechanism) -> Blocks:
     )
 
 
+def actuator_goal(m: Mechanism, readings: SX, joints: SX) -> SX:
+    """Return the readings, measured from home. One that wraps means the turn nearest `joints`."""
+    now = joints[m.driven]
+    goal = ca.if_else(constant(m.reading_wraps), now + symbolic.wrap(readings - now), readings)
+    return goal - constant(m.home[m.driven])
+
+
 def encoder_program(m: Mechanism, blocks: Blocks) -> Program:
     """Return the functions that solve one reading."""
     inputs, memory, sample, settings, search = blocks.symbols()
 
-    # Begin at the remembered joints. A reading that wraps means the turn nearest to them.
-    now = memory["position"][m.driven]
-    read = sample["position"]
-    goal = ca.if_else(constant(m.reading_wraps), now + symbolic.wrap(read - now), read)
+    # Begin at the remembered joints.
     sound = (misfit(m, memory["position"]) <= CLOSED) * is_finite(ca.vertcat(*sample.values()))
     start = blocks.search.join(
         status=ca.if_else(sound, Status.BUSY.value, Status.NOT_FINITE.value),
         trial=configuration_of(m, memory["position"]),
-        goal=goal - constant(m.home[m.driven]),
+        goal=actuator_goal(m, sample["position"], memory["position"]),
         evaluations=0,
     )
 

@@ -51,7 +51,7 @@ def build_program(mechanism: Mechanism, layout: Layout) -> Program:
         effort=ca.if_else(settings["driven"], efforts, 0),
         iterations=found.iterations,
     )
-    side, controllable = _output_side(embedding, memory["side"])
+    side, controllable = output_side(embedding, memory["side"])
     status = first_that_holds(
         (ca.ne(found.status, Status.OK.value), found.status),
         (settings["driven"] * ca.logic_not(controllable), Status.OUTPUT_SINGULAR),
@@ -96,11 +96,11 @@ def _platform_state(embedding: Embedding, motion: TreeMotion) -> dict[str, SX]:
     }
 
 
-def _output_side(embedding: Embedding, before: SX) -> tuple[SX, SX]:
+def output_side(embedding: Embedding, before: SX, singular: float = SINGULAR) -> tuple[SX, SX]:
     """Return the sign of det J_IK, and whether no output singularity is here or was crossed."""
     J = embedding.scaled_ik_jacobian()
     side = ca.if_else(determinant(J) < 0, -1, 1) if J.shape[0] == J.shape[1] else SX(1)
-    return side, (LeastSquares(J).sensitivity() < SINGULAR**-2) * (side * before >= 0)
+    return side, (LeastSquares(J).sensitivity() < singular**-2) * (side * before >= 0)
 
 
 def is_finite(values: SX) -> SX:

@@ -1,0 +1,51 @@
+"""The number types of the exported C, and the tolerances that suit each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pkm_dynamics.embedding.tracking import SINGULAR
+from pkm_dynamics.errors import InputError
+from pkm_dynamics.solver.solver_state import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A C type, and the thresholds of the search in it. σ is the distance from a singularity."""
+
+    c_type: str
+    tolerance: float
+    """A Newton step that is no longer than this ends the search."""
+    singular: float
+    """The σ below which a pose is refused."""
+    home_partition_margin: float
+    """The σ below which the loops give up the dependent variables that they have at home."""
+    noise: float = 0.0
+    """Rounding alone may leave a scaled Newton step of this, divided by σ."""
+    settling_step: float = 0.0
+    """After a scaled Newton step no longer than this, the next step is rounding alone."""
+
+    @property
+    def is_single(self) -> bool:
+        """Whether the type is `float`."""
+        return self.c_type == "float"
+
+
+PRECISIONS = {
+    "double": Precision("double", TOLERANCE, SINGULAR, home_partition_margin=1e-2),
+    "single": Precision(
+        "float",
+        tolerance=4e-6,
+        singular=2e-3,
+        home_partition_margin=3e-2,
+        noise=1e-6,
+        settling_step=3e-4,
+    ),
+}
+
+
+def precision_named(name: str) -> Precision:
+    """Return one of `PRECISIONS`."""
+    if not isinstance(name, str) or name not in PRECISIONS:
+        raise InputError(f"There is no precision {name!r}. Choose from {', '.join(PRECISIONS)}.")
+    return PRECISIONS[name]
