@@ -15,6 +15,7 @@ from pkm_dynamics.inspection.history import History
 from pkm_dynamics.inspection.limits import Violation
 from pkm_dynamics.inspection.reactions import Reaction
 from pkm_dynamics.inspection.terms import LimbTerms, LoopTerms, Terms
+from pkm_dynamics.inspection.workspace.result import Box, Cylinder, Travel, Workspace
 from pkm_dynamics.mechanism.collision.collisions import Clearance
 from pkm_dynamics.resources import package_version, shipped_robots
 from pkm_dynamics.robot import Robot, load
@@ -29,9 +30,11 @@ if TYPE_CHECKING:
     from pkm_dynamics.fitting.identification.result import Identification
 
 __all__ = [
+    "Box",
     "Calibration",
     "Clearance",
     "Conditioning",
+    "Cylinder",
     "Functions",
     "History",
     "Identification",
@@ -52,7 +55,9 @@ __all__ = [
     "Stream",
     "Terms",
     "Trajectory",
+    "Travel",
     "Violation",
+    "Workspace",
     "init",
     "load",
     "shipped_robots",

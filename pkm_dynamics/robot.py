@@ -21,10 +21,13 @@ from pkm_dynamics.export import FORMATS
 from pkm_dynamics.export.c.writer import export_c
 from pkm_dynamics.export.ros2_control import export_ros2_control
 from pkm_dynamics.fitting.excitation.options import DURATION, SCALE, ExciteOptions
+from pkm_dynamics.fitting.readings import encoder_counts
 from pkm_dynamics.inspection import limits
 from pkm_dynamics.inspection.history import History, PlainIteration
 from pkm_dynamics.inspection.reactions import Reaction, ReactionSolver
 from pkm_dynamics.inspection.terms import Terms, TermsFunction
+from pkm_dynamics.inspection.workspace.result import Workspace
+from pkm_dynamics.inspection.workspace.survey import Survey, encoder_steps
 from pkm_dynamics.mechanism.collision.collisions import Clearance
 from pkm_dynamics.planning.demo import choose_demo, demo_motion
 from pkm_dynamics.planning.path.corners import PathLike
@@ -209,6 +212,18 @@ class Robot:
                 "Add the line `collisions: {}` to it."
             )
         return collisions.clearance(self._own(motion).position)
+
+    def workspace(
+        self, *, tilt: float = 0.0, step: ArrayLike | None = None, load: Load | None = None
+    ) -> Workspace:
+        """Return the space that is reached from home within all limits, and what the drives give.
+
+        With a `tilt` in rad, only poses count that can also tilt so far in every direction.
+        `step` is one encoder step in rad or m at the joint, for all actuators or for each. It
+        defaults to one count of the robot file's `readings`. The maps count the `load`.
+        """
+        steps = encoder_steps(self._mechanism, step, encoder_counts(self._mechanism))
+        return Survey(self._compiled, tilt, steps, load).result()
 
     def forward_kinematics(
         self,

@@ -168,6 +168,18 @@ class Readings:
             return f"Put this in place of the robot file's 'readings':\nreadings: {line.strip()}"
         return f"Add this line to the robot file:\nreadings: {line.strip()}"
 
+    def count(self, actuator: str) -> float:
+        """Return one count of an actuator's encoder, in rad or m at the joint, or NaN if unknown.
+
+        Positions are in counts if they have `counts_per_turn`, or a `factor` and a unit that has
+        no SI value, such as "counts".
+        """
+        reading = self._description.reading("position", actuator)
+        is_counted = reading.factor and reading.unit and self._unit(reading) is None
+        if not (reading.counts_per_turn or is_counted):
+            return math.nan
+        return abs(self._scale(reading) * self._gearing(reading))
+
     def _quantity(self, reading: Reading) -> str:
         if reading.level == "time":
             return "time"
@@ -299,3 +311,9 @@ class Readings:
 
 def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def encoder_counts(mechanism: Mechanism) -> Array:
+    """Return `Readings.count` for each actuator."""
+    readings = Readings(mechanism)
+    return np.array([readings.count(name) for name in mechanism.description.drives])

@@ -276,7 +276,7 @@ def test_a_malformed_xacro_argument_is_refused(files, tmp_path, capsys):
 
 def test_a_robot_with_one_coordinate_has_no_slice(tmp_path, capsys):
     file = CASES / "wrong_blame/robot.yaml"
-    assert main(["workspace", str(file), "-o", str(tmp_path / "slice.png")]) == 1
+    assert main(["workspace", str(file), "--axes", "x", "z", "-o", str(tmp_path / "a.png")]) == 1
     assert "only one task coordinate" in capsys.readouterr().err
 
 

@@ -1,7 +1,5 @@
 """A closing joint's limits and friction, against the same robot with that joint in its tree."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -9,10 +7,10 @@ import models
 import pkm_dynamics as pkm
 from checks import compiled_of, mechanism_of, near
 from models import X, Y, Z
-from pkm_dynamics.cli.commands.workspace import _beyond_limits
 from pkm_dynamics.cli.main import main
 from pkm_dynamics.fitting.saving import save_robot
 from pkm_dynamics.formats.robot_file.reader import read_description
+from pkm_dynamics.inspection.workspace.walker import Walker
 from pkm_dynamics.planning.online.envelope import Envelope
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.solver.runtime.job import Compiler
@@ -92,8 +90,10 @@ def test_demo_workspace_and_envelope_keep_the_limits(pair):
     assert whole.violations(whole.solve(cut.demo(50))) == []
     envelope = Envelope(compiled_of(cut), mechanism_of(cut).limits)
     motion = cut.solve(circle())
-    found = SimpleNamespace(reached=np.ones(2, bool), position=motion.position[[0, 20]])
-    assert _beyond_limits(compiled_of(cut), found).tolist() == [False, True]
+    walker = Walker(compiled_of(cut))
+    poses = walker.step(walker.home[[0, 0]], motion.platform_pose[[0, 20]][:, [0, 2]])
+    assert walker.is_usable(poses).tolist() == [True, False]
+    assert name in walker.causes[walker.cause(poses)[1]].text
     assert name in envelope.use(motion).cause
     assert not envelope.clears_position_limits(motion, np.ones(99))
 

@@ -1,29 +1,32 @@
-"""`pkm workspace`: draw a slice of the reachable space."""
+"""`pkm workspace`: measure the usable space, and draw a slice of it."""
 
 from __future__ import annotations
 
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import pkm_dynamics as pkm
 from pkm_dynamics import bounds
 from pkm_dynamics.arguments import finite
-from pkm_dynamics.cli import plots
+from pkm_dynamics.cli import load_options, plots
+from pkm_dynamics.cli.workspace_picture import draw_slice
+from pkm_dynamics.cli.workspace_report import report
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import suggest
 from pkm_dynamics.files import replacing
-from pkm_dynamics.inspection.workspace import Slice, explore
-from pkm_dynamics.reporting import literal, new_figure
-from pkm_dynamics.solver.compiled_robot import CompiledRobot, load_compiled
-from pkm_dynamics.solver.solver_state import SolverState
-from pkm_dynamics.solver.stream import stand_at
+from pkm_dynamics.fitting.readings import encoder_counts
+from pkm_dynamics.inspection.workspace.slices import explore_slice
+from pkm_dynamics.inspection.workspace.survey import Survey, encoder_steps
+from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.tables.units import UNITS, plain_unit
 
-SUMMARY = "Draw a slice of the reachable space."
-_Ranges = dict[str, tuple[float, float]]
+SUMMARY = "Measure the usable space, and draw a slice of it."
+_WITH_UNIT = re.compile(r"(?P<number>.*[\d.])\s*(?P<unit>[^\d.]+)")
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -43,114 +46,103 @@ def declare(parser: ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="NAME=VALUE",
-        help="the centre of the slice (default home)",
+        help="the centre of the slice (default home), in m and rad, or as in z=50mm yaw=10deg",
     )
     add("--resolution", type=int, default=161, help="cells along each axis (default 161)")
+    add(
+        "--tilt",
+        metavar="ANGLE",
+        help="count only poses that can tilt so far in every direction; in rad, or as in 15deg",
+    )
+    add(
+        "--step",
+        nargs="+",
+        metavar="STEP",
+        help="one encoder step at the joint, for all actuators or for each; in rad or m, or as in "
+        "0.01deg or 5um (default one count of the robot file's readings)",
+    )
+    load_options.declare_payload(parser)
 
 
 def run(arguments: Namespace) -> None:
-    """Explore the slice and save its picture."""
+    """Explore the space, save the picture of a slice, and print the numbers."""
     if not 5 <= arguments.resolution <= bounds.WORKSPACE_RESOLUTION:
         raise pkm.InputError(f"--resolution must lie between 5 and {bounds.WORKSPACE_RESOLUTION}.")
+    tilt = _in_si("--tilt", arguments.tilt, "angle") if arguments.tilt is not None else 0.0
+    load = load_options.read_payload(arguments)
     with replacing(plots.checked(arguments.output)) as scratch:
         compiled = load_compiled(arguments.robot)
-        robot, mechanism = pkm.Robot(compiled), compiled.mechanism
-        centre = {name: mechanism.platform.home[name] for name in robot.task}
-        for name, _, value in (entry.partition("=") for entry in arguments.at):
-            centre[_coordinate(robot, name)] = float(finite(f"--at {name}", value, ()))
-        default = ("x", "z") if {"x", "z"} <= set(robot.task) else robot.task[:2]
-        names = [_coordinate(robot, name) for name in arguments.axes or default]
-        if len(robot.task) == 1:
-            raise pkm.InputError(
-                f"{robot.name} has only one task coordinate, {robot.task[0]}, so it has no slice "
-                "to draw."
-            )
-        if len(set(names)) < 2:
-            raise pkm.InputError(
-                f"A slice needs two different coordinates of {', '.join(robot.task)}."
-            )
-        found = _sweep(compiled, centre, _extent(compiled, centre, names), arguments.resolution)
-        if not found.reached.any():
+        mechanism = compiled.mechanism
+        centre = _centre(mechanism, arguments.at)
+        axes = _axes(mechanism, arguments.axes)
+        survey = Survey(compiled, tilt, _steps(mechanism, arguments.step), load)
+        space = survey.result()
+        print("\n".join(report(mechanism, space, tilt, load)), flush=True)
+        found = explore_slice(survey, centre, axes, arguments.resolution)
+        if not found.usable.any():
             raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
-        _draw(compiled, found, names, centre).savefig(scratch)
-    reached = found.reached
-    print(f"{arguments.output}: {reached.sum()} of {reached.size} cells can be reached.")
+        draw_slice(mechanism, space, found).savefig(scratch)
+    print(
+        f"\n{arguments.output}: {found.usable.sum()} of {found.usable.size} cells can be reached "
+        "within the limits."
+    )
 
 
-def _sweep(compiled: CompiledRobot, centre: dict[str, float], ranges: _Ranges, count: int) -> Slice:
-    grid = {name: np.linspace(low, high, count) for name, (low, high) in ranges.items()}
-    return explore(stand_at(SolverState(compiled), None), centre, grid)
+def _centre(mechanism: Mechanism, entries: list[str]) -> Array:
+    """Return the task coordinates that `--at` gives, with the others as at home."""
+    centre = np.array([mechanism.platform.home[name] for name in mechanism.platform.task])
+    for name, _, value in (entry.partition("=") for entry in entries):
+        place = _place(mechanism, name)
+        centre[place] = _in_si(f"--at {name}", value, "angle" if name in ANGLES else "length")
+    return centre
 
 
-def _extent(compiled: CompiledRobot, centre: dict[str, float], names: list[str]) -> _Ranges:
-    """Return the ranges that a coarse sweep finds, so that the fine one spends its cells well."""
-    reach = {name: np.pi if name in ANGLES else 2 * compiled.mechanism.length for name in names}
-    widest = {name: (centre[name] - reach[name], centre[name] + reach[name]) for name in names}
-    coarse = _sweep(compiled, centre, widest, 61)
-    shown, border = coarse.reached, 1 / 12
-    allowed = shown & ~_beyond_limits(compiled, coarse)
-    touches_edge = shown[[0, -1]].any() or shown[:, [0, -1]].any()
-    if touches_edge and allowed.any():  # only the limits bound it, as with sliding legs
-        shown, border = allowed, 1 / 4
-    ranges = {}
-    for name, cells in zip(names, np.meshgrid(*coarse.axes), strict=True):
-        margin = border * reach[name]
-        ranges[name] = (cells[shown].min() - margin, cells[shown].max() + margin)
-    return ranges
-
-
-def _coordinate(robot: pkm.Robot, name: str) -> str:
-    if name not in robot.task:
+def _axes(mechanism: Mechanism, names: list[str] | None) -> list[int]:
+    """Return the places in the task of the picture's coordinates."""
+    task = mechanism.platform.task
+    default = ("x", "z") if {"x", "z"} <= set(task) else task[:2]
+    if names and len(task) == 1:
         raise pkm.InputError(
-            f"'{name}' is no task coordinate of {robot.name}. {suggest(name, robot.task)}"
+            f"{mechanism.description.name} has only one task coordinate, {task[0]}, so leave "
+            "--axes out."
         )
-    return name
+    axes = [_place(mechanism, name) for name in names or default]
+    if len(set(axes)) < len(axes):
+        raise pkm.InputError(f"A slice needs two different coordinates of {', '.join(task)}.")
+    return axes
 
 
-def _beyond_limits(compiled: CompiledRobot, found: Slice) -> Array:
-    """Return for each cell whether it is reached only with a joint beyond its limits."""
-    beyond = np.zeros_like(found.reached)
-    limits = compiled.mechanism.limits
-    beyond[found.reached] = limits.broken("position", limits.positions(found.position)).any(axis=1)
-    return beyond
+def _place(mechanism: Mechanism, name: str) -> int:
+    task = mechanism.platform.task
+    if name not in task:
+        raise pkm.InputError(
+            f"'{name}' is no task coordinate of {mechanism.description.name}. {suggest(name, task)}"
+        )
+    return task.index(name)
 
 
-def _draw(compiled: CompiledRobot, found: Slice, names: list[str], centre: dict[str, float]) -> Any:
-    from matplotlib.colors import LogNorm
-    from matplotlib.patches import Patch
+def _steps(mechanism: Mechanism, texts: list[str] | None) -> Array:
+    """Return an encoder step for each actuator, from `--step` or else from the robot file."""
+    actuators = mechanism.limits.actuators
+    given = None
+    if texts:
+        if len(texts) not in (1, len(actuators)):
+            raise pkm.InputError(f"--step takes one step, or one for each of {len(actuators)}.")
+        joints = actuators if texts[1:] else [actuators[mechanism.working[0]]]
+        quantities = ("length" if joint.kind == "prismatic" else "angle" for joint in joints)
+        given = [_in_si("--step", *pair) for pair in zip(texts, quantities, strict=True)]
+    return encoder_steps(mechanism, given, encoder_counts(mechanism))
 
-    inputs, outputs = compiled.conditioning(found.position)
-    beyond = _beyond_limits(compiled, found).astype(float)
-    worst = np.full(found.reached.shape, np.nan)
-    worst[found.reached] = np.maximum(inputs.max(axis=1), outputs)
 
-    figure = new_figure(8, 6)
-    axis = figure.subplots()
-    across, up = np.meshgrid(*found.axes)
-    cells = axis.pcolormesh(
-        across, up, worst, norm=LogNorm(1, 100), cmap="viridis", shading="nearest"
-    )
-    figure.colorbar(cells, extend="max", label="condition number, the worse of input and output")
-    edges = (
-        ("input singularity or limit of reach", found.input_edge, "black"),
-        ("output singularity", found.output_edge, "red"),
-    )
-    marks = [
-        axis.plot(across[edge], up[edge], ".", color=colour, markersize=3, label=label)[0]
-        for label, edge, colour in edges
-    ]
-    start = [centre[name] for name in names]
-    marks += axis.plot(*start, "w*", markeredgecolor="black", markersize=12, label="start")
-    if beyond.any():
-        axis.contourf(across, up, beyond, levels=[0.5, 1.5], colors="none", hatches=["///"])
-        marks.append(Patch(facecolor="none", hatch="///", label="beyond a joint's limit"))
-    across_label, up_label = (f"{name} [{'rad' if name in ANGLES else 'm'}]" for name in names)
-    title = literal(compiled.mechanism.description.name)
-    for name, value in centre.items():
-        if name not in names:
-            title += f", {name} = {round(value, 9) + 0.0:.4g}"
-    axis.set(xlabel=across_label, ylabel=up_label, title=title)
-    if (names[0] in ANGLES) == (names[1] in ANGLES):
-        axis.set_aspect("equal")
-    axis.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2)
-    return figure
+def _in_si(flag: str, text: str, quantity: str) -> float:
+    """Return an angle in rad or a length in m. A number without a unit is that already."""
+    parts = _WITH_UNIT.fullmatch(text.strip())
+    if not parts:
+        return float(finite(flag, text, ()))
+    scales = UNITS[quantity]
+    unit = plain_unit(parts["unit"])
+    if unit not in scales:
+        raise pkm.InputError(
+            f"{flag}: '{parts['unit']}' is no unit of {quantity}. Use {', '.join(scales)}."
+        )
+    return float(finite(flag, parts["number"], ())) * scales[unit]
