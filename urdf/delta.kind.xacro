@@ -27,7 +27,7 @@
   <xacro:size name="upper_arm" typical="0.524" means="from the hip's axis to the elbow's axis"/>
   <xacro:size name="forearm" typical="1.244" means="length of a rod, between the centres of its ends"/>
   <xacro:in_proportion/>
-  <xacro:value name="width" quantity="length" default="${0.131*min(forearm/1.244, platform_side/0.076)}" means="between the two rods of a parallelogram"/>
+  <xacro:value name="width" quantity="length" default="${0.131*min(forearm/1.244, platform_side/0.076)}" means="distance between the two rods of a parallelogram"/>
   <xacro:typical_angle name="rod_end_angle" degrees_by_default="40" means="how far a rod end tilts either way, from square to its stud"/>
 
   <xacro:property name="hip" value="${base_side*sqrt(3)/6}"/>

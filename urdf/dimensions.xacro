@@ -49,7 +49,7 @@
 
   <xacro:macro name="material_density" params="">
     <xacro:value name="density" quantity="density" default="2700" source="typical"
-                 means="of the material for estimated masses; aluminium has 2700"/>
+                 means="density of the material for estimated masses; aluminium has 2700"/>
   </xacro:macro>
 
   <!-- A main length. State them all, and then call `in_proportion`. -->

@@ -19,7 +19,7 @@
     actuators: [left_shoulder, right_shoulder]
   </pkm_file>
 
-  <xacro:size name="spacing" typical="0.2" means="between the two shoulders' axes"/>
+  <xacro:size name="spacing" typical="0.2" means="distance between the two shoulders' axes"/>
   <xacro:size name="upper_arm" typical="0.3" means="from the shoulder's axis to the elbow's axis"/>
   <xacro:size name="forearm" typical="0.45" means="from the elbow's axis to the tip"/>
   <xacro:in_proportion/>

@@ -23,12 +23,12 @@
     actuators: [leg1_slide, leg2_slide, leg3_slide, leg4_slide, leg5_slide, leg6_slide]
   </pkm_file>
 
-  <xacro:size name="base_radius" typical="0.5" means="of the circle through the centres of the feet"/>
-  <xacro:size name="platform_radius" typical="0.3" means="of the circle through the centres of the balls"/>
+  <xacro:size name="base_radius" typical="0.5" means="radius of the circle through the centres of the feet"/>
+  <xacro:size name="platform_radius" typical="0.3" means="radius of the circle through the centres of the balls"/>
   <xacro:size name="height" typical="0.6" means="from the plane of the feet to the plane of the balls, at home"/>
   <xacro:in_proportion/>
-  <xacro:typical_angle name="base_angle" degrees_by_default="20" means="between the two feet of a pair, seen from the base's middle"/>
-  <xacro:typical_angle name="platform_angle" degrees_by_default="20" means="between the two balls of a pair, seen from the platform's middle"/>
+  <xacro:typical_angle name="base_angle" degrees_by_default="20" means="angle between the two feet of a pair, seen from the base's middle"/>
+  <xacro:typical_angle name="platform_angle" degrees_by_default="20" means="angle between the two balls of a pair, seen from the platform's middle"/>
   <xacro:require that="${base_angle + platform_angle &lt; radians(110)}" of="base_angle platform_angle"
                  why="each leg would lean straight towards the middle, or nearly so, and the platform could turn freely. Keep their sum under 110°."/>
   <xacro:property name="dx" value="${platform_radius*cos(pi/3 - platform_angle/2) - base_radius*cos(base_angle/2)}"/>

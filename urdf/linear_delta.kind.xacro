@@ -27,7 +27,7 @@
   <xacro:size name="rod_length" typical="0.25" means="length of a rod, between the centres of its ends"/>
   <xacro:in_proportion/>
   <xacro:value name="platform_radius" quantity="length" default="${0.14*rod_length}" means="from the platform's middle to the line between a pair of rod ends"/>
-  <xacro:value name="width" quantity="length" default="${1.3*platform_radius}" means="between the two rods of a parallelogram"/>
+  <xacro:value name="width" quantity="length" default="${1.3*platform_radius}" means="distance between the two rods of a parallelogram"/>
   <xacro:value name="travel" quantity="length" default="${1.5*rod_length}" means="a carriage's whole travel; home is half way"/>
   <xacro:typical_angle name="rod_end_angle" degrees_by_default="40" means="how far a rod end tilts either way, from square to its stud"/>
 

@@ -20,8 +20,8 @@
     actuators: [limb1_shoulder, limb2_shoulder, limb3_shoulder]
   </pkm_file>
 
-  <xacro:size name="base_radius" typical="0.3" means="of the circle through the shoulders"/>
-  <xacro:size name="platform_radius" typical="0.07" means="of the circle through the wrists"/>
+  <xacro:size name="base_radius" typical="0.3" means="radius of the circle through the shoulders"/>
+  <xacro:size name="platform_radius" typical="0.07" means="radius of the circle through the wrists"/>
   <xacro:size name="upper_arm" typical="0.17" means="from the shoulder's axis to the elbow's axis"/>
   <xacro:size name="forearm" typical="0.17" means="from the elbow's axis to the wrist's axis"/>
   <xacro:in_proportion/>

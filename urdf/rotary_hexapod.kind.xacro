@@ -25,13 +25,13 @@
     actuators: [leg1_servo, leg2_servo, leg3_servo, leg4_servo, leg5_servo, leg6_servo]
   </pkm_file>
 
-  <xacro:size name="base_radius" typical="0.1" means="of the circle through the horns' pivots, each in the plane in which its rod end moves"/>
-  <xacro:size name="platform_radius" typical="0.08" means="of the circle through the centres of the balls"/>
+  <xacro:size name="base_radius" typical="0.1" means="radius of the circle through the horns' pivots, each in the plane in which its rod end moves"/>
+  <xacro:size name="platform_radius" typical="0.08" means="radius of the circle through the centres of the balls"/>
   <xacro:size name="horn_length" typical="0.025" means="from the servo's shaft to the centre of the rod end"/>
   <xacro:size name="rod_length" typical="0.14" means="length of a rod, between the centres of its ends"/>
   <xacro:in_proportion/>
-  <xacro:typical_angle name="base_angle" degrees_by_default="24" means="between the two pivots of a pair, seen from the base's middle"/>
-  <xacro:typical_angle name="platform_angle" degrees_by_default="20" means="between the two balls of a pair, seen from the platform's middle"/>
+  <xacro:typical_angle name="base_angle" degrees_by_default="24" means="angle between the two pivots of a pair, seen from the base's middle"/>
+  <xacro:typical_angle name="platform_angle" degrees_by_default="20" means="angle between the two balls of a pair, seen from the platform's middle"/>
 
   <!-- leg1 at home: its horn's tip, its ball, and the level way from the one to the other. -->
   <xacro:property name="tip_x" value="${base_radius*cos(base_angle/2)}"/>

@@ -21,8 +21,8 @@
     actuators: [leg1_slide, leg2_slide, leg3_slide]
   </pkm_file>
 
-  <xacro:size name="base_radius" typical="0.3" means="of the circle through the centres of the hinges"/>
-  <xacro:size name="platform_radius" typical="0.2" means="of the circle through the centres of the balls"/>
+  <xacro:size name="base_radius" typical="0.3" means="radius of the circle through the centres of the hinges"/>
+  <xacro:size name="platform_radius" typical="0.2" means="radius of the circle through the centres of the balls"/>
   <xacro:size name="height" typical="0.4" means="from the plane of the hinges to the plane of the balls, at home"/>
   <xacro:in_proportion/>
   <xacro:property name="home_length" value="${hypot(base_radius - platform_radius, height)}"/>

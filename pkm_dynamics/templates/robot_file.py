@@ -15,15 +15,15 @@ _WIDTH = 100
 
 _ON_VALUES = (
     "In m, rad and kg. `auto` follows the other values whenever the robot is loaded, and so do its "
-    "home, travel, cones and demo. A number stays as it is: change a mass with its length."
+    "home, travel, cones and demo. A number stays as it is, even a mass whose length you change."
 )
 _ON_DRIVES = (
     "The drives have no speed or effort limit until you state yours. Without one, `pkm plan` needs "
     "--max-acceleration. `lower` and `upper` would replace a joint's travel."
 )
 _ON_COLLISIONS = (
-    "To check for collisions, install the extra with `pip install pkm_dynamics[collisions]`, and "
-    "take the # from the next two lines. The shapes are those of the drawing."
+    "To check for collisions, run `pip install 'pkm_dynamics[collisions]'`, and take the # from "
+    "the next two lines. The shapes are those of the drawing."
 )
 
 

@@ -187,3 +187,11 @@ def test_that_warning_spares_the_masses_that_are_stated(tmp_path):
     path.write_text(text + yaml.safe_dump({"links": {name: {"mass": 0.1} for name in bars}}))
     with pytest.warns(pkm.PkmWarning, match="the mass of link tip does"):
         read_description(path, {"forearm": "0.3"})
+
+
+@each_kind
+def test_the_reference_page_has_each_value(kind):
+    page = (ROOT / "docs/reference/new.md").read_text(encoding="utf-8")
+    section = page.split(f"\n## {kind}\n")[1].split("\n## ")[0].replace("`auto`: ", "").lower()
+    for value in Template(kind, {}).values.values():
+        assert f"| `{value.name}` | {value} | {value.means} |".lower() in section
