@@ -18,9 +18,9 @@ from pkm_dynamics.ros.common.node import DIAGNOSTICS_DEPTH, NEWEST, RobotNode
 from pkm_dynamics.ros.common.running import run
 from pkm_dynamics.ros.ik.commands import read_pose
 from pkm_dynamics.ros.viewer.drag import SILENCE, Drag
-from pkm_dynamics.ros.viewer.handles import TaskHandles, marker_size
 from pkm_dynamics.ros.viewer.marker_server import MarkerServer
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.view.handles import TaskHandles, marker_size
 
 _PERIOD = 1 / 30
 """The seconds between two targets, and between two updates of the marker: a frame of RViz."""

@@ -12,8 +12,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 from pkm_dynamics.description import Joint
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.ros.common.messages import header
-from pkm_dynamics.ros.viewer.framing import drawn_size, towards_camera, view_angles
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.view.framing import drawn_size, towards_camera, view_angles
 
 # All lengths are in drawn sizes, and only set the look.
 _SHORTEST_ARROW = 0.14  # at zero effort, so that the arrow sticks out of its joint

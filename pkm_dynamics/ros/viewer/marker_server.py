@@ -23,8 +23,8 @@ from visualization_msgs.srv import GetInteractiveMarkers
 
 from pkm_dynamics.ros.common import messages
 from pkm_dynamics.ros.common.spinner import DatedCallback
-from pkm_dynamics.ros.viewer.handles import Handle
 from pkm_dynamics.spatial.numeric import Array, unit
+from pkm_dynamics.view.handles import Handle
 
 MARKER_NAME = "platform"
 _NAMESPACE = "drag"

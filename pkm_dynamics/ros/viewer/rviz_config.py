@@ -6,9 +6,9 @@ import numpy as np
 import yaml
 
 from pkm_dynamics.resources import share_directory
-from pkm_dynamics.ros.viewer.framing import drawn_size, frame_robot
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.view.framing import drawn_size, frame_robot
 
 # These lengths are in drawn sizes, and only set the look.
 _PATH_WIDTH = 0.005

@@ -8,7 +8,7 @@ import models
 import pkm_dynamics as pkm
 from checks import COORDINATES, compiled_of, coordinates, mechanism_of, near
 from pkm_dynamics.ros.viewer.drag import Drag
-from pkm_dynamics.ros.viewer.handles import TaskHandles, marker_size
+from pkm_dynamics.view.handles import TaskHandles, marker_size
 
 
 def pose(x=0.0, turn=(0, 0, 0)):

@@ -22,8 +22,8 @@ from pkm_dynamics.solver.solver_state import SolverState
 from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array, frame_about, unit
 
-_FIELD_OF_VIEW = np.radians(45)
-"""RViz's, from top to bottom. A view that is no taller than wide has at least that much across."""
+FIELD_OF_VIEW = np.radians(45)
+"""From top to bottom, as RViz has it. A view no taller than wide has at least that much across."""
 _FILL = 0.95
 """The share of the view that is used, which leaves a border."""
 
@@ -83,7 +83,7 @@ def frame_robot(compiled: CompiledRobot, xml: str) -> Framing:
     camera_axes = frame_about(towards_camera(yaw, pitch), across=np.eye(3)[2])
     seen = (points - (lower + upper) / 2) @ camera_axes  # to the right, up, towards the camera
     off_axis = np.abs(seen[:, :2]).max(axis=1)
-    distances = seen[:, 2] + off_axis / (_FILL * np.tan(_FIELD_OF_VIEW / 2))
+    distances = seen[:, 2] + off_axis / (_FILL * np.tan(FIELD_OF_VIEW / 2))
     return Framing(lower, upper, yaw, pitch, max(float(distances.max()), drawn_size(mechanism)))
 
 

@@ -12,10 +12,10 @@ from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.description import ANGLES, COORDINATES
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.mechanism.platform import QUATERNION_PART, chain_values
-from pkm_dynamics.ros.viewer.framing import drawn_size
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial import symbolic as sym
 from pkm_dynamics.spatial.numeric import Array, axis_rotation
+from pkm_dynamics.view.framing import drawn_size
 
 _SIZES = (0.3, 0.7)
 """The least and the greatest size of the marker, in drawn sizes. They only set the look."""
