@@ -171,6 +171,7 @@ class Robot:
         max_angular_speed: float | None = None,
         max_angular_acceleration: float | None = None,
         rate: float = RATE,
+        cycle_time: float | None = None,
     ) -> Trajectory:
         """Return the fastest motion along a path within the limits, from rest to rest.
 
@@ -179,6 +180,7 @@ class Robot:
         takes `ramp` seconds. `scale` is the fraction of the joints' limits to use. `max_speed` and
         `max_acceleration` cap the platform's origin, and `max_angular_speed` and
         `max_angular_acceleration` cap its turning. The samples come at `rate` in Hz.
+        With `cycle_time`, the motion is slowed to take so many seconds, its dwells included.
         """
         options = PlanOptions(
             curve,
@@ -189,6 +191,7 @@ class Robot:
             max_acceleration,
             max_angular_speed,
             max_angular_acceleration,
+            cycle_time,
         )
         return PlannedPath(self._compiled, path, start, load, options).trajectory(rate)
 

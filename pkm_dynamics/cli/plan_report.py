@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,8 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.planning.timing.move import Dwell, Move
+from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.timing.dwell import Dwell
+from pkm_dynamics.planning.timing.move import Move
+from pkm_dynamics.planning.timing.pause import shortest_pause
 from pkm_dynamics.planning.timing.planned_path import PlannedPath
 from pkm_dynamics.planning.timing.timed_segment import TimedSegment
 from pkm_dynamics.reporting import literal, new_figure
@@ -31,16 +36,35 @@ _STILL = 1e-9
 _STYLES = {"effort": "-", "velocity": "--", "acceleration": ":", "speed": "-."}
 
 
-def plan_report(move: Move) -> str:
+def plan_report(move: Move, limits: JointLimits, options: PlanOptions) -> str:
     """Return the cycle time, which limit binds between which rows, and the most used of each."""
-    lines = list(_stretches(move))
+    lines = list(_stretches(move, "ramps" if options.cycle_time is None else "cycle time"))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more; --plot shows all"]
     if lines:
         lines.insert(0, f"{'rows':<10}{'from [s]':>9}{'to [s]':>9}  bound by")
     if highest := _highest_uses(move):
         lines.append(f"highest use: {', '.join(highest)}")
+    if np.isfinite(limits.motors.rated_effort).any():
+        lines.append(_pause_advice(move, limits))
     return "\n".join([f"cycle time {move.duration:.4f} s", *lines])
+
+
+def _pause_advice(move: Move, limits: JointLimits) -> str:
+    """Return how the RMS compares with the ratings if the move repeats, and what pause it needs."""
+    pause = shortest_pause(move, limits.motors.rated_effort)
+    names = [joint.name for joint in limits.actuators]
+    hottest = int(pause.rms_use.argmax())
+    finding = f"RMS: {names[hottest]} takes {pause.rms_use[hottest]:.1%} of its rated_torque."
+    if not pause.seconds:
+        return f"{finding} It needs no pause between cycles."
+    if np.isinf(pause.seconds):
+        return (
+            f"{finding} No pause can keep it within that: holding the last row takes "
+            f"{pause.holding_use[pause.actuator]:.1%} of the rating of {names[pause.actuator]}."
+        )
+    seconds = math.ceil(pause.seconds * 1e3) / 1e3
+    return f"{finding} A pause of {seconds:.3f} s at the last row keeps all drives within theirs."
 
 
 def _highest_uses(move: Move) -> list[str]:
@@ -55,8 +79,11 @@ def _highest_uses(move: Move) -> list[str]:
     return list(by_quantity.values())
 
 
-def _stretches(move: Move) -> Iterator[str]:
-    """Yield a line for each dwell, and for each stretch between rows."""
+def _stretches(move: Move, otherwise: str) -> Iterator[str]:
+    """Yield a line for each dwell, and for each stretch between rows.
+
+    `otherwise` names what bounds the motion where no limit does.
+    """
     for start, stage in zip(move.starts, move.stages, strict=True):
         if isinstance(stage, Dwell):
             if stage.duration:
@@ -68,7 +95,7 @@ def _stretches(move: Move) -> Iterator[str]:
         times = np.r_[0.0, _times_at(stage, rows[1:-1]), stage.duration]
         for i in range(len(rows) - 1):
             span = f"{rows[i] + 1} to {rows[i + 1] + 1}"
-            causes = _binding_limits(move, stage, times[i], times[i + 1])
+            causes = _binding_limits(move, stage, times[i], times[i + 1], otherwise)
             yield _line(span, start + times[i], start + times[i + 1], causes)
 
 
@@ -81,13 +108,15 @@ def _line(rows: str, first: float, last: float, cause: str) -> str:
     return f"{rows:<10}{first:9.4f}{last:9.4f}  {cause}"
 
 
-def _binding_limits(move: Move, stage: TimedSegment, first: float, last: float) -> str:
+def _binding_limits(
+    move: Move, stage: TimedSegment, first: float, last: float, otherwise: str
+) -> str:
     """Return the limits that bind between two times, each with its share of that period."""
     half_step = (last - first) / (2 * _SAMPLES)
     t = np.linspace(first, last, _SAMPLES, endpoint=False) + half_step
     next_checked = np.minimum(np.searchsorted(stage.t, t), len(stage.t) - 1)
     counts = Counter(
-        str(move.limits[use.argmax()]) if use.max() > _BINDS else "ramps"
+        str(move.limits[use.argmax()]) if use.max() > _BINDS else otherwise
         for use in stage.use[next_checked]
     )
     shares = {name: count / _SAMPLES for name, count in counts.most_common()}

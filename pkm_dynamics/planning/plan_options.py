@@ -11,6 +11,7 @@ from pkm_dynamics.errors import InputError
 RAMP = 0.01
 """The default time over which a step in acceleration is spread, in seconds."""
 _LONGEST_RAMP = 100.0
+_LONGEST_CYCLE = 1e6
 _CARTESIAN_LIMITS = (
     "max_speed",
     "max_acceleration",
@@ -31,6 +32,7 @@ class PlanOptions:
     max_acceleration: float | None = None  # m/s²
     max_angular_speed: float | None = None  # rad/s
     max_angular_acceleration: float | None = None  # rad/s²
+    cycle_time: float | None = None  # s, dwells included; the shortest possible if None
     in_node: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -43,6 +45,8 @@ class PlanOptions:
         for name in _CARTESIAN_LIMITS:
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
+        if self.cycle_time is not None and positive("cycle_time", self.cycle_time) > _LONGEST_CYCLE:
+            raise InputError(f"cycle_time is at most {_LONGEST_CYCLE:g} s, not {self.cycle_time}.")
 
 
 class NodeOptions(PlanOptions):

@@ -109,9 +109,10 @@ class ControllerNode(RobotNode):
         stamp = message.header.stamp
         position, velocity = self._reference.at(messages.nanoseconds(stamp))
         error = position - messages.pick(message.name, message.position, names, "position")
-        error_rate = velocity - messages.pick(message.name, message.velocity, names, "velocity")
+        measured_velocity = messages.pick(message.name, message.velocity, names, "velocity")
+        error_rate = velocity - measured_velocity
         wanted = finite("the effort", self._kp * error + self._kd * error_rate + self._feedforward)
-        effort, excess = self._output_limits.clip(wanted)
+        effort, excess = self._output_limits.clip(wanted, measured_velocity)
         self._efforts.publish(Float64MultiArray(data=effort.tolist()))
         tracking = messages.joint_state(stamp, names, position=error, velocity=error_rate)
         self._errors.publish(tracking)

@@ -131,7 +131,7 @@ class DynamicsNode(RobotNode):
         if fresh:
             self._position_to_hold = position
             self.problem = self._loads.problem
-            self._command(effort)
+            self._command(effort, velocity[self.driven])
         else:
             self._counts["skipped"] += 1
         self._torques.publish(
@@ -139,8 +139,8 @@ class DynamicsNode(RobotNode):
         )
         self._counts["published"] += 1
 
-    def _command(self, effort: Array) -> None:
-        self._commanded_effort, excess = self._limits.clip(effort)
+    def _command(self, effort: Array, velocity: Array) -> None:
+        self._commanded_effort, excess = self._limits.clip(effort, velocity)
         self._command_message.data = messages.doubles(self._commanded_effort)
         self._commands.publish(self._command_message)
         if excess:
@@ -157,14 +157,15 @@ class DynamicsNode(RobotNode):
         """Command what `on_timeout` says, since a forward controller keeps its last command."""
         if silent:  # while late references still come, to hold each would replay their motion
             self._position_to_hold = self._position
+        zeros = np.zeros(len(self.driven))
         if self._position_to_hold is None:
             sent = "nothing yet"
         elif self._on_timeout == "hold":
             sent = "the holding torque of the last pose"
-            self._command(self._holding_effort(self._position_to_hold))
+            self._command(self._holding_effort(self._position_to_hold), zeros)
         else:
             sent = "zero"
-            self._command(np.zeros(len(self.driven)))
+            self._command(zeros, zeros)
         # Any other problem is this timeout, or a refused reference, which says more.
         if self.problem == self._loads.problem:
             cause = "have stopped" if silent else "arrive late"

@@ -105,9 +105,9 @@ class SimulatorNode(RobotNode):
             self._velocity = np.zeros_like(self._velocity)
             self._report_fault("The plant has braked until the next effort", str(refusal))
             return
+        self._count_swings(effort)  # at the velocity that the controller has seen
         self._position = state.position
         self._velocity = state.velocity
-        self._count_swings(effort)
         if cause := self._divergence():
             self._report_fault("The plant diverges", cause)
         elif self._plant.time > self._faulty_until:
@@ -115,7 +115,8 @@ class SimulatorNode(RobotNode):
 
     def _count_swings(self, effort: Array) -> None:
         """Note the time if an effort is at the limit opposite to the one that it last reached."""
-        saturation = np.sign(effort) * (np.abs(effort) >= self.mechanism.limits.effort)
+        allowed = self.mechanism.limits.effort_at(self._velocity[self.driven])
+        saturation = np.sign(effort) * (np.abs(effort) >= allowed)
         if (saturation * self._last_saturation < 0).any():
             self._swing_times.append(self._plant.time)
         self._last_saturation = np.where(saturation, saturation, self._last_saturation)

@@ -44,13 +44,14 @@ def declare(parser: ArgumentParser) -> None:
     number("--max-acceleration", metavar="A", help="of the platform, in m/s^2")
     number("--max-angular-speed", metavar="W", help="of the platform, in rad/s")
     number("--max-angular-acceleration", metavar="DW", help="of the platform, in rad/s^2")
+    number("--cycle-time", metavar="S", help="slow the motion to take this long, with its dwells")
     number("--rate", default=RATE, metavar="HZ", help=f"samples a second (default {RATE:g})")
     motion_files.declare(parser)
     load_options.declare(parser)
 
 
 def run(arguments: Namespace) -> None:
-    """Write the motion, and print its time and which limit binds where."""
+    """Write the motion, and print its time, which limit binds where, and any pause it needs."""
     options = PlanOptions(
         curve=arguments.curve,
         blend=arguments.blend,
@@ -60,6 +61,7 @@ def run(arguments: Namespace) -> None:
         max_acceleration=arguments.max_acceleration,
         max_angular_speed=arguments.max_angular_speed,
         max_angular_acceleration=arguments.max_angular_acceleration,
+        cycle_time=arguments.cycle_time,
     )
     rate = positive("rate", arguments.rate)
     load = load_options.read(arguments)
@@ -69,4 +71,4 @@ def run(arguments: Namespace) -> None:
         planned.trajectory(rate).to_csv(table)
         if picture:
             plot_plan(compiled.mechanism, planned, picture)
-    print(plan_report(planned.move))
+    print(plan_report(planned.move, compiled.mechanism.limits, options))

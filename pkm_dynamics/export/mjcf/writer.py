@@ -158,6 +158,13 @@ def _equality(equality: PointEquality) -> Element:
     )
 
 
+def _drive_keys(drive: Drive) -> tuple[str, ...]:
+    """The rotor is in the joint's armature, so only the motor's limits need the gear ratio."""
+    has_limits = drive.torque_curve or np.isfinite(drive.rated_torque)
+    of_motor = ("gear_ratio", "rated_torque", "torque_curve") if has_limits else ()
+    return ("weight", "efficiency", *of_motor)
+
+
 def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[str, float]]) -> str:
     """Return what MJCF cannot say."""
     description, drives = mechanism.description, mechanism.description.drives
@@ -165,7 +172,7 @@ def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[st
     of_drives = {
         name: {
             key: getattr(drive, key)
-            for key in ("weight", "efficiency")
+            for key in _drive_keys(drive)
             if getattr(drive, key) != getattr(default, key)
         }
         for name, drive in drives.items()

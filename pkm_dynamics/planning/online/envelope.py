@@ -40,7 +40,8 @@ _SINGULAR_TIMES_HOME = 3.0
 """A condition number that is that large, and this many times that at home, is nearly singular."""
 _LEAST_SINGULARITY_MARGIN = 0.1
 """The fraction of `SolverState.margin` at home to keep. It shows singularities within limbs too."""
-_DYNAMIC = ("velocity", "acceleration", "effort")
+_RATES = ("velocity", "acceleration")
+_DYNAMIC = (*_RATES, "effort")
 _TINY = 1e-12
 """Keeps a limit of zero from being divided by."""
 
@@ -84,10 +85,8 @@ class Envelope:
             _POSITION_MARGIN * limits.scales(mechanism.open_tree.units),
             (limits.upper - limits.lower) / _RANGES_A_MARGIN + ROUNDING,
         )
-        self._effort_limits = np.maximum(limits.effort, _TINY)
-        self._dynamic_limits = np.maximum(
-            np.r_[limits.velocity, limits.acceleration, limits.effort], _TINY
-        )
+        self._holding_effort = np.maximum(limits.holding_effort, _TINY)
+        self._rate_limits = np.maximum(np.r_[limits.velocity, limits.acceleration], _TINY)
         self._highest_conditions = np.maximum(
             _SINGULAR_CONDITION, _SINGULAR_TIMES_HOME * self._conditions(mechanism.home)
         )
@@ -110,7 +109,7 @@ class Envelope:
     def margins(self, poses: RestingPoses) -> Array:
         """Return how far poses at rest are from each limit, in margins: shape (poses, limits)."""
         motion = poses.motion
-        spare_effort = 1 - np.abs(motion.effort) / self._effort_limits
+        spare_effort = 1 - np.abs(motion.effort) / self._holding_effort
         effort = spare_effort / (1 - _HOLDING_USE)
         # The margin to a singularity begins at its threshold, and ends twice as near to it.
         conditioning = 2 * self._highest_conditions / self._conditions(motion.position) - 1
@@ -133,8 +132,8 @@ class Envelope:
 
     def use(self, motion: Motion) -> LimitUse:
         """Return a motion's use of the limits on velocity, acceleration and effort."""
-        values = np.hstack([self._limits.values(quantity, motion) for quantity in _DYNAMIC])
-        fractions = np.abs(values) / self._dynamic_limits
+        rates = np.hstack([self._limits.values(quantity, motion) for quantity in _RATES])
+        fractions = np.hstack([np.abs(rates) / self._rate_limits, self._effort_fractions(motion)])
         # The first sample is the present, which must pass. A motion that is already close to a
         # limit may go half of the remaining way, since it cannot turn back at once.
         present = fractions[0]
@@ -144,6 +143,17 @@ class Envelope:
         velocity = used[: len(self._limits.velocity)]
         force = used[len(velocity) :]
         return LimitUse(velocity.max(), force.max(), self._dynamic_names[int(np.argmax(used))])
+
+    def _effort_fractions(self, motion: Motion) -> Array:
+        """Return each sample's use of the effort limits, or more if a dip lies just before it."""
+        _, greatest = self._limits.bounds_at("effort", motion)
+        fractions = np.abs(motion.effort) / np.maximum(greatest, _TINY)
+        for i, curve in enumerate(self._limits.motors.curves):
+            if curve:
+                velocity = motion.velocity[:, self._limits.driven[i]]
+                between = curve.use_between(velocity, motion.effort[:, i])
+                fractions[1:, i] = np.maximum(fractions[1:, i], between)
+        return fractions
 
     def _position_margins(self, motion: Motion) -> Array:
         """Return the distances to the lower limits, and then to the upper ones, in margins."""

@@ -43,6 +43,7 @@ class Metric:
         platform = mechanism.platform
         radius = mechanism.length / 4
         self.size = mechanism.length
+        self.turning_radius = radius
         self.has_quaternion = platform.rotates_freely
         self._is_angle = np.array([name in ANGLES for name in platform.task])
         self.weights = np.where(self._is_angle, radius, 1.0)

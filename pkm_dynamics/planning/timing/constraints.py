@@ -10,11 +10,12 @@ Along a path, each joint's velocity, acceleration and effort has the form
 where `static` holds gravity, springs, the load and Coulomb friction. The coefficients depend on s
 alone. They are found by running the solver at a few values of ṡ and s̈, the *trials*, so no
 equation of the robot is written a second time. An effort with gear losses has two such forms
-(`gear_losses.py`).
+(`gear_losses.py`). A torque curve makes the limit itself depend on ṡ (`torque_curves.py`).
 """
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
 from pkm_dynamics.planning.curve_solver import states_in_time
 from pkm_dynamics.planning.path.segments import PathSegment
 from pkm_dynamics.planning.path.shapes import Metric
+from pkm_dynamics.planning.timing.dips import Dip, widened
 from pkm_dynamics.planning.timing.gear_losses import GearedEfforts
 from pkm_dynamics.planning.timing.grid import grid
 from pkm_dynamics.planning.timing.problem import MARGIN, TimingProblem
@@ -33,7 +35,8 @@ from pkm_dynamics.planning.timing.scaled_limits import (
     JOINTS,
     SPEED,
 )
-from pkm_dynamics.planning.timing.topp import UNBOUNDED, RateConstraints
+from pkm_dynamics.planning.timing.topp import UNBOUNDED, RateConstraints, topp
+from pkm_dynamics.planning.timing.torque_curves import CurveTerm, topp_under_curves
 from pkm_dynamics.spatial.numeric import Array
 
 _STILL, _ACCELERATING, _FORWARD, _BACKWARD, _DOUBLE_SPEED = range(5)
@@ -62,6 +65,15 @@ _NO_BOUND = 1e3
 _TINY = 1e-12
 _NO_JERK = 1e-100
 """These two stand in for zero in a divisor."""
+
+
+class Corrections(NamedTuple):
+    """By how much the limits are lowered, to make up for what the ramps add."""
+
+    fractions: Array
+    """How much of each limit each point may use, shape (points, limits)."""
+    dips: tuple[Dip, ...] = ()
+    """Those that are widened."""
 
 
 class _PlatformPath(NamedTuple):
@@ -109,8 +121,9 @@ class PathConstraints:
         mechanism = problem.solver.compiled.mechanism
         metric = Metric(mechanism)
         self._limits = problem.limits
+        self._turning_radius = metric.turning_radius
         self._ramp = problem.limits.options.ramp
-        self.s = grid(segment, metric, self._ramp)
+        self.s = grid(segment, metric, self._ramp, fine=self._limits.unscaled.motors.has_curves)
         path_states = segment.shape.at(self.s)
         rows = segment.row_at(self.s)  # fractional indices of the path's rows, for messages
 
@@ -121,7 +134,7 @@ class PathConstraints:
         )
         problem.check_positions(positions[_STILL], rows)
 
-        self._velocity_ratios = np.abs(joints[_FORWARD][:, self._limits.is_velocity])
+        self._speed_ratios = np.maximum(np.abs(joints[_FORWARD]), _TINY)  # of use for velocities
         self._forms = geared.forms(
             _coefficients(joints), _coefficients(loads), directions[_FORWARD]
         )
@@ -145,30 +158,71 @@ class PathConstraints:
         shifts, turns = (np.median(path.speed[points]) for path in (self._linear, self._angular))
         return bool(shifts > _STANDSTILL_SPEED), bool(turns > _STANDSTILL_SPEED)
 
-    def within(self, fractions: Array) -> tuple[RateConstraints, Array]:
-        """Return the constraints, and the highest ṡ² at each point, with shape (points,).
+    @cached_property
+    def needs_cap(self) -> bool:
+        """Whether no limit bounds the acceleration along this segment."""
+        allowed = np.tile(self._limits.values, (len(self.s), 1))
+        return _typical_acceleration(self._stated_constraints(allowed)) > _NEARLY_UNBOUNDED
 
-        `fractions`, of shape (points, limits), say how much of each limit each point may use.
+    def no_corrections(self) -> Corrections:
+        """Return corrections that leave the limits whole."""
+        return Corrections(np.ones((len(self.s), len(self._limits.limits))))
+
+    def greatest_x(
+        self, lowered: Corrections, cap: float, ceiling: Array | float, looser: Array | None = None
+    ) -> Array:
+        """Return the greatest x = ṡ² under `ceiling` that keeps the limits, shape (points,).
+
+        If the segment `needs_cap`, then `cap` bounds the platform's acceleration, in m/s².
+        `looser` is the x for fewer corrections, and saves iterations.
         """
-        fractions = fractions * (1 - MARGIN)
+        fractions = lowered.fractions * (1 - MARGIN)
+        constraints, highest = self._within(fractions, cap)
+        highest = np.minimum(highest, ceiling)
+        if not self._limits.unscaled.motors.has_curves:
+            return topp(self.s, constraints, highest, guess=looser)
+        if looser is not None:
+            highest = np.minimum(highest, looser)
+        terms = self._curve_terms(fractions, lowered.dips)
+        return topp_under_curves(self.s, constraints, terms, highest)
+
+    def _within(self, fractions: Array, cap: float) -> tuple[RateConstraints, Array]:
+        """Return the constraints, and the highest ṡ² at each point, with shape (points,)."""
         allowed = fractions * self._limits.values
         highest_ds = self._highest_ds(allowed, fractions)
-
-        parts = [self._joint_constraints(allowed[:, JOINTS])]
-        for path, limit in ((self._linear, ACCELERATION), (self._angular, ANGULAR_ACCELERATION)):
-            if np.isfinite(self._limits.values[limit]):
-                parts.append(path.acceleration_within(allowed[:, limit]))
-        constraints = RateConstraints.joined(parts)
-
-        typical_dds = _typical_acceleration(constraints)
+        parts = [self._stated_constraints(allowed)]
+        typical_dds = _typical_acceleration(parts[0])
         highest_dds = UNBOUNDED
         if typical_dds > _NEARLY_UNBOUNDED:
             # Only speeds are limited. Let it take one ramp to reach them.
             start_time = max(self._ramp, _QUICKEST_START)
             highest_dds = min(float(np.median(highest_ds)) / start_time, UNBOUNDED)
-            typical_dds = highest_dds
-        constraints = RateConstraints.joined([constraints, _dds_within(highest_dds, len(self.s))])
+            typical_dds = min(highest_dds, cap)
+            if np.isfinite(cap):
+                caps = np.full(len(self.s), cap)
+                parts.append(self._linear.acceleration_within(caps))
+                parts.append(self._angular.acceleration_within(caps / self._turning_radius))
+        constraints = RateConstraints.joined([*parts, _dds_within(highest_dds, len(self.s))])
         return constraints, np.minimum(highest_ds, self._jerk_limited_ds(typical_dds)) ** 2
+
+    def _stated_constraints(self, allowed: Array) -> RateConstraints:
+        """Return the constraints of the joints' limits, and then those of the Cartesian ones."""
+        parts = [self._joint_constraints(allowed[:, JOINTS])]
+        for path, limit in ((self._linear, ACCELERATION), (self._angular, ANGULAR_ACCELERATION)):
+            if np.isfinite(self._limits.values[limit]):
+                parts.append(path.acceleration_within(allowed[:, limit]))
+        return RateConstraints.joined(parts)
+
+    def _curve_terms(self, fractions: Array, dips: tuple[Dip, ...]) -> list[CurveTerm]:
+        """Return what the torque curves add to the margins of `_joint_constraints`."""
+        limit_of = np.concatenate([np.flatnonzero(form.limits) for form in self._forms.linear])
+        terms = []
+        for limit in self._limits.curves(MARGIN):
+            curve = widened(limit.curve, (dip for dip in dips if dip.column == limit.column))
+            speed_ratio = self._speed_ratios[:, limit.speed_column]
+            for i in np.flatnonzero(limit_of == limit.column):
+                terms.append(CurveTerm(int(i), curve, speed_ratio, fractions[:, limit.column]))
+        return terms
 
     def _speed_limits_along(self, segment: PathSegment) -> Array:
         """Return the platform's speed limit at each point, from the options and the path's rows."""
@@ -181,7 +235,7 @@ class PathConstraints:
     def _highest_ds(self, allowed: Array, fractions: Array) -> Array:
         """Return the highest ṡ that the limits on velocity allow at each point."""
         joint_velocities = allowed[:, JOINTS][:, self._limits.is_velocity]
-        by_joints = joint_velocities / np.maximum(self._velocity_ratios, _TINY)
+        by_joints = joint_velocities / self._speed_ratios[:, self._limits.is_velocity]
         by_speed = self._speed_limits * fractions[:, SPEED] / self._linear.speed
         by_turning = allowed[:, ANGULAR_SPEED] / self._angular.speed
         return np.column_stack([by_joints, by_speed, by_turning]).min(axis=1)

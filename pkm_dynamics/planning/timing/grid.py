@@ -16,6 +16,7 @@ from pkm_dynamics.spatial.numeric import Array
 # A piece is one polynomial of the shape. More cells bring the timing closer to the optimum, and
 # take longer to solve. The grid is as fine as the strictest of these asks.
 _CELLS_A_SEGMENT = 200
+_CELLS_A_FINE_SEGMENT = 800  # a cell keeps to the lowest torque of all the speeds within it
 _CELLS_A_ROBOT_SIZE = 600
 _CELLS_A_RADIAN = 60
 _CELLS_A_PIECE = 4
@@ -38,11 +39,15 @@ _SAME_POINT = 1e-12
 """Points that are closer than this fraction of the segment differ only by rounding."""
 
 
-def grid(segment: PathSegment, metric: Metric, ramp: float) -> Array:
-    """Return increasing distances, from 0 to the segment's length. `ramp` is in seconds."""
+def grid(segment: PathSegment, metric: Metric, ramp: float, fine: bool = False) -> Array:
+    """Return increasing distances, from 0 to the segment's length. `ramp` is in seconds.
+
+    A `fine` grid is for limits that change with the speed.
+    """
     knots = segment.shape.t
     length = segment.shape.duration
-    widest_cell = min(length / _CELLS_A_SEGMENT, metric.size / _CELLS_A_ROBOT_SIZE)
+    fewest_cells = _CELLS_A_FINE_SEGMENT if fine else _CELLS_A_SEGMENT
+    widest_cell = min(length / fewest_cells, metric.size / _CELLS_A_ROBOT_SIZE)
     turns = _turn_of_each_piece(segment, metric)
 
     least_cells = np.where(turns > _BENT, _CELLS_A_BENT_PIECE, _CELLS_A_PIECE)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.mechanism.limits import JointLimits
-from pkm_dynamics.planning.curve_solver import CurveSolver, chunks, resting
+from pkm_dynamics.planning.curve_solver import CurveSolver, chunks
 from pkm_dynamics.planning.path.corners import Corners
 from pkm_dynamics.planning.path.segments import PathSegment, Stop, stops_and_segments
 from pkm_dynamics.planning.path.shapes import Metric
 from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.timing.cycle_time import HIGHEST_CAP, lasting
+from pkm_dynamics.planning.timing.dwell import Dwell
 from pkm_dynamics.planning.timing.problem import TimingProblem
 from pkm_dynamics.planning.timing.scaled_limits import Limit, ScaledLimits
-from pkm_dynamics.planning.timing.timed_segment import TimedSegment, time_segment
+from pkm_dynamics.planning.timing.timed_segment import SegmentTimer, TimedSegment
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.solver_state import Options
 from pkm_dynamics.spatial.numeric import Array
@@ -27,24 +28,6 @@ _CLOSEST_KNOTS = 2e-6
 """In seconds. Between closer knots, the rounding of positions would show as acceleration."""
 _INSIDE = 1e-6
 """The acceleration may step at a knot, so it is read this fraction of an interval inside."""
-
-
-@dataclass(frozen=True, eq=False)
-class Dwell:
-    """The time that the robot stands at a stop. It offers what a `TimedSegment` does."""
-
-    stop: Stop
-    t: Array
-    use: Array
-
-    @property
-    def duration(self) -> float:
-        """In seconds. It may be zero."""
-        return self.stop.dwell
-
-    def at(self, t: Array) -> Array:
-        """Return the states, with shape (times, 3, coordinates)."""
-        return resting(np.tile(self.stop.point, (len(t), 1)))
 
 
 class Move:
@@ -62,6 +45,17 @@ class Move:
         self.limits = limits
         self.starts = np.cumsum([0.0, *(stage.duration for stage in stages[:-1])])
         self.duration = float(self.starts[-1] + stages[-1].duration)
+
+    @property
+    def heat(self) -> Array:
+        """The integral of each effort's square over time, shape (actuators,)."""
+        return np.sum([stage.heat for stage in self.stages], axis=0)
+
+    @property
+    def final_effort(self) -> Array:
+        """The efforts that hold the robot at the last row, shape (actuators,)."""
+        last = next(stage for stage in reversed(self.stages) if isinstance(stage, Dwell))
+        return last.standing.effort[0]
 
     def at(self, t: Array) -> Array:
         """Return the exact states at increasing times, with shape (times, 3, coordinates)."""
@@ -123,6 +117,8 @@ def plan_move(
 ) -> Move:
     """Return the fastest motion from the first corner to the last, or refuse and name a row.
 
+    With a `cycle_time` among the options, that motion is then slowed to take so long.
+
     `start` are joint values, from which the first corner is reached: they fix the assembly mode.
     They default to home, and `limits` default to the robot's own.
     """
@@ -132,6 +128,7 @@ def plan_move(
     problem = TimingProblem(corners, scaled_limits, solver)
     load = solver.load
     mass_at_row = corners.setting("payload_mass", load.mass)
+    cap = np.inf if options.cycle_time is None else HIGHEST_CAP
 
     stages: list[Dwell | TimedSegment] = []
     masses = []
@@ -139,12 +136,14 @@ def plan_move(
         metric = Metric(compiled.mechanism)
         for part in stops_and_segments(metric, corners, options, mass_at_row):
             if isinstance(part, PathSegment):
-                stages.append(time_segment(problem, part))
+                stages.append(SegmentTimer(problem, part).fastest(cap))
             else:
                 if mass_at_row[part.row] != solver.load.mass:
                     solver.set_load(load.with_mass(mass_at_row[part.row]))
                 stages.append(_dwell_at(problem, part))
             masses.append(solver.load.mass)
+        if options.cycle_time is not None:
+            stages = lasting(problem, stages, options.cycle_time)
     return Move(stages, masses, scaled_limits.limits)
 
 
@@ -155,4 +154,4 @@ def _dwell_at(problem: TimingProblem, stop: Stop) -> Dwell:
     problem.check_positions(standing.position, rows)
     problem.require_static_efforts(problem.limits.joint_values(standing), rows, "hold the robot")
     use = problem.limits.use(standing)
-    return Dwell(stop, np.array([0.0, stop.dwell]), np.repeat(use, 2, axis=0))
+    return Dwell(stop, standing, np.repeat(use, 2, axis=0))

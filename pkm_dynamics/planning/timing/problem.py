@@ -53,11 +53,14 @@ class TimingProblem:
             return
         point, i = np.argwhere(too_high)[0]
         limit = limits.limits[i]
+        on_curve = limits.unscaled.is_on_torque_curve(
+            limit.owner, "effort", limit.value / limits.options.scale
+        )
         raise InputError(
             f"{self.corners.place(rows[point])}{limit.owner} cannot {purpose}: that takes up "
             f"to {np.abs(static[:, i]).max():.4g} {limit.unit}, and its effort limit "
             f"allows {limit.value:.4g} {limit.unit} at this scale. "
-            f"{if_wrong(limit.owner, 'effort')}"
+            f"{if_wrong(limit.owner, 'effort', on_curve)}"
         )
 
     def unbounded(self, row: float, shifts: bool, turns: bool) -> InputError:
@@ -76,7 +79,7 @@ class TimingProblem:
             alternative = f", or turn enforce_limits off to move within {', '.join(caps)}"
         else:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in caps)
-            alternative = f", or cap the platform ({flags})"
+            alternative = f", or cap the platform ({flags}), or give the time (--cycle-time)"
         actuators = self.limits.unscaled.actuators
         lacking = [joint for joint in actuators if np.isinf(joint.max_velocity)] or actuators
         where = where_to_state((joint.name for joint in lacking), "velocity", "acceleration")

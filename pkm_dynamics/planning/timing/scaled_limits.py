@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.mechanism.motors import EffortCurve
 from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
 from pkm_dynamics.planning.plan_options import PlanOptions
 from pkm_dynamics.solver.results import Motion
@@ -31,12 +32,24 @@ class Limit(NamedTuple):
         return f"{self.owner} {self.quantity}"
 
 
+class CurveLimit(NamedTuple):
+    """An effort limit that depends on the speed."""
+
+    column: int
+    """Its place in `ScaledLimits.limits`."""
+    speed_column: int
+    """The place of the same joint's velocity limit, which a curve's top speed always gives."""
+    actuator: int
+    curve: EffortCurve
+
+
 class ScaledLimits:
     """The limits that depend on the timing, as one list.
 
     `limits` begins with the `joint_count` finite limits of the joints, times `options.scale`.
     The four Cartesian limits of `options` follow; they are not scaled, and may be infinite.
-    `values` holds the same numbers as an array.
+    `values` holds the same numbers as an array. For an effort under a torque curve, that is the
+    limit at rest, and `curves` gives it at any speed.
     """
 
     def __init__(self, limits: JointLimits, options: PlanOptions) -> None:
@@ -51,6 +64,8 @@ class ScaledLimits:
                     continue
                 index = owners.index(joint)
                 _, greatest = limits.bounds(quantity)
+                if quantity == "effort":
+                    greatest = limits.holding_effort
                 if np.isfinite(greatest[index]):
                     value = options.scale * greatest[index]
                     self.limits.append(Limit(joint.name, quantity, value, joint.unit(quantity)))
@@ -72,6 +87,26 @@ class ScaledLimits:
             self.limits.append(Limit("platform", quantity, given or np.inf, unit))
         self.values = np.array([limit.value for limit in self.limits])
         self._full_values = self.values[JOINTS] / options.scale
+
+    def curves(self, speed_margin: float = 0.0) -> list[CurveLimit]:
+        """Return the scaled torque curves, with a margin for speeds that are off by that share."""
+        limits = self.unscaled
+        if not limits.motors.has_curves:
+            return []
+        columns = {(limit.owner, limit.quantity): i for i, limit in enumerate(self.limits[JOINTS])}
+        found = []
+        for i, stated in enumerate(limits.motors.curves):
+            if stated is None:
+                continue
+            name = limits.actuators[i].name
+            column = columns[name, "effort"]
+            full = stated.capped(limits.effort[i])
+            if speed_margin:
+                full = full.with_speed_margin(speed_margin)
+            scaled = self.values[column] + self.options.scale * (full.efforts - full.efforts[0])
+            curve = EffortCurve(full.speeds, np.clip(scaled, 0.0, full.efforts))
+            found.append(CurveLimit(column, columns[name, "velocity"], i, curve))
+        return found
 
     def joint_values(self, motion: Motion) -> Array:
         """Return what the joints' limits bound, with its sign: shape (samples, joint_count)."""
@@ -97,6 +132,26 @@ class ScaledLimits:
             sizes[:, limit] = np.linalg.norm(vectors, axis=1)
         fractions = sizes / self.values
         fractions[:, SPEED] = np.maximum(fractions[:, SPEED], sizes[:, SPEED] / path_speeds)
+        for column, speed_column, _, curve in self.curves():
+            fractions[:, column] = curve.use(sizes[:, speed_column], sizes[:, column])
+        return fractions
+
+    def use_along(self, motion: Motion, path_speeds: Array, speed_margin: float) -> Array:
+        """Return the `use` of samples that follow each other closely, and keep `speed_margin`.
+
+        If the speed passes a dip of a torque curve between two samples, both get the use there.
+        """
+        fractions = self.use(motion, path_speeds)
+        if not self.unscaled.motors.has_curves:
+            return fractions
+        values = self.joint_values(motion)
+        for column, speed_column, _, curve in self.curves(speed_margin):
+            velocity = values[:, speed_column]
+            effort = values[:, column]
+            at_samples = curve.use(velocity, effort)
+            between = curve.use_between(velocity, effort)
+            beside = np.maximum(np.r_[between, 0.0], np.r_[0.0, between])
+            fractions[:, column] = np.maximum(at_samples, beside)
         return fractions
 
     def allow_static_efforts(self, static: Array) -> None:

@@ -28,7 +28,11 @@ class TimeLaw:
         self.ramp = ramp if ramp >= _SHORTEST_RAMP else 0.0
         self.grid_times = np.r_[0.0, np.cumsum(2 * widths / (ds[1:] + ds[:-1]))]
         """When the motion without a ramp passes each point."""
-        self.duration = float(self.grid_times[-1]) + self.ramp
+        self.travel_time = float(self.grid_times[-1])
+        """The duration without a ramp."""
+        self.duration = self.travel_time + self.ramp
+        self.s = s
+        self.x = x
         self._length = s[-1]
 
         # One parabola for each cell, and a piece at rest before and after them.

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.mechanism.limits import JointLimits
+from pkm_dynamics.mechanism.motors import time_weights
 from pkm_dynamics.planning.curve_solver import states_in_time
 from pkm_dynamics.planning.path.segments import PathSegment
 from pkm_dynamics.planning.timing.constraints import PathConstraints
+from pkm_dynamics.planning.timing.dips import Dip, overrun_dips
 from pkm_dynamics.planning.timing.problem import MARGIN, TimingProblem
 from pkm_dynamics.planning.timing.time_law import TimeLaw, zero_crossings
-from pkm_dynamics.planning.timing.topp import UNBOUNDED, topp
+from pkm_dynamics.planning.timing.topp import UNBOUNDED
 from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
@@ -21,9 +24,13 @@ from pkm_dynamics.spatial.numeric import Array
 _ACCEPTED_USE = 1 - MARGIN / 3
 _CORRECTED_USE = 1 - 2 * MARGIN / 3
 """Once a timing is rejected, limits are lowered here too, lest the next one fail at this place."""
+_ACCEPTED_SPEED_MARGIN = MARGIN / 3
+"""The same as `_ACCEPTED_USE`, along the other axis of a torque curve."""
 _NEARLY_UNBOUNDED = 1e-4 * UNBOUNDED
 """A ṡ² above this is bounded by no real limit."""
 
+_WIDENING_ROUNDS = 2
+"""In so many first rounds, a sharp dip that is overrun is widened, and nothing else is done."""
 _LOCAL_ROUNDS = 10
 _ROUNDS = 40
 """The first rounds lower the limits only where they are broken. The rest slow the whole segment."""
@@ -50,6 +57,17 @@ class TimedSegment:
     """The times at which the solver has checked it."""
     use: Array
     """The fraction of each limit that it takes then, shape (times, limits)."""
+    heat: Array
+    """The integral of each effort's square over time, shape (actuators,)."""
+    overrun_dips: tuple[Dip, ...]
+    """The sharp dips of torque curves that it does not keep."""
+    needs_cap: bool = False
+    """Whether no limit bounds its acceleration."""
+
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether its use leaves room for what happens between the checked times."""
+        return bool(self.use.max() <= _ACCEPTED_USE)
 
     @property
     def duration(self) -> float:
@@ -67,56 +85,81 @@ class TimedSegment:
         return self.segment.row_at(s)
 
 
-def time_segment(problem: TimingProblem, segment: PathSegment) -> TimedSegment:
-    """Return the segment with the fastest time law that keeps within the limits.
+class SegmentTimer:
+    """Finds time laws for one path segment. The problem's solver must start where that does."""
 
-    A ramp moves efforts a little along the path, and so may break a limit. That limit is then
-    lowered where it was broken. If that does not settle it, the whole segment is slowed.
-    """
-    limits = problem.limits
-    constraints = PathConstraints(problem, segment)
-    s = constraints.s
-    fractions = np.ones((len(s), len(limits.limits)))
-    x = topp(s, *constraints.within(fractions))
-    if np.median(x) > _NEARLY_UNBOUNDED:
-        on_the_way = segment.rows[-1] - 0.5
-        raise problem.unbounded(on_the_way, *constraints.platform_motion(x > _NEARLY_UNBOUNDED))
+    def __init__(self, problem: TimingProblem, segment: PathSegment) -> None:
+        self._problem = problem
+        self._segment = segment
+        self._ramp = problem.limits.options.ramp
 
-    for attempt in range(_ROUNDS):
-        timed = _with_use(problem, segment, TimeLaw(s, x, limits.options.ramp))
-        highest_use = timed.use.max()
-        if highest_use <= _ACCEPTED_USE:
-            return timed
-        if attempt < _LOCAL_ROUNDS:
-            fractions /= _overuse(timed) ** (_OVERCORRECTION + attempt / 2)
-            x = topp(s, *constraints.within(fractions), guess=x)
-        else:
-            power = 2 * _OVERCORRECTION ** (attempt - _LOCAL_ROUNDS)  # x is the square of a speed
-            x = x / min((highest_use / (1 - MARGIN)) ** power, _LARGEST_SLOWDOWN)
+    @cached_property
+    def _constraints(self) -> PathConstraints:
+        return PathConstraints(self._problem, self._segment)
 
-    sample, limit = np.unravel_index(np.argmax(timed.use), timed.use.shape)
-    place = problem.corners.place(timed.row_at(timed.t)[sample])
-    raise InputError(f"{place}no timing keeps within the limit on {limits.limits[limit]}.")
+    def fastest(self, cap: float = np.inf, ceiling: Array | float = np.inf) -> TimedSegment:
+        """Return the segment with the fastest time law that keeps within the limits.
 
+        A ramp moves efforts a little along the path, and so may break a limit. That limit is then
+        lowered where it was broken. If that does not settle it, the whole segment is slowed.
+        `cap` and `ceiling` are as in `PathConstraints.greatest_x`.
+        """
+        problem = self._problem
+        constraints = self._constraints
+        lowered = constraints.no_corrections()
+        x = constraints.greatest_x(lowered, cap, ceiling)
+        if np.median(x) > _NEARLY_UNBOUNDED:
+            on_the_way = self._segment.rows[-1] - 0.5
+            raise problem.unbounded(on_the_way, *constraints.platform_motion(x > _NEARLY_UNBOUNDED))
 
-def _with_use(problem: TimingProblem, segment: PathSegment, time_law: TimeLaw) -> TimedSegment:
-    """Return the timed segment with its use of the limits, as the solver finds it."""
+        for attempt in range(_ROUNDS):
+            timed = self.checked(constraints.s, x)
+            if timed.keeps_limits:
+                return replace(timed, needs_cap=bool(np.isfinite(cap)) and constraints.needs_cap)
+            if attempt < _WIDENING_ROUNDS and timed.overrun_dips:
+                lowered = lowered._replace(dips=lowered.dips + timed.overrun_dips)
+                x = constraints.greatest_x(lowered, cap, ceiling, looser=x)
+            elif attempt < _LOCAL_ROUNDS:
+                overuse = _overuse(timed) ** (_OVERCORRECTION + attempt / 2)
+                lowered = lowered._replace(fractions=lowered.fractions / overuse)
+                x = constraints.greatest_x(lowered, cap, ceiling, looser=x)
+            else:
+                power = 2 * _OVERCORRECTION ** (attempt - _LOCAL_ROUNDS)  # x is a speed squared
+                worst = min(timed.use.max() / (1 - MARGIN), _LARGEST_SLOWDOWN ** (1 / power))
+                x = x / worst**power
 
-    def solve(t: Array) -> Motion:
+        sample, limit = np.unravel_index(np.argmax(timed.use), timed.use.shape)
+        place = problem.corners.place(timed.row_at(timed.t)[sample])
+        name = problem.limits.limits[limit]
+        raise InputError(f"{place}no timing keeps within the limit on {name}.")
+
+    def estimate(self, cap: float) -> float:
+        """Return the duration of `fastest`, before any correction for the ramps."""
+        x = self._constraints.greatest_x(self._constraints.no_corrections(), cap, np.inf)
+        return TimeLaw(self._constraints.s, x, self._ramp).duration
+
+    def checked(self, s: Array, x: Array) -> TimedSegment:
+        """Return the segment with ṡ² = x at the points s, and its use as the solver finds it."""
+        limits = self._problem.limits
+        time_law = TimeLaw(s, x, self._ramp)
+        t = time_law.check_times()
+        motion = self._solve(time_law, t)
+
+        reversals = around_reversals(t, motion, limits.unscaled)
+        if reversals.size:
+            t = np.union1d(t, reversals)
+            motion = self._solve(time_law, t)
+
+        distances, _, _ = time_law.at(t)
+        use = limits.use_along(motion, self._segment.speed_at(distances), _ACCEPTED_SPEED_MARGIN)
+        heat = time_weights(t) @ motion.effort**2
+        dips = tuple(overrun_dips(limits, time_law, t, motion))
+        return TimedSegment(self._segment, time_law, t, use, heat, dips)
+
+    def _solve(self, time_law: TimeLaw, t: Array) -> Motion:
         s, ds, dds = time_law.at(t)
-        states = states_in_time(segment.shape.at(s), ds, dds)
-        return problem.solver.solve(segment.row_at(s), states)
-
-    t = time_law.check_times()
-    motion = solve(t)
-
-    reversals = around_reversals(t, motion, problem.limits.unscaled)
-    if reversals.size:
-        t = np.union1d(t, reversals)
-        motion = solve(t)
-
-    s, _, _ = time_law.at(t)
-    return TimedSegment(segment, time_law, t, problem.limits.use(motion, segment.speed_at(s)))
+        states = states_in_time(self._segment.shape.at(s), ds, dds)
+        return self._problem.solver.solve(self._segment.row_at(s), states)
 
 
 def around_reversals(t: Array, motion: Motion, limits: JointLimits) -> Array:

@@ -48,6 +48,12 @@ class RateConstraints(NamedTuple):
         """Return the constraints of all `parts`, which have the same points."""
         return cls(*(np.hstack(fields) for fields in zip(*parts, strict=True)))
 
+    def one_sided(self) -> tuple[Array, Array, Array, Array]:
+        """Return inertia, quadratic, viscous and margin of twice as many upper bounds."""
+        terms = (self.inertia, self.quadratic, self.viscous)
+        inertia, quadratic, viscous = (np.hstack([term, -term]) for term in terms)
+        return inertia, quadratic, viscous, np.hstack([self.above, self.below])
+
 
 class _Lines(NamedTuple):
     """The bounds x at one end of a cell ≤ gain · x at its other end + offset: (cells, lines)."""
@@ -65,30 +71,37 @@ def topp(
     saves iterations if there is viscous friction. All three arrays have the shape (points,).
     """
     highest = np.r_[0.0, np.minimum(highest[1:-1], UNBOUNDED), 0.0]
-    # Write each two-sided constraint as two upper bounds.
-    inertia = np.hstack([constraints.inertia, -constraints.inertia])
-    quadratic = np.hstack([constraints.quadratic, -constraints.quadratic])
-    margin = np.hstack([constraints.above, constraints.below])
+    inertia, quadratic, viscous, margin = constraints.one_sided()
     if not constraints.viscous.any():
-        return _two_passes(s, inertia, quadratic, margin, highest)
+        return two_passes(s, inertia, quadratic, margin, highest)
 
     # Viscous friction is not linear in x. As in Newton's method, ṡ = √x is replaced by its tangent
     # at the last x, or by a steeper line through that point if the tangent leaves no margin.
-    viscous = np.hstack([constraints.viscous, -constraints.viscous])
-    x = _two_passes(s, inertia, quadratic, margin, highest) if guess is None else guess
+    x = two_passes(s, inertia, quadratic, margin, highest) if guess is None else guess
     for _ in range(_NEWTON_STEPS):
         friction = viscous * np.sqrt(x)[:, None]
         offset = np.minimum(friction / 2, _LARGEST_OFFSET * margin)
         slope = (friction - offset) / np.where(x > 0, x, np.inf)[:, None]
         previous = x
-        x = _two_passes(s, inertia, quadratic + slope, margin - offset, highest)
+        x = two_passes(s, inertia, quadratic + slope, margin - offset, highest)
         if np.allclose(x, previous, rtol=_NEWTON_TOLERANCE, atol=0.0):
             break
     return x
 
 
-def _two_passes(s: Array, inertia: Array, quadratic: Array, margin: Array, highest: Array) -> Array:
-    """Return the greatest x ≤ `highest` with inertia s̈ + quadratic x ≤ margin."""
+def two_passes(
+    s: Array,
+    inertia: Array,
+    quadratic: Array,
+    margin: Array,
+    highest: Array,
+    floor: Array | None = None,
+) -> Array:
+    """Return the greatest x ≤ `highest` with inertia s̈ + quadratic x ≤ margin.
+
+    No constraint takes x below `floor`, which lies under `highest`.
+    """
+    floor = np.zeros_like(highest) if floor is None else floor
     double_width = 2 * np.diff(s)[:, None]
     at_start = inertia[:-1] / double_width
     at_end = inertia[1:] / double_width
@@ -104,12 +117,13 @@ def _two_passes(s: Array, inertia: Array, quadratic: Array, margin: Array, highe
     braking = _lines(P, Q, R, (P > 0) & ~bounds_both)  # x₀ by x₁
     accelerating = _lines(Q, P, R, (Q > 0) & ~bounds_both)  # x₁ by x₀
     highest[:-1] = np.minimum(highest[:-1], _highest_entry(braking, accelerating))
+    highest = np.maximum(highest, floor)
 
     # The backward pass finds the controllable sets: the highest x from which the robot can stop.
     backward = _Lines(braking.gain[::-1], braking.offset[::-1])
-    controllable = _sweep(backward, highest[::-1])[::-1]
+    controllable = _sweep(backward, highest[::-1], floor[::-1])[::-1]
     # The forward pass accelerates as hard as those sets allow.
-    return _sweep(accelerating, controllable)
+    return _sweep(accelerating, controllable, floor)
 
 
 def _lines(own: Array, other: Array, R: Array, applies: Array) -> _Lines:
@@ -138,8 +152,10 @@ def _highest_entry(braking: _Lines, accelerating: _Lines) -> Array:
     return highest
 
 
-def _sweep(lines: _Lines, highest: Array) -> Array:
+def _sweep(lines: _Lines, highest: Array, floor: Array) -> Array:
     """Return x with x[i + 1] = min(highest[i + 1], each line of cell i at x[i]), from x[0] = 0.
+
+    No line takes x below `floor`.
 
     A loop over the cells with NumPy calls in it would be slow. So the recursion runs on one line a
     cell, in plain floats. The lowest line is then chosen anew for all cells at once, until none is
@@ -147,6 +163,7 @@ def _sweep(lines: _Lines, highest: Array) -> Array:
     """
     cells = np.arange(len(lines.gain))
     tops = highest[1:].tolist()
+    bottoms = floor[1:].tolist()
     x = highest
     reached = lines.gain * x[:-1, None] + lines.offset
     for _ in range(len(cells)):
@@ -155,12 +172,15 @@ def _sweep(lines: _Lines, highest: Array) -> Array:
         offsets = lines.offset[cells, lowest].tolist()
         value = 0.0
         values = [value]
-        for gain, offset, top in zip(gains, offsets, tops, strict=True):
+        for gain, offset, top, bottom in zip(gains, offsets, tops, bottoms, strict=True):
             value = gain * value + offset
-            value = top if value > top else value
+            if value > top:
+                value = top
+            elif value < bottom:
+                value = bottom
             values.append(value)
         x = np.array(values)
         reached = lines.gain * x[:-1, None] + lines.offset
-        if np.all(reached.min(axis=1) >= x[1:] * (1 - _SWEEP_TOLERANCE)):
+        if np.all(np.maximum(reached.min(axis=1), floor[1:]) >= x[1:] * (1 - _SWEEP_TOLERANCE)):
             break
     return x

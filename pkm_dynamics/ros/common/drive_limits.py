@@ -33,7 +33,7 @@ class DriveLimits:
         limits = mechanism.limits
         driven = mechanism.driven
         self._actuators = limits.actuators
-        self._max_effort = limits.effort
+        self._limits = limits
 
         home = mechanism.home[driven]  # which may itself lie beyond a stop
         lower = np.minimum(limits.lower[driven], home)
@@ -70,18 +70,26 @@ class DriveLimits:
                 f"far out of range (beyond {low[first]:.4g} to {high[first]:.4g})."
             )
 
-    def clip(self, effort: Array) -> tuple[Array, str]:
-        """Return the efforts within their limits, and a sentence on the worst excess or ""."""
-        excess = np.abs(effort) - self._max_effort
+    def clip(self, effort: Array, velocity: Array) -> tuple[Array, str]:
+        """Return the efforts within their limits, and a sentence on the worst excess or "".
+
+        `velocity` has the actuators' velocities, at which any torque curves are read.
+        """
+        limits = self._limits
+        allowed = limits.effort_at(velocity) if limits.motors.has_curves else limits.effort
+        excess = np.abs(effort) - allowed
         worst = excess.argmax()
         if excess[worst] <= 0:
             return effort, ""
         joint = self._actuators[worst]
+        at_speed = ""
+        if limits.is_on_torque_curve(joint.name, "effort", allowed[worst]):
+            at_speed = f" at {abs(velocity[worst]):.4g} {joint.unit('velocity')}"
         sentence = (
             f"{joint.name} needs {effort[worst]:.6g} {joint.unit('effort')}, "
-            f"and its limit is {self._max_effort[worst]:.6g}."
+            f"and its limit{at_speed} is {allowed[worst]:.6g}."
         )
-        return np.clip(effort, -self._max_effort, self._max_effort), sentence
+        return np.clip(effort, -allowed, allowed), sentence
 
 
 def declare_input_limits(node: RobotNode) -> DriveLimits | None:
