@@ -81,6 +81,11 @@ class BodyGraph:
         """Return a link's origin in the root frame."""
         return self.poses[link][:3, 3]
 
+    def is_at_a_joint(self, link: str) -> bool:
+        """Return whether a link's origin lies at one of its body's joints."""
+        gaps = (self.point(link) - edge.point for edge in self.edges_at[self.body[link]])
+        return any(np.linalg.norm(gap) < SAME_POINT for gap in gaps)
+
     def inertia(self, body: str) -> Inertia:
         """Return a body's inertia in the root frame."""
         links = self.model.urdf.links

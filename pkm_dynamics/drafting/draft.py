@@ -7,31 +7,23 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
-
-import yaml
 
 from pkm_dynamics.arguments import xacro_texts
 from pkm_dynamics.description import Model
+from pkm_dynamics.drafting.closures import find_loops
 from pkm_dynamics.drafting.joints import Actuation, JointRoles, actuation, joint_roles
-from pkm_dynamics.drafting.loops import propose_loops
 from pkm_dynamics.drafting.platforms import Platform, rank_platforms, rivals
 from pkm_dynamics.drafting.readings import ModelReading, find_reading
-from pkm_dynamics.drafting.survey import Survey, first_guess, survey_of
-from pkm_dynamics.drafting.text import Draft, flow, robot_file
+from pkm_dynamics.drafting.survey import Survey, first_guess
+from pkm_dynamics.drafting.text import Draft, robot_file
 from pkm_dynamics.errors import InputError, ModelError, PkmWarning, listed, warn
 from pkm_dynamics.files import real_path, replacing, sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.loops import with_loops
-from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.resources import resolve
 
 _PLATFORMS = 3
 """How many platforms are tried before the draft is left for the user to complete."""
-_NO_LOOP = (
-    "the model states no loop, and no two of its ends coincide, so this draft moves an open "
-    "chain. Fill in 'loops', then correct 'platform', 'actuators', 'hold' and 'home'."
-)
 
 
 def init(
@@ -76,31 +68,45 @@ def _address(given: str | os.PathLike[str], model: Path, target: Path) -> str:
     return f"./{relative}" if relative.startswith("~") else relative
 
 
-def _draft(model: Model, path: Path) -> Draft:
-    model = with_loops(model, path, None, None)
+def _draft(bare: Model, path: Path) -> Draft:
+    """Return the draft for a model as its own file has it."""
+    model = with_loops(bare, path, None, None)
     stated = _in_words(model)
-    proposal = propose_loops(model)
-    if proposal.loops:
-        node = cast(yaml.Node, yaml.compose(flow(proposal.loops), Loader=yaml.SafeLoader))
-        model = with_loops(model, path, Field(path, "loops", node), None)
-    draft = Draft(
-        ModelReading(first_guess(model)), stated, proposal.loops, caveats=proposal.caveats
-    )
-    if draft.reading.platform == model.urdf.root:
+    if first_guess(model) == model.urdf.root:
         raise ModelError(f"{path}: no link of this model can move.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PkmWarning)
-        try:
-            draft = _completed(draft, survey_of(model, path))
-        except ModelError as cause:
-            actuators = list(model.actuators)
-            reading = replace(draft.reading, actuators=actuators, problem=cause.reason)
-            draft = replace(draft, reading=reading, stated_actuators=actuators)
-    if not stated and not proposal.loops:
-        return replace(
-            draft, reading=replace(draft.reading, problem=_NO_LOOP), caveats=[], others=[]
+        closed = find_loops(bare, model, path)
+        proposal = closed.proposal
+        actuators = list(model.actuators)
+        reading = ModelReading(first_guess(closed.model), actuators=actuators)
+        draft = Draft(
+            replace(reading, problem=closed.problem),
+            stated,
+            proposal.loops,
+            closed.loop_values,
+            actuators,
+            caveats=proposal.caveats,
         )
+        if closed.survey:
+            try:
+                draft = _completed(draft, closed.survey)
+            except ModelError as cause:
+                draft = replace(draft, reading=replace(reading, problem=cause.reason))
+    if not stated and not proposal.loops:
+        reading = replace(draft.reading, problem=_no_loop(proposal.rejected))
+        return replace(draft, reading=reading, caveats=[], others=[])
     return draft
+
+
+def _no_loop(rejected: tuple[str, ...]) -> str:
+    found = "none was found among its ends"
+    if rejected:
+        found = f"a joint would lock the only ends that meet ({', '.join(rejected)})"
+    return (
+        f"the model states no loop, and {found}, so this draft moves an open chain. Fill in "
+        "'loops', then correct 'platform', 'actuators', 'hold' and 'home'."
+    )
 
 
 def _completed(draft: Draft, survey: Survey) -> Draft:
@@ -109,7 +115,8 @@ def _completed(draft: Draft, survey: Survey) -> Draft:
     platforms = rank_platforms(survey, roles)
     if not platforms:
         raise ModelError("the actuators that the model states move no link. Correct 'actuators'.")
-    draft = replace(draft, stated_actuators=roles.stated)
+    listed_actuators = [name for name in roles.stated if name in survey.model.actuators]
+    draft = replace(draft, stated_actuators=listed_actuators)
     failures: list[ModelReading] = []
     for place, platform in enumerate(platforms[:_PLATFORMS]):
         joints = actuation(survey, roles, platform.link)
@@ -117,6 +124,8 @@ def _completed(draft: Draft, survey: Survey) -> Draft:
         if reading.problem:
             failures.append(reading)
             continue
+        if collapsed := survey.collapsed_bodies(platform.link):
+            return replace(draft, reading=replace(reading, problem=_misplaced_joint(collapsed)))
         caveats = [*draft.caveats, *_caveats(survey, roles, platform, joints, reading)]
         if failures:
             likelier = failures[0]
@@ -125,6 +134,14 @@ def _completed(draft: Draft, survey: Survey) -> Draft:
         caveats += [_close_call(reading, other) for other in others]
         return replace(draft, reading=reading, others=others, caveats=caveats)
     return replace(draft, reading=failures[0])
+
+
+def _misplaced_joint(collapsed: list[str]) -> str:
+    return (
+        f"both joints of {listed('link', collapsed)} lie at one point, about which the link's mass "
+        "swings freely. Correct where the model places those joints. In SDF, a joint lies on its "
+        "child, wherever its parent frame is, so each link needs its <pose> as assembled."
+    )
 
 
 def _runners_up(
@@ -176,12 +193,6 @@ def _caveats(
             f"no loop has a part in moving {platform.link}, so this draft moves an open chain. "
             "Check 'platform', and look for a missing loop."
         )
-    if collapsed := survey.collapsed_bodies(platform.link):
-        yield (
-            f"both joints of {listed('link', collapsed)} lie at one point, about which the link's "
-            "mass swings freely. Check where the model places those joints: it must be written "
-            "as assembled."
-        )
     if giving := [name for name in roles.slack if involved[names.index(name)]]:
         yield (
             f"no actuator decides {listed('joint', giving)}, which the draft holds. Check 'hold', "
@@ -194,18 +205,23 @@ def _caveats(
         )
     if platform.tool_is_guessed:
         yield (
-            f"the model has no frame at the tip of {platform.link}, so 'tool' is put twice as far "
-            "out as its mass centre. Correct 'tool'."
+            f"the model has no frame at the tip of {platform.link}, so 'tool' is a guess. "
+            "Correct 'tool'."
         )
     if reading.mode_is_guessed:
         yield (
             "the model's own pose is open, singular or beyond its limits, so the assembly mode is "
             "a guess. Compare 'home' with the machine."
         )
+    if reading.widened:
+        yield (
+            f"no pose within the actuators' limits was found that keeps those of passive "
+            f"{listed('joint', reading.widened)}, so the draft widens them. Check 'joints'."
+        )
     if reading.beyond_limits:
         yield (
             f"no home was found within the limits of {listed('joint', reading.beyond_limits)}. "
-            "Correct 'home', or those limits."
+            "Correct 'home', or state the true limits under 'joints'."
         )
 
 

@@ -30,6 +30,7 @@ class Homes(NamedTuple):
 
     poses: list[Pose]
     starts_singular: bool  # if so, the start does not tell the assembly mode
+    regular: list[Pose]  # those of `poses` that are not singular
 
 
 def find_homes(explorer: Explorer) -> Homes:
@@ -43,17 +44,22 @@ def find_homes(explorer: Explorer) -> Homes:
         poses = _uncrossed(explorer, regular or walked)
         regularity = _regularity(explorer, poses)
 
-    def badness(i: int) -> tuple[bool, int, int, float]:
+    driven = explorer.among(explorer.description.drives) & explorer.involved
+
+    def badness(i: int) -> tuple[bool, int, int, int, float]:
         lack = np.clip(1 - explorer.room(poses[i]) / _ROOM, 0, 1)
         wanted = _FAIR if poses[i] is explorer.start else _GOOD
         return (
             bool(regularity[i] < _SINGULAR),
+            int(np.sum(driven & explorer.limits.broken("position", poses[i].position))),
             explorer.count_beyond_limits(poses[i]),
             int(np.sum(np.ceil(_ROOM_GRADES * lack) ** 2)),
             max(wanted - regularity[i], 0.0),
         )
 
-    return Homes([poses[i] for i in sorted(range(len(poses)), key=badness)], starts_singular)
+    ranked = [poses[i] for i in sorted(range(len(poses)), key=badness)]
+    regular = [pose for pose, own in zip(poses, regularity, strict=True) if own >= _SINGULAR]
+    return Homes(ranked, starts_singular, regular)
 
 
 def _regularity(explorer: Explorer, poses: list[Pose]) -> Array:

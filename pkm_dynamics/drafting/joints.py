@@ -19,6 +19,8 @@ _MOST_REDUNDANT = 2
 """Loops with more stated actuators than this for each freedom list their passive joints too."""
 _LEVERS = (0.01, RANK_TOLERANCE)
 """How fast a joint must move with the platform to drive it. A firm lever is sought first."""
+_REDUCTION = 2.0
+"""A rotor turns at least this many times as fast as a joint that it drives."""
 _ALIKE = 0.1
 """The two jaws of a gripper have the same mass and speed, to within this share."""
 
@@ -27,7 +29,7 @@ _ALIKE = 0.1
 class JointRoles:
     """What can be said of the joints whichever body is the platform."""
 
-    stated: list[str]  # the actuators that the model states, and that can be believed
+    stated: list[str]  # the believable actuators that the model states, by a list or by rotors
     drives_loops: bool  # whether those drive the mechanism, and not just a tool on it
     jaws: frozenset[str]  # the joints of grippers that the mechanism carries
     slack: list[str]  # passive joints that give way while the stated actuators stand
@@ -45,7 +47,7 @@ class Actuation(NamedTuple):
 def joint_roles(survey: Survey) -> JointRoles:
     """Return the roles that follow from the model's statements and its motion."""
     own = survey.own
-    stated = _stated_actuators(survey)
+    stated = _stated_actuators(survey) or _rotors(survey)
     jaws = _jaws(survey)
     bound = own.looped.union(*(coupling.polynomials for coupling in survey.explorer.tree.couplings))
     drives_loops = bool(set(stated) & (bound - jaws)) or (bool(stated) and not bound - jaws)
@@ -73,6 +75,25 @@ def _stated_actuators(survey: Survey) -> list[str]:
             doubted |= set(group)
     followers = {joint.name for joint in urdf.moving if joint.mimic and joint.mimic[0] in listed}
     return [name for name in listed if name not in doubted | followers]
+
+
+def _rotors(survey: Survey) -> list[str]:
+    """Return the joints of geared rotors, if the model draws one for most of its freedoms.
+
+    Such a model draws all its motors, so a joint with none is a spring or a test rig's slide.
+    """
+    urdf = survey.model.urdf
+    graph = survey.graph
+    fast = set()
+    for coupling in survey.own.couplings:
+        slopes = {name: abs(p[1]) for name, p in coupling.polynomials.items() if p[1:]}
+        fast |= {name for name in slopes if _REDUCTION * slopes[name] <= max(slopes.values())}
+    carrying_nothing = (j for j in urdf.moving if len(graph.edges_at[graph.body[j.child]]) == 1)
+    rotors = [joint.name for joint in carrying_nothing if joint.name in fast]
+    sample = survey.samples[0]
+    motions = null_space(sample.pose.G)
+    freedoms = motions.shape[1] - survey.spins(sample, motions).shape[1]
+    return rotors if 2 * len(rotors) > freedoms else []
 
 
 def _jaws(survey: Survey) -> frozenset[str]:

@@ -35,7 +35,7 @@ _SIDE_BY_SIDE = 0.1
 _HIP_SPACING = 0.6
 """Two arms may be a five-bar if their planes, and their hips, lie within these shares of an arm's
 reach. With hips further apart, little workspace would be left."""
-_DECIMALS = 6  # of a place that is worked out, in m
+DECIMALS = 6  # of a place that is worked out, in m
 
 
 class Proposal(NamedTuple):
@@ -43,6 +43,7 @@ class Proposal(NamedTuple):
 
     loops: list[Loop]
     caveats: list[str]
+    rejected: tuple[str, ...] = ()  # links that meet, but that a joint would lock, as "A with B"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def propose_loops(model: Model) -> Proposal:
         "the model states no loop, and its ends do not meet at zero. The draft joins "
         f"{listed('pair', (' with '.join(loop['frames']) for loop in loops))}. Check 'loops'."
     )
-    return Proposal(loops, [caveat] if loops else [])
+    return Proposal(loops, [caveat] if loops else [], coinciding.rejected)
 
 
 def _point(urdf: Urdf, link: str, own: Array) -> _Point:
@@ -102,13 +103,16 @@ def _coinciding(urdf: Urdf, tips: list[str], far_ends: list[_Point]) -> Proposal
     near = _NEAR * size
     loops: list[Loop] = []
     unsure = []
+    rejected = []
     for end in (point for point in points if point.link in tips):
-        distances = np.linalg.norm(places - end.at, axis=1).round(_DECIMALS)
+        distances = np.linalg.norm(places - end.at, axis=1).round(DECIMALS)
         nearest = sorted(np.flatnonzero(distances <= near), key=distances.__getitem__)
         is_new = not_implied((tuple(loop["frames"]) for loop in loops), urdf)
         others = [points[i] for i in nearest if _can_close(urdf, end.link, points[i].link)]
         others = [other for other in others if is_new((end.link, other.link))]
-        others = [other for other in others if not _would_lock(urdf, end, other.link, size)]
+        locking = [other for other in others if _would_lock(urdf, end, other.link, size)]
+        rejected += [f"{end.link} with {other.link}" for other in locking[:1]]
+        others = [other for other in others if other not in locking]
         if others and len(loops) < bounds.LOOPS:
             loops.append(_loop(urdf, end, others[0], near))
             if end in far_ends or len({urdf.paths[other.link] for other in others}) > 1:
@@ -117,7 +121,7 @@ def _coinciding(urdf: Urdf, tips: list[str], far_ends: list[_Point]) -> Proposal
         f"the model states no loop, and does not show plainly how {listed('link', unsure)} "
         "should be joined. Check 'loops'."
     )
-    return Proposal(loops, [caveat] if unsure else [])
+    return Proposal(loops, [caveat] if unsure else [], tuple(rejected))
 
 
 def _can_close(urdf: Urdf, first: str, second: str) -> bool:
@@ -235,5 +239,5 @@ def _five_bar(model: Model, first: _Point, second: _Point) -> tuple[float, Loop]
     if abs(aside) > _SIDE_BY_SIDE * reach or spacing > _HIP_SPACING * reach:
         return None
     in_first_plane = second.own + urdf.poses_at_zero[second.link][:3, :3].T @ (aside * axis)
-    origins = [first.own.tolist(), in_first_plane.round(_DECIMALS).tolist()]
+    origins = [first.own.tolist(), in_first_plane.round(DECIMALS).tolist()]
     return spacing, {"type": "spherical", "frames": [first.link, second.link], "origins": origins}

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from enum import IntEnum
 
-_PLATFORM = r"platform|effector|endeffector|eff|eef?|tool0?|tcp|foot|sole|toe|tip"
+_PLATFORM = r"platform|effector|endeffector|eff|eef?|tool|tcp|foot|sole|toe|tip"
 _HINT = r"(top|plate|flange|gripper|hand|pad|nacelle|end|pen|nozzle|coupler)"
-_FILLER = r"|link|frame|site|body|left|right|l|r|\d+"
+_FILLER = r"|link|frame|site|body|left|right|l|r"
 _JAW = r"grip|gripper|jaw|claw"
 _MOTOR = re.compile(r"motor|rotor|actuat|active|servo|drive|crank|input|(^|_)mot\d", re.IGNORECASE)
 _PASSIVE = re.compile(r"passive|free|virtual|dummy|driven|inactive|unactuat", re.IGNORECASE)
@@ -28,7 +28,7 @@ def platform_name(link: str) -> PlatformName:
     if words and re.fullmatch(_PLATFORM, words[-1]):
         alone = set(words[:-1]) <= {"moving", "mobile", "end"}
         return PlatformName.WHOLLY if alone else PlatformName.PARTLY
-    hinted = any(re.fullmatch(rf"({_HINT}|{_PLATFORM})\d*", word) for word in words)
+    hinted = any(re.fullmatch(f"{_HINT}|{_PLATFORM}", word) for word in words)
     return PlatformName.HINT if hinted else PlatformName.NO
 
 
@@ -48,4 +48,4 @@ def motor_name(joint: str) -> int:
 def _words(name: str) -> list[str]:
     """Return the words of a name that tell something, in lower case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    return [word for word in re.split(r"[^a-z0-9]+", spaced) if not re.fullmatch(_FILLER, word)]
+    return [word for word in re.split(r"[^a-z]+", spaced) if not re.fullmatch(_FILLER, word)]

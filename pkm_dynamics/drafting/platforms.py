@@ -25,6 +25,7 @@ class Evidence(NamedTuple):
     """What speaks for a body as the platform. The fields count in their order."""
 
     freedoms: int  # those that the actuators give it
+    has_tool: bool  # it carries a frame that is called a tool, away from its joints
     legs: int
     steady: bool  # it has no idle spin
     name: int  # a `PlatformName`, unless that is a mere hint
@@ -60,6 +61,7 @@ def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
         name = platform_name(link)
         evidence = Evidence(
             freedoms=median_high(rank(m.sample.jacobian(link) @ m.driven) for m in motions),
+            has_tool=any(_is_tool_frame(graph, own) for own in links),
             legs=graph.legs(body),
             steady=any(not rank(m.sample.jacobian(link) @ m.spins) for m in motions),
             name=name if name > PlatformName.HINT else PlatformName.NO,
@@ -73,6 +75,14 @@ def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
         ranked.append((appeal, _with_tool(graph, motions, link, evidence)))
     ranked.sort(key=lambda entry: entry[0], reverse=True)
     return [platform for _, platform in ranked]
+
+
+def _is_tool_frame(graph: BodyGraph, link: str) -> bool:
+    """Return whether a link is a mere frame that marks a tool's point, and not a joint's."""
+    urdf = graph.model.urdf
+    is_welded = any(j.child == link and j.kind == "fixed" for j in urdf.joints.values())
+    is_named = platform_name(link) == PlatformName.WHOLLY
+    return is_named and is_welded and not graph.is_at_a_joint(link)
 
 
 def _hangs_on(survey: Survey, link: str, carrying: frozenset[str]) -> bool:
@@ -160,8 +170,10 @@ def _with_tool(
     inertia = graph.inertia(body)
 
     def at_far_end(joint: Array) -> Platform:
-        end = 2 * inertia.centre - joint
-        if not inertia.mass or freedoms(end) != evidence.freedoms:
+        """Guess the tip: opposite a joint across the mass centre, or else at another joint."""
+        ends = [2 * inertia.centre - joint] if inertia.mass else joints
+        end = next((end for end in ends if freedoms(end) == evidence.freedoms), None)
+        if end is None:
             return at_origin
         return Platform(link, end, evidence, is_tip=True, tool=in_link(end), tool_is_guessed=True)
 
@@ -175,7 +187,8 @@ def _with_tool(
 
     # Two legs meet at the far joint, unless the body is a lever that its loop only swings.
     frames = [own for own in graph.links[body] if not _is_made_by_reader(graph, own)]
-    places = [graph.point(own) for own in frames if own != link and own not in graph.markers]
+    own_frames = [own for own in frames if own != link and own not in graph.markers]
+    places = [graph.point(own) for own in own_frames if not graph.is_at_a_joint(own)]
     places += joints if graph.height(body) > 1 else []
     if tips := [place for place in places if freedoms(place) == evidence.freedoms]:
         tip = max(tips, key=lambda place: float(np.linalg.norm(place - elbow)))

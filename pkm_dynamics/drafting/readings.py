@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, combinations, compress
+from itertools import chain, compress
 
 import numpy as np
 
-from pkm_dynamics.description import ANGLES, COORDINATES, Description, Drive
+from pkm_dynamics.description import ANGLES, Description, Drive
 from pkm_dynamics.drafting.homes import find_homes
 from pkm_dynamics.drafting.joints import Actuation
 from pkm_dynamics.drafting.platforms import Platform
 from pkm_dynamics.drafting.poses import Explorer, Pose
 from pkm_dynamics.drafting.survey import Survey, starts
+from pkm_dynamics.drafting.tasks import merit, other_tasks
 from pkm_dynamics.embedding.tracking import SINGULAR
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.formats.urdf.tree import updated
 from pkm_dynamics.formats.xml.elements import add_marker
 from pkm_dynamics.formats.xml.text import parse_xml
-from pkm_dynamics.kinematics.linear import null_space
 from pkm_dynamics.mechanism.analysis import analyse
 from pkm_dynamics.solver.conditioning import ConditionMeasure
 from pkm_dynamics.spatial.numeric import homogeneous
@@ -29,6 +29,7 @@ _HOMES = 3
 _DECIMALS = (4, 12)
 """Home is written with the first number of decimals, unless rounding then breaks a limit."""
 _TOOL_DECIMALS = 6
+_LIMIT_DECIMALS = 3
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class ModelReading:
     home: dict[str, float] = field(default_factory=dict)
     task: tuple[str, ...] = ()
     states_task: bool = False  # whether `task` differs from what loading would choose
+    merit: float = 0.0  # of that task
+    widened: dict[str, dict[str, float]] = field(default_factory=dict)  # limits, by joint and key
     problem: str = ""  # why it cannot be solved at home, if it cannot
     beyond_limits: tuple[str, ...] = ()  # the joints that are so at home
     mode_is_guessed: bool = False  # whether the model's own pose left the assembly mode open
@@ -71,7 +74,33 @@ def find_reading(survey: Survey, platform: Platform, actuation: Actuation) -> Mo
             if not attempt.problem and not attempt.beyond_limits:
                 return attempt
             attempts.append(attempt)
-    return min(attempts, key=lambda attempt: (bool(attempt.problem), len(attempt.beyond_limits)))
+
+    def badness(attempt: ModelReading) -> tuple[bool, int, bool, int]:
+        driven = set(attempt.beyond_limits) & set(attempt.actuators)
+        beyond = len(attempt.beyond_limits)
+        return bool(attempt.problem), len(driven), attempt.mode_is_guessed, beyond
+
+    return _with_wider_limits(min(attempts, key=badness), own)
+
+
+def _with_wider_limits(reading: ModelReading, own: Description) -> ModelReading:
+    """Return the reading with room at home for the passive joints that break their limits there.
+
+    If the model is drawn assembled, and its actuators' strokes lie beyond a passive joint's
+    limit, that limit is taken for a placeholder. An actuator's limits are never changed.
+    """
+    passive = {joint.name: joint for joint in own.urdf.moving if joint.name in own.looped}
+    is_passive = set(reading.beyond_limits) <= set(passive) - set(reading.actuators)
+    if reading.problem or reading.mode_is_guessed or not is_passive:
+        return reading
+    widened = {}
+    for joint in (passive[name] for name in reading.beyond_limits):
+        value = reading.home.get(joint.name, own.start.get(joint.name, 0.0))
+        key, kept = ("lower", joint.upper) if value < joint.lower else ("upper", joint.lower)
+        if not np.isfinite(kept):
+            return reading
+        widened[joint.name] = {key: round(2 * value - kept, _LIMIT_DECIMALS)}
+    return replace(reading, widened=widened, beyond_limits=())
 
 
 def _lost_freedoms(platform: Platform) -> str:
@@ -111,21 +140,23 @@ def _attempts(
             attempt = _tried(replace(reading, home=_home(explorer, pose, robot, decimals)), robot)
             if not (is_within and attempt.beyond_limits):
                 break
-        if is_tip and set(attempt.task) & set(ANGLES):
-            task = _positions(pose, len(attempt.task))
-            by_position = _tried(replace(attempt, states_task=True), replace(robot, task=task))
-            attempt = attempt if by_position.problem else by_position
-        yield attempt
-        if not attempt.problem:
+        if attempt.problem:
+            yield attempt
+        else:
+            yield _with_best_task(attempt, robot, is_tip, homes.regular or [pose])
             return
 
 
-def _positions(pose: Pose, count: int) -> tuple[str, ...]:
-    """Return the `count` coordinates of a tip's position that tell its motion best."""
-    rates = pose.J @ null_space(pose.G)
-    choices = (list(rows) for rows in combinations(range(len(rates)), min(count, len(rates))))
-    best = max(choices, key=lambda rows: float(np.linalg.det(rates[rows] @ rates[rows].T)))
-    return tuple(COORDINATES[row] for row in best)
+def _with_best_task(
+    reading: ModelReading, robot: Description, is_tip: bool, poses: list[Pose]
+) -> ModelReading:
+    """Return the reading with a stated task, if that suits it better than the default one."""
+    stating = replace(reading, states_task=True)
+    tasks = other_tasks(reading.task, is_tip, poses)
+    tried = (_tried(stating, replace(robot, task=task)) for task in tasks)
+    working = [other for other in tried if not other.problem]
+    positions_only = [other for other in working if not set(other.task) & set(ANGLES)]
+    return max(positions_only or [reading, *working], key=lambda other: other.merit)
 
 
 def _home(explorer: Explorer, pose: Pose, robot: Description, decimals: int) -> dict[str, float]:
@@ -149,4 +180,7 @@ def _tried(reading: ModelReading, robot: Description) -> ModelReading:
     limits = mechanism.limits
     broken = limits.broken("position", limits.positions(mechanism.home))
     beyond = tuple(owner.name for owner in compress(limits.owners("position"), broken))
-    return replace(reading, task=mechanism.platform.task, problem=problem, beyond_limits=beyond)
+    task = mechanism.platform.task
+    return replace(
+        reading, task=task, merit=merit(mechanism), problem=problem, beyond_limits=beyond
+    )

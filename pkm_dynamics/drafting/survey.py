@@ -127,7 +127,7 @@ def survey_of(model: Model, path: Path) -> Survey:
     If the model's loops are wide open, it has no such mode. Then several are tried, and the one
     with the most freedoms is taken, because a crossed parallelogram takes freedoms away.
     """
-    own = _own_description(model, path)
+    own = own_description(model, path)
     surveys = []
     refusals = []
     for start in starts(own):
@@ -189,7 +189,8 @@ def first_guess(model: Model) -> str:
     return max(moving, key=appeal, default=model.urdf.root)
 
 
-def _own_description(model: Model, path: Path) -> Description:
+def own_description(model: Model, path: Path) -> Description:
+    """Return a model as a robot with no actuators, whose floating base is held."""
     floating = floating_stack(model, model.actuators)
     return Description(
         source=path,

@@ -23,7 +23,8 @@ class Draft:
 
     reading: ModelReading
     stated_loops: list[str]  # and couplings, in words
-    proposed_loops: list[Loop]
+    proposed_loops: list[Loop]  # which take the place of any stated ones
+    loop_values: dict[str, dict[str, float]]  # the limits and friction of restated loops
     stated_actuators: list[str] = field(default_factory=list)
     others: list[ModelReading] = field(default_factory=list)  # readings that are nearly as likely
     caveats: list[str] = field(default_factory=list)  # a sentence for each weak guess
@@ -85,6 +86,8 @@ def _lines(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> Iterator[
         yield f"# task: {flow(list(reading.task))}  # as found when this is left out"
     yield from _actuators(reading.actuators, draft.stated_actuators)
     yield from _loops(draft)
+    if reading.widened or draft.loop_values:
+        yield from _joints(reading, draft.loop_values)
     if reading.hold:
         yield from _section("GUESS: joints that must stand, since no actuator decides them.")
         yield from _values("hold", reading.hold)
@@ -101,6 +104,14 @@ def _lines(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> Iterator[
         yield from _other_reading(other)
 
 
+def _joints(reading: ModelReading, loop_values: dict[str, dict[str, float]]) -> Iterator[str]:
+    if reading.widened:
+        yield from _section("GUESS: wider limits for passive joints that break theirs at home.")
+    else:
+        yield from _section("What the model says of the joints that close its loops.")
+    yield from _values("joints", loop_values | reading.widened)
+
+
 def _other_reading(reading: ModelReading) -> Iterator[str]:
     yield from _section(
         "OR: a reading that is nearly as likely. To switch to it, uncomment these lines, and "
@@ -111,6 +122,8 @@ def _other_reading(reading: ModelReading) -> Iterator[str]:
             yield f"# {key}: {flow(value)}"
     if reading.states_task:
         yield f"# task: {flow(list(reading.task))}"
+    if reading.widened:
+        yield from _comment(f"It needs these limits under 'joints': {flow(reading.widened)}")
 
 
 def _actuators(actuators: list[str], stated: list[str]) -> Iterator[str]:
@@ -134,11 +147,11 @@ def _actuators(actuators: list[str], stated: list[str]) -> Iterator[str]:
 
 def _loops(draft: Draft) -> Iterator[str]:
     if draft.stated_loops:
-        yield from _section("Stated by the model, and read from there:")
+        yield from _section("Stated by the model:")
         for words in draft.stated_loops:
             yield from _comment(f"- {words}")
     if draft.proposed_loops:
-        yield from _section("GUESS: the model states no loop, but these ends seem to be joined.")
+        yield from _section("GUESS: the ends that are joined, in place of any loops of the model.")
         yield from ("loops:", *(f"  - {flow(loop)}" for loop in draft.proposed_loops))
     elif not draft.stated_loops:
         yield from _section("TO DO: for each loop, name two links, and the joint's place in each.")

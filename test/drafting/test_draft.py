@@ -1,11 +1,11 @@
 """`pkm init`, on models whose true robot files are known."""
 
 import re
-import warnings
 
 import numpy as np
 import pytest
 import yaml
+from drafts import init, working
 
 import linkages
 import models
@@ -21,21 +21,8 @@ PUBLIC = ROOT.parent / "shared/public-models"
 SILENT = ["elbow_frame", "folded_home", "home_on_stops", "hub_before_foot", "virtual_slides"]
 
 
-def init(model, output, **options):
-    """Return the draft's path, and the warnings that name it, as one text."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", pkm.PkmWarning)
-        path = pkm.init(model, output, **options)
-    return path, "\n".join(str(w.message) for w in caught if str(path) in str(w.message))
-
-
 def drafted_case(name, folder):
     return init(next((CASES / name).glob("robot.*")), folder / "draft.yaml")
-
-
-def working(mechanism):
-    names = list(mechanism.description.drives)
-    return {names[i] for i in mechanism.working}
 
 
 def drafted(model, folder):
@@ -95,7 +82,7 @@ def test_a_platform_on_slides_is_not_joined_to_the_base_that_it_meets_at_zero(tm
     m.joint("y", "on_x", "on_y", 0 * X, Y, "prismatic", mass=0)
     m.joint("z", "on_y", "platform", 0 * X, Z, "prismatic")
     m.joint("knee", m.joint("hip", "base", "thigh", 0.2 * X, Y), "shin", 0.4 * X, Y)
-    with pytest.warns(pkm.PkmWarning, match="Fill in 'loops'"):
+    with pytest.warns(pkm.PkmWarning, match=r"would lock .*platform with base.*Fill in 'loops'"):
         _, file = drafted(m, tmp_path)
     assert "loops" not in file
 
@@ -122,7 +109,7 @@ def test_a_crank_whose_joints_coincide_is_said(tmp_path, pin, is_said):
     m.loop("end", "revolute", "coupler", "rocker", end, Y)
     m.write(tmp_path)
     _, said = init(tmp_path / "robot.urdf", tmp_path / "draft.yaml")
-    assert ("both joints of link crank" in said) == is_said
+    assert ("not complete: both joints of link crank" in said) == is_said
 
 
 @pytest.mark.parametrize(("joint", "freedoms"), [("gripper", 2), ("gripper_pitch", 3)])
