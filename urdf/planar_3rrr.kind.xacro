@@ -99,6 +99,5 @@
     <length name="platform_radius" from="platform" to="limb3_wrist_b" shift="0.3"/>
     <length name="upper_arm" from="limb3_arm" to="limb3_forearm" shift="0.08"/>
     <length name="forearm" from="limb3_forearm" to="limb3_wrist_b" shift="0.08"/>
-    <note text="wrist" at="limb3_wrist_b"/>
   </pkm_view>
 </robot>

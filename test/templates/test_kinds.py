@@ -11,6 +11,7 @@ from checks import ROOT, agrees_with_pinocchio, driven, mechanism_of, near
 from new_robots import ACTUATOR_VALUES, SIZES, write_robot
 from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.inspection.limits import violations
+from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.templates.drawing import View
 from pkm_dynamics.templates.template import Template, kinds
 
@@ -82,6 +83,54 @@ def test_all_else_follows_the_lengths_of_a_sweep(kind, made):
     for name, stroke in large.suggested_demo.stroke.items():
         scale = 0.5 if name in "xyz" else 1
         assert small.suggested_demo.stroke[name] == pytest.approx(scale * stroke)
+
+
+@each_kind
+def test_home_and_the_demo_are_clear_once_collisions_are_switched_on(kind, made):
+    pytest.importorskip("fcl")
+    path, robot = made(kind)
+    assert mechanism_of(robot).limits.collisions is None
+    switched = path.with_name("colliding.yaml")
+    text = path.read_text(encoding="utf-8").replace("# collisions:\n#  ", "collisions:\n ")
+    switched.write_text(text, encoding="utf-8")
+    collisions = load_mechanism(switched).limits.collisions
+    assert not collisions.touching_at_home
+    assert not collisions.shapeless
+    assert collisions.clears(robot.solve(robot.demo(rate=10)).position).all()
+
+
+def test_a_rod_end_bounds_the_platforms_sideways_travel(made):
+    robot = made("delta")[1]
+    limits = mechanism_of(robot).limits
+    edge = SIZES["delta"]["forearm"] * np.sin(np.radians(40))  # limb1's studs lie along x
+    z = robot.home.platform_pose[2]
+    for share, is_broken in ((0.999, False), (1.001, True)):
+        still = dict.fromkeys(("y", "vx", "vy", "vz", "ax", "ay", "az"), np.zeros(2))
+        move = pkm.Trajectory([0, 1], x=np.full(2, share * edge), z=np.full(2, z), **still)
+        broken = [found.joint for found in violations(limits, robot.solve(move))]
+        assert broken == ["cone limb1_arm/limb1_rod1"] * is_broken
+
+
+@pytest.mark.parametrize(("kind", "count"), [("hexapod", 12), ("rotary_hexapod", 6), ("tripod", 3)])
+def test_sockets_face_their_legs_at_home(kind, count, made):
+    mechanism = mechanism_of(made(kind)[1])
+    poses = mechanism.description.urdf.poses(mechanism.home)
+    sockets = [cone for cone in mechanism.description.cones if cone.lower < 0]
+    assert len(sockets) == count
+    for cone in sockets:
+        ends = zip(cone.links, cone.axes, strict=True)
+        near(*(poses[link][:3, :3] @ axis for link, axis in ends))
+        near(cone.upper, np.radians(40))
+
+
+def test_the_robot_files_cones_replace_the_models_pair_by_pair(tmp_path):
+    path = write_robot(tmp_path, "delta", rod_end_angle=0.3)
+    text = path.read_bytes()
+    cone = b"{links: [limb2_rod1, limb2_arm], axes: [[0, 0, 1], [0, 1, 0]], range: [1, 2]}"
+    path.write_bytes(text + b"cones: [%s]" % cone)
+    near([cone.upper for cone in read_description(path).cones], [2, *[np.pi / 2 + 0.3] * 2])
+    path.write_bytes(text + b"cones: []")
+    assert not read_description(path).cones
 
 
 def test_an_edit_changes_one_length_and_spares_a_given_mass(tmp_path):

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from pkm_dynamics.description import Urdf
+from pkm_dynamics.description import Cone, Urdf
 from pkm_dynamics.errors import listed, warn
+from pkm_dynamics.formats.robot_file.collisions import read_cones
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 
 
@@ -37,6 +38,19 @@ class ModelTags:
         """Return the joint values of all <pkm_home> tags together."""
         entries = (field.mapping(moving) for field in self.fields("pkm_home"))
         return {name: value.number() for entry in entries for name, value in entry.items()}
+
+    def cones(self, urdf: Urdf, stated: Field | None) -> tuple[Cone, ...]:
+        """Return the robot file's `stated` cones, and the model's between all other pairs of links.
+
+        An empty list in the robot file removes the model's cones.
+        """
+        own = () if stated is None else read_cones(stated, urdf)
+        entries = self.fields("pkm_cone")
+        if not entries or (stated is not None and not own):
+            return own
+        replaced = {frozenset(cone.links) for cone in own}
+        cones = read_cones(Field.list_of(entries), urdf)
+        return (*own, *(cone for cone in cones if frozenset(cone.links) not in replaced))
 
     def notes(self) -> tuple[str, ...]:
         """Return a sentence on the values that are mere estimates, if there are any."""

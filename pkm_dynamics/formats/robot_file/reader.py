@@ -30,7 +30,7 @@ from pkm_dynamics.description import (
 from pkm_dynamics.errors import ModelError, listed, warn
 from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
-from pkm_dynamics.formats.robot_file.collisions import read_collisions, read_cones
+from pkm_dynamics.formats.robot_file.collisions import read_collisions
 from pkm_dynamics.formats.robot_file.drives import read_drive
 from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
@@ -151,8 +151,7 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         calibrated="calibrated" in fields and fields["calibrated"].flag(),
         varied=tuple(name for name, value in xacro_args.items() if value != arguments.get(name)),
     )
-    if "cones" in fields:
-        description = replace(description, cones=read_cones(fields["cones"], urdf))
+    description = replace(description, cones=tags.cones(urdf, fields.get("cones")))
     if "collisions" in fields:
         collisions = read_collisions(fields["collisions"], urdf, model_path)
         description = replace(description, collisions=collisions)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,6 +53,13 @@ class Field:
         if node is None:
             raise ModelError(f"{path}: the file is empty.")
         return cls(path, "the file", node)
+
+    @classmethod
+    def list_of(cls, items: Sequence[Field]) -> Field:
+        """Return one list of several values, with the place of the first."""
+        nodes = [item.node for item in items]
+        node = yaml.SequenceNode(f"{_STANDARD_TAG}seq", nodes, nodes[0].start_mark)
+        return cls(items[0].path, "the list", node)
 
     @property
     def is_null(self) -> bool:
