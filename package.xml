@@ -7,6 +7,7 @@
   <maintainer email="maintainers@pkm-dynamics.invalid">pkm_dynamics maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

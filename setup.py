@@ -35,6 +35,7 @@ setup(
         f"{PACKAGE}.codegen": ["*.h"],
         f"{PACKAGE}.export": ["*.in"],
         f"{PACKAGE}.export.c": ["*.in"],
+        f"{PACKAGE}.export.controller": ["*.in", "*.c", "*.h", "*.hpp"],
         f"{PACKAGE}.tables": ["*.c"],
     },
     data_files=[

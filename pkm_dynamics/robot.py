@@ -19,6 +19,7 @@ from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.export import FORMATS
 from pkm_dynamics.export.c.writer import export_c
+from pkm_dynamics.export.controller.package import export_controller
 from pkm_dynamics.export.ros2_control import export_ros2_control
 from pkm_dynamics.fitting.excitation.options import DURATION, SCALE, ExciteOptions
 from pkm_dynamics.fitting.readings import encoder_counts
@@ -395,21 +396,25 @@ class Robot:
         """Write the robot for another program into `folder`, and return the files.
 
         "c" is the solver as C99: a header and a source file. "mjcf" is a model for MuJoCo.
-        "ros2_control" is a URDF with mock hardware, the controllers and a launch file.
+        "ros2_control" is a URDF with mock hardware, the controllers and a launch file, with the
+        package of the real-time controller. "controller" is that package alone.
         With the `precision` "single", the C library has floats in place of doubles.
         """
-        if format == "c":
-            solver = stand_at(SolverState(self._compiled), None)
-            return export_c(solver, Path(folder), self.name, precision)
-        if precision != "double" and format in FORMATS:
-            raise InputError(f"Only the format 'c' has a precision to choose, and not {format!r}.")
+        if format not in FORMATS:
+            raise InputError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
         if format == "mjcf":
+            if precision != "double":
+                raise InputError("The format 'mjcf' has no C library, and no precision to choose.")
             from pkm_dynamics.export.mjcf.writer import export_mjcf
 
             return export_mjcf(self._mechanism, self.home.effort, Path(folder))
-        if format == "ros2_control":
-            return export_ros2_control(self._mechanism, Path(folder))
-        raise InputError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)}.")
+        writers = {
+            "c": export_c,
+            "controller": export_controller,
+            "ros2_control": export_ros2_control,
+        }
+        solver = stand_at(SolverState(self._compiled), None)
+        return writers[format](solver, Path(folder), self.name, precision)
 
     @cached_property
     def functions(self) -> Functions:

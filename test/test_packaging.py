@@ -42,6 +42,8 @@ def assert_installed(prefix):
     near(float(effort), HOLDING)
     for file in ("launch/irsbot2.launch.py", "config/ros/robot.rviz", "package.xml"):
         assert os.path.isfile(f"{share}/{file}")
+    for file in (ROOT / "pkm_dynamics/export/controller").glob("*.*"):
+        assert (package / "export/controller" / file.name).is_file()
 
 
 def pip_install(what, prefix):

@@ -55,7 +55,7 @@ def stale_copy(name, tmp_path):
 
 
 def stale_files(folder):
-    return [file.name for file in folder.iterdir() if file.read_bytes().endswith(b"stale")]
+    return [file.name for file in folder.glob("*.*") if file.read_bytes().endswith(b"stale")]
 
 
 @pytest.mark.parametrize("part", PARTS)

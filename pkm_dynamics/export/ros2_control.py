@@ -11,6 +11,8 @@ import yaml
 
 from pkm_dynamics.description import Joint
 from pkm_dynamics.errors import InputError
+from pkm_dynamics.export.controller.package import FOLDER, package_files, package_name
+from pkm_dynamics.export.controller.tuning import default_tuning
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
 from pkm_dynamics.formats.urdf.limits import write_limits
 from pkm_dynamics.formats.urdf.tree import urdf_from
@@ -18,33 +20,60 @@ from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.resources import find_robot, shipped_robots
+from pkm_dynamics.solver.solver_state import SolverState
+from pkm_dynamics.spatial.numeric import Array
+
+_TEMPLATES = ("controllers.yaml", "robot.launch.py", "realtime_controllers.yaml")
 
 
-def export_ros2_control(mechanism: Mechanism, folder: Path) -> tuple[Path, ...]:
-    """Write the URDF with its hardware, the controllers' configuration and a launch file."""
+def export_ros2_control(
+    solver: SolverState, folder: Path, label: str, precision: str
+) -> tuple[Path, ...]:
+    """Write the URDF with its hardware, the controllers' configuration and a launch file.
+
+    The package of the real-time controller goes beside them. `solver` stands at home.
+    """
+    mechanism = solver.compiled.mechanism
     source = mechanism.description.source
     if varied := mechanism.description.varied:
         raise InputError(
             f"The launch file would load {source}, which is another robot than this one. Write "
             f"{', '.join(varied)} under 'xacro_args' in a robot file, and export that."
         )
-    # ROS reads more words as numbers or flags than PyYAML does, so every name is quoted.
-    joints = yaml.safe_dump(
-        list(mechanism.description.drives),
-        default_style='"',
-        default_flow_style=True,
-        allow_unicode=True,
-        width=np.inf,
-    )
+    joints = list(mechanism.description.drives)
+    tuning = default_tuning(mechanism)
+    values = {
+        "robot": ascii(_address(source)),
+        "package": package_name(label),
+        "folder": FOLDER,
+        "joints": _names(joints),
+        "references": _names([f"dynamics_controller/{joint}" for joint in joints]),
+        "stiffness": _numbers(tuning.stiffness),
+    }
     files = {
         "robot.urdf": xml_file(_urdf(mechanism)),
-        "controllers.yaml": _filled("controllers.yaml", joints=joints.strip()),
-        "robot.launch.py": _filled("robot.launch.py", robot=ascii(_address(source))),
+        **{name: _filled(name, values) for name in _TEMPLATES},
+        **package_files(solver, tuning, label, precision),
     }
     return write_files(folder, files, mechanism.description)
 
 
-def _filled(name: str, **values: str) -> bytes:
+def _names(names: list[str]) -> str:
+    """Return a YAML list, all quoted: ROS reads more words as numbers or flags than PyYAML."""
+    text: str = yaml.safe_dump(
+        names, default_style='"', default_flow_style=True, allow_unicode=True, width=np.inf
+    )
+    return text.strip()
+
+
+def _numbers(values: Array) -> str:
+    """Return a YAML list of floats, with the few digits that a gain needs."""
+    rounded = [float(f"{value:.4g}") for value in values]
+    text: str = yaml.safe_dump(rounded, default_flow_style=True, width=np.inf)
+    return text.strip()
+
+
+def _filled(name: str, values: dict[str, str]) -> bytes:
     template = Template(Path(__file__).with_name(f"{name}.in").read_text(encoding="utf-8"))
     return script_file(template.substitute(values))
 

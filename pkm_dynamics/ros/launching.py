@@ -16,6 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ament_index_python import get_resource, has_resource
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.logging import get_logger
@@ -24,6 +25,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from pkm_dynamics.errors import InputError, PkmWarning
+from pkm_dynamics.export.controller.package import RESOURCE, fingerprint
 from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.formats.urdf.drawable import drawable
 from pkm_dynamics.resources import find_robot, share_directory
@@ -88,6 +90,46 @@ def guarded(context: Any, namespace: str = "", use_sim_time: bool = False) -> di
     }
 
 
+def flag(context: Any, name: str) -> bool:
+    """Return a launch argument that is true or false."""
+    return _flag(name, context.launch_configurations[name])
+
+
+def check_realtime(context: Any, package: str, folder: Path) -> None:
+    """Refuse a launch in which the real-time controller cannot work, before any node starts.
+
+    `package` is the name of the controller's package, and `folder` has its sources.
+    """
+    values = context.launch_configurations
+    build = f"`colcon build --base-paths {shlex.quote(str(folder))}`"
+    if not has_resource(RESOURCE, package):
+        raise InputError(
+            f"realtime:=true needs the package {package}, which is not built or not sourced. "
+            f"Run {build} and `source install/setup.bash`, and launch again."
+        )
+    robot = find_robot(values["robot"])
+    built_from, _ = get_resource(RESOURCE, package)
+    if built_from != fingerprint(read_description(robot)):
+        get_logger("pkm_dynamics").warning(
+            f"{package} was built from other files than today's {robot}, so its efforts may "
+            f"be wrong. Run `pkm export` again, with `--format controller`, and then {build}."
+        )
+    if values.get("params"):
+        file = ParameterFile(Path(values["params"]).expanduser())
+        namespace = _whole_namespace(context, values["namespace"])
+        if file.values(namespace, "ik_node").get("trajectory_efforts"):
+            raise InputError(
+                "With realtime:=true, set trajectory_efforts to false. The controller finds the "
+                "efforts itself, and would reject every trajectory that has them."
+            )
+
+
+def _flag(name: str, text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise InputError(f"The argument '{name}' is true or false, not '{text.lower()}'.")
+    return text.lower() in ("true", "1")
+
+
 def _whole_namespace(context: Any, namespace: str) -> str:
     outer = context.launch_configurations.get("ros_namespace", "")
     return namespace if namespace.startswith("/") else f"{outer}/{namespace}"
@@ -120,10 +162,7 @@ class Launch:
 
     def flag(self, name: str) -> bool:
         """Return an argument that is true or false."""
-        text = self._values[name].lower()
-        if text not in ("true", "false", "1", "0"):
-            raise InputError(f"The argument '{name}' is true or false, not '{text}'.")
-        return text in ("true", "1")
+        return _flag(name, self._values[name])
 
     def node(
         self, executable: str, *arguments: str, remap: dict[str, str] | None = None, **fixed: Any

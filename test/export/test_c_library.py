@@ -225,10 +225,10 @@ def test_exported_code_counts_gear_losses_and_constant_efforts(tmp_path):
         near(c.efforts([0.0], [velocity], [3.0], [0.0])[1][3], expected)
 
 
-def test_the_command_takes_a_precision_for_c_alone(robots, tmp_path, capsys):
+def test_the_command_takes_a_precision_only_for_c_code(robots, tmp_path, capsys):
     assert main(["export", "five_bar", "-o", str(tmp_path), "--precision", "single"]) == 0
     assert "typedef float pkm_five_bar_real;" in (tmp_path / "pkm_five_bar.h").read_text()
     assert main(["export", "five_bar", "-o", str(tmp_path), "--format=mjcf", "--precision=single"])
-    assert "Only the format 'c'" in capsys.readouterr().err
+    assert "no precision to choose" in capsys.readouterr().err
     with pytest.raises(pkm.InputError, match="Choose from double, single"):
         robots("five_bar").export(tmp_path, precision="half")

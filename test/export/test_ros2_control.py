@@ -1,5 +1,6 @@
 """The export for ros2_control, read by the parsers that ROS uses."""
 
+import re
 import runpy
 import sys
 from xml.etree import ElementTree
@@ -67,6 +68,9 @@ def oddly_named(tmp_path):
 def test_names_stay_text(oddly_named):
     _, folder = oddly_named
     assert [joint.get("name") for joint in hardware(folder)] == ODD_NAMES
+    chain = yaml.safe_load((folder / "realtime_controllers.yaml").read_text(encoding="utf-8"))
+    references = chain["/**/trajectory_controller"]["ros__parameters"]["command_joints"]
+    assert references == [f"dynamics_controller/{name}" for name in ODD_NAMES]
     compile((folder / "robot.launch.py").read_bytes(), "robot.launch.py", "exec")
 
 
@@ -91,7 +95,7 @@ def test_launch_file_wires_the_controllers(oddly_named, monkeypatch):
     monkeypatch.setenv("ROS_DISTRO", "jazzy")
     file, folder = oddly_named
     generate = runpy.run_path(str(folder / "robot.launch.py"))["generate_launch_description"]
-    context, (*declared, _, start) = LaunchContext(), generate().entities
+    context, (*declared, _, _, start) = LaunchContext(), generate().entities
     for argument in declared:
         argument.execute(context)
     assert context.launch_configurations["robot"] == str(file)
@@ -106,3 +110,53 @@ def test_launch_file_wires_the_controllers(oddly_named, monkeypatch):
         "trajectory_controller": ("--remap ~/joint_trajectory:=actuator_trajectory", False),
         "torque_controller": ("--remap ~/commands:=effort_commands", True),
     }
+
+
+def test_realtime_needs_the_built_package_and_chains_the_controllers(files, monkeypatch):
+    pytest.importorskip("launch_ros")
+    from launch import LaunchContext
+    from launch.logging import get_logger
+    from launch.utilities import perform_substitutions
+
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")
+    file, urdf = files
+    folder = file.parent / "cell"
+    pkm.load(file).export(folder, format="ros2_control")
+    generate = runpy.run_path(str(folder / "robot.launch.py"))["generate_launch_description"]
+    context = LaunchContext()
+    *declared, check, _, start = generate().entities
+    context.launch_configurations["realtime"] = "true"
+    for argument in declared:
+        argument.execute(context)
+    with pytest.raises(pkm.InputError, match=r"colcon build --base-paths \S*cell/controller"):
+        check.execute(context)
+
+    # This is what the build leaves in ament's index.
+    prefix = file.parent / "install"
+    cmake = (folder / "controller/CMakeLists.txt").read_text(encoding="utf-8")
+    kind, content = re.search(r'register_resource\((\w+) CONTENT "(\w+)"', cmake).groups()
+    index = prefix / "share/ament_index/resource_index" / kind
+    index.mkdir(parents=True)
+    (index / "pkm_model_controller").write_text(content)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(prefix), prepend=":")
+    warnings = []
+    monkeypatch.setattr(get_logger("pkm_dynamics"), "warning", warnings.append)
+    check.execute(context)
+    assert warnings == []
+    models.edit(urdf, 'mass value="0.3"', 'mass value="0.4"')
+    check.execute(context)
+    assert "built from other files" in warnings[0]
+
+    _, _, *spawners = start.execute(context)
+    lines = [[perform_substitutions(context, w) for w in node.cmd[1:-1]] for node in spawners]
+    assert [line[: line.index("--param-file")] for line in lines] == [
+        ["joint_state_broadcaster"],
+        ["dynamics_controller", "trajectory_controller"],
+    ]
+    assert str(folder / "realtime_controllers.yaml") in lines[1]
+
+    params = file.parent / "params.yaml"
+    params.write_text("ik_node: {ros__parameters: {trajectory_efforts: true}}")
+    context.launch_configurations["params"] = str(params)
+    with pytest.raises(pkm.InputError, match="set trajectory_efforts to false"):
+        check.execute(context)
