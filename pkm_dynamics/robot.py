@@ -33,6 +33,7 @@ from pkm_dynamics.mechanism.collision.collisions import Clearance
 from pkm_dynamics.planning.demo import choose_demo, demo_motion
 from pkm_dynamics.planning.path.corners import PathLike
 from pkm_dynamics.planning.plan_options import RAMP, PlanOptions
+from pkm_dynamics.planning.sweep.sweep import Sweep
 from pkm_dynamics.planning.timing.planned_path import RATE, PlannedPath
 from pkm_dynamics.progress import stage
 from pkm_dynamics.reprs import short_repr
@@ -201,8 +202,11 @@ class Robot:
         return demo_motion(self._mechanism, self._demo, positive("rate", rate))
 
     def violations(self, motion: Motion) -> list[limits.Violation]:
-        """Return the limits on position, velocity, acceleration and effort that `motion` breaks."""
-        return limits.violations(self._mechanism.limits, motion)
+        """Return the limits on position, velocity, acceleration and effort that `motion` breaks.
+
+        The robot file's `cones` and `collisions` count too, and are checked between the samples.
+        """
+        return self._sweep.all_violations(motion)
 
     def clearance(self, motion: Motion) -> Clearance:
         """Return the least gap at each sample of `motion`, and the pair that has it.
@@ -424,6 +428,12 @@ class Robot:
     @cached_property
     def _demo(self) -> Demo:
         return choose_demo(self._compiled, self._compiled.mechanism.limits)
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        description = self._mechanism.description
+        is_swept = description.cones or description.collisions
+        return Sweep(self._compiled.natural if is_swept else self._compiled, self._mechanism.limits)
 
     @cached_property
     def _encoders(self) -> encoders.Encoders:

@@ -11,7 +11,7 @@ import pkm_dynamics as pkm
 from pkm_dynamics.cli import plots
 from pkm_dynamics.errors import warn
 from pkm_dynamics.files import replacing, replacing_all
-from pkm_dynamics.mechanism.limits import if_wrong
+from pkm_dynamics.inspection.limits import advice
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -40,6 +40,4 @@ def conclude(robot: pkm.Robot, motion: pkm.Motion, report: str) -> None:
     for violation in robot.violations(motion):
         # A limit that is broken from the first sample on is often a placeholder.
         is_suspect = violation.first_time == motion.t[0]
-        remedy = if_wrong(violation.joint, violation.quantity, violation.on_torque_curve)
-        advice = f" {remedy}" if is_suspect else ""
-        warn(f"{violation}{advice}")
+        warn(f"{violation} {advice(violation)}" if is_suspect else str(violation))

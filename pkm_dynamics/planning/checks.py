@@ -12,11 +12,12 @@ import numpy as np
 
 from pkm_dynamics.dynamics.loads import Load
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.inspection.limits import violations
-from pkm_dynamics.mechanism.limits import JointLimits, if_wrong
+from pkm_dynamics.inspection.limits import Violation, advice, violations
+from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.planning.curve_solver import CurveSolver
 from pkm_dynamics.planning.online.segments import CartesianLimits
+from pkm_dynamics.planning.sweep.sweep import Sweep
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion, select_samples
 from pkm_dynamics.solver.solver_state import Options
@@ -81,18 +82,30 @@ def limits_in_force(mechanism: Mechanism, enforce_limits: bool) -> JointLimits:
 
 
 def plan_curve(
-    compiled: CompiledRobot, curve: Curve, start: float, state: StartState, limits: JointLimits
+    compiled: CompiledRobot,
+    curve: Curve,
+    start: float,
+    state: StartState,
+    limits: JointLimits,
+    is_new_way: bool = True,
 ) -> Plan:
-    """Return the plan in which `curve` takes over at `start`, or raise why it cannot be played."""
+    """Return the plan in which `curve` takes over at `start`, or raise why it cannot be played.
+
+    A robot that starts too close to something may go wherever it comes no closer. A curve that
+    only retraces the timeline is no new way, and is not checked for collisions again.
+    """
     timeline = state.timeline.then(state.now, start, curve)
-    before = state.timeline.until(state.now, start).spans(state.now)
-    spans = [(first, min(last, start)) for first, last in before]
+    earlier = state.timeline.until(state.now, start).spans(state.now)
+    spans = [(first, min(last, start)) for first, last in earlier]
     spans.append((start, start + curve.duration))
     solver = CurveSolver.standing_at(compiled, state.joints, Options(state.load))
 
     # A jump would hide in a short interval between knots, so each interval is sampled too.
     between_knots = curve.t[:-1, None] + np.diff(curve.t)[:, None] * _BETWEEN_KNOTS
     times = np.unique(np.r_[state.now, _grid(spans, CHECK_PERIOD), start + between_knots.ravel()])
+    sweep = Sweep(compiled, limits) if is_new_way else None
+    needed = None
+    before = None
     for motion in solver.solve_in_chunks(
         _since(start, times),
         lambda part: timeline.at(times[part]),
@@ -101,9 +114,15 @@ def plan_curve(
     ):
         # What comes before `start` was checked earlier. It only leads the solver there.
         new = select_samples(motion, slice(np.searchsorted(motion.t, 0.0), None))
-        if len(new):
-            _check_limits(limits, new)
-            _check_no_jump(compiled.mechanism, new)
+        if not len(new):
+            continue
+        if sweep:
+            needed = sweep.gaps.leaving(new.position[0]) if needed is None else needed
+            _refuse(sweep.all_violations(new, needed, before))
+        else:
+            _refuse(violations(limits, new))
+        _check_no_jump(compiled.mechanism, new)
+        before = new
 
     # Solve at just the rounded times that the controller will be told.
     clock = start + _since(start, _controller_times(spans))
@@ -130,11 +149,10 @@ def _controller_times(spans: list[_Span]) -> Array:
     return times
 
 
-def _check_limits(limits: JointLimits, motion: Motion) -> None:
-    if broken := violations(limits, motion):
+def _refuse(broken: list[Violation]) -> None:
+    if broken:
         sentences = [str(violation) for violation in broken[:_MOST_VIOLATIONS]]
-        advice = if_wrong(broken[0].joint, broken[0].quantity, broken[0].on_torque_curve)
-        raise InputError(" ".join([*sentences, advice]))
+        raise InputError(" ".join([*sentences, advice(broken[0])]))
 
 
 def _check_no_jump(mechanism: Mechanism, motion: Motion) -> None:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pkm_dynamics.description import ANGLES, Demo
-from pkm_dynamics.errors import ModelError, PoseError
-from pkm_dynamics.inspection.limits import violations
+from pkm_dynamics.errors import ModelError, PoseError, warn
+from pkm_dynamics.inspection.limits import CLEARANCE, REACH, Violation
 from pkm_dynamics.mechanism.limits import JointLimits
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.planning.sweep.sweep import Sweep
 from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.batch import solve_trajectory
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
@@ -67,14 +68,19 @@ def demo_motion(mechanism: Mechanism, demo: Demo, rate: float) -> Trajectory:
 
 @stage("choosing a demo motion")
 def choose_demo(compiled: CompiledRobot, limits: JointLimits) -> Demo:
-    """Return the robot file's `demo`, or else a small motion that fits the reach and `limits`."""
+    """Return the robot file's `demo`, or else a small motion that fits the reach and `limits`.
+
+    No demo collides or leaves a cone, not even the robot file's.
+    """
     mechanism = compiled.mechanism
-    if written := mechanism.description.demo:
+    written = mechanism.description.demo
+    if written and not (limits.collisions or limits.cones):
         return written
     try:
-        return _DemoSearch(compiled, limits).best()
-    except PoseError:  # home is singular, which solving the demo will explain
-        return _demo_of(mechanism, *_usual_stroke_and_lift(mechanism))
+        search = _DemoSearch(compiled, limits)
+        return search.kept_clear(written) if written else search.best()
+    except PoseError:  # home is singular or the demo out of reach, which solving it will explain
+        return written or _demo_of(mechanism, *_usual_stroke_and_lift(mechanism))
 
 
 def _usual_stroke_and_lift(mechanism: Mechanism) -> tuple[Array, Array]:
@@ -91,13 +97,19 @@ def _demo_of(mechanism: Mechanism, stroke: Array, lift: Array) -> Demo:
     return Demo(dict(zip(task, stroke, strict=True)), dict(zip(task, lift, strict=True)))
 
 
+def _scaled(demo: Demo, scale: float) -> Demo:
+    stroke = {name: scale * value for name, value in demo.stroke.items()}
+    lift = {name: scale * value for name, value in demo.lift.items()}
+    return replace(demo, stroke=stroke, lift=lift)
+
+
 class _BrokenLimit(NamedTuple):
     joint: str
     quantity: str
 
 
 def _breaks_position(broken: set[_BrokenLimit]) -> bool:
-    return any(limit.quantity == "position" for limit in broken)
+    return any(limit.quantity in ("position", CLEARANCE, REACH) for limit in broken)
 
 
 class _DemoSearch:
@@ -110,12 +122,28 @@ class _DemoSearch:
         self._compiled = compiled
         self._mechanism = compiled.mechanism
         self._limits = limits
+        self._sweep = Sweep(compiled, limits)
+        self._needed_gaps = self._sweep.gaps.leaving(self._mechanism.home)
         self._broken_at_home = self._all_broken(self._solve(Demo({}, {}), samples=1))
+
+    def kept_clear(self, written: Demo) -> Demo:
+        """Return the robot file's demo if it keeps clear, and else a smaller one or another."""
+        faults = self._collisions_and_cones(written)
+        if not faults:
+            return written
+        warn(
+            f"{self._mechanism.description.source}: the 'demo' is replaced by one that keeps "
+            f"clear, because {faults[0]}"
+        )
+        smaller = (_scaled(written, scale) for scale in _SUGGESTED_SCALES[1:])
+        clear = (demo for demo in smaller if not self._collisions_and_cones(demo))
+        return next(clear, None) or self.best()
 
     def best(self) -> Demo:
         """Return the first motion within all limits, or else the first that breaks fewest.
 
-        A motion that keeps the position limits is better than any that does not.
+        A motion that keeps the position limits is better than any that does not. One that collides
+        or leaves a cone is never returned.
         """
         best = _demo_of(self._mechanism, *_usual_stroke_and_lift(self._mechanism))
         fewest = (True, np.inf)
@@ -127,21 +155,27 @@ class _DemoSearch:
             if not broken:
                 return demo
             faults = (_breaks_position(broken), len(broken))
-            if faults < fewest:
+            if faults < fewest and not self._collisions_and_cones(demo):
                 fewest = faults
                 best = demo
+        if blocked := self._collisions_and_cones(best):
+            raise ModelError(
+                f"{self._mechanism.description.source}: no demo keeps clear. In the usual one, "
+                f"{blocked[0]} Give 'home' more room."
+            )
         return best
 
     def _candidates(self) -> Iterator[Demo]:
         """Yield the model's suggestion, the usual motion, and then others, each ever smaller."""
         if suggested := self._mechanism.description.suggested_demo:
             task = self._mechanism.platform.task
+            in_task = replace(
+                suggested,
+                stroke={name: suggested.stroke.get(name, 0.0) for name in task},
+                lift={name: suggested.lift.get(name, 0.0) for name in task},
+            )
             for scale in _SUGGESTED_SCALES:
-                yield replace(
-                    suggested,
-                    stroke={name: scale * suggested.stroke.get(name, 0.0) for name in task},
-                    lift={name: scale * suggested.lift.get(name, 0.0) for name in task},
-                )
+                yield _scaled(in_task, scale)
         stroke, lift = _usual_stroke_and_lift(self._mechanism)
         yield _demo_of(self._mechanism, stroke, lift)
         directions = [(stroke, lift), (-stroke, -lift)]
@@ -197,8 +231,14 @@ class _DemoSearch:
         if too_far or (conditions > _WORSENING * conditions[0]).any():
             raise PoseError("the motion comes near a singularity.")
 
-    def _solve(self, demo: Demo, samples: int = _SAMPLES) -> Motion:
-        faster = replace(demo, period=demo.period / _SPEEDUP)
+    def _collisions_and_cones(self, demo: Demo) -> list[Violation]:
+        if not self._sweep:
+            return []
+        one_cycle = self._solve(replace(demo, cycles=1), speedup=1.0)
+        return self._sweep.violations(one_cycle, self._needed_gaps)
+
+    def _solve(self, demo: Demo, samples: int = _SAMPLES, speedup: float = _SPEEDUP) -> Motion:
+        faster = replace(demo, period=demo.period / speedup)
         trajectory = demo_motion(self._mechanism, faster, samples / faster.period)
         solver = stand_at(SolverState(self._compiled), None)
         _, results = solve_trajectory(solver, trajectory, threads=1)
@@ -208,5 +248,5 @@ class _DemoSearch:
         return self._all_broken(motion) - self._broken_at_home
 
     def _all_broken(self, motion: Motion) -> set[_BrokenLimit]:
-        found = violations(self._limits, motion)
+        found = self._sweep.all_violations(motion, self._needed_gaps)
         return {_BrokenLimit(violation.joint, violation.quantity) for violation in found}

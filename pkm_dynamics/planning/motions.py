@@ -137,7 +137,7 @@ def plan_stop(
     for factor in _GENTLER_STOPS:
         braking = braking_curve(path, start, factor * seconds)
         with suppress(PkmError):
-            return plan_curve(compiled, braking, start, state, limits)
+            return plan_curve(compiled, braking, start, state, limits, is_new_way=False)
     return plan_curve(compiled, braking, start, state, limits.lifted())
 
 

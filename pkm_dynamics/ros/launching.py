@@ -188,7 +188,9 @@ class Launch:
 
     def viewer(self, joint_states: str = "joint_states") -> list[Node]:
         """Return robot_state_publisher and, if they are asked for, drag_node and RViz."""
-        urdf = drawable(self._description.urdf, self._description.source)
+        description = self._description
+        obstacles = description.collisions.obstacles if description.collisions else ()
+        urdf = drawable(description.urdf, description.source, obstacles)
         if urdf.left_out:
             get_logger("pkm_dynamics").warning(urdf.warning)
         own_tf = {"/tf": "tf", "/tf_static": "tf_static"}  # moves TF into the namespace
@@ -204,7 +206,8 @@ class Launch:
         if drag:
             nodes.append(self.node("drag_node"))
         if self.flag("rviz"):
-            arguments = ["-d", str(self._rviz_file(urdf.xml, drag))]
+            framed = drawable(description.urdf, description.source) if obstacles else urdf
+            arguments = ["-d", str(self._rviz_file(framed.xml, drag))]
             values = self._parameters("rviz2")
             nodes.append(self._node("rviz2", "rviz2", values, own_tf, arguments=arguments))
         return nodes

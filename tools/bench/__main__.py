@@ -12,6 +12,7 @@ USUAL = (
     "scaling",
     "loading",
     "planning",
+    "collisions",
     "nodes",
     "network",
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 
 import numpy as np
@@ -96,7 +96,7 @@ def _collisions(collisions: Collisions, home: Array) -> Iterator[str]:
         clearance = collisions.clearance(home[None])
         pair = " and ".join(clearance.pair[0])
         yield f"  least gap at home: {1e3 * clearance.distance[0]:.4g} mm, between {pair}"
-    lists = {
+    lists: dict[str, Sequence[tuple[str, ...]]] = {
         "left out, as neighbours": collisions.neighbours,
         "left out, as they touch at home": collisions.touching_at_home,
         "left out by 'ignore'": collisions.ignored,

@@ -24,6 +24,8 @@ _SEARCHES = 3
 _SHRINK_FACTORS = (1.0, 0.97, 0.9)
 """The search checks only some samples. If its motion breaks a limit between them, the motion is
 shrunk by each of these in turn, and after that the search runs again with another seed."""
+_GAP_STRIDE = 10
+"""The report finds the least gap from every so many samples."""
 _POOR_CONDITION = 1000.0
 _NO_LIMIT = "none stated, or a placeholder; see {keys} under 'joints' in the robot file"
 
@@ -69,7 +71,7 @@ class Excitation:
         conditions = self.limits.condition_numbers(motion).max(axis=1)
         lines = [
             f"{motion.t[-1]:g} s, up to {1e3 * distance:.0f} mm and {np.degrees(turn):.0f}° "
-            "from home. Collisions are not checked.",
+            f"from home. {self._least_gap()}",
             f"condition number {self.quality.condition:.3g}, for {self.regressor.size} base "
             "parameters (1 is ideal)",
             f"kinematic condition up to {conditions.max():.3g} ({conditions[0]:.3g} at home)",
@@ -106,6 +108,15 @@ class Excitation:
             "acceleration are the real ones, and that the effort limits exceed the friction. "
             f"State them {where_to_state(actuators, 'velocity', 'acceleration', 'effort')}."
         )
+
+    def _least_gap(self) -> str:
+        collisions = self._compiled.mechanism.limits.collisions
+        if not (collisions and collisions.names):
+            return "Collisions are not checked."
+        clearance = collisions.clearance(self._motion.position[::_GAP_STRIDE])
+        least = int(np.argmin(clearance.distance))
+        pair = " and ".join(clearance.pair[least])
+        return f"The least gap is about {1e3 * clearance.distance[least]:.0f} mm, between {pair}."
 
     def _highest_position_use(self) -> str:
         shares = self.limits.reach.position_use(self._motion)

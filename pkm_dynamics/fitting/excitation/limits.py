@@ -14,6 +14,7 @@ from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.planning.curve_solver import CurveSolver, resting
 from pkm_dynamics.planning.online.envelope import Envelope
 from pkm_dynamics.planning.plan_options import PlanOptions
+from pkm_dynamics.planning.sweep.sweep import Sweep
 from pkm_dynamics.planning.timing.scaled_limits import ScaledLimits
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion
@@ -28,6 +29,8 @@ _PLATFORM_SPEED = 2.0  # m/s
 _PLATFORM_ACCELERATION = 9.81  # m/s²
 _CONDITION_GROWTH = 3.0  # a condition number may grow by this many times its value at home
 
+_NEAR = 0.1
+"""In robot sizes. A wider gap at home counts as this wide, so that far links may move freely."""
 _EXHAUSTED = 0.95
 """If standing at home takes this share of an effort limit, too little is left to move with."""
 
@@ -55,6 +58,13 @@ class ExcitationLimits:
         self._heavy = CurveSolver.for_lookahead(compiled)
         self._heavy.start_from(start, heavy_load)
         self.reach = Reach(compiled, self._nominal, scale)
+
+        self._sweep = Sweep(compiled, limits)
+        gaps = self._sweep.gaps
+        self._least_gaps = gaps.leaving(compiled.mechanism.home)
+        widest = gaps.margins.copy()  # `reach` keeps the cones at their share
+        widest[: gaps.pair_count] += _NEAR * compiled.mechanism.length
+        self._room = gaps.up_to(compiled.mechanism.home, widest) - self._least_gaps
 
         # The envelope is asked only about singularities, so it gets no limits.
         self._envelope = Envelope(compiled, limits.lifted())
@@ -86,7 +96,9 @@ class ExcitationLimits:
         enforced = self._enforced_if_heavy
         if self._dynamic_utilisation(heavy, self._heavy_static_use, enforced) > utilisation:
             return None
-        return motion if self._avoids_singularities(states[:, 0], utilisation) else None
+        if not self._avoids_singularities(states[:, 0], utilisation):
+            return None
+        return motion if self._keeps_clear(motion, utilisation) else None
 
     def joints_at_rest(self, pose: Array) -> Array | None:
         """Return all joints' positions at a pose, or None if the robot may not stand there."""
@@ -111,6 +123,11 @@ class ExcitationLimits:
         added = (self.peak_use(motion) - static_use)[enforced]
         allowed = self.scale * (1 - static_use[enforced])
         return float(np.max(added / allowed))
+
+    def _keeps_clear(self, motion: Motion, utilisation: float) -> bool:
+        """A gap may close by `scale` of the way from home to its margin, also between samples."""
+        needed = self._least_gaps + (1 - utilisation * self.scale) * self._room
+        return not self._sweep.violations(motion, needed)
 
     def _avoids_singularities(self, poses: Array, utilisation: float) -> bool:
         at_rest = self._nominal.solve_reachable_poses(poses)

@@ -1,7 +1,7 @@
 """How far from home an excitation may go, and how fast its actuators may run.
 
-Stated limits are often placeholders, and no model says what stands near the robot. So gentle
-bounds of our own hold beside the stated ones.
+Stated limits are often placeholders, and few robot files list all that stands near the robot. So
+gentle bounds of our own hold beside the stated ones.
 """
 
 from __future__ import annotations

@@ -73,9 +73,9 @@ def _check_travel(limits: ExcitationLimits, positions: Array) -> None:
     if stuck := [names[i] for i in mechanism.working if travel[i] < LEAST_TRAVEL]:
         raise InputError(
             f"{mechanism.description.source}: {listed('actuator', stuck)} can hardly move from "
-            f"home within {limits.scale:.0%} of the way to the limits and singularities. Raise the "
-            "scale, choose a home with more room, or state the real limits "
-            f"{where_to_state(stuck, 'position', 'effort')}."
+            f"home within {limits.scale:.0%} of the way to the limits, obstacles and "
+            "singularities. Raise the scale, choose a home with more room, or state the real "
+            f"limits {where_to_state(stuck, 'position', 'effort')}."
         )
 
 

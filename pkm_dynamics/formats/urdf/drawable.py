@@ -5,13 +5,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement
 
-from pkm_dynamics.description import Urdf
+from pkm_dynamics.description import Shape, Urdf
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.urdf.shapes import draw_obstacles
 from pkm_dynamics.formats.urdf.visuals import (
     GREY,
     STICK,
@@ -51,12 +53,14 @@ class Drawable(NamedTuple):
         return f"RViz shows the robot without these files:{''.join(lines)}"
 
 
-def drawable(urdf: Urdf, source: Path) -> Drawable:
+def drawable(urdf: Urdf, source: Path, obstacles: Iterable[Shape] = ()) -> Drawable:
     """Return the URDF without the files that RViz cannot read. Messages name `source`.
 
-    A link that loses all its visuals shows its collision shapes, or else sticks.
+    A link that loses all its visuals shows its collision shapes, or else sticks. The `obstacles`
+    are shown on the root link.
     """
     robot = parse_xml(urdf.xml, source)
+    draw_obstacles(robot, obstacles)
     left_out: dict[str, str] = {}
 
     def is_readable(file: Element | None) -> bool:

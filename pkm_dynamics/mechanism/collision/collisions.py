@@ -24,6 +24,8 @@ GAP_ROUNDING = 1e-8
 """A gap that falls short by no more than this, in m, is rounding and breaks nothing."""
 _TOUCHING = 1e-4
 """In robot sizes. Links that are drawn to touch may be this far apart, by rounding."""
+_GUESS_STRIDE = 16
+"""So many samples of a motion in a row mostly have the same nearest pair."""
 _GAPS_AT_ONCE = 100_000
 """Poses times pairs, which bounds the memory that many poses take."""
 
@@ -55,6 +57,7 @@ class Collisions:
         import_fcl()
         self.margin = model.margin
         self.obstacles = model.obstacles
+        self.ignored = model.ignore
         self.shapeless = shapeless_links(linkage, model)
         self._home = linkage.home[None]
         shapes = (*model.shapes, *model.obstacles)
@@ -66,7 +69,7 @@ class Collisions:
             radii=self._scene.hulls.radius,
         )
 
-        self._pairs, self.neighbours, self.ignored = candidate_pairs(linkage, model)
+        self._pairs, self.neighbours = candidate_pairs(linkage, model)
         self.names = [(shapes[first].name, shapes[second].name) for first, second in self._pairs]
         touching = _TOUCHING * linkage.open_tree.length
         at_home = self.gaps_at(linkage.home, self.margin + touching)
@@ -93,14 +96,9 @@ class Collisions:
 
     def clearance(self, position: Array) -> Clearance:
         """Return the least gap at each pose. With no pair to check, it is infinite."""
-        distance = np.full(len(position), np.inf)
         if not self.names:
-            return Clearance(distance, (("", ""),) * len(position))
-        nearest = np.zeros(len(position), dtype=int)
-        likeliest = 0
-        for part, placed, bounds in self._in_parts(position):
-            distance[part], nearest[part] = self._least(placed, bounds, likeliest)
-            likeliest = nearest[part][-1]
+            return Clearance(np.full(len(position), np.inf), (("", ""),) * len(position))
+        distance, nearest = self._nearest(position)
         return Clearance(distance, tuple(self.names[pair] for pair in nearest))
 
     def clears(self, position: Array, needed: Array | None = None) -> Array:
@@ -112,7 +110,7 @@ class Collisions:
         needed = (self.margins if needed is None else needed) - GAP_ROUNDING
         found = np.full(len(position), -1)
         for part, placed, bounds in self._in_parts(position) if self.names else ():
-            self._tighten(placed, bounds, bounds < needed)
+            self._tighten(placed, bounds, needed)
             # Each round takes the likeliest pair of each pose that is not yet decided.
             poses = np.arange(len(bounds))
             while len(poses := poses[(bounds[poses] < needed).any(axis=1)]):
@@ -135,11 +133,28 @@ class Collisions:
         placed = self._scene.at(position)
         which = np.vstack([pose, self._pairs[pair].T])
         gaps = placed.box_gaps(*which)
-        if len(loose := np.flatnonzero(gaps < np.maximum(needed, useful))):
-            gaps[loose] = np.maximum(gaps[loose], placed.plane_gaps(*which[:, loose]))
+        enough = np.maximum(needed, useful)
+        if len(loose := np.flatnonzero(gaps < enough)):
+            by_planes = placed.plane_gaps(*which[:, loose], enough=enough[loose])
+            gaps[loose] = np.maximum(gaps[loose], by_planes)
         if len(close := np.flatnonzero(gaps < needed)):
             gaps[close] = placed.exact_gaps(*which[:, close], known=gaps[close])
         return gaps
+
+    def gaps_throughout(
+        self, start: Array, end: Array, deviation: Array, span: Array, pair: Array
+    ) -> Array:
+        """Return a lower bound on the gap of each `pair` throughout its `span` of a motion.
+
+        `start`, `end` and `deviation` are those of `Levers.sag`. If one plane separates a pair at
+        both ends, it does so along all chords too. This is close for shapes that slide past each
+        other, however far.
+        """
+        first, second = self._pairs[pair].T
+        placed = self._scene.at(np.vstack([start, end]))
+        sag = self._levers.sag(start, end, deviation)
+        along_chords = placed.common_plane_gaps(span, len(start) + span, first, second)
+        return np.asarray(along_chords - sag[span, first] - sag[span, second])
 
     def gaps_at(self, joints: Array, most: Array | float) -> Array:
         """Return the gap of every pair at one set of joint values, or `most` if that is less."""
@@ -169,23 +184,37 @@ class Collisions:
             placed = self._scene.at(position[part])
             yield part, placed, placed.all_box_gaps(*self._pairs.T)
 
-    def _tighten(self, placed: PlacedScene, bounds: Array, chosen: Array) -> None:
-        """Raise the `chosen` ones of the (poses, pairs) `bounds` to their `plane_gaps`."""
-        poses, pairs = np.nonzero(chosen)
-        by_planes = placed.plane_gaps(poses, *self._pairs[pairs].T)
+    def _tighten(self, placed: PlacedScene, bounds: Array, enough: Array) -> None:
+        """Raise the (poses, pairs) `bounds` that are not `enough` to their `plane_gaps`."""
+        poses, pairs = np.nonzero(bounds < enough)
+        enough = np.broadcast_to(enough, bounds.shape)[poses, pairs]
+        by_planes = placed.plane_gaps(poses, *self._pairs[pairs].T, enough=enough)
         bounds[poses, pairs] = np.maximum(bounds[poses, pairs], by_planes)
 
-    def _least(self, placed: PlacedScene, bounds: Array, likeliest: int) -> tuple[Array, Array]:
-        """Return the least gap at each pose and its pair, by branch and bound.
+    def _nearest(self, position: Array) -> tuple[Array, Array]:
+        """Return the least gap at each pose and its pair. A few of the poses suggest the pairs."""
+        likeliest = np.zeros(len(position), dtype=int)
+        if len(position) > _GUESS_STRIDE:
+            _, of_few = self._nearest(position[::_GUESS_STRIDE])
+            likeliest = of_few[np.arange(len(position)) // _GUESS_STRIDE]
+        distance = np.empty(len(position))
+        nearest = np.empty_like(likeliest)
+        for part, placed, bounds in self._in_parts(position):
+            distance[part], nearest[part] = self._least(placed, bounds, likeliest[part])
+        return distance, nearest
 
-        The gap of the pair `likeliest` is found first, and rules most others out.
+    def _least(self, placed: PlacedScene, bounds: Array, likeliest: Array) -> tuple[Array, Array]:
+        """Return what `_nearest` does, by branch and bound.
+
+        The gap of each pose's `likeliest` pair is found first, and rules most others out.
         """
         poses = np.arange(len(bounds))
-        nearest = np.full(len(bounds), likeliest)
+        nearest = likeliest.copy()
         which = (poses, *self._pairs[nearest].T)
-        least = placed.exact_gaps(*which, known=placed.plane_gaps(*which))
-        bounds[:, likeliest] = np.inf
-        self._tighten(placed, bounds, bounds < least[:, None])
+        by_planes = placed.plane_gaps(*which, enough=np.full(len(poses), np.inf))
+        least = placed.exact_gaps(*which, known=by_planes)
+        bounds[poses, likeliest] = np.inf
+        self._tighten(placed, bounds, least[:, None])
         while len(poses := np.flatnonzero(bounds.min(axis=1) < least - GAP_ROUNDING)):
             pairs = bounds[poses].argmin(axis=1)
             gaps = placed.exact_gaps(poses, *self._pairs[pairs].T, known=bounds[poses, pairs])

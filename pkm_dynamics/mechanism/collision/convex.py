@@ -3,7 +3,7 @@
 The support function h(n) is how far a shape reaches from its centre along the unit vector n. If B
 has its centre at p and the rotation R in the frame of A, then every n gives a lower bound
 
-    distance ≥ |n · p| − h_A(n) − h_B(Rᵀ n),
+    distance ≥ n · p − h_A(n) − h_B(Rᵀ n),
 
 and the best n gives the distance. Where the shapes overlap, the right side is negative, and a shift
 by that much along n would part them.
@@ -21,7 +21,9 @@ ACCURACY = 1e-5
 """In m. A distance between convex shapes is never too large, and too small by at most this."""
 _MOST_ITERATIONS = 64
 """GJK needs a few for boxes, and a dozen or two for curved shapes."""
-_TINY = 1e-300
+_SAME_POINT = 1e-9
+"""In m. Nearer points give no direction."""
+_TINY = 1e-100
 
 
 class Convex(NamedTuple):
@@ -38,17 +40,21 @@ class Convex(NamedTuple):
 
     def take(self, index: Array | int) -> Convex:
         """Return some of the shapes."""
-        return Convex(self.half[index], self.disc[index], self.ball[index])
+        return Convex(*(sizes.take(index, axis=0) for sizes in self))
+
+    @property
+    def capsule_radius(self) -> Array:
+        """How far the shape reaches from the box's centre line along z."""
+        return np.asarray(np.hypot(self.half[..., 0], self.half[..., 1]) + self.disc + self.ball)
 
     @property
     def radius(self) -> Array:
         """That of a sphere about the centre which encloses the shape."""
-        across = np.hypot(self.half[..., 0], self.half[..., 1]) + self.disc
-        return np.asarray(np.hypot(across, self.half[..., 2]) + self.ball)
+        return np.asarray(np.hypot(self.capsule_radius - self.ball, self.half[..., 2]) + self.ball)
 
     def support(self, x: Array, y: Array, z: Array) -> Array:
         """Return h(n), for the components of unit vectors. Their last axis runs over the shapes."""
-        half_x, half_y, half_z = self.half.T
+        half_x, half_y, half_z = np.ascontiguousarray(self.half.T)
         box = half_x * np.abs(x) + half_y * np.abs(y) + half_z * np.abs(z)
         return np.asarray(box + self.disc * np.sqrt(x * x + y * y) + self.ball)
 
@@ -64,11 +70,22 @@ def separation(a: Convex, b: Convex, R: Array, p: Array, directions: Array) -> A
     R is (3, 3, pairs) and p is (3, pairs). `directions` are (3, directions, pairs), in the frame of
     A and of any length. The pairs come last, since NumPy is fast only along a long last axis.
     """
-    length = np.sqrt(np.sum(directions * directions, axis=0))
-    x, y, z = directions / np.maximum(length, _TINY)
-    in_b = [R[0, i] * x + R[1, i] * y + R[2, i] * z for i in range(3)]
-    gaps = np.abs(p[0] * x + p[1] * y + p[2] * z) - a.support(x, y, z) - b.support(*in_b)
-    return np.asarray(np.where(length > _TINY, gaps, -np.inf).max(axis=0))
+    return np.asarray(gaps_along(a, b, R, p, normals_towards(p, directions)).max(axis=0))
+
+
+def normals_towards(p: Array, directions: Array) -> Array:
+    """Return the `directions` as unit vectors on the side of p. One of no length becomes x."""
+    length = np.sqrt(np.einsum("ijk,ijk->jk", directions, directions))
+    side = np.einsum("ijk,ik->jk", directions, p)
+    normals = directions / np.copysign(np.maximum(length, _TINY), side)
+    normals[0, length < _TINY] = 1.0
+    return np.asarray(normals)
+
+
+def gaps_along(a: Convex, b: Convex, R: Array, p: Array, normals: Array) -> Array:
+    """Return n · p − h_A(n) − h_B(Rᵀ n) for unit `normals`, with shape (directions, pairs)."""
+    in_b = np.einsum("ijk,ilk->ljk", normals, R)
+    return np.asarray(np.einsum("ijk,ik->jk", normals, p) - a.support(*normals) - b.support(*in_b))
 
 
 def likely_directions(R: Array, p: Array) -> Array:
@@ -87,6 +104,30 @@ def likely_directions(R: Array, p: Array) -> Array:
     directions[:2, 8] = p[:2]
     directions[:, 9] = p - z * np.sum(p * z, axis=0)
     return directions
+
+
+def segment_separation(u: Array, v: Array, p: Array) -> Array:
+    """Return a lower bound on the distance between the segments ±u and p ± v, each (3, pairs).
+
+    It is the gap along the line between their nearest points, and so is exact but for rounding.
+    """
+
+    def dot(x: Array, y: Array) -> Array:
+        return np.asarray(np.einsum("ij,ij->j", x, y))
+
+    uu = dot(u, u) + _TINY
+    vv = dot(v, v) + _TINY
+    uv = dot(u, v)
+    up = dot(u, p)
+    vp = dot(v, p)
+    # The nearest points are s u and p + t v. Take s from the two lines, and clamp each in turn.
+    determinant = np.maximum(uu * vv - uv * uv, _TINY)
+    s = np.clip(up * vv - vp * uv, -determinant, determinant) / determinant
+    t = np.clip(s * uv - vp, -vv, vv) / vv
+    s = np.clip(t * uv + up, -uu, uu) / uu
+    n = p + t * v - s * u
+    reach = np.abs(dot(n, u)) + np.abs(dot(n, v))
+    return np.asarray((dot(n, p) - reach) / np.maximum(np.sqrt(dot(n, n)), _SAME_POINT))
 
 
 def gjk_distance(a: Convex, b: Convex, R: Array, p: Array) -> float:

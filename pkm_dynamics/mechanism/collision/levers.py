@@ -48,11 +48,29 @@ class Levers:
         `pairs` index the spheres, (pairs, 2). `extension` bounds the size of each joint's value,
         (joints,), since a slide lengthens the levers of the hinges that carry it.
         """
-        slid = (self._moves * self._slides * extension) @ self._carries
-        levers = np.where(self._slides, 1.0, self._lengths + slid) * self._moves
+        levers = self._of_spheres(extension)
         first, second = pairs.T
         on_path = self._moves[first] ^ self._moves[second]
         return np.asarray((levers[first] + levers[second]) * on_path)
+
+    def sag(self, start: Array, end: Array, deviation: Array) -> Array:
+        """Return how far any point of each sphere can stray from its chord: (spans, spheres).
+
+        The joints go from `start` to `end`, each within its `deviation` of a steady motion. All
+        three are (spans, joints). In a steady motion of duration one, in which the hinges turn by
+        Θ in all and a point travels at most Λ, the point's acceleration is at most 2 Θ Λ. An eighth
+        of that is the most that it strays.
+        """
+        extension = (np.maximum(np.abs(start), np.abs(end)) + deviation).max(axis=0)
+        levers = self._of_spheres(extension).T
+        step = np.abs(end - start)
+        turn = step @ (self._moves & ~self._slides).T
+        return np.asarray(deviation @ levers + turn * (step @ levers) / 4)
+
+    def _of_spheres(self, extension: Array) -> Array:
+        """Return how far a unit of each joint can move each sphere, (spheres, joints)."""
+        slid = (self._moves * self._slides * extension) @ self._carries
+        return np.asarray(np.where(self._slides, 1.0, self._lengths + slid) * self._moves)
 
 
 def moving_joints(urdf: Urdf, links: Sequence[str]) -> Array:

@@ -23,12 +23,11 @@ _SLIDING = ("prismatic", "cylindrical", "planar")
 
 
 class Candidates(NamedTuple):
-    """The pairs to check, and those that move against each other but are left out."""
+    """The pairs to check, and the neighbours, which are left out."""
 
     shapes: Array
     """Indices into the links' shapes followed by the obstacles, (pairs, 2)."""
     neighbours: list[NamePair]
-    ignored: list[NamePair]
 
 
 def candidate_pairs(linkage: Linkage, model: CollisionModel) -> Candidates:
@@ -44,13 +43,12 @@ def candidate_pairs(linkage: Linkage, model: CollisionModel) -> Candidates:
 
     pairs: list[tuple[int, int]] = []
     neighbours = []
-    ignored = []
     for first, second in combinations(shapes_of, 2):
         if body[first] == body[second]:
             continue
         if stated & {frozenset(names) for names in ([first], [second], [first, second])}:
-            ignored.append((first, second))
-        elif second not in obstacles and frozenset((body[first], body[second])) in adjacent:
+            continue
+        if second not in obstacles and frozenset((body[first], body[second])) in adjacent:
             neighbours.append((first, second))
         elif len(pairs) + len(shapes_of[first]) * len(shapes_of[second]) > bounds.SHAPE_PAIRS:
             raise ModelError(
@@ -59,7 +57,7 @@ def candidate_pairs(linkage: Linkage, model: CollisionModel) -> Candidates:
             )
         else:
             pairs += product(shapes_of[first], shapes_of[second])
-    return Candidates(np.array(pairs, dtype=int).reshape(-1, 2), neighbours, ignored)
+    return Candidates(np.array(pairs, dtype=int).reshape(-1, 2), neighbours)
 
 
 def shapeless_links(linkage: Linkage, model: CollisionModel) -> list[str]:

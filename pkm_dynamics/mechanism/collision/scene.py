@@ -14,8 +14,11 @@ from pkm_dynamics.kinematics.open_tree import OpenTree
 from pkm_dynamics.mechanism.collision.convex import (
     ACCURACY,
     Convex,
+    gaps_along,
     gjk_distance,
     likely_directions,
+    normals_towards,
+    segment_separation,
     separation,
 )
 from pkm_dynamics.mechanism.collision.solids import Solid
@@ -46,7 +49,7 @@ class Scene:
         """Return the scene at joint values of shape (poses, joints)."""
         (stacked,) = self._link_poses.map(position)
         links = stacked.reshape(len(position), stacked.shape[1] // 3, 3, 4)
-        return PlacedScene(self, links[:, self._link] @ self._frames)
+        return PlacedScene(self, links.take(self._link, axis=1) @ self._frames)
 
 
 class PlacedScene:
@@ -72,17 +75,34 @@ class PlacedScene:
         low, high = self._boxes
         return _widest_gap(low, high, first, second).T.copy()
 
-    def plane_gaps(self, pose: Array, first: Array, second: Array) -> Array:
-        """Return the widest gap along the `likely_directions`."""
+    def plane_gaps(self, pose: Array, first: Array, second: Array, *, enough: Array) -> Array:
+        """Return the gap between enclosing capsules if that is `enough`, and else a closer bound.
+
+        The closer one is the widest gap along the `likely_directions`.
+        """
         hulls = self._scene.hulls
-        gaps = np.empty(len(pose))
-        for start in range(0, len(pose), _PLANES_AT_ONCE):
-            part = slice(start, start + _PLANES_AT_ONCE)
+        a = self._capsules.take(pose * self._frames.shape[1] + first, axis=1)
+        b = self._capsules.take(pose * self._frames.shape[1] + second, axis=1)
+        radii = hulls.capsule_radius
+        gaps = segment_separation(a[:3], b[:3], b[3:] - a[3:]) - radii[first] - radii[second]
+        loose = np.flatnonzero(gaps < enough)
+        for start in range(0, len(loose), _PLANES_AT_ONCE):
+            part = loose[start : start + _PLANES_AT_ONCE]
             R, p = self._relative(pose[part], first[part], second[part])
-            a = hulls.take(first[part])
-            b = hulls.take(second[part])
-            gaps[part] = separation(a, b, R, p, likely_directions(R, p))
-        return gaps
+            pairs = (hulls.take(first[part]), hulls.take(second[part]))
+            gaps[part] = np.maximum(gaps[part], separation(*pairs, R, p, likely_directions(R, p)))
+        return np.asarray(gaps)
+
+    def common_plane_gaps(self, start: Array, end: Array, first: Array, second: Array) -> Array:
+        """Return the widest gap that two poses both have, along one direction in the root."""
+        hulls = (self._scene.hulls.take(first), self._scene.hulls.take(second))
+        R, p = self._relative(start, first, second)
+        normals = normals_towards(p, likely_directions(R, p))
+        at_start = gaps_along(*hulls, R, p, normals)
+        turn = self._frames[end, first, :, :3].swapaxes(1, 2) @ self._frames[start, first, :, :3]
+        normals = np.einsum("kli,ijk->ljk", turn, normals)
+        at_end = gaps_along(*hulls, *self._relative(end, first, second), normals)
+        return np.asarray(np.minimum(at_start, at_end).max(axis=0))
 
     def exact_gaps(self, pose: Array, first: Array, second: Array, *, known: Array) -> Array:
         """Return the gaps to `ACCURACY`. `known` are lower bounds, no worse than `plane_gaps`."""
@@ -113,10 +133,18 @@ class PlacedScene:
         reach = self._scene.hulls.support(x, y, z)
         return np.array([centre - reach, centre + reach]).swapaxes(2, 3).copy()
 
+    @cached_property
+    def _capsules(self) -> Array:
+        """Half of each shape's centre line, and then its centre: (6, poses × shapes)."""
+        lines = self._frames[..., 2] * self._scene.hulls.half[:, 2:]
+        return np.concatenate([lines, self._frames[..., 3]], axis=2).reshape(-1, 6).T.copy()
+
     def _relative(self, pose: Array, first: Array, second: Array) -> tuple[Array, Array]:
         """Return the second solids' (3, 3, gaps) R and (3, gaps) p, in the frames of the first."""
-        a = self._frames[pose, first]
-        b = self._frames[pose, second]
+        count = self._frames.shape[1]
+        frames = self._frames.reshape(-1, 3, 4)
+        a = frames.take(pose * count + first, axis=0)
+        b = frames.take(pose * count + second, axis=0)
         b[..., 3] -= a[..., 3]
         relative = np.ascontiguousarray((a[..., :3].swapaxes(1, 2) @ b).transpose(1, 2, 0))
         return relative[:, :3], relative[:, 3]

@@ -20,6 +20,7 @@ from pkm_dynamics.planning.online.segments import (
     SegmentGenerator,
     Setpoint,
 )
+from pkm_dynamics.planning.online.standoff import Standoff
 from pkm_dynamics.planning.path.task_vectors import angular_coordinates, coordinate_scale
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.results import Motion, select_samples
@@ -61,21 +62,33 @@ class Step(NamedTuple):
     """What the platform halts short of, in words."""
 
 
+class _Start(NamedTuple):
+    """How near the robot is to its limits where a curve starts. It may stay that near."""
+
+    margins: Array
+    """From `Envelope.margins`."""
+    gaps: Array
+    """From `Standoff.gaps_at`."""
+
+
 class _Check(NamedTuple):
     """What the solver finds along a curve."""
 
     motion: Motion | None
-    """None if the curve leaves the envelope."""
-    start_margins: Array | None
-    """`Envelope.margins` at the curve's start. None if not even the start can be solved."""
+    """None if the curve is blocked."""
+    start: _Start | None
+    """None if not even the start can be solved."""
+    breach: Array | None = None
+    """The pose on the way that is too close to something, if only that blocks the curve."""
 
 
 class OnlinePlanner:
     """A receding-horizon planner, which moves the platform towards a changing setpoint.
 
     It generates a segment within the Cartesian limits, and checks the joints against the
-    `Envelope`. If a pose is blocked, it aims short of that pose. If the joints are too fast or
-    too loaded, it uses a smaller fraction of the Cartesian limits, and keeps that for later steps.
+    `Envelope` and the links against the `Standoff`. If a pose is blocked, it aims short of that
+    pose. If the joints are too fast or too loaded, it uses a smaller fraction of the Cartesian
+    limits, and keeps that for later steps.
     """
 
     def __init__(
@@ -84,6 +97,7 @@ class OnlinePlanner:
         self._platform = compiled.mechanism.platform
         self._angular = angular_coordinates(compiled)
         self._envelope = Envelope(compiled, limits)
+        self._standoff = Standoff(compiled, limits)
         self._generator = SegmentGenerator(
             cartesian_limits, self._angular, coordinate_scale(compiled)
         )
@@ -134,11 +148,13 @@ class OnlinePlanner:
             if segment is None:
                 break
 
-            motion, start_margins = self._check(segment.curve)
+            motion, start, breach = self._check(segment.curve)
             if motion is None:
-                if obstacle or start_margins is None:
+                # The search for a free pose may step over a thin obstacle, and is then repeated.
+                if start is None or (obstacle and breach is None):
                     break
-                free_pose, obstacle = self._last_free_pose(segment.curve, start_margins)
+                blocked = segment.curve.x[-1] if breach is None else breach
+                free_pose, obstacle = self._last_free_pose(segment.curve.x[0], blocked, start)
                 setpoint = self._halting_at(free_pose, setpoint)
                 continue
 
@@ -153,7 +169,7 @@ class OnlinePlanner:
         return Step(obstacle=obstacle)
 
     def _check(self, curve: Curve) -> _Check:
-        """Solve a curve, and check that its poses lie within the envelope."""
+        """Solve a curve, and check that its poses lie within the envelope and keep clear."""
         t = _sample_times(curve)
         states = curve.at(t)
 
@@ -163,20 +179,23 @@ class OnlinePlanner:
         if not len(at_rest.motion):
             return _Check(None, None)
         margins = self._envelope.margins(at_rest)
-        start_margins = margins[0]
+        start = _Start(margins[0], self._standoff.gaps_at(at_rest.motion.position[0]))
         margins[1:3] += 1 - IN_PASSING  # the robot does not rest at the two inner poses
-        if self._envelope.first_blocked(margins, start_margins).free_count < len(chosen):
-            return _Check(None, start_margins)
+        if self._envelope.first_blocked(margins, start.margins).free_count < len(chosen):
+            return _Check(None, start)
+        if not self._standoff.first_blocked(at_rest.motion.position[-1:], start.gaps).free_count:
+            return _Check(None, start)
 
         motion = self._solver.solve_reachable(t, states)
-        if len(motion) < len(t) or not self._envelope.clears_position_limits(motion, start_margins):
-            return _Check(None, start_margins)
-        return _Check(motion, start_margins)
+        if len(motion) < len(t) or not self._envelope.clears_position_limits(motion, start.margins):
+            return _Check(None, start)
+        time = self._standoff.first_breach(motion, start.gaps)
+        if time is not None:
+            return _Check(None, start, breach=curve.at(np.array([time]))[0, 0])
+        return _Check(motion, start)
 
-    def _last_free_pose(self, curve: Curve, start_margins: Array) -> tuple[Array, str]:
-        """Return the last free pose on the line to a curve's end, and what blocks the next."""
-        free = curve.x[0]
-        blocked = curve.x[-1]
+    def _last_free_pose(self, free: Array, blocked: Array, start: _Start) -> tuple[Array, str]:
+        """Return the last free pose on the line between two, and what blocks the next."""
         obstacle = _WORKSPACE_EDGE
         for _ in range(_SEARCH_ROUNDS):
             poses = free + _SEARCH_POINTS * (blocked - free)
@@ -184,7 +203,10 @@ class OnlinePlanner:
             if not len(at_rest.motion):
                 break
             margins = self._envelope.margins(at_rest)
-            free_count, cause = self._envelope.first_blocked(margins, start_margins)
+            free_count, cause = min(
+                self._envelope.first_blocked(margins, start.margins),
+                self._standoff.first_blocked(at_rest.motion.position, start.gaps),
+            )
             obstacle = cause or obstacle
             if free_count == len(poses):  # the line is free, but the curve swings out
                 return (free + blocked) / 2, obstacle

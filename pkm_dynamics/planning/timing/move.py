@@ -132,26 +132,31 @@ def plan_move(
 
     stages: list[Dwell | TimedSegment] = []
     masses = []
+    elapsed = 0.0
     with corners.naming_rows():
         metric = Metric(compiled.mechanism)
         for part in stops_and_segments(metric, corners, options, mass_at_row):
             if isinstance(part, PathSegment):
-                stages.append(SegmentTimer(problem, part).fastest(cap))
+                timed = SegmentTimer(problem, part).fastest(cap)
+                problem.check_way(part, timed.time_law.at(timed.t)[0], elapsed + timed.t)
+                stages.append(timed)
             else:
                 if mass_at_row[part.row] != solver.load.mass:
                     solver.set_load(load.with_mass(mass_at_row[part.row]))
-                stages.append(_dwell_at(problem, part))
+                stages.append(_dwell_at(problem, part, elapsed))
             masses.append(solver.load.mass)
+            elapsed += stages[-1].duration
         if options.cycle_time is not None:
             stages = lasting(problem, stages, options.cycle_time)
     return Move(stages, masses, scaled_limits.limits)
 
 
-def _dwell_at(problem: TimingProblem, stop: Stop) -> Dwell:
-    """Move the solver on to a stop, and check that the robot can stand there."""
+def _dwell_at(problem: TimingProblem, stop: Stop, time: float) -> Dwell:
+    """Move the solver on to a stop at `time`, and check that the robot can stand there."""
     standing = problem.solver.advance_to(stop.point, float(stop.row))
     rows = standing.t
     problem.check_positions(standing.position, rows)
+    problem.check_clear(standing, rows, np.array([time]))
     problem.require_static_efforts(problem.limits.joint_values(standing), rows, "hold the robot")
     use = problem.limits.use(standing)
     return Dwell(stop, standing, np.repeat(use, 2, axis=0))

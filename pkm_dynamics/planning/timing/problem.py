@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pkm_dynamics.errors import InputError
-from pkm_dynamics.inspection.limits import pose_violations
+from pkm_dynamics.inspection.limits import advice, pose_violations
 from pkm_dynamics.mechanism.limits import if_wrong, where_to_state
 from pkm_dynamics.planning.curve_solver import CurveSolver
 from pkm_dynamics.planning.path.corners import Corners
+from pkm_dynamics.planning.path.segments import PathSegment
+from pkm_dynamics.planning.sweep.sweep import Sweep
 from pkm_dynamics.planning.timing.scaled_limits import JOINTS, ScaledLimits
+from pkm_dynamics.solver.results import Motion
 from pkm_dynamics.spatial.numeric import Array
 
 MARGIN = 8e-4
 """The fraction of each limit that is set aside for what happens between the points of the grid."""
+_TIME_DECIMALS = 4
+"""The time of a collision is interpolated, and not known better."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +42,35 @@ class TimingProblem:
             raise InputError(
                 f"{self.corners.place(first.first_time)}{first.joint} passes its position limit "
                 f"of {first.limit:.6g} {first.unit}, by up to {first.excess:.4g} {first.unit}. "
-                f"{if_wrong(first.joint, 'position')}"
+                f"{advice(first)}"
             )
+
+    def check_way(self, segment: PathSegment, s: Array, t: Array) -> None:
+        """Refuse a segment that collides or leaves a cone. It is at `s` at the times `t`."""
+        if self._sweep:
+            # With the path parameter for a time, the way between the points is the path's own.
+            points = np.union1d(s, segment.shape.t)
+            motion = self.solver.solve(points, segment.shape.at(points))
+            self.check_clear(motion, segment.row_at(points), np.interp(points, s, t))
+
+    def check_clear(self, motion: Motion, rows: Array, t: Array) -> None:
+        """Refuse a motion that collides or leaves a cone. Its samples are at these rows and times.
+
+        A node's robot is where it is, so it may leave a pose that is too close.
+        """
+        sweep = self._sweep
+        is_leaving = sweep and self.limits.options.in_node
+        needed = sweep.gaps.leaving(motion.position[0]) if is_leaving else None
+        if broken := sweep.violations(motion, needed):
+            labels = [broken[0].first_time, broken[0].time]
+            first_time, time = np.interp(labels, motion.t, t).round(_TIME_DECIMALS).tolist()
+            first = replace(broken[0], first_time=first_time, time=time)
+            place = self.corners.place(np.interp(labels[0], motion.t, rows))
+            raise InputError(f"{place}{first} {advice(first)}")
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(self.solver.compiled, self.limits.unscaled)
 
     def require_static_efforts(self, static: Array, rows: Array, purpose: str) -> None:
         """Make the limits allow these efforts if they may, and else refuse the path.
