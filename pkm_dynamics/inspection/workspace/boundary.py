@@ -14,7 +14,7 @@ from pkm_dynamics.inspection.workspace.lattice import Flood, Lattice
 from pkm_dynamics.inspection.workspace.walker import Walker
 from pkm_dynamics.spatial.numeric import Array
 
-_PRECISION = {1: 1e-5, 2: 1 / 64, 3: 1 / 32}
+_PRECISION = {1: 1e-5, 2: 1 / 64, 3: 1 / 24}
 """For each number of dimensions, the share of a cell to which a crossing is found."""
 _TINY = 1e-300
 
@@ -76,23 +76,29 @@ def _walls(walker: Walker, flood: Flood) -> tuple[Array, Array]:
     The flood has gone round such a wall. It is a thin obstacle, or the two stops of a hinge that
     has nearly a whole turn.
     """
-    strides = flood.lattice.strides
-    starts = np.repeat(np.arange(len(flood.keys)), 2 * len(strides))
-    ends = flood.find((flood.keys[:, None] + np.r_[strides, -strides]).ravel())
-    starts = starts[ends >= 0]
-    ends = ends[ends >= 0]
+    limits = walker.mechanism.limits
+    lower, upper = limits.bounds("position")
+    is_hinge = [joint.unit("position") == "rad" for joint in limits.owners("position")]
+    is_wide = is_hinge & (upper - lower > np.pi) & np.isfinite(upper - lower)
+    if not (is_wide.any() or limits.collisions):
+        return np.zeros(0, dtype=int), flood.poses[:0]
 
-    mechanism = walker.mechanism
-    lower, upper = mechanism.limits.bounds("position")
-    is_suspect = np.zeros(len(starts), dtype=bool)
-    for i, joint in enumerate(mechanism.limits.joints):
-        if joint.kind == "revolute" and np.pi < upper[i] - lower[i] < np.inf:
-            angles = walker.joints(flood.poses)[:, i]
-            is_suspect |= np.abs(angles[starts] - angles[ends]) > np.pi
-    starts = starts[is_suspect]
-    tried = walker.step(flood.poses[starts], walker.coordinates(flood.poses)[ends[is_suspect]])
+    strides = flood.lattice.strides
+    ends = flood.find((flood.keys + strides[:, None]).ravel())
+    starts = np.tile(np.arange(len(flood.keys)), len(strides))[ends >= 0]
+    ends = ends[ends >= 0]
+    if not limits.collisions:
+        angles = limits.positions(walker.joints(flood.poses))[:, is_wide]
+        has_jumped = (np.abs(angles[starts] - angles[ends]) > np.pi).any(axis=1)
+        starts = starts[has_jumped]
+        ends = ends[has_jumped]
+    coordinates = walker.coordinates(flood.poses)
+    forth = walker.level_step(flood.poses[starts], coordinates[ends])
+    is_blocked = ~walker.is_usable(forth)
+    back = walker.level_step(flood.poses[ends[is_blocked]], coordinates[starts[is_blocked]])
+    tried = np.vstack([forth[is_blocked], back])
     has_failed = ~walker.is_usable(tried)
-    return starts[has_failed], tried[has_failed]
+    return np.r_[starts[is_blocked], ends[is_blocked]][has_failed], tried[has_failed]
 
 
 def _surface_net(

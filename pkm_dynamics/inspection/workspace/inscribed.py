@@ -33,24 +33,31 @@ _STARTS = 5
 _DEEPEST = 0.2
 """The share of the nodes, farthest from the boundary, on which random shapes are centred."""
 _FIRST_TRUST = 0.2
-_LAST_TRUST = 2e-3
+_ROUGH_TRUST = 0.03
+_LAST_TRUST = 3e-3
 _MOST_ROUNDS = 30
-"""A round moves a shape by at most the trust, as a share of its size. One that fails halves it."""
-_LEAST_GAIN = 1e-4
+"""A round moves a shape by at most the trust, as a share of its size. One that fails halves it.
+The starts are compared when it has fallen to the rough value."""
+_LEAST_GAIN = 0.02
+"""A round has failed if the volume grows by less than this, for each unit of trust."""
 _CONSTRAINTS = 80
 """A round heeds so many of the nearest tangent planes."""
 _CORRECTIONS = (0.04, 0.02, 0.01)
 """The trust after each time that the shape's surface has been tried on the robot."""
-_NEAR_SURFACE = (0.97, 1.02)
-_PRECISION = 1e-4
-"""Shares of the way from the centre to the surface: where the robot is tried, and how closely."""
-_ZOOMS = 3
+_NEAR = 2.0
+"""In cells. A point of the surface that is farther from the boundary has usable nodes all round."""
+_BAND = 0.01
+_PRECISION = 2e-4
+"""Shares of the way from the centre to the surface: how far on either side of the surface the
+robot is tried, and how closely."""
+_ZOOMS = 2
 _TIGHTEST = 24
 """So many times, the surface is tried on a grid three times as fine around its tightest points."""
-_SAFETY = 3e-4
+_SAFETY = 5e-4
 """The share by which the final shape is shrunk, for what lies between the finest points."""
 _TOUCHING = 1.003
 """A boundary within this factor of the shape's size is named as bounding it."""
+_TINY = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +111,14 @@ class Inscribed(NamedTuple):
     causes: list[int]
 
 
+class _Contacts(NamedTuple):
+    """Tangent planes of the boundary near a shape. Each field has a row for each."""
+
+    offsets: Array  # from the shape's centre to its point that would touch the plane
+    normals: Array
+    room: Array  # the factor by which the shape can grow until that point does
+
+
 def inscribe(
     walker: Walker, flood: Flood, boundary: Boundary, groups: list[list[int]]
 ) -> Inscribed:
@@ -133,10 +148,13 @@ class _Search:
 
     def largest(self, groups: list[list[int]]) -> Inscribed:
         """Return the best shape from all starts, checked on the robot."""
-        shapes = [self._improved(start, _FIRST_TRUST) for start in self._starts(groups)]
-        shape = max(shapes, key=lambda shape: shape.bulk)
+        shapes = [
+            self._improved(start, _FIRST_TRUST, _ROUGH_TRUST) for start in self._starts(groups)
+        ]
+        shape = self._improved(max(shapes, key=lambda shape: shape.bulk), _ROUGH_TRUST)
         for trust in _CORRECTIONS:
-            shape, _ = self._tried(shape, self._on_cube)
+            distances, _ = self._nearest(shape.surface(self._on_cube))
+            shape, _ = self._tried(shape, self._on_cube[distances < 1], _BAND)
             shape = self._improved(shape, trust)
         shape = self._verified(shape)
         touching = self._causes[shape.gauge(self._points) <= _TOUCHING]
@@ -152,80 +170,62 @@ class _Search:
         shapes = []
         for centre in nodes[np.argsort(-depths)[:_GUESSES]]:
             shape = Shape(groups, centre, widths * random.lognormal(0.0, 0.7, len(groups)))
-            shapes.append(shape.scaled(max(shape.gauge(self._points).min(), _PRECISION**2)))
+            shapes.append(shape.scaled(max(shape.gauge(self._points).min(), _TINY)))
         return sorted(shapes, key=lambda shape: -shape.bulk)[:_STARTS]
 
-    def _improved(self, shape: Shape, trust: float) -> Shape:
+    def _nearest(self, points: Array) -> tuple[Array, Array]:
+        """Return the distance in cells to the boundary and its nearest point, if that is `_NEAR`."""
+        distances, nearest = self._tree.query(points @ self._to_cells, distance_upper_bound=_NEAR)
+        return distances, np.minimum(nearest, len(self._points) - 1)
+
+    def _improved(self, shape: Shape, trust: float, least_trust: float = _LAST_TRUST) -> Shape:
         """Return a locally largest shape, by a trust-region method."""
-        shape = self._fitted(shape)
+        shape, contacts = self._fitted(shape)
         for _ in range(_MOST_ROUNDS):
-            better = self._fitted(self._convex_step(shape, trust))
-            if better.bulk <= shape.bulk * (1 + _LEAST_GAIN):
+            moved, its_contacts = self._fitted(_convex_step(shape, contacts, trust))
+            if moved.bulk <= shape.bulk * (1 + _LEAST_GAIN * trust):
                 trust /= 2
-            shape = max(shape, better, key=lambda shape: shape.bulk)
-            if trust < _LAST_TRUST:
+            if moved.bulk > shape.bulk:
+                shape = moved
+                contacts = its_contacts
+            if trust < least_trust:
                 break
         return shape
 
-    def _contacts(self, shape: Shape) -> tuple[Array, Array, Array]:
-        """Return the tangent planes that the shape is nearest to, and where it would touch them.
-
-        The first result holds those points of the shape, from its centre. The second holds the
-        planes' normals. The third is the factor by which the shape can grow until it touches.
-        """
-        samples = shape.surface(self._on_cube)
-        distances, nearest = self._tree.query(samples @ self._to_cells)
-        gauges = shape.gauge(self._points)
-        tightest = np.argsort(gauges)[: _CONSTRAINTS // 2]
-        through = (self._points[tightest] - shape.centre) / (gauges[tightest, None] + _PRECISION**2)
-
-        offsets = np.vstack([samples - shape.centre, through])
-        planes = np.r_[nearest, tightest]
-        normals = self._normals[planes]
-        heights = np.sum(normals * (self._points[planes] - shape.centre), axis=1)
-        reaches = np.sum(normals * offsets, axis=1)
-        faces_it = (heights > 0) & (reaches > 0)
-        room = np.where(faces_it, heights, np.inf) / np.where(faces_it, reaches, 1.0)
-        # A tangent plane says little of the boundary a cell away, except that there is room.
-        room[: len(samples)][(distances > 1) & (room[: len(samples)] < 1)] = np.inf
-        # The boundary may point its edge at the shape. The shape's own normal then serves.
-        edges = len(samples) + np.flatnonzero(~faces_it[len(samples) :])
-        normals[edges] = _own_normals(shape, offsets[edges])
-        room[len(samples) :] = gauges[tightest]
-        kept = np.argsort(room)[:_CONSTRAINTS]
-        kept = kept[np.isfinite(room[kept])]
-        return offsets[kept], normals[kept], room[kept]
-
-    def _fitted(self, shape: Shape) -> Shape:
-        """Return the shape, scaled until it just touches the boundary."""
-        _, _, room = self._contacts(shape)
-        return shape.scaled(float(np.clip(room.min(), _PRECISION**2, 1 + _FIRST_TRUST)))
-
-    def _convex_step(self, shape: Shape, trust: float) -> Shape:
-        """Return the largest shape near this one that keeps behind the tangent planes.
-
-        The unknowns are the centre's shift and the sizes' growth, both as shares of the sizes.
-        """
+    def _fitted(self, shape: Shape) -> tuple[Shape, _Contacts]:
+        """Return the shape, scaled until it just touches the boundary, and its contacts."""
         offsets, normals, room = self._contacts(shape)
-        dimensions = len(shape.centre)
-        A = np.hstack([normals * shape.half_widths, (normals * offsets) @ shape.membership])
-        b = (room - 1) * np.sum(normals * offsets, axis=1)
-        lengths = np.linalg.norm(A, axis=1) + np.finfo(float).tiny
-        A /= lengths[:, None]
-        b /= lengths
-        weights = np.r_[np.zeros(dimensions), shape.membership.sum(axis=0)]
-        x = minimize(
-            lambda x: -weights @ np.log1p(x),
-            np.zeros(len(weights)),
-            jac=lambda x: -weights / (1 + x),
-            method="SLSQP",
-            bounds=[(-trust, trust)] * len(weights),
-            constraints={"type": "ineq", "fun": lambda x: b - A @ x, "jac": lambda x: -A},
-        ).x
-        centre = shape.centre + x[:dimensions] * shape.half_widths
-        return Shape(shape.groups, centre, shape.sizes * (1 + x[dimensions:]))
+        factor = float(np.clip(room.min(), _TINY, 1 + _FIRST_TRUST))
+        return shape.scaled(factor), _Contacts(offsets * factor, normals, room / factor)
 
-    def _tried(self, shape: Shape, on_cube: Array) -> tuple[Shape, Array]:
+    def _contacts(self, shape: Shape) -> _Contacts:
+        """Return the tangent planes near the shape's grid, and those of the nearest points."""
+        samples = shape.surface(self._on_cube)
+        distances, nearest = self._nearest(samples)
+        is_near = distances < _NEAR
+        offsets = samples[is_near] - shape.centre
+        normals = self._normals[nearest[is_near]]
+        heights = np.sum(normals * (self._points[nearest[is_near]] - shape.centre), axis=1)
+        reaches = np.sum(normals * offsets, axis=1)
+        # A plane says little of the boundary a cell away, except that there is room.
+        counts = (heights > 0) & (reaches > 0) & ((distances[is_near] < 1) | (heights > reaches))
+        of_grid = (offsets[counts], normals[counts], heights[counts] / reaches[counts])
+
+        gauges = np.maximum(shape.gauge(self._points), _TINY)
+        count = min(_CONSTRAINTS // 2, len(gauges))
+        tightest = np.argpartition(gauges, count - 1)[:count]
+        offsets = (self._points[tightest] - shape.centre) / gauges[tightest, None]
+        normals = self._normals[tightest]
+        # The boundary may point an edge at the shape. The shape's own normal then serves.
+        is_edge = np.sum(normals * offsets, axis=1) <= 0
+        normals[is_edge] = _own_normals(shape, offsets[is_edge])
+        of_points = (offsets, normals, gauges[tightest])
+
+        both = _Contacts(*map(np.concatenate, zip(of_grid, of_points, strict=True)))
+        kept = np.argsort(both.room)[:_CONSTRAINTS]
+        return _Contacts(*(field[kept] for field in both))
+
+    def _tried(self, shape: Shape, on_cube: Array, band: float) -> tuple[Shape, Array]:
         """Move the robot from the centre to points of the surface, and add where it is stopped.
 
         Return the shape, and the factor by which it can grow at each point. If its centre is not
@@ -243,7 +243,7 @@ class _Search:
         starts = np.repeat(centre, len(on_cube), axis=0)
         goals = walker.coordinates(starts).copy()
         goals[:, self._axes] = shape.surface(on_cube)
-        hits = walker.cast(starts, goals, _NEAR_SURFACE, _PRECISION)
+        hits = walker.cast(starts, goals, (1 - band, 1 + band), _PRECISION)
         ends = walker.coordinates(hits.poses)[:, self._axes]
         is_stopped = hits.causes != USABLE
         _, nearest = self._tree.query(ends[is_stopped] @ self._to_cells)
@@ -259,13 +259,38 @@ class _Search:
         around = np.array(list(product((-1, 0, 1), repeat=len(self._axes))))
         least = np.inf
         for zoom in range(1, _ZOOMS + 2):
-            shape, room = self._tried(shape, on_cube)
+            shape, room = self._tried(shape, on_cube, _BAND / 3 ** (zoom - 1))
             least = min(least, room.min())
             tightest = on_cube[np.argsort(room)[:_TIGHTEST]]
             near = tightest[:, None] + around * self._spacing / 3**zoom
             near = np.unique(np.clip(near, -1, 1).reshape(-1, len(self._axes)), axis=0)
             on_cube = near[np.abs(near).max(axis=1) == 1]
-        return shape.scaled(max(min(least, shape.gauge(self._points).min()), _PRECISION**2))
+        return shape.scaled(max(min(least, shape.gauge(self._points).min()), _TINY))
+
+
+def _convex_step(shape: Shape, contacts: _Contacts, trust: float) -> Shape:
+    """Return the largest shape near this one that keeps behind the tangent planes.
+
+    The unknowns are the centre's shift and the sizes' growth, both as shares of the sizes.
+    """
+    offsets, normals, room = contacts
+    dimensions = len(shape.centre)
+    A = np.hstack([normals * shape.half_widths, (normals * offsets) @ shape.membership])
+    b = (room - 1) * np.sum(normals * offsets, axis=1)
+    lengths = np.linalg.norm(A, axis=1) + np.finfo(float).tiny
+    A /= lengths[:, None]
+    b /= lengths
+    weights = np.r_[np.zeros(dimensions), shape.membership.sum(axis=0)]
+    x = minimize(
+        lambda x: -weights @ np.log1p(x),
+        np.zeros(len(weights)),
+        jac=lambda x: -weights / (1 + x),
+        method="SLSQP",
+        bounds=[(-trust, trust)] * len(weights),
+        constraints={"type": "ineq", "fun": lambda x: b - A @ x, "jac": lambda x: -A},
+    ).x
+    centre = shape.centre + x[:dimensions] * shape.half_widths
+    return Shape(shape.groups, centre, shape.sizes * (1 + x[dimensions:]))
 
 
 def _own_normals(shape: Shape, offsets: Array) -> Array:

@@ -52,7 +52,7 @@ class TiltingWalker(Walker):
 
     def step(self, poses: Array, goals: Array) -> Array:
         """Return the poses as `Walker.step` does, and not tilted."""
-        level = super().step(poses, goals)
+        level = self.level_step(poses, goals)
         going = np.flatnonzero(self.is_usable(level))
         tilted = level[going]
         upright = self.goals_of(self.coordinates(tilted))
@@ -126,5 +126,9 @@ def _tilted(mechanism: Mechanism, upright: Array, tilt: float, azimuth: Array | 
         turn[..., up] = 0.0
         turn[..., (up + 1) % 3] = np.sin(tilt / 2) * first
         turn[..., (up + 2) % 3] = np.sin(tilt / 2) * second
-        goals[:, QUATERNION_PART] = quaternion_product(turn, upright[:, QUATERNION_PART])
+        if turn.ndim == 1:  # one matrix then turns them all, which is much quicker
+            matrix = quaternion_product(turn, np.eye(4))
+            goals[:, QUATERNION_PART] = upright[:, QUATERNION_PART] @ matrix
+        else:
+            goals[:, QUATERNION_PART] = quaternion_product(turn, upright[:, QUATERNION_PART])
     return goals

@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pkm_dynamics.codegen.interpreted import VirtualEngine
-from pkm_dynamics.description import ANGLES
+from pkm_dynamics.description import ANGLES, Cone
 from pkm_dynamics.embedding.tracking import Status
+from pkm_dynamics.inspection.workspace.passage import Passages
 from pkm_dynamics.inspection.workspace.stepping import stepping_blocks, stepping_program
 from pkm_dynamics.mechanism.limits import ROUNDING
 from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
@@ -26,9 +27,9 @@ from pkm_dynamics.spatial.numeric import Array, quaternion_from_rpy
 USABLE = 0
 """The cause of a pose that nothing has stopped."""
 
-_BUDGETS = (5, 24, 5000)
+_BUDGETS = (5, 12, 48, 5000)
 """Evaluations for a step, in rounds. All vector lanes wait for the slowest, so the few steps that
-take long are put together in a later round."""
+take long are put together in a later round. One that has passed a limit goes no further."""
 _NEARLY_SINGULAR = 0.01
 """A pose with less than this share of home's margin counts as singular. At a limb's full reach the
 margin falls as the root of the distance, so this gives up about 1e-4 of the way."""
@@ -43,8 +44,8 @@ _Walker = TypeVar("_Walker", bound="Walker")
 class Cause:
     """What stops a pose.
 
-    `kind` is "limit", "reach", "output singularity", "collision" or "window". The last is no fault
-    of the robot: the search itself ends there.
+    `kind` is "limit", "cone", "reach", "output singularity", "collision" or "window". The last is
+    no fault of the robot: the search itself ends there.
     """
 
     kind: str
@@ -71,7 +72,7 @@ class Walker:
         home: The pose at home, as a matrix of one row.
         units: For each coordinate, the amount that compares with one radian.
         lower, upper: The window of coordinates in which it moves.
-        causes: All that has stopped a pose, or may. It grows as collisions are met.
+        causes: All that can stop a pose.
     """
 
     def __init__(self, compiled: CompiledRobot, compile: bool = True) -> None:
@@ -96,6 +97,7 @@ class Walker:
         self._solved = [0]  # a list, so that the copies count together
 
         self.causes = [Cause("", "nothing")]
+        self._codes: dict[Cause, int] = {}
         self._window = self._code(Cause("window", "the end of the search"))
         self._output_singular = self._code(Cause("output singularity", "an output singularity"))
         reaches = (Cause("reach", f"the reach of {limb.name}") for limb in mechanism.limbs)
@@ -110,7 +112,7 @@ class Walker:
         self._set("least_margin", _NEARLY_SINGULAR * self.home[0, self.record["margin"].start])
 
     def _read_limits(self) -> None:
-        """Keep the bounds that are finite, each as sign · value ≤ bound."""
+        """Keep the bounds that are finite, each as sign · value ≤ bound, and the collisions."""
         limits = self.mechanism.limits
         owners = limits.owners("position")
         lower, upper = limits.bounds("position")
@@ -122,11 +124,23 @@ class Walker:
         self._limit_scales = limits.scales(self.mechanism.open_tree.units)[self._limited]
         at_home = self._signs * limits.positions(self.mechanism.home)[self._limited]
         self._bounds = np.maximum(self._stated_bounds, at_home)
-        texts = (
-            f"the {'lower' if sign < 0 else 'upper'} limit of {owners[i].name}"
-            for i, sign in zip(self._limited, self._signs, strict=True)
-        )
-        self._limit_causes = np.array([self._code(Cause("limit", text)) for text in texts])
+        causes = []
+        for i, sign in zip(self._limited, self._signs, strict=True):
+            name = owners[i].name
+            if isinstance(owners[i], Cone):
+                causes.append(Cause("cone", f"the range of {name}"))
+            else:
+                causes.append(
+                    Cause("limit", f"the {'lower' if sign < 0 else 'upper'} limit of {name}")
+                )
+        self._limit_causes = np.array([self._code(cause) for cause in causes])
+
+        self._passages = None
+        collisions = limits.collisions
+        if collisions and collisions.names:
+            self._passages = Passages(self.mechanism, collisions, self.joints, self._halfway)
+            texts = (f"{link} hitting {other}" for link, other in collisions.names)
+            self._collision_causes = np.array([self._code(Cause("collision", t)) for t in texts])
 
     @property
     def poses_solved(self) -> int:
@@ -175,6 +189,10 @@ class Walker:
 
         One that does not arrive has a `cause`, and the coordinates at which that was found.
         """
+        return self.level_step(poses, goals)
+
+    def level_step(self, poses: Array, goals: Array) -> Array:
+        """Return the poses as `step` does, without what a subclass asks for besides."""
         start = self.coordinates(poses)
         way = goals - start
         longest = np.abs(way / self.units).max(initial=0.0)
@@ -245,13 +263,10 @@ class Walker:
         Their `coordinates` stay as they were.
         """
         moved = self._solve(poses, goals)
-        arrived = np.flatnonzero(self.is_usable(moved))
-        if len(self._limited) and len(arrived):
-            values = self.mechanism.limits.positions(self.joints(moved)[arrived])
-            excess = self._signs * values[:, self._limited] - self._bounds
-            breaks = (excess > ROUNDING).any(axis=1)
-            worst = np.argmax(excess[breaks] / self._limit_scales, axis=1)
-            moved[arrived[breaks], self._cause] = self._limit_causes[worst]
+        if self._passages:
+            arrived = np.flatnonzero(self.is_usable(moved))
+            pairs = self._passages.blocking(poses[arrived], moved[arrived])
+            moved[arrived[pairs >= 0], self._cause] = self._collision_causes[pairs[pairs >= 0]]
         return moved
 
     def _one_step(self, poses: Array, goals: Array) -> Array:
@@ -262,32 +277,49 @@ class Walker:
         moved[is_outside & self.is_usable(moved), self._cause] = self._window
         return moved
 
+    def _halfway(self, before: Array, after: Array) -> Array:
+        goal = self.record["goal"]
+        return self._solve(before, (before[:, goal] + after[:, goal]) / 2)
+
     def _solve(self, poses: Array, goals: Array) -> Array:
-        """Run the job, and turn its statuses into causes."""
+        """Run the job in rounds, and check the position limits after each."""
         self._solved[0] += len(poses)
         samples = poses.copy()
         samples[:, self.record["goal"]] = goals
         samples[:, self._left] = 1.0
-        self._set("budget", _BUDGETS[0])
-        rows = self._buffers.map(samples)
-        stopped = np.flatnonzero(rows[:, self._cause])
-        if not len(stopped):
-            return rows
+        rows, going = self._round(samples, _BUDGETS[0])
         for budget in _BUDGETS[1:]:
-            unfinished = stopped[rows[stopped, self._cause] == Status.NO_CONVERGENCE]
-            self._set("budget", budget)
-            rows[unfinished] = self._buffers.map(rows[unfinished])
-        status = rows[stopped, self._cause]
-        reach = self._reach[rows[stopped, self.record["limb"].start].astype(int)]
-        causes = np.where(status == Status.OUTPUT_SINGULAR, self._output_singular, reach)
-        rows[stopped, self._cause] = np.where(status == Status.OK, USABLE, causes)
+            if len(going):
+                rows[going], unfinished = self._round(rows[going], budget)
+                going = going[unfinished]
         return rows
+
+    def _round(self, samples: Array, budget: int) -> tuple[Array, Array]:
+        """Return the job's rows with causes for statuses, and the indices of the unfinished ones."""
+        self._set("budget", budget)
+        rows = self._buffers.map(samples)
+        status = rows[:, self._cause].copy()
+        stopped = np.flatnonzero(status)
+        if len(stopped):
+            reach = self._reach[rows[stopped, self.record["limb"].start].astype(int)]
+            is_output = status[stopped] == Status.OUTPUT_SINGULAR.value
+            rows[stopped, self._cause] = np.where(is_output, self._output_singular, reach)
+        if len(self._limited):
+            values = self.mechanism.limits.positions(self.joints(rows))
+            excess = self._signs[:, None] * values.T[self._limited] - self._bounds[:, None]
+            beyond = np.flatnonzero(excess.max(axis=0) > ROUNDING)
+            worst = np.argmax(excess[:, beyond].T / self._limit_scales, axis=1)
+            rows[beyond, self._cause] = self._limit_causes[worst]
+            rows[beyond, self._left] = 0.0  # it is not known where the limit was passed
+            status[beyond] = Status.OK.value
+        return rows, np.flatnonzero(status == Status.NO_CONVERGENCE.value)
 
     def _set(self, name: str, value: float) -> None:
         self._buffers.settings[self._buffers.blocks.settings[name]] = value
 
     def _code(self, cause: Cause) -> int:
         """Return the index of a cause, which is added if it is new."""
-        if cause not in self.causes:
+        if cause not in self._codes:
+            self._codes[cause] = len(self.causes)
             self.causes.append(cause)
-        return self.causes.index(cause)
+        return self._codes[cause]
