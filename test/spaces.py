@@ -102,3 +102,13 @@ def surfaces(space, grown=1.0, count=20_000):
     cylinder = np.c_[around * space.cylinder.radius, cube[:, 2:] * space.cylinder.height / 2]
     box = cube * space.box.size / 2
     return space.cylinder.centre + grown * cylinder, space.box.centre + grown * box
+
+
+def five_bar_tip(left, right, spacing=0.2, arm=0.3, forearm=0.45):
+    """Return the five-bar's tip for its shoulders' angles, below the elbows."""
+    angles = np.stack(np.broadcast_arrays(left, right))
+    x = np.array([[-spacing / 2], [spacing / 2]]) - arm * np.sin(angles)
+    elbows = x - 1j * arm * np.cos(angles)
+    half = (elbows[1] - elbows[0]) / 2
+    tip = elbows[0] + half * (1 - 1j * np.sqrt(forearm**2 / np.abs(half) ** 2 - 1))
+    return np.column_stack([tip.real, tip.imag])

@@ -94,17 +94,18 @@ def _shapes(space: pkm.Workspace) -> Iterator[str]:
             size += f", height {cylinder.height:.4g} {unit}"
         else:
             kind = "disc"
-        yield f"Largest {kind}: {size}, centre {_point(space, cylinder.centre, cylinder.radius)}."
+        yield f"Largest {kind}: {size}"
+        yield f"  Its centre is at {_point(space, cylinder.centre, cylinder.radius)}."
         yield f"  It touches {'; '.join(_grouped(cylinder.bounded_by))}."
     if box := space.box:
         if len(box.size) == 1:
             ends = box.centre[0] + np.array([-0.5, 0.5]) * box.size[0]
-            yield f"Longest range: {space.coordinates[0]} = {ends[0]:.4g} to {ends[1]:.4g} {unit}."
+            yield f"Longest range: {space.coordinates[0]} = {ends[0]:.4g} to {ends[1]:.4g} {unit}"
         else:
             kind = "box" if len(box.size) == 3 else "rectangle"
             size = " × ".join(f"{edge:.4g}" for edge in box.size)
-            centre = _point(space, box.centre, box.size.max())
-            yield f"Largest {kind}: {size} {unit}, centre {centre}."
+            yield f"Largest {kind}: {size} {unit}"
+            yield f"  Its centre is at {_point(space, box.centre, box.size.max())}."
         yield f"  It touches {'; '.join(_grouped(box.bounded_by))}."
 
 
@@ -127,7 +128,9 @@ def _travel(space: pkm.Workspace) -> Iterator[str]:
         yield f"{line:{width}}  {cause}".rstrip()
     if tilt := space.tilt:
         ending = "or more" if tilt.bounded_by[1] == "nothing" else f"to {tilt.bounded_by[1]}"
-        yield f"Tilt from home, in every direction: {angle_text(tilt.upper)}, {ending}."
+        has_one_angle = len(set(space.travel) & set(ANGLES)) == 1
+        subject = "Turn" if has_one_angle else "Tilt"
+        yield f"{subject} from home, in every direction: {angle_text(tilt.upper)}, {ending}."
 
 
 def _maps(space: pkm.Workspace, load: pkm.Load) -> Iterator[str]:
@@ -167,7 +170,8 @@ def _point(space: pkm.Workspace, point: Array, size: float) -> str:
     """Return a point of a shape, to as many decimals as four digits of the shape's size have."""
     decimals = max(3 - int(np.floor(np.log10(size))), 0)
     values = zip(space.coordinates, np.round(point, decimals) + 0.0, strict=True)
-    return ", ".join(f"{name} = {value:.{decimals}f}" for name, value in values)
+    text = ", ".join(f"{name} = {value:.{decimals}f}" for name, value in values)
+    return f"{text} {_unit(space.coordinates[0])}"
 
 
 def _grouped(causes: Iterable[str]) -> dict[str, list[str]]:

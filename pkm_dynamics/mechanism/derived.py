@@ -55,6 +55,10 @@ class DerivedCoordinates:
             Evaluator.of([ca.vertcat(q, dq, ddq)], [acceleration]),
         ]
 
+    def expressions(self, position: SX) -> SX:
+        """Return the values as expressions in the joints' positions, for a job that is compiled."""
+        return self._by_order[0].function(position)
+
     def __call__(self, *joints: Array) -> Array:
         """Return the values, velocities or accelerations, with shape (..., coordinates).
 

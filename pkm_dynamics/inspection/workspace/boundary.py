@@ -16,22 +16,21 @@ from pkm_dynamics.spatial.numeric import Array
 
 _PRECISION = {1: 1e-5, 2: 1 / 64, 3: 1 / 24}
 """For each number of dimensions, the share of a cell to which a crossing is found."""
-_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
     """A space's surface, in the coordinates that its lattice varies.
 
-    `points` are usable poses at the surface, shape (points, dimensions). For each, `normals` is the
-    outward unit normal, `areas` the part of the surface that it stands for, and `causes` what stops
-    the robot there. A wall that is usable on both sides has points, but no area and no faces.
+    `points` are usable poses at the surface, shape (points, dimensions). For each, `ways` is the
+    step that failed there, `areas` the part of the surface that it stands for, and `causes` what
+    stops the robot. A wall that is usable on both sides has points, but no area and no faces.
     `faces` are rows of indices into `vertices`: triangles that are anticlockwise from outside, or
     line segments with the space on their left, or the ends of ranges.
     """
 
     points: Array
-    normals: Array
+    ways: Array
     areas: Array
     causes: Array
     vertices: Array
@@ -53,10 +52,8 @@ def find_boundary(walker: Walker, flood: Flood) -> Boundary:
     starts = flood.keys[flood.failed_from[leaves]]
     vertices, faces, areas = _surface_net(lattice, starts, flood.failed_to[leaves], points[:count])
     ways = (walker.coordinates(outside) - walker.coordinates(inside))[:, lattice.axes]
-    normals = np.vstack([areas, ways[count:]])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + _TINY
-    sizes = np.r_[np.linalg.norm(areas, axis=1), np.zeros(len(wall_from))]
-    return Boundary(points, normals, sizes, hits.causes, vertices, faces)
+    areas = np.r_[areas, np.zeros(len(wall_from))]
+    return Boundary(points, ways, areas, hits.causes, vertices, faces)
 
 
 def measure(flood: Flood, boundary: Boundary) -> float:
@@ -66,7 +63,7 @@ def measure(flood: Flood, boundary: Boundary) -> float:
     lies askew, that has no bias at thin parts or sharp edges, both of which a mesh would cut off.
     """
     if len(flood.lattice.axes) == 1:
-        return float(np.sum(boundary.points * boundary.normals * boundary.areas[:, None]))
+        return float(np.sum(boundary.points * np.sign(boundary.ways)))
     return len(flood.keys) * flood.lattice.cell_volume
 
 
@@ -74,37 +71,22 @@ def _walls(walker: Walker, flood: Flood) -> tuple[Array, Array]:
     """Return the failed steps between nodes that have both been reached: their starts and results.
 
     The flood has gone round such a wall. It is a thin obstacle, or the two stops of a hinge that
-    has nearly a whole turn.
+    has nearly a whole turn. Where the flood came to both sides at once, it has not tried the step,
+    so a wall's points have gaps.
     """
-    limits = walker.mechanism.limits
-    lower, upper = limits.bounds("position")
-    is_hinge = [joint.unit("position") == "rad" for joint in limits.owners("position")]
-    is_wide = is_hinge & (upper - lower > np.pi) & np.isfinite(upper - lower)
-    if not (is_wide.any() or limits.collisions):
-        return np.zeros(0, dtype=int), flood.poses[:0]
-
-    strides = flood.lattice.strides
-    ends = flood.find((flood.keys + strides[:, None]).ravel())
-    starts = np.tile(np.arange(len(flood.keys)), len(strides))[ends >= 0]
-    ends = ends[ends >= 0]
-    if not limits.collisions:
-        angles = limits.positions(walker.joints(flood.poses))[:, is_wide]
-        has_jumped = (np.abs(angles[starts] - angles[ends]) > np.pi).any(axis=1)
-        starts = starts[has_jumped]
-        ends = ends[has_jumped]
+    ends = flood.find(flood.failed_to)
+    edges = np.column_stack([flood.failed_from, ends])[ends >= 0]
+    starts, ends = np.vstack([edges, edges[:, ::-1]]).T
     coordinates = walker.coordinates(flood.poses)
-    forth = walker.level_step(flood.poses[starts], coordinates[ends])
-    is_blocked = ~walker.is_usable(forth)
-    back = walker.level_step(flood.poses[ends[is_blocked]], coordinates[starts[is_blocked]])
-    tried = np.vstack([forth[is_blocked], back])
+    tried = walker.level_step(flood.poses[starts], coordinates[ends])
     has_failed = ~walker.is_usable(tried)
-    return np.r_[starts[is_blocked], ends[is_blocked]][has_failed], tried[has_failed]
+    return starts[has_failed], tried[has_failed]
 
 
 def _surface_net(
     lattice: Lattice, starts: Array, ends: Array, points: Array
 ) -> tuple[Array, Array, Array]:
-    """Return vertices, faces, and each crossing's outward area vector.
+    """Return vertices, faces, and each crossing's area.
 
     `starts` and `ends` are the keys of the crossed edges' nodes, inside and outside.
     """
@@ -113,7 +95,7 @@ def _surface_net(
     axis = np.searchsorted(strides, np.abs(ends - starts))
     is_outward = (ends > starts) == (np.linalg.det(lattice.basis) > 0)
     if dimensions == 1:
-        return points, np.arange(len(points))[:, None], np.where(is_outward, 1.0, -1.0)[:, None]
+        return points, np.arange(len(points))[:, None], np.ones(len(points))
 
     # A cell goes by the key of its lowest node. These are the cells around each edge, in turn.
     first = strides[(axis + 1) % dimensions]
@@ -132,7 +114,7 @@ def _surface_net(
     vertices /= np.bincount(corners.ravel(), minlength=len(cells))[:, None]
     around = vertices[corners]
     if dimensions == 2:
-        along = around[:, 1] - around[:, 0]
-        return vertices, corners, np.column_stack([along[:, 1], -along[:, 0]])
-    areas = np.cross(around[:, 2] - around[:, 0], around[:, 3] - around[:, 1]) / 2
+        return vertices, corners, np.linalg.norm(around[:, 1] - around[:, 0], axis=1)
+    diagonals = around[:, 2:] - around[:, :2]
+    areas = np.linalg.norm(np.cross(diagonals[:, 0], diagonals[:, 1]), axis=1) / 2
     return vertices, np.vstack([corners[:, [0, 1, 2]], corners[:, [0, 2, 3]]]), areas

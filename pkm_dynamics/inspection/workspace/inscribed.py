@@ -23,9 +23,9 @@ from scipy.spatial import cKDTree
 from pkm_dynamics.inspection.workspace.boundary import Boundary
 from pkm_dynamics.inspection.workspace.lattice import Flood
 from pkm_dynamics.inspection.workspace.walker import USABLE, Walker
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.spatial.numeric import Array, unit
 
-_SAMPLES_AN_EDGE = {1: 2, 2: 41, 3: 11}
+_SAMPLES_AN_EDGE = {2: 41, 3: 11}
 """For each number of dimensions, the points along an edge of the grid on a shape's surface."""
 _GUESSES = 200
 _STARTS = 5
@@ -40,19 +40,27 @@ _MOST_ROUNDS = 30
 The starts are compared when it has fallen to the rough value."""
 _LEAST_GAIN = 0.02
 """A round has failed if the volume grows by less than this, for each unit of trust."""
-_CONSTRAINTS = 80
-"""A round heeds so many of the nearest tangent planes."""
+_PATCHES = 2
+"""Along each half of an axis. The surface is divided so, to heed all sides in each round."""
+_CONSTRAINTS = 60
+"""A round also heeds so many of the tangent planes that are nearest to the surface's grid."""
+_NEIGHBOURS = {2: 4, 3: 8}
+"""For each number of dimensions, the points to which a tangent plane is fitted."""
 _CORRECTIONS = (0.04, 0.02, 0.01)
 """The trust after each time that the shape's surface has been tried on the robot."""
-_NEAR = 2.0
-"""In cells. A point of the surface that is farther from the boundary has usable nodes all round."""
+_NEAR = 4.0
+"""In cells: how far apart the points of one tangent plane may lie."""
+_INNER = 0.9
 _BAND = 0.01
 _PRECISION = 2e-4
-"""Shares of the way from the centre to the surface: how far on either side of the surface the
-robot is tried, and how closely."""
+"""Shares of the way from the centre to the surface: where a shortcut joins it, how far on either
+side of the surface the robot is tried, and how closely."""
 _ZOOMS = 2
 _TIGHTEST = 24
 """So many times, the surface is tried on a grid three times as fine around its tightest points."""
+_MOST_SEARCHES = 3
+_AS_HOPED = 0.95
+"""A search is repeated if its shape keeps less than this share of its volume in the check."""
 _SAFETY = 5e-4
 """The share by which the final shape is shrunk, for what lies between the finest points."""
 _TOUCHING = 1.003
@@ -119,15 +127,8 @@ class _Contacts(NamedTuple):
     room: Array  # the factor by which the shape can grow until that point does
 
 
-def inscribe(
-    walker: Walker, flood: Flood, boundary: Boundary, groups: list[list[int]]
-) -> Inscribed:
-    """Return the largest shape with these `groups` that was found to fit."""
-    return _Search(walker, flood, boundary).largest(groups)
-
-
-class _Search:
-    """The search for one shape. Its boundary grows by the points at which the robot is stopped."""
+class Inscriber:
+    """The search for shapes in one space. Its boundary grows by the points that stop the robot."""
 
     def __init__(self, walker: Walker, flood: Flood, boundary: Boundary) -> None:
         self._walker = walker
@@ -135,11 +136,14 @@ class _Search:
         self._axes = flood.lattice.axes
         self._nodes = walker.coordinates(flood.poses)[:, self._axes]
         self._points = boundary.points
-        self._normals = boundary.normals
         self._causes = boundary.causes
         # Distances are measured in cells, so that the nearest point is near in a flat space too.
-        self._to_cells = np.linalg.inv(flood.lattice.basis)
+        self._basis = flood.lattice.basis
+        self._to_cells = np.linalg.inv(self._basis)
         self._tree = cKDTree(self._points @ self._to_cells)
+        self._node_tree = cKDTree(self._nodes @ self._to_cells)
+        self._by_cause = cKDTree(self._apart(self._points, self._causes))
+        self._normals = self._fitted_normals(self._points, self._causes, boundary.ways)
 
         count = _SAMPLES_AN_EDGE[len(self._axes)]
         grid = np.array(list(product(np.linspace(-1, 1, count), repeat=len(self._axes))))
@@ -147,18 +151,36 @@ class _Search:
         self._spacing = 2 / (count - 1)
 
     def largest(self, groups: list[list[int]]) -> Inscribed:
-        """Return the best shape from all starts, checked on the robot."""
+        """Return the largest shape with these `groups` that was found, checked on the robot.
+
+        If the check finds an obstacle that the lattice has missed, the search starts again.
+        """
+        shapes = []
+        for _ in range(_MOST_SEARCHES):
+            hoped = self._searched(groups)
+            shapes.append(self._verified(hoped))
+            if shapes[-1].bulk > _AS_HOPED * hoped.bulk:
+                break
+        shape = max(map(self._emptied, shapes), key=lambda shape: shape.bulk)
+        touching = self._causes[shape.gauge(self._points) <= _TOUCHING]
+        return Inscribed(shape.scaled(1 - _SAFETY), np.unique(touching).tolist())
+
+    def _searched(self, groups: list[list[int]]) -> Shape:
+        """Return the best shape from all starts, with the boundary corrected where it touches."""
         shapes = [
             self._improved(start, _FIRST_TRUST, _ROUGH_TRUST) for start in self._starts(groups)
         ]
         shape = self._improved(max(shapes, key=lambda shape: shape.bulk), _ROUGH_TRUST)
         for trust in _CORRECTIONS:
-            distances, _ = self._nearest(shape.surface(self._on_cube))
-            shape, _ = self._tried(shape, self._on_cube[distances < 1], _BAND)
+            shape, centre = self._centred(shape)
+            distances, _ = self._tree.query(shape.surface(self._on_cube) @ self._to_cells)
+            self._tried(shape, centre, self._on_cube[distances < 1], _BAND, shortcut=True)
             shape = self._improved(shape, trust)
-        shape = self._verified(shape)
-        touching = self._causes[shape.gauge(self._points) <= _TOUCHING]
-        return Inscribed(shape.scaled(1 - _SAFETY), np.unique(touching).tolist())
+        return shape
+
+    def _emptied(self, shape: Shape) -> Shape:
+        """Return the shape, shrunk if it holds a point of the boundary."""
+        return shape.scaled(float(np.clip(shape.gauge(self._points).min(), _TINY, 1.0)))
 
     def _starts(self, groups: list[list[int]]) -> list[Shape]:
         """Return the largest of some seeded random shapes that hold no point of the boundary."""
@@ -173,10 +195,27 @@ class _Search:
             shapes.append(shape.scaled(max(shape.gauge(self._points).min(), _TINY)))
         return sorted(shapes, key=lambda shape: -shape.bulk)[:_STARTS]
 
-    def _nearest(self, points: Array) -> tuple[Array, Array]:
-        """Return the distance in cells to the boundary and its nearest point, if that is `_NEAR`."""
-        distances, nearest = self._tree.query(points @ self._to_cells, distance_upper_bound=_NEAR)
-        return distances, np.minimum(nearest, len(self._points) - 1)
+    def _apart(self, points: Array, causes: Array) -> Array:
+        """Return points in cells, with a last coordinate that keeps different causes far apart."""
+        return np.column_stack([points @ self._to_cells, 2 * _NEAR * causes])
+
+    def _fitted_normals(self, points: Array, causes: Array, outwards: Array) -> Array:
+        """Return the normals of planes that are fitted to the nearest points of the same cause.
+
+        Unlike a mesh's normals, they stay true up to an edge, where the cause changes. A point
+        with too few neighbours keeps its direction `outwards`, in which the robot was stopped.
+        """
+        dimensions = len(self._axes)
+        known = self._by_cause.data[:, :dimensions]
+        distances, neighbours = self._by_cause.query(
+            self._apart(points, causes), _NEIGHBOURS[dimensions], distance_upper_bound=_NEAR
+        )
+        around = known[np.minimum(neighbours, len(known) - 1)]
+        around -= around.mean(axis=1, keepdims=True)
+        _, directions = np.linalg.eigh(around.swapaxes(1, 2) @ around)
+        normals = directions[..., 0] @ self._to_cells.T
+        normals *= np.where(np.sum(normals * outwards, axis=1, keepdims=True) < 0, -1, 1)
+        return np.where(np.isfinite(distances[:, -1:]), normals, outwards)
 
     def _improved(self, shape: Shape, trust: float, least_trust: float = _LAST_TRUST) -> Shape:
         """Return a locally largest shape, by a trust-region method."""
@@ -199,73 +238,101 @@ class _Search:
         return shape.scaled(factor), _Contacts(offsets * factor, normals, room / factor)
 
     def _contacts(self, shape: Shape) -> _Contacts:
-        """Return the tangent planes near the shape's grid, and those of the nearest points."""
+        """Return the tangent planes near the shape's grid, and at each patch's nearest point."""
         samples = shape.surface(self._on_cube)
-        distances, nearest = self._nearest(samples)
-        is_near = distances < _NEAR
-        offsets = samples[is_near] - shape.centre
-        normals = self._normals[nearest[is_near]]
-        heights = np.sum(normals * (self._points[nearest[is_near]] - shape.centre), axis=1)
+        _, nearest = self._tree.query(samples @ self._to_cells)
+        offsets = samples - shape.centre
+        normals = self._normals[nearest]
+        heights = np.sum(normals * (self._points[nearest] - shape.centre), axis=1)
         reaches = np.sum(normals * offsets, axis=1)
-        # A plane says little of the boundary a cell away, except that there is room.
-        counts = (heights > 0) & (reaches > 0) & ((distances[is_near] < 1) | (heights > reaches))
-        of_grid = (offsets[counts], normals[counts], heights[counts] / reaches[counts])
+        # A plane says little of the boundary a cell beside its point, except that there is room.
+        apart = (samples - self._points[nearest]) @ self._to_cells
+        above = np.sum(apart * unit(normals @ self._basis.T), axis=1)
+        is_over_it = np.sum(apart**2, axis=1) - above**2 < 1
+        counts = (heights > 0) & (reaches > 0) & (is_over_it | (heights > reaches))
+        room = heights[counts] / reaches[counts]
+        kept = np.argsort(room)[:_CONSTRAINTS]
+        of_grid = (offsets[counts][kept], normals[counts][kept], room[kept])
 
         gauges = np.maximum(shape.gauge(self._points), _TINY)
-        count = min(_CONSTRAINTS // 2, len(gauges))
-        tightest = np.argpartition(gauges, count - 1)[:count]
+        near = np.flatnonzero(gauges < gauges.min() * (1 + 2 * _FIRST_TRUST))
+        near = near[np.argsort(gauges[near])]
+        on_shape = (self._points[near] - shape.centre) / shape.half_widths / gauges[near, None]
+        patches = np.rint(_PATCHES * on_shape) @ (2 * _PATCHES + 1) ** np.arange(len(self._axes))
+        tightest = near[np.unique(patches, return_index=True)[1]]
         offsets = (self._points[tightest] - shape.centre) / gauges[tightest, None]
         normals = self._normals[tightest]
         # The boundary may point an edge at the shape. The shape's own normal then serves.
         is_edge = np.sum(normals * offsets, axis=1) <= 0
         normals[is_edge] = _own_normals(shape, offsets[is_edge])
         of_points = (offsets, normals, gauges[tightest])
+        return _Contacts(*map(np.concatenate, zip(of_grid, of_points, strict=True)))
 
-        both = _Contacts(*map(np.concatenate, zip(of_grid, of_points, strict=True)))
-        kept = np.argsort(both.room)[:_CONSTRAINTS]
-        return _Contacts(*(field[kept] for field in both))
+    def _centred(self, shape: Shape) -> tuple[Shape, Array]:
+        """Return the shape and the pose at its centre. An unusable centre moves to a node."""
+        node = int(np.argmin(shape.gauge(self._nodes)))
+        centre = self._walker.step(self._poses[[node]], self._coordinates(shape.centre[None]))
+        if self._walker.is_usable(centre)[0]:
+            return shape, centre
+        return replace(shape, centre=self._nodes[node]), self._poses[[node]]
 
-    def _tried(self, shape: Shape, on_cube: Array, band: float) -> tuple[Shape, Array]:
-        """Move the robot from the centre to points of the surface, and add where it is stopped.
+    def _coordinates(self, points: Array) -> Array:
+        """Return all the task's coordinates for points of the space."""
+        coordinates = np.repeat(self._walker.coordinates(self._poses[:1]), len(points), axis=0)
+        coordinates[:, self._axes] = points
+        return coordinates
 
-        Return the shape, and the factor by which it can grow at each point. If its centre is not
-        usable, the shape is moved to the nearest node.
+    def _tried(
+        self, shape: Shape, centre: Array, on_cube: Array, band: float, shortcut: bool
+    ) -> Array:
+        """Return the factor by which the shape can grow at some points, as the robot finds it.
+
+        The robot moves out from the pose `centre`, up to `band` beyond the surface. With a
+        `shortcut`, it comes from a node near the surface. Where it stops is added to the boundary.
         """
         walker = self._walker
-        node = int(np.argmin(shape.gauge(self._nodes)))
-        goal = walker.coordinates(self._poses[[node]])
-        goal[:, self._axes] = shape.centre
-        centre = walker.step(self._poses[[node]], goal)
-        if not walker.is_usable(centre)[0]:
-            centre = self._poses[[node]]
-            shape = replace(shape, centre=self._nodes[node])
-
+        offsets = shape.surface(on_cube) - shape.centre
         starts = np.repeat(centre, len(on_cube), axis=0)
-        goals = walker.coordinates(starts).copy()
-        goals[:, self._axes] = shape.surface(on_cube)
-        hits = walker.cast(starts, goals, (1 - band, 1 + band), _PRECISION)
+        if shortcut:
+            inner = shape.centre + _INNER * offsets
+            _, nodes = self._node_tree.query(inner @ self._to_cells)
+            nearer = walker.level_step(self._poses[nodes], self._coordinates(inner))
+            starts = np.where(walker.is_usable(nearer)[:, None], nearer, starts)
+        tried = starts.copy()
+        for share in (1 - band, 1 + band):
+            going = walker.is_usable(tried)
+            goals = self._coordinates(shape.centre + share * offsets[going])
+            tried[going] = walker.step(starts[going], goals)
+            starts = np.where(walker.is_usable(tried)[:, None], tried, starts)
+        precision = _PRECISION * np.linalg.norm(offsets / walker.units[self._axes], axis=1)
+        hits = walker.bisect(starts, tried, precision)
+
         ends = walker.coordinates(hits.poses)[:, self._axes]
         is_stopped = hits.causes != USABLE
-        _, nearest = self._tree.query(ends[is_stopped] @ self._to_cells)
-        self._points = np.vstack([self._points, ends[is_stopped]])
-        self._normals = np.vstack([self._normals, self._normals[nearest]])
-        self._causes = np.r_[self._causes, hits.causes[is_stopped]]
-        self._tree = cKDTree(self._points @ self._to_cells)
-        return shape, shape.gauge(ends)
+        if is_stopped.any():
+            points = ends[is_stopped]
+            causes = hits.causes[is_stopped]
+            normals = self._fitted_normals(points, causes, points - shape.centre)
+            self._normals = np.vstack([self._normals, normals])
+            self._points = np.vstack([self._points, points])
+            self._causes = np.r_[self._causes, causes]
+            self._tree = cKDTree(self._points @ self._to_cells)
+        return shape.gauge(ends)
 
     def _verified(self, shape: Shape) -> Shape:
         """Return the shape, scaled to the least room that the robot finds on its surface."""
         on_cube = self._on_cube
         around = np.array(list(product((-1, 0, 1), repeat=len(self._axes))))
+        shape, centre = self._centred(shape)
         least = np.inf
         for zoom in range(1, _ZOOMS + 2):
-            shape, room = self._tried(shape, on_cube, _BAND / 3 ** (zoom - 1))
+            room = self._tried(shape, centre, on_cube, _BAND / 3 ** (zoom - 1), shortcut=zoom > 1)
             least = min(least, room.min())
             tightest = on_cube[np.argsort(room)[:_TIGHTEST]]
             near = tightest[:, None] + around * self._spacing / 3**zoom
             near = np.unique(np.clip(near, -1, 1).reshape(-1, len(self._axes)), axis=0)
             on_cube = near[np.abs(near).max(axis=1) == 1]
-        return shape.scaled(max(min(least, shape.gauge(self._points).min()), _TINY))
+        return self._emptied(shape.scaled(max(least, _TINY)))
 
 
 def _convex_step(shape: Shape, contacts: _Contacts, trust: float) -> Shape:

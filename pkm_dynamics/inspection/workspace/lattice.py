@@ -36,8 +36,10 @@ _FIRST_NODES = {1: 40, 2: 400, 3: 1500}
 _MOST_NODES = 200_000
 _SLACK = 2.0
 """A lattice will do if its number of nodes is within this factor of what was wanted."""
-_THIN = 0.8
-"""Edges that leave the space, for each node. A sheet with that many is about four cells thick."""
+_THIN = 1.1
+"""Edges that leave the space, for each node. A sheet with that many is nearly three cells thick."""
+_SPARE = 1.3
+"""A thin space gets so many times the nodes that it seems to need, to spare a further round."""
 _MOST_ROUNDS = 24
 
 
@@ -182,7 +184,7 @@ def fitted_flood(walker: Walker, seeds: Array, axes: list[int], nodes: int) -> F
             excess = result.thinness / _THIN
             if wanted >= nodes and (excess <= 1 or wanted >= _MOST_NODES):
                 break
-            needed = count * excess**dimensions * _SLACK if excess > 1 else 0
+            needed = count * excess**dimensions * _SPARE if excess > 1 else 0
             wanted = int(min(max(nodes, wanted, needed), _MOST_NODES))
         if count > _FIRST_NODES[dimensions] / 10:
             basis = _shaped(walker.coordinates(result.poses)[:, axes], basis)

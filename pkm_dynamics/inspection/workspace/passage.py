@@ -59,9 +59,11 @@ class Passages:
             together + 2 * collisions.margins, _THINNEST * mechanism.length
         )
 
-    def blocking(self, before: Array, after: Array) -> Array:
+    def blocking(self, before: Array, after: Array, ends_only: bool) -> Array:
         """Return for each step a pair that collides at its end or on its way, or else -1."""
         found = self._collisions.blocking(self._joints(after))
+        if ends_only:
+            return found
         clear = np.flatnonzero(found < 0)
         for first in range(0, len(clear), _STEPS_AT_ONCE):
             steps = clear[first : first + _STEPS_AT_ONCE]
@@ -114,7 +116,7 @@ class Passages:
     def _room(
         self, poses: Array, pose: Array, pair: Array, useful: Array, exact: bool = False
     ) -> Array:
-        """Return lower bounds on gaps beyond their margins. With `exact`, a negative one is true."""
+        """Return lower bounds on gaps beyond their margins. `exact` applies to negative ones."""
         if not len(pose):
             return np.zeros(0)
         used, pose = np.unique(pose, return_inverse=True)

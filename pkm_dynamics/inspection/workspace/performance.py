@@ -7,8 +7,8 @@ function r · d of the direction d, which is worst along r itself.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -69,23 +69,32 @@ class Performance:
         self._steps = steps
         self._turns = mechanism.platform.task[axes[0]] in ANGLES
         self._has_losses = mechanism.has_friction or bool(self._limits.lossy_gears)
-        self.missing = dict(self._missing())
+        self.missing = self._missing()
 
         freedoms = len(mechanism.task_variables)
         joints = len(mechanism.home)
         drives = len(mechanism.driven)
-        self._blocks = blocks = plain_blocks(
+        self._blocks = plain_blocks(
             Block(configuration=mechanism.tree.zero.size, velocity=freedoms, acceleration=freedoms),
             Block(velocity=joints, effort=drives, platform_velocity=6),
             Block(load=LOAD_SIZE, weights=drives),
         )
-        engine = walker.compiled.compiler.engine("performance", blocks, self._program, wide=True)
-        self._buffers = Buffers(engine, blocks)
-        self._buffers.settings[blocks.settings["weights"]] = effort_weights(mechanism, None)
-        self._buffers.set_load(load)
+        self._load = load
+
+    @cached_property
+    def _buffers(self) -> Buffers:
+        """The job, which is not even compiled if all maps are missing."""
+        compiler = self._walker.compiled.compiler
+        engine = compiler.engine("performance", self._blocks, self._program, wide=True)
+        buffers = Buffers(engine, self._blocks)
+        buffers.settings[self._blocks.settings["weights"]] = effort_weights(self._mechanism, None)
+        buffers.set_load(self._load)
+        return buffers
 
     def __call__(self, poses: Array) -> dict[str, Array]:
         """Return each of the `MAPS` that is not `missing`, with a value for each pose."""
+        if len(self.missing) == len(MAPS):
+            return {}
         parts = []
         with progress("mapping", len(poses), " poses") as done:
             for block in np.split(poses, range(_BLOCK, len(poses), _BLOCK)):
@@ -93,8 +102,8 @@ class Performance:
                 done(len(block))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _missing(self) -> Iterator[tuple[str, str]]:
-        """Yield the maps for which some working actuator lacks a limit, and the key to state."""
+    def _missing(self) -> dict[str, str]:
+        """Return the maps for which some working actuator lacks a limit, and the key to state."""
         limits = self._limits
         mechanism = self._mechanism
         is_working = np.isin(np.arange(len(limits.driven)), mechanism.working)
@@ -103,32 +112,28 @@ class Performance:
             has_none = is_working & ~np.isfinite(values).any(axis=0)
             return list(compress(mechanism.description.drives, has_none))
 
+        def whom(names: list[str]) -> str:
+            is_all = len(names) == len(mechanism.working) > 1
+            return "any actuator" if is_all else listed("actuator", names)
+
+        missing = {}
         if names := lacking(self._steps):
-            yield (
-                "resolution",
-                (
-                    f"No encoder step is known for {listed('actuator', names)}. Give --step "
-                    "(`step` in Python), or state `readings: {position: {counts_per_turn: ...}}`."
-                ),
+            missing["resolution"] = (
+                f"No encoder step is known for {whom(names)}. Give --step (`step` in Python), or "
+                "state `readings: {position: {counts_per_turn: ...}}` in the robot file."
             )
+        accelerations = limits.acceleration[limits.driven]
         for name, quantity, values, key in (
             ("speed", "velocity", [limits.velocity[limits.driven]], "torque_curve"),
-            (
-                "acceleration",
-                "effort",
-                [limits.effort, limits.acceleration[limits.driven]],
-                "torque_curve",
-            ),
+            ("acceleration", "effort", [limits.effort, accelerations], "torque_curve"),
             ("payload", "effort", [limits.effort, limits.motors.rated_effort], "rated_torque"),
         ):
             if names := lacking(*values):
-                yield (
-                    name,
-                    (
-                        f"No {quantity} limit is known for {listed('actuator', names)}. State it "
-                        f"{where_to_state(names, quantity)}, or give `{key}` under `drives`."
-                    ),
+                missing[name] = (
+                    f"No {quantity} limit is known for {whom(names)}. State it "
+                    f"{where_to_state(names[:1], quantity)}, or give `{key}` under `drives`."
                 )
+        return missing
 
     def _program(self) -> Program:
         """Return the job that finds the rates and the efforts at a closed configuration."""

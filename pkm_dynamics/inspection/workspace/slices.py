@@ -18,6 +18,8 @@ from pkm_dynamics.spatial.numeric import Array
 _SEEDS = 1000
 """So many nodes of the space, the nearest to the plane, try to step onto it."""
 _COARSE_NODES = 400
+_MOST_MAPPED = 200
+"""Along each axis, which is about as fine as a panel shows. More cells share their maps' values."""
 _BORDER = 0.04
 """The share of the usable part's width that the grid adds on either side."""
 _SHOWN_OF_ENDLESS = 2.0
@@ -74,18 +76,29 @@ def explore_slice(survey: Survey, centre: Array, axes: list[int], resolution: in
 
     indices = lattice.indices(found.keys)
     is_shown = ((indices >= 0) & (indices < resolution)).all(axis=1)
-    places = tuple(indices[is_shown].T[::-1])
-    poses = found.poses[is_shown]
-    inputs, outputs = walker.compiled.conditioning(walker.joints(poses))
-    values = {"condition": np.maximum(inputs.max(axis=1), outputs), **survey.performance(poses)}
+    indices = indices[is_shown]
     usable = np.zeros((resolution,) * len(axes), dtype=bool)
-    usable[places] = True
-    maps = {name: np.full(usable.shape, np.nan) for name in values}
-    for name, cell_values in values.items():
-        maps[name][places] = cell_values
+    usable[tuple(indices.T[::-1])] = True
+    maps = _maps(survey, found.poses, np.flatnonzero(is_shown), indices, usable)
     return Slice(
         axes, centre, grid, usable, maps, find_boundary(walker, found), walker.causes, tilt
     )
+
+
+def _maps(
+    survey: Survey, poses: Array, nodes: Array, indices: Array, usable: Array
+) -> dict[str, Array]:
+    """Return the maps as grids. `nodes` are the rows of `poses` that lie in the cells `indices`."""
+    resolution = len(usable)
+    blocks = indices // -(-resolution // _MOST_MAPPED) @ resolution ** np.arange(usable.ndim)
+    _, first, block_of_cell = np.unique(blocks, return_index=True, return_inverse=True)
+    mapped = poses[nodes[first]]
+    inputs, outputs = survey.walker.compiled.conditioning(survey.walker.joints(mapped))
+    values = {"condition": np.maximum(inputs.max(axis=1), outputs), **survey.performance(mapped)}
+    maps = {name: np.full(usable.shape, np.nan) for name in values}
+    for name, own in values.items():
+        maps[name][tuple(indices.T[::-1])] = own[block_of_cell]
+    return maps
 
 
 def _slice_walker(survey: Survey, walker: Walker, centre: Array, axes: list[int]) -> Walker:

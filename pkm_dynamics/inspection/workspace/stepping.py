@@ -38,7 +38,7 @@ def record_block(mechanism: Mechanism) -> Block:
         configuration=mechanism.tree.zero.size,
         margin=1,
         jacobian=len(mechanism.working) * freedoms,  # the scaled J_IK; zero if it is not known
-        position=len(mechanism.home),
+        limited=len(mechanism.limits.lower),  # `JointLimits.positions`, which start with the joints
     )
 
 
@@ -76,6 +76,8 @@ def stepping_program(mechanism: Mechanism, blocks: Blocks) -> Program:
     )
     whole_way = _distance(mechanism, sample["configuration"], goal)
     left = sample["left"] * _distance(mechanism, found.anchor, goal) / (whole_way + _TINY)
+    position = joint_position(mechanism, found.anchor)
+    derived = mechanism.limits.derived
     row = blocks.row.join(
         cause=status,
         limb=_weakest_limb(embedding),
@@ -85,7 +87,7 @@ def stepping_program(mechanism: Mechanism, blocks: Blocks) -> Program:
         configuration=with_hinge_angles(mechanism, found.anchor),
         margin=found.margin,
         jacobian=ca.vec(ca.if_else(has_arrived, J, J_before)),
-        position=joint_position(mechanism, found.anchor),
+        limited=ca.vertcat(position, derived.expressions(position)) if derived else position,
     )
     begin = function("begin", [inputs], [blocks.search.join(**start._asdict())])
     stages = [blocks.search.join(**found._asdict()), ca.vertcat(0, row)]

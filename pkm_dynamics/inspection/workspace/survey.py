@@ -30,11 +30,11 @@ from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial.numeric import Array
 
-_NODES = {1: 400, 2: 10_000, 3: 20_000}
+_NODES = {1: 400, 2: 20_000, 3: 20_000}
 """For each number of dimensions, the nodes in the space. A count of nodes errs by about
 0.3 √(nodes at the surface), which is 0.1% of these for a sphere."""
 _COSTLY = 3
-"""A lattice has this many times fewer nodes if each one must be tilted."""
+"""A lattice has this many times fewer nodes if each one is tilted, or checked for collisions."""
 _TOO_THIN = 2.0
 """With more edges that leave the space for each node, a sheet is under 1.5 cells thick."""
 _MAPPED_POINTS = 2000
@@ -132,7 +132,8 @@ class Survey:
 
     @property
     def _nodes(self) -> int:
-        return _NODES[len(self.axes)] // (_COSTLY if self.tilt else 1)
+        is_costly = self.tilt or self._walker.mechanism.limits.collisions
+        return _NODES[len(self.axes)] // (_COSTLY if is_costly else 1)
 
     @stage("finding the workspace")
     def result(self) -> Workspace:
@@ -152,13 +153,14 @@ class Survey:
             if flood.thinness > _TOO_THIN or not flood.is_whole:
                 warn("The workspace is too thin to be measured to 1%. It may be larger than found.")
 
+        cylinder, box = self._shapes(flood, boundary) if flood and boundary else (None, None)
         maps = self.performance(np.vstack([self._walker.home, poses]))
         return Workspace(
             coordinates=names,
             volume=float(volume),
             unit=("rad" if names[0] in ANGLES else "m") + ("", "²", "³")[dimensions - 1],
-            cylinder=self._cylinder(flood, boundary) if flood and boundary else None,
-            box=self._box(flood, boundary) if flood and boundary else None,
+            cylinder=cylinder,
+            box=box,
             bounded_by=self._shares(boundary) if boundary else {},
             travel=self.travel,
             tilt=self._tilt_from_home(),
@@ -170,35 +172,33 @@ class Survey:
             missing=self.performance.missing,
         )
 
-    def _cylinder(self, flood: Flood, boundary: Boundary) -> Cylinder | None:
-        from pkm_dynamics.inspection.workspace.inscribed import inscribe  # SciPy is slow to import
-
+    def _shapes(self, flood: Flood, boundary: Boundary) -> tuple[Cylinder | None, Box]:
+        """Return the largest cylinder and box."""
         if len(self.axes) == 1:
-            return None
+            return None, self._longest_range(boundary)
+        from pkm_dynamics.inspection.workspace.inscribed import Inscriber  # SciPy is slow to import
+
+        inscriber = Inscriber(self.walker, flood, boundary)
         up = upright_axis(self._walker.mechanism)
         is_disc = len(self.axes) == 2
         groups = [[0, 1]] if is_disc else [[(up + 1) % 3, (up + 2) % 3], [up]]
-        shape, causes = inscribe(self.walker, flood, boundary, groups)
-        return Cylinder(
+        shape, causes = inscriber.largest(groups)
+        cylinder = Cylinder(
             shape.centre,
             radius=float(shape.sizes[0]),
             height=0.0 if is_disc else 2 * float(shape.sizes[1]),
             axis=None if is_disc else self._task[self.axes[up]],
             bounded_by=tuple(map(self._text, causes)),
         )
+        shape, causes = inscriber.largest([[axis] for axis in range(len(self.axes))])
+        return cylinder, Box(shape.centre, 2 * shape.sizes, tuple(map(self._text, causes)))
 
-    def _box(self, flood: Flood, boundary: Boundary) -> Box:
-        from pkm_dynamics.inspection.workspace.inscribed import inscribe  # SciPy is slow to import
-
-        if len(self.axes) == 1:  # the longest of the ranges, whose ends are known
-            ends = np.argsort(boundary.points[:, 0], kind="stable").reshape(-1, 2)
-            longest = ends[np.argmax(np.diff(boundary.points[ends, 0]))]
-            lower, upper = boundary.points[longest]
-            texts = dict.fromkeys(map(self._text, boundary.causes[longest]))
-            return Box((lower + upper) / 2, upper - lower, tuple(texts))
-        groups = [[axis] for axis in range(len(self.axes))]
-        shape, causes = inscribe(self.walker, flood, boundary, groups)
-        return Box(shape.centre, 2 * shape.sizes, tuple(map(self._text, causes)))
+    def _longest_range(self, boundary: Boundary) -> Box:
+        ends = np.argsort(boundary.points[:, 0], kind="stable").reshape(-1, 2)
+        longest = ends[np.argmax(np.diff(boundary.points[ends, 0]))]
+        lower, upper = boundary.points[longest]
+        texts = dict.fromkeys(map(self._text, boundary.causes[longest]))
+        return Box((lower + upper) / 2, upper - lower, tuple(texts))
 
     def _shares(self, boundary: Boundary) -> dict[str, float]:
         """Return each cause's share of the surface, the largest first."""

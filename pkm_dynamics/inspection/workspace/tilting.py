@@ -59,7 +59,9 @@ class TiltingWalker(Walker):
         for tilt, azimuth in self._path:
             if not len(going):
                 break
-            tilted = self.move(tilted, _tilted(self.mechanism, upright, tilt, azimuth))
+            # A step round a ring is far shorter than one outwards, so it is not swept.
+            goals = _tilted(self.mechanism, upright, tilt, azimuth)
+            tilted = self.move(tilted, goals, ends_only=azimuth > 0)
             can_tilt = self.is_usable(tilted)
             if not can_tilt.all():
                 level[going[~can_tilt], self.record["cause"].start] = self.cause(tilted[~can_tilt])

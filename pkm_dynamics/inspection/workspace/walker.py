@@ -174,7 +174,11 @@ class Walker:
 
     def joints(self, poses: Array) -> Array:
         """Return the poses' joint values, shape (poses, joints)."""
-        return poses[:, self.record["position"]]
+        return self.limited(poses)[:, : len(self.mechanism.home)]
+
+    def limited(self, poses: Array) -> Array:
+        """Return the `JointLimits.positions` of the poses."""
+        return poses[:, self.record["limited"]]
 
     def cause(self, poses: Array) -> Array:
         """Return for each pose what stopped it, as an index into `causes`."""
@@ -257,15 +261,15 @@ class Walker:
         quaternions = quaternion_from_rpy(coordinates[:, ANGULAR_PART])
         return np.hstack([coordinates[:, LINEAR_PART], quaternions])
 
-    def move(self, poses: Array, goals: Array) -> Array:
+    def move(self, poses: Array, goals: Array, ends_only: bool = False) -> Array:
         """Return the poses after one short step to the solver's `goals`, with the limits checked.
 
-        Their `coordinates` stay as they were.
+        Their `coordinates` stay as they were. With `ends_only`, no collision is sought on the way.
         """
         moved = self._solve(poses, goals)
         if self._passages:
             arrived = np.flatnonzero(self.is_usable(moved))
-            pairs = self._passages.blocking(poses[arrived], moved[arrived])
+            pairs = self._passages.blocking(poses[arrived], moved[arrived], ends_only)
             moved[arrived[pairs >= 0], self._cause] = self._collision_causes[pairs[pairs >= 0]]
         return moved
 
@@ -295,7 +299,7 @@ class Walker:
         return rows
 
     def _round(self, samples: Array, budget: int) -> tuple[Array, Array]:
-        """Return the job's rows with causes for statuses, and the indices of the unfinished ones."""
+        """Return the job's rows with causes for statuses, and which of them are unfinished."""
         self._set("budget", budget)
         rows = self._buffers.map(samples)
         status = rows[:, self._cause].copy()
@@ -305,8 +309,8 @@ class Walker:
             is_output = status[stopped] == Status.OUTPUT_SINGULAR.value
             rows[stopped, self._cause] = np.where(is_output, self._output_singular, reach)
         if len(self._limited):
-            values = self.mechanism.limits.positions(self.joints(rows))
-            excess = self._signs[:, None] * values.T[self._limited] - self._bounds[:, None]
+            values = self.limited(rows).T[self._limited]
+            excess = self._signs[:, None] * values - self._bounds[:, None]
             beyond = np.flatnonzero(excess.max(axis=0) > ROUNDING)
             worst = np.argmax(excess[:, beyond].T / self._limit_scales, axis=1)
             rows[beyond, self._cause] = self._limit_causes[worst]

@@ -58,6 +58,7 @@ class Compiler:
             description.urdf.links,
             description.urdf.joints,
             description.closures,
+            description.cones,
             m.open_tree.constraints,
         )
         physics = (description.gravity, description.drives, description.platform, m.braked)
