@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -192,6 +192,12 @@ class Drive:
     efficiency: float = 1.0  # of the gear, whether the motor pushes the load or brakes it
     rated_torque: float = np.inf  # N·m at the motor: the highest RMS
     torque_curve: tuple[tuple[float, float], ...] = ()  # (rad/s, most N·m) at the motor
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The entry of a robot file's `drives`: the values that are not the defaults."""
+        defaults = asdict(Drive())
+        return {key: value for key, value in asdict(self).items() if value != defaults[key]}
 
     @property
     def is_lossy(self) -> bool:

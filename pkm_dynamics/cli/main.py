@@ -21,6 +21,7 @@ from pkm_dynamics.cli.commands import (
     new,
     plan,
     simulate,
+    size,
     solve,
     workspace,
 )
@@ -32,6 +33,7 @@ _COMMANDS = (
     init,
     solve,
     plan,
+    size,
     simulate,
     check,
     demo,

@@ -11,12 +11,14 @@ The loss y - ℓ opposes the motion, as Coulomb friction does, and fades with th
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
+from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.joint_efforts import dry_friction, rotor_inertia
 from pkm_dynamics.kinematics.linear import LeastSquares
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -90,6 +92,13 @@ class Gears:
         entering = efforts - self._own_efforts(rates, accelerations, direction)
         load = self._ratio(entering, direction) * entering
         return load, entering - load
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """From one row of efforts, rates and accelerations to loads, losses and directions."""
+        efforts, rates, accelerations = (SX.sym("state", len(self)) for _ in range(3))
+        outputs = [*self.loads(efforts, rates, accelerations), self.direction(rates)]
+        return Evaluator.of([ca.vertcat(efforts, rates, accelerations)], outputs)
 
     def transmission(
         self, efforts: SX, rates: SX, direction: SX, lossless_accelerations: SX, mobility: SX

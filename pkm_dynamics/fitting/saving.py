@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from pkm_dynamics.description import Closure, Description, Drive, Urdf
+from pkm_dynamics.description import Closure, Description, Urdf
 from pkm_dynamics.errors import PkmWarning
 from pkm_dynamics.export.folder import check_folder, script_file, write_files, xml_file
 from pkm_dynamics.formats.robot_file.collisions import collisions_entry, cones_entry
@@ -71,11 +71,7 @@ def as_written(description: Description) -> Mechanism:
 def _robot_file_entries(description: Description, stated: Urdf) -> dict[str, Any]:
     """Return the robot file's entries, without those that are empty or have default values."""
     urdf = description.urdf
-    default_drive = asdict(Drive())
-    drives = {
-        name: {key: value for key, value in asdict(drive).items() if value != default_drive[key]}
-        for name, drive in description.drives.items()
-    }
+    drives = {name: drive.stated for name, drive in description.drives.items()}
     # A trait that has become zero is written too, if it must override the URDF's value.
     traits = {
         joint.name: {

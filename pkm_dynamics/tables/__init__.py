@@ -5,5 +5,6 @@ Read `table.py` first. It has `header.py` find the columns, `rows.py` read their
 `cells.py`, `units.py`, `ros_headings.py` and `exports.py` hold the spellings that those accept.
 
 Other folders import `table` to read a file, `columns` to take a file or a dict, `recordings` for a
-log, and `writing`. A `layout` tells them of other names and units, and `clocks` serves bags too.
+log, `data_sheet` for a table of motors, and `writing`. A `layout` tells them of other names and
+units, and `clocks` serves bags too.
 """

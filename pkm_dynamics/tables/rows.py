@@ -81,7 +81,7 @@ def read_carefully(
     line_numbers = array("q")
     stamps = []
     measured = [header.column_of[name] for name in header.units if name != "t"]
-    for line, cells in _rows_of_full_width(header, lines):
+    for line, cells in rows_of_full_width(header, lines):
         if header.is_ros_export and not any(cells[column].strip() for column in measured):
             continue  # a message of another topic
         if with_gaps and "t" in header.wanted and MISSING.fullmatch(cells[header.column_of["t"]]):
@@ -107,7 +107,7 @@ def read_carefully(
     return Rows(columns, np.array(line_numbers), stamps, reader.has_iso_times)
 
 
-def _rows_of_full_width(header: Header, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+def rows_of_full_width(header: Header, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line number and cells. Refuse a row with too many cells, or too few.
 
     A row may lack columns of text at its end, but no number that an earlier row has had: the

@@ -99,7 +99,11 @@ def _header_of_log(
 
 
 def _read_lines(path: Path) -> list[str]:
-    text = read_text(path, bounds.TABLE_BYTES, InputError)
+    return split_lines(path, read_text(path, bounds.TABLE_BYTES, InputError))
+
+
+def split_lines(path: Path, text: str) -> list[str]:
+    """Return the lines of a table's text, unless they are too many or too long."""
     count = text.count("\n")
     if count > bounds.SAMPLES + SEARCHED_LINES:
         raise InputError(f"{path}: {count} lines; the limit is {bounds.SAMPLES} samples.")

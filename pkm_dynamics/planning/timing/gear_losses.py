@@ -9,14 +9,10 @@ takes all its effort to brake.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
-from casadi import SX
 
-from pkm_dynamics.codegen.virtual import Evaluator
 from pkm_dynamics.dynamics.gears import Gears, gear_factor
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.planning.timing.scaled_limits import JOINTS, ScaledLimits
@@ -68,7 +64,7 @@ class GearedEfforts:
             return values, values[:, :0], values[:, :0]
         efforts = motion.effort[:, self._gears.places]
         rates = (motion.velocity[:, self._joints], motion.acceleration[:, self._joints])
-        found = self._loads.map(np.hstack([efforts, *rates]))
+        found = self._gears.evaluator.map(np.hstack([efforts, *rates]))
         loads, losses, directions = (output[:, self._limited, 0] for output in found)
         values[:, self._columns] -= losses
         return values, loads, directions
@@ -112,10 +108,3 @@ class GearedEfforts:
             pushes_at_rest, if_pushing[:, columns], creeping[:, columns]
         )
         return Forms(linear, creeping)
-
-    @cached_property
-    def _loads(self) -> Evaluator:
-        """From the gears' efforts, rates and accelerations to loads, losses and directions."""
-        efforts, rates, accelerations = (SX.sym("state", len(self._gears)) for _ in range(3))
-        outputs = [*self._gears.loads(efforts, rates, accelerations), self._gears.direction(rates)]
-        return Evaluator.of([ca.vertcat(efforts, rates, accelerations)], outputs)
