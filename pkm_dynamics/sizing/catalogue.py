@@ -66,7 +66,9 @@ def _warn_of_doubts(path: Path, rows: list[SheetRow]) -> None:
         )
     holding = [row.name for row in rows if "holding torque" in row.values and not row.torque_at]
     if holding:
-        warn(f"{path}: the holding torque of {quoted(holding)} counts only with 'torque at' columns.")
+        warn(
+            f"{path}: the holding torque of {quoted(holding)} counts only with 'torque at' columns."
+        )
     swapped = [
         row.name
         for row in rows

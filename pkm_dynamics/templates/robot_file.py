@@ -19,7 +19,7 @@ _ON_VALUES = (
 )
 _ON_DRIVES = (
     "The drives have no speed or effort limit until you state yours. Without one, `pkm plan` needs "
-    "--max-acceleration. `lower` and `upper` would replace a joint's travel."
+    "--cycle-time or --max-acceleration. `lower` and `upper` would replace a joint's travel."
 )
 _ON_COLLISIONS = (
     "To check for collisions, run `pip install 'pkm_dynamics[collisions]'`, and take the # from "

@@ -70,7 +70,7 @@ def _as_stated(cycle: Cycle) -> tuple[list[str], list[Panel]]:
 
 def _choose(cycle: Cycle, motors: list[NamedMotor]) -> tuple[list[str], list[Panel]]:
     """Return the rankings with the lines to paste, and a panel for the first motor of each."""
-    lines = []
+    lines: list[str] = []
     firsts = []
     for duty in duties_by_load(cycle):
         ranking = ranked(duty, motors) if moves(duty) else []
