@@ -14,6 +14,8 @@ PROBE = """
 import sys
 sys.modules["rclpy"] = sys.modules["sensor_msgs"] = None  # importing either now fails
 import pkm_dynamics as pkm, pkm_dynamics.cli.main, pkm_dynamics.resources as r
+from pkm_dynamics.templates.template import Template, kinds
+assert len(kinds()) == 8 and Template("delta", {}).includes
 print(pkm.__file__, r.share_directory(), pkm.load("irsbot2").home.effort[0], sep="\\n")
 """
 

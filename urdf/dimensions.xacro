@@ -20,11 +20,11 @@
   <xacro:macro name="read_argument" params="name quantity">
     <xacro:property name="text" value="${xacro.arg(name)}" lazy_eval="false"/>
     <xacro:property name="is_number" value="${python.type(text) in (int, float)}"/>
-    <xacro:unless value="${text == 'auto' or (is_number and least[quantity] &lt;= text &lt;= most[quantity])}">
+    <xacro:unless value="${str(text).lower() == 'auto' or (is_number and least[quantity] &lt;= text &lt;= most[quantity])}">
       ${xacro.fatal("%s must be a number from %.4g to %.4g, in %s, or auto. It is '%.40s'."
                     % (name, least[quantity], most[quantity], si_unit[quantity], text))}
     </xacro:unless>
-    <xacro:property name="given" value="${text}" scope="parent"/>
+    <xacro:property name="given" value="${text if is_number else 'auto'}" scope="parent"/>
   </xacro:macro>
 
   <!-- A value that is `default` unless it is given. `source` says where the default comes from:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import yaml
 
-from pkm_dynamics.formats.robot_file.model_tags import plain_text
+from pkm_dynamics.formats.robot_file.model_tags import plain_text, yaml_text
 from pkm_dynamics.formats.robot_file.reader import FORMAT
 from pkm_dynamics.templates.template import Template, Value
 
@@ -42,9 +42,7 @@ def _lines(template: Template, model: str, drawing: str) -> Iterator[str]:
     for value in template.values.values():
         yield from _value(value)
     yield ""
-    keys = "\n".join(
-        textwrap.dedent(element.text or "").strip() for element in template.tags.tagged("pkm_file")
-    )
+    keys = "\n".join(map(yaml_text, template.tags.tagged("pkm_file")))
     yield keys
     yield "loops:"
     yield from (f"  - {plain_text(loop)}" for loop in template.tags.tagged("pkm_loop"))

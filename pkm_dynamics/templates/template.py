@@ -80,7 +80,8 @@ class Template:
             if name not in self.values:
                 hint = suggest(name, self.values, list_all=True)
                 raise InputError(f"{self.kind} has no '{name}'. {hint}")
-        given = {n: _in_si(self.values[n], text) for n, text in texts.items() if text != "auto"}
+        numbers = {name: text for name, text in texts.items() if text.lower() != "auto"}
+        given = {name: _in_si(self.values[name], text) for name, text in numbers.items()}
         return Template(self.kind, given) if given else self
 
 

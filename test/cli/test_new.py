@@ -71,6 +71,6 @@ def test_files_in_the_folder_are_replaced_only_on_request(tmp_path, capsys):
 
 def test_without_a_folder_it_lists_the_values(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main(["new", "linear_delta", "rod_length=0.5"]) == 0
+    assert main(["new", "linear_delta", "rod_length=0.5", "radius=Auto"]) == 0
     assert re.search(r"radius +0.25 m +in proportion", capsys.readouterr().out)
     assert not list(tmp_path.iterdir())

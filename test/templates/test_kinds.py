@@ -137,7 +137,7 @@ def test_an_edit_changes_one_length_and_spares_a_given_mass(tmp_path):
     path = write_robot(tmp_path, "delta", upper_arm=0.131, rod_mass=0.02)
     written = yaml.safe_load(path.read_text())["xacro_args"]
     assert (written["forearm"], written["platform_side"]) == (1.244 / 4, 0.076 / 4)
-    before = read_description(path)
+    before = read_description(path, {"arm_mass": "Auto"})
     path.write_text(path.read_text().replace("upper_arm: 0.131", "upper_arm: 0.1"))
     after = read_description(path)
     assert after.urdf.joints["limb1_wrist1_1"].origin[2, 3] == -0.311

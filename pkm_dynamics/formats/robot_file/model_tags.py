@@ -7,6 +7,7 @@ robot file. What the robot file itself states counts over them.
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,7 +33,7 @@ class ModelTags:
     def fields(self, tag: str) -> list[Field]:
         """Return the YAML value in each element of one tag."""
         where = Path(f"{self.path}, <{tag}>")
-        return [Field.parse(element.text or "", where) for element in self.tagged(tag)]
+        return [Field.parse(yaml_text(element), where) for element in self.tagged(tag)]
 
     def home(self, moving: Collection[str]) -> dict[str, float]:
         """Return the joint values of all <pkm_home> tags together."""
@@ -75,6 +76,11 @@ class ModelTags:
                     f"{robot_file}: the mass of {listed('link', kept)} does not fit this size. "
                     f"{plain_text(doubt)} State each mass under 'links'."
                 )
+
+
+def yaml_text(element: Element) -> str:
+    """Return an element's text without the XML's indentation, which may have tabs."""
+    return textwrap.dedent(element.text or "").strip()
 
 
 def plain_text(element: Element) -> str:
