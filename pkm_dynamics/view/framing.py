@@ -5,7 +5,6 @@ Points have shape (points, 3), and are in metres in the root link.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from xml.etree.ElementTree import Element
@@ -16,10 +15,10 @@ from pkm_dynamics.description import ANGLES
 from pkm_dynamics.formats.meshes import read_triangles
 from pkm_dynamics.formats.xml.elements import read_pose
 from pkm_dynamics.formats.xml.text import parse_xml
+from pkm_dynamics.inspection.workspace.rays import rays
+from pkm_dynamics.inspection.workspace.walker import Walker
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.solver_state import SolverState
-from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array, frame_about, unit
 
 FIELD_OF_VIEW = np.radians(45)
@@ -35,10 +34,11 @@ _HIGH_PITCH = 0.9
 _FLAT = 0.4
 """A robot is flat if its thickness is less than this share of its width."""
 
-_STEPS = 20
-_LINEAR_STEP = 0.04
-_ANGULAR_STEP = 0.08
-"""In robot sizes and rad. If nothing else ends a line, it ends at 0.8 sizes or a quarter turn."""
+_SHIFT = 0.8
+_TURN = 1.6
+"""In robot sizes and rad. If nothing else ends a line, it ends so far from home."""
+_PRECISION = 0.05
+"""The share of that length to which the end of a line is found."""
 _SCENERY = 2.0
 """A shape that reaches more robot sizes from the robot's middle is scenery, such as a floor."""
 _POINT = 1e-6
@@ -129,41 +129,21 @@ def _skeleton(mechanism: Mechanism, poses: dict[str, Array]) -> Array:
     return np.array([poses[link][:3, 3] for link in (*links, description.platform)])
 
 
-def _workspace_edge(compiled: CompiledRobot) -> Iterator[Array]:
-    """Yield the joint values at the ends of straight lines from home, in task coordinates.
+def _workspace_edge(compiled: CompiledRobot) -> Array:
+    """Return the joint values where straight lines from home leave the workspace, (lines, joints).
 
-    A line ends at a singularity, or where it would take a joint past a limit that holds at home.
+    The lines follow each axis and diagonal of the task. A whole orientation stays as it is.
     """
-    mechanism = compiled.mechanism
-    limits = mechanism.limits
-    broken_at_home = limits.broken("position", limits.positions(mechanism.home))
-    solver = stand_at(SolverState(compiled), None)
-    at_home = solver.memory.copy()
-    for step in _task_steps(compiled):
-        solver.memory[:] = at_home
-        reached = mechanism.home
-        for count in range(1, _STEPS + 1):
-            solver.aim(compiled.home_task + count * step)
-            if solver.step():
-                break
-            if (limits.broken("position", limits.positions(solver.joints)) > broken_at_home).any():
-                break
-            reached = solver.joints.copy()
-        yield reached
-
-
-def _task_steps(compiled: CompiledRobot) -> Iterator[Array]:
-    """Yield a step along each axis and diagonal of the task. A quaternion stays as it is."""
-    mechanism = compiled.mechanism
-    platform = mechanism.platform
-    sizes = [_LINEAR_STEP * mechanism.length for name in platform.task if name not in ANGLES]
-    if not platform.rotates_freely:
-        sizes += [_ANGULAR_STEP for name in platform.task if name in ANGLES]
-    for signs in product((-1.0, 0.0, 1.0), repeat=len(sizes)):
-        if 0 < np.count_nonzero(signs) <= 2:
-            step = np.zeros_like(compiled.home_task)
-            step[: len(sizes)] = sizes * unit(np.array(signs))
-            yield step
+    walker = Walker(compiled)
+    platform = compiled.mechanism.platform
+    is_angle = np.array([name in ANGLES for name in platform.task])
+    lengths = np.where(is_angle, _TURN * (not platform.rotates_freely), _SHIFT) * walker.units
+    signs = np.array(list(product((-1.0, 0.0, 1.0), repeat=len(lengths))))
+    signs = signs[~signs[:, lengths == 0].any(axis=1)]
+    signs = signs[np.isin(np.count_nonzero(signs, axis=1), (1, 2))]
+    if not len(signs):
+        return walker.joints(walker.home)
+    return walker.joints(rays(walker, walker.home, lengths * unit(signs), _PRECISION).poses)
 
 
 def _shape_corners(mechanism: Mechanism, xml: str) -> list[tuple[str, Array]]:

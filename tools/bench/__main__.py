@@ -13,6 +13,7 @@ USUAL = (
     "loading",
     "planning",
     "collisions",
+    "workspace",
     "nodes",
     "network",
 )

@@ -15,14 +15,16 @@ from pkm_dynamics.cli import load_options, plots
 from pkm_dynamics.cli.workspace_picture import draw_slice
 from pkm_dynamics.cli.workspace_report import report
 from pkm_dynamics.description import ANGLES
-from pkm_dynamics.errors import suggest
+from pkm_dynamics.errors import suggest, warn
 from pkm_dynamics.files import replacing
 from pkm_dynamics.fitting.readings import encoder_counts
+from pkm_dynamics.inspection.workspace.rays import farthest
 from pkm_dynamics.inspection.workspace.slices import explore_slice
 from pkm_dynamics.inspection.workspace.survey import Survey, encoder_steps
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.solver.compiled_robot import load_compiled
-from pkm_dynamics.spatial.numeric import Array
+from pkm_dynamics.solver.refusal import first_far_away
+from pkm_dynamics.spatial.numeric import Array, wrap
 from pkm_dynamics.tables.units import UNITS, plain_unit
 
 SUMMARY = "Measure the usable space, and draw a slice of it."
@@ -94,6 +96,16 @@ def _centre(mechanism: Mechanism, entries: list[str]) -> Array:
     for name, _, value in (entry.partition("=") for entry in entries):
         place = _place(mechanism, name)
         centre[place] = _in_si(f"--at {name}", value, "angle" if name in ANGLES else "length")
+        home = mechanism.platform.home[name]
+        if abs(centre[place] - home) <= farthest(mechanism)[place]:
+            continue
+        if name in ANGLES:
+            warn(f"--at {name}={value} is over a turn. If it is in degrees, write {value}deg.")
+            centre[place] = home + wrap(centre[place] - home)
+        elif first_far_away(mechanism, name, centre[[place]]) is not None:
+            raise pkm.InputError(
+                f"--at {name}={value} is far out of reach. For millimetres, write {value}mm."
+            )
     return centre
 
 

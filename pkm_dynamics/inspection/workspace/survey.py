@@ -248,9 +248,9 @@ def _checked_tilt(mechanism: Mechanism, tilt: float) -> float:
         raise InputError(f"The tilt must be zero or more, not {tilt:g}.")
     if tilt > largest_tilt(mechanism):
         most = largest_tilt(mechanism)
+        advice = f" For {tilt:g}°, give {np.radians(tilt):.4g}, or {tilt:g}deg on the command line."
         raise InputError(
             f"A tilt of {tilt:g} rad is {np.degrees(tilt):.0f}°, and the most is {most:.4g} rad "
-            f"({np.degrees(most):.0f}°). For {tilt:g}°, give {np.radians(tilt):.4g}, or "
-            f"{tilt:g}deg on the command line."
+            f"({np.degrees(most):.0f}°).{advice if tilt == round(tilt, 1) else ''}"
         )
     return tilt

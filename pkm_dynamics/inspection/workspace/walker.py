@@ -9,11 +9,11 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pkm_dynamics.codegen.interpreted import VirtualEngine
 from pkm_dynamics.description import ANGLES, Cone
 from pkm_dynamics.embedding.tracking import Status
 from pkm_dynamics.inspection.workspace.passage import Passages
@@ -22,6 +22,8 @@ from pkm_dynamics.mechanism.limits import ROUNDING
 from pkm_dynamics.mechanism.platform import ANGULAR_PART, LINEAR_PART
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.runtime.job import Buffers
+from pkm_dynamics.solver.solver_state import SolverState
+from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array, quaternion_from_rpy
 
 USABLE = 0
@@ -65,7 +67,6 @@ class Walker:
     """Steps from usable poses to others, and says what stops those that do not arrive.
 
     A limit that home itself breaks may be broken no further than at home, unless `strict` is used.
-    Without `compile` it runs in the virtual machine, which is quicker for a few hundred steps.
     It belongs to one thread.
 
     Attributes:
@@ -75,7 +76,7 @@ class Walker:
         causes: All that can stop a pose.
     """
 
-    def __init__(self, compiled: CompiledRobot, compile: bool = True) -> None:
+    def __init__(self, compiled: CompiledRobot) -> None:
         self.compiled = compiled
         self.mechanism = mechanism = compiled.mechanism
         task = mechanism.platform.task
@@ -84,12 +85,8 @@ class Walker:
         self.upper = np.full(len(task), np.inf)
 
         blocks = stepping_blocks(mechanism)
-        if compile:
-            engine = compiled.compiler.engine(
-                "workspace", blocks, lambda: stepping_program(mechanism, blocks), wide=True
-            )
-        else:
-            engine = VirtualEngine(stepping_program(mechanism, blocks))
+        build = partial(stepping_program, mechanism, blocks)
+        engine = compiled.compiler.engine("workspace", blocks, build, wide=True)
         self.record = blocks.row
         self._buffers = Buffers(engine, blocks)
         self._cause = self.record["cause"].start
@@ -109,6 +106,8 @@ class Walker:
         start[:, self.record["margin"]] = 1.0
         start[:, self.record["coordinates"]] = [mechanism.platform.home[name] for name in task]
         self.home = self._solve(start, compiled.home_task[None])
+        if not self.is_usable(self.home)[0]:
+            stand_at(SolverState(compiled), None)  # which refuses home, and says why
         self._set("least_margin", _NEARLY_SINGULAR * self.home[0, self.record["margin"].start])
 
     def _read_limits(self) -> None:
