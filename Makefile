@@ -15,7 +15,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
 
 .PHONY: demo test test-oldest lint bench tracking circle reference clean
 
-demo: .venv/with-ros
+demo: .venv/with-ros .venv/with-view
 	$(BIN)/python -m tools.demo $(ROBOT) out
 
 tracking: .venv/with-ros

@@ -19,6 +19,7 @@ NODES = (
 MESSAGES = ("sensor", "trajectory", "visualization", "diagnostic", "nav")
 MJCF = ["mujoco>=3.3.5"]
 COLLISIONS = ["python-fcl>=0.7", "trimesh>=4.6", "pycollada"]
+VIEW = ["viser>=1.1.1,<2", "pycollada"]
 BAGS = ["rosbags>=0.11"]
 
 setup(
@@ -65,10 +66,13 @@ setup(
         "mjcf": MJCF,
         "bags": BAGS,
         "collisions": COLLISIONS,
+        "view": VIEW,
         "test": [
             *MJCF,
             *BAGS,
             *COLLISIONS,
+            *VIEW,
+            "playwright",
             "pytest",
             "pytest-xdist",
             "hypothesis",

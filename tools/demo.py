@@ -13,6 +13,9 @@ import pkm_dynamics as pkm
 from pkm_dynamics.cli.plots import plot_motion
 from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.solver.runtime.layout import Block
+from pkm_dynamics.view.content import Content
+from pkm_dynamics.view.figure import Figure
+from pkm_dynamics.view.film import film
 from tools.drawing import animate
 from tools.rig import Rig, seconds, span
 
@@ -47,7 +50,7 @@ def listen(name: str, robot: pkm.Robot) -> tuple[pkm.Motion, int]:
 
 
 def main(name: str, folder: str) -> None:
-    """Print a summary, and leave a table, a plot and an animation in `folder`."""
+    """Print a summary, and leave a table, a plot, an animation and a 3D film in `folder`."""
     compiled, out = load_compiled(name), Path(folder)
     robot, description = pkm.Robot(compiled), compiled.mechanism.description
     print(f"Running ik_node, dynamics_node and trajectory_node for {robot.name} ...")
@@ -59,13 +62,16 @@ def main(name: str, folder: str) -> None:
         unit = description.urdf.joints[actuator].unit("effort")
         print(f"{actuator}: peak effort {peak:.1f} {unit}")
     out.mkdir(parents=True, exist_ok=True)
-    table, plot, film = (out / f"{robot.name}.{ending}" for ending in ("csv", "png", "gif"))
+    endings = ("csv", "png", "gif", "html")
+    table, plot, animation, page = (out / f"{robot.name}.{ending}" for ending in endings)
     motion.to_csv(table)
     plot_motion(compiled.mechanism, motion, plot)
     period = description.demo.period if description.demo else 1.0
     frames = np.searchsorted(motion.t, np.linspace(0, period, 48, endpoint=False))
-    animate(description, motion.position[np.minimum(frames, len(motion) - 1)], film)
-    print(f"wrote {table}, {plot} and {film}")
+    animate(description, motion.position[np.minimum(frames, len(motion) - 1)], animation)
+    content = Content(compiled, Figure(compiled), motion.load).with_motion(motion)
+    page.write_text(film(content), encoding="utf-8")
+    print(f"wrote {table}, {plot}, {animation} and {page}, which plays in a browser")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from pkm_dynamics.cli.commands import (
     simulate,
     size,
     solve,
+    view,
     workspace,
 )
 from pkm_dynamics.files import sparing_inputs
@@ -36,6 +37,7 @@ _COMMANDS = (
     size,
     simulate,
     check,
+    view,
     demo,
     export,
     workspace,

@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -53,11 +53,18 @@ class Drawable(NamedTuple):
         return f"RViz shows the robot without these files:{''.join(lines)}"
 
 
-def drawable(urdf: Urdf, source: Path, obstacles: Iterable[Shape] = ()) -> Drawable:
+def drawable(
+    urdf: Urdf,
+    source: Path,
+    obstacles: Iterable[Shape] = (),
+    *,
+    fault: Callable[[str, str], str] | None = None,
+) -> Drawable:
     """Return the URDF without the files that RViz cannot read. Messages name `source`.
 
     A link that loses all its visuals shows its collision shapes, or else sticks. The `obstacles`
-    are shown on the root link.
+    are shown on the root link. Another viewer gives its own `fault`, which tells why it cannot
+    read the address of a "mesh" or a "texture", or is "".
     """
     robot = parse_xml(urdf.xml, source)
     draw_obstacles(robot, obstacles)
@@ -67,7 +74,7 @@ def drawable(urdf: Urdf, source: Path, obstacles: Iterable[Shape] = ()) -> Drawa
         if file is None:
             return True
         address = file.get("filename", "")
-        if reason := _fault(address, file.tag):
+        if reason := (fault or _fault)(address, file.tag):
             left_out[address] = reason
         elif address.startswith("package:") and quote(address, safe=":/") != address:
             file.set("filename", local_path(address).as_uri())  # RViz would not escape it

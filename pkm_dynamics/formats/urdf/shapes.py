@@ -24,7 +24,7 @@ from pkm_dynamics.formats.xml.shapes import CAPPED, UNREAD, add_mesh, add_shape
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.spatial.numeric import Array, homogeneous
 
-_OBSTACLE_RGBA = np.array([0.75, 0.55, 0.45, 0.6])
+OBSTACLE_RGBA = np.array([0.75, 0.55, 0.45, 0.6])
 """Translucent, so that a cage does not hide the robot."""
 
 
@@ -47,7 +47,7 @@ def link_shapes(urdf: Urdf, path: Path, ignored: Collection[str]) -> tuple[Shape
             if part.get("name") == STICK:
                 continue
             try:
-                shape = _shape(name, part, read_mesh)
+                shape = read_shape(name, part, read_mesh)
             except ModelError as fault:
                 raise ModelError(
                     f"{path}, link '{name}': {fault} Collisions cannot be checked without it. To "
@@ -76,9 +76,9 @@ def draw_obstacles(robot: Element, obstacles: Iterable[Shape]) -> None:
     for shape in obstacles:
         link = links[shape.link]
         if shape.kind == "mesh":
-            add_mesh(link, shape.address, shape.size, shape.origin, _OBSTACLE_RGBA)
+            add_mesh(link, shape.address, shape.size, shape.origin, OBSTACLE_RGBA)
         else:
-            add_shape(link, shape.kind, shape.size / 2, shape.origin, _OBSTACLE_RGBA)
+            add_shape(link, shape.kind, shape.size / 2, shape.origin, OBSTACLE_RGBA)
 
 
 def _unread(link: Element, role: str) -> list[str]:
@@ -94,7 +94,8 @@ def _caps(cylinder: Shape) -> list[Shape]:
     return [replace(sphere, origin=cylinder.origin @ end) for end in ends]
 
 
-def _shape(link: str, part: Element, read_mesh: Callable[[str], Array]) -> Shape:
+def read_shape(link: str, part: Element, read_mesh: Callable[[str], Array]) -> Shape:
+    """Return the shape of a link's <visual> or <collision>."""
     geometry = part.findall("geometry/*")[0]
     origin = read_pose(part.find("origin"), "its <origin>")
     kind = geometry.tag
