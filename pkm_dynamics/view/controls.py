@@ -34,7 +34,7 @@ SWITCHES = {
 """The panel's checkboxes, and how they start."""
 
 _SPEEDS = {"1": 1.0, "1/2": 0.5, "1/4": 0.25, "1/10": 0.1, "1/50": 0.02}
-_HANDLE_SCALE = 0.7
+_HANDLE_SCALE = 0.6
 """The length of an arrow, in the sizes of RViz's marker. It only sets the look."""
 _SLIDER_STEPS = 1000
 """A slider has at least so many."""

@@ -61,7 +61,7 @@ class Figure:
         model = drawable(description.urdf, description.source, fault=mesh_fault)
         self.missing = tuple(model.left_out)
         for reason in model.left_out.values():
-            warn(f"{reason} The robot is drawn without it.")
+            warn(f"{description.source}: {reason} The robot is drawn without it.")
         self.solids = list(_visuals(parse_xml(model.xml, description.source), read_mesh))
         if collisions := mechanism.limits.collisions:
             self.solids += [Solid(obstacle, OBSTACLE_RGBA) for obstacle in collisions.obstacles]

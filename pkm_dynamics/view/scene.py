@@ -33,8 +33,10 @@ LAYERS = ("actuators", "loops", "names", "loop names", "path")
 # Lengths are in drawn sizes. They and the colours only set the look.
 _AXES = 0.09
 _LOOP_RADIUS = 0.02
-_FAULT_RADIUS = 0.035
+_FAULT_RADIUS = 0.05
 _ARROW = 0.26
+_RING = 0.085
+_RING_SIDES = 32
 _LINE_PIXELS = 2.5
 _LOOP_COLOUR = "#2fd04a"
 _PATH_COLOUR = "#7048e8"
@@ -141,11 +143,13 @@ class RobotScene:
             self._outline = None
         if outline is None or not len(outline.faces):
             return
+        name = self._name_below(self._root)
         if outline.faces.shape[1] == 2:
-            self._outline = self._add_lines(outline.vertices[outline.faces], _WORKSPACE_COLOUR)
+            ends = outline.vertices[outline.faces]
+            self._outline = self._add_lines(ends, _WORKSPACE_COLOUR, {"name": name})
             return
         self._outline = self._scene.add_mesh_simple(
-            self._name_below(self._root),
+            name,
             outline.vertices,
             outline.faces,
             color=rgb(_WORKSPACE_COLOUR),
@@ -207,16 +211,22 @@ class RobotScene:
         self._add_label("names", description.platform, text)
 
     def _mark_actuators(self) -> None:
-        """Give each actuator an arrow along its axis. It turns about that by the right hand."""
+        """Give each actuator an arrow along its axis, and a ring about that if it turns."""
         length = _ARROW * self._figure.size
+        angles = np.linspace(0.0, 2 * np.pi, _RING_SIDES + 1)
+        ring = _RING * self._figure.size * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
         for i, joint in enumerate(self._figure.mechanism.limits.actuators):
+            axis = homogeneous(frame_about(joint.axis))
+            if joint.kind == "revolute":
+                where = self._on(joint.child, axis)
+                self._layers["actuators"].append(self._add_curve(ring, actuator_colour(i), where))
             arrow = self._scene.add_arrows(
                 points=np.array([[[0, 0, -length / 2], [0, 0, length / 2]]]),
                 colors=rgb(actuator_colour(i)),
                 shaft_radius=length / 40,
                 head_radius=length / 15,
                 head_length=length / 6,
-                **self._on(joint.child, homogeneous(frame_about(joint.axis))),
+                **self._on(joint.child, axis),
             )
             self._layers["actuators"].append(arrow)
             self._add_label("names", joint.child, joint.name, joint.axis * length / 2)
@@ -231,7 +241,8 @@ class RobotScene:
 
     def _add_label(self, layer: str, link: str, text: str, point: Array | None = None) -> None:
         where = self._on(link, homogeneous(position=point))
-        label = self._scene.add_label(text=text, font_screen_scale=0.9, **where)
+        # It hangs to the left and below, because the handles point to the right and up.
+        label = self._scene.add_label(text=text, font_screen_scale=0.9, anchor="top-right", **where)
         self._layers[layer].append(label)
 
     def _add_spot(self) -> viser.SceneNodeHandle:
@@ -251,12 +262,20 @@ class RobotScene:
     def _add_path(self, motion: Motion) -> None:
         samples = np.linspace(0, len(motion) - 1, min(len(motion), _PATH_POINTS)).astype(int)
         points = self._figure.platform_path(motion.position[samples])
-        segments = np.stack([points[:-1], points[1:]], axis=1)
-        self._layers["path"].append(self._add_lines(segments, _PATH_COLOUR))
+        where = {"name": self._name_below(self._root)}
+        self._layers["path"].append(self._add_curve(points, _PATH_COLOUR, where))
 
-    def _add_lines(self, segments: Array, colour: str) -> viser.SceneNodeHandle:
-        """Add segments of shape (segments, 2, 3), in the root frame."""
-        name = self._name_below(self._root)
+    def _add_curve(
+        self, points: Array, colour: str, where: dict[str, Any]
+    ) -> viser.SceneNodeHandle:
+        return self._add_lines(np.stack([points[:-1], points[1:]], axis=1), colour, where)
+
+    def _add_lines(self, ends: Array, colour: str, where: dict[str, Any]) -> viser.SceneNodeHandle:
+        """Add straight lines. `ends` has the shape (lines, 2, 3)."""
         return self._scene.add_line_segments(
-            name, segments, rgb(colour), thickness=_LINE_PIXELS, thickness_units="screen"
+            points=ends,
+            colors=rgb(colour),
+            thickness=_LINE_PIXELS,
+            thickness_units="screen",
+            **where,
         )

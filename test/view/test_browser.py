@@ -17,7 +17,7 @@ pytestmark = pytest.mark.runs_nodes
 NAME = "a/../<img src=x onerror=document.title=1>{1+1}*b*"
 ARROW_TIP = """() => {
   const viewer = window.__viserMutable;
-  const name = Object.keys(viewer?.nodeRefFromName ?? {}).find(name => name.endsWith("/arrows"));
+  const name = Object.keys(viewer?.nodeRefFromName ?? {}).findLast(key => key.endsWith("/arrows"));
   const node = viewer?.nodeRefFromName[name];
   if (!node || viewer.nodePoseData[name]?.poseUpdateState !== "updated") return null;
   const length = window.__viserSceneTree.getState()[name].message.props.scale;

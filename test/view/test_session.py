@@ -154,10 +154,23 @@ def test_a_missing_mesh_is_named_once_and_drawn_when_it_comes(files, tmp_path):
     assert [solid.shape.kind for solid in source.read().figure.solids] == ["mesh"] * 3
 
 
-def test_a_message_stays_text():
-    text = '<script>alert("{1 + 1}")</script> & *more*'
-    assert escape(text) in readout.messages([text])
-    assert "<script" not in readout.messages([text])
+def test_names_and_messages_stay_text(tmp_path):
+    name = "<script>1</script> & *more*"
+    model = models.five_bar().set(
+        actuators=[name, "right_shoulder"], joints={name: {"effort": 0.1}}
+    )
+    model.xml = [part.replace("left_shoulder", escape(name)) for part in model.xml]
+    content = Source(str(model.write(tmp_path)), write_move(tmp_path, end=0.05)).read()
+    snapshot = Session(content).snapshot()
+    pages = (
+        readout.notices(content, name),
+        readout.status(snapshot),
+        readout.numbers(content, snapshot),
+        readout.film_caption(content, content.motion),
+    )
+    for page in pages:
+        assert escape(name) in page
+        assert "<script" not in page
 
 
 def test_the_plot_keeps_a_peak_of_one_sample():
