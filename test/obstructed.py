@@ -12,7 +12,7 @@ SHEET = {"name": "sheet", "box": [0.001, 1, 1], "origin": [0.2034, 0, 0]}
 AT_SHEET = 0.2034 - 0.0005 - RADIUS
 """The x at which the gantry's ball first touches the `SHEET`."""
 _INERTIA = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
-_MASS = f'<inertial><mass value="1"/>{_INERTIA}</inertial>'
+MASS = f'<inertial><mass value="1"/>{_INERTIA}</inertial>'
 
 
 def collision(geometry, origin="", role="collision"):
@@ -30,8 +30,8 @@ def write_gantry(folder, head=None, base="", **keys):
     )
     (folder / "gantry.urdf").write_text(
         f'<robot name="gantry"><link name="base">{base}</link>'
-        f'<link name="bridge">{_MASS}</link><link name="ram">{_MASS}</link>'
-        f'<link name="head">{_MASS}{collision(BALL) if head is None else head}</link>'
+        f'<link name="bridge">{MASS}</link><link name="ram">{MASS}</link>'
+        f'<link name="head">{MASS}{collision(BALL) if head is None else head}</link>'
         f"{joints}</robot>"
     )
     fields = {"format": 1, "urdf": "gantry.urdf", "platform": "head", "actuators": list("xyz")}

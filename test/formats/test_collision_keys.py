@@ -7,7 +7,7 @@ import pytest
 from obstructed import BALL, SHEET, collision, cube_corners, write_gantry, write_obj, write_shipped
 
 import pkm_dynamics as pkm
-from checks import near
+from checks import mechanism_of, near
 from pkm_dynamics.fitting.saving import save_robot
 from pkm_dynamics.formats.robot_file.reader import read_description
 from pkm_dynamics.formats.urdf.drawable import drawable
@@ -103,6 +103,15 @@ def test_sdf_and_mjcf_collide_by_their_collision_shapes_also_once_saved(tmp_path
             mechanism = load_mechanism(file)
         near(mechanism.limits.collisions.clearance(np.array([[0.1]])).distance, [0.55], 0, 1e-5)
         file, _ = save_robot(mechanism.description, tmp_path / folder, {})
+
+
+def test_cones_survive_the_mjcf_export(tmp_path):
+    cone = {"links": ["base", "left_forearm"], "axes": [[1, 2, 0], [1, 0, 1]], "range": [0, 3]}
+    robot = pkm.load(write_shipped("five_bar", tmp_path, cones=[cone], collisions={}))
+    with pytest.warns(pkm.PkmWarning, match="lacks 'collisions'"):
+        robot.export(tmp_path / "out", format="mjcf")
+    both = (mechanism_of(robot), load_mechanism(tmp_path / "out/robot.yaml"))
+    near(*(mechanism.limits.positions(mechanism.home)[-1] for mechanism in both))
 
 
 def test_both_keys_survive_a_fit_and_obstacles_are_drawn(tmp_path):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from obstructed import (
     AT_SHEET,
+    BALL,
+    MASS,
     RADIUS,
     SHEET,
     at,
@@ -13,6 +15,7 @@ from obstructed import (
     cube_corners,
     gantry,
     line,
+    write_gantry,
     write_obj,
     write_shipped,
 )
@@ -95,6 +98,23 @@ def test_the_way_between_samples_is_solved_and_no_chord_in_the_joints(delta):
         found = [v for v in delta.violations(motion) if v.links == ("platform", "pea")]
         assert len(found) == count
     assert not delta.violations(motion)
+
+
+@pytest.mark.parametrize(("wall", "count"), [(1.0017, 1), (1.0023, 0)])
+def test_an_arc_bulges_beyond_its_chord(tmp_path, wall, count):
+    """A ball on a steadily turning arm of 1 m is 1 mm short of its furthest x at both samples."""
+    box = {"box": [1, 1, 1], "origin": [wall + 0.5, 0, 0]}
+    keys = {"urdf": "arm.urdf", "actuators": ["x"], "task": ["yaw"], "home": {"x": 1}}
+    file = write_gantry(tmp_path, collisions={"obstacles": [box]}, **keys)
+    (tmp_path / "arm.urdf").write_text(
+        f'<robot name="arm"><link name="base"/><link name="head">{MASS}'
+        + collision(BALL, 'xyz="1 0 0"')
+        + '</link><joint name="x" type="continuous"><parent link="base"/><child link="head"/>'
+        '<axis xyz="0 0 1"/></joint></robot>'
+    )
+    robot = pkm.load(file)
+    motion = robot.solve(pkm.Trajectory([0, 1], yaw=[-0.045, 0.045], wz=[0.09] * 2, dwz=[0, 0]))
+    assert len(robot.violations(motion)) == count
 
 
 def test_a_cone_between_samples(delta):

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import yaml
 
-from pkm_dynamics.description import Description, Drive
+from pkm_dynamics.description import Cone, Description, Drive
 from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.export.folder import script_file, write_files, xml_file
 from pkm_dynamics.export.mjcf.bodies import PLATFORM, BodyTree, MjcfBody, PointEquality
@@ -19,6 +20,7 @@ from pkm_dynamics.export.mjcf.geoms import Geoms, placement
 from pkm_dynamics.export.mjcf.rods import tie_rods
 from pkm_dynamics.export.mjcf.settings import add_settings
 from pkm_dynamics.formats.drawing import placed
+from pkm_dynamics.formats.robot_file.collisions import cones_entry
 from pkm_dynamics.formats.robot_file.reader import FORMAT
 from pkm_dynamics.formats.xml.elements import spelt
 from pkm_dynamics.mechanism.limits import where_to_state
@@ -34,10 +36,15 @@ def export_mjcf(mechanism: Mechanism, holding: Array, folder: Path) -> tuple[Pat
     writer = _Writer(mechanism)
     files = {
         "robot.xml": xml_file(writer.model(holding)),
-        "robot.yaml": script_file(_robot_file(mechanism, "robot.xml", writer.rate_limits)),
+        "robot.yaml": script_file(_robot_file(mechanism, "robot.xml", writer)),
         **writer.geoms.files,
     }
     _warn_of_missing_efforts(mechanism.description)
+    if mechanism.description.collisions:
+        warn(
+            f"{mechanism.description.source}: the exported robot has no collision shapes and no "
+            "obstacles, so its robot.yaml lacks 'collisions'."
+        )
     return write_files(folder, files, mechanism.description)
 
 
@@ -85,6 +92,20 @@ class _Writer:
                 f"that of {quoted(self._altered)} is raised. It will move otherwise there."
             )
         return top
+
+    def cones(self) -> Iterator[Cone]:
+        """Yield the robot's cones, with their axes in the bodies that their links have become."""
+        poses = self._mechanism.linkage.poses
+        for cone in self._description.cones:
+            first, second = map(self._tree.body_of, cone.links)
+            if first is None or second is None or first is second:
+                warn(f"{self._description.source}: {cone.name} has no two bodies, and is left out.")
+                continue
+            first_axis, second_axis = (
+                body.pose[:3, :3].T @ poses[link][:3, :3] @ axis
+                for body, link, axis in zip((first, second), cone.links, cone.axes, strict=True)
+            )
+            yield replace(cone, links=(first.name, second.name), axes=(first_axis, second_axis))
 
     def _fill(self, element: Element, body: MjcfBody) -> None:
         poses, to_body = self._mechanism.linkage.poses, np.linalg.inv(body.pose)
@@ -165,7 +186,7 @@ def _drive_keys(drive: Drive) -> tuple[str, ...]:
     return ("weight", "efficiency", *of_motor)
 
 
-def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[str, float]]) -> str:
+def _robot_file(mechanism: Mechanism, model: str, writer: _Writer) -> str:
     """Return what MJCF cannot say."""
     description, drives = mechanism.description, mechanism.description.drives
     default = Drive()
@@ -177,7 +198,7 @@ def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[st
         }
         for name, drive in drives.items()
     }
-    of_joints = {name: dict(limits) for name, limits in rate_limits.items()}
+    of_joints = {name: dict(limits) for name, limits in writer.rate_limits.items()}
     for joint in description.urdf.moving:
         if joint.constant_effort and joint.name in of_joints:
             of_joints[joint.name]["constant_effort"] = joint.constant_effort
@@ -190,6 +211,7 @@ def _robot_file(mechanism: Mechanism, model: str, rate_limits: dict[str, dict[st
         "hold": {name: float(value) for name, value in description.hold.items() if name in drives},
         "drives": {name: values for name, values in of_drives.items() if values},
         "joints": {name: values for name, values in of_joints.items() if values},
+        "cones": cones_entry(writer.cones()),
         "demo": description.demo and asdict(description.demo),
     }
     stated = {key: value for key, value in fields.items() if value}

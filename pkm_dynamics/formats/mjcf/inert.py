@@ -6,7 +6,8 @@ inert, or is named if it differs from MuJoCo's default. So a field that a later 
 named too.
 
 Contacts are never modelled, and joints and loops are rigid. So the settings of contacts and of the
-solver are inert, as are looks, sensors and the laws of controllers.
+solver are inert, as are looks, sensors and the laws of controllers. `visuals.py` hands on each
+geom, or a record of one that it cannot read, for a check of collisions.
 """
 
 from __future__ import annotations

@@ -60,8 +60,8 @@ def cones_entry(cones: Iterable[Cone]) -> list[dict[str, Any]]:
     return [
         {
             "name": cone.name,
-            "links": cone.links,
-            "axes": cone.axes,
+            "links": list(cone.links),
+            "axes": [axis.tolist() for axis in cone.axes],
             "range": [max(cone.lower, 0.0), min(cone.upper, np.pi)],
         }
         for cone in cones

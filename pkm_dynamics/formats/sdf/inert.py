@@ -41,7 +41,8 @@ INERT = Inert(
         "world@name",
         "(model|link)/(self_collide|allow_auto_disable|must_be_base_link)",
         "model(@canonical_link|@placement_frame|/static)",  # each is used where it matters
-        # Shapes. Those that give a link its inertia are used.
+        # Shapes. Those that give a link its inertia are used. `links.py` hands on the others,
+        # or a record of one that it cannot read, for a check of collisions.
         f"{_SHAPE}(@name)?",
         f"{_SHAPE}/pose(@relative_to|@frame|@degrees|@rotation_format)?",
         f"{_SHAPE}/geometry(/(box|cylinder|sphere|capsule|cone|ellipsoid))?",

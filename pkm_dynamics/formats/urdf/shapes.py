@@ -59,7 +59,8 @@ def link_shapes(urdf: Urdf, path: Path, ignored: Collection[str]) -> tuple[Shape
                     f"{path}: the links' meshes have more triangles than the limit of "
                     f"{bounds.COLLISION_TRIANGLES}. Give the links simpler <collision> shapes."
                 )
-            shapes.append(shape)
+            if shape.size.any():  # one of no size is a placeholder
+                shapes.append(shape)
             if part.find(f"geometry/cylinder[@{CAPPED}]") is not None:
                 shapes += _caps(shape)
     if unread:
