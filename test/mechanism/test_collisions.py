@@ -85,6 +85,8 @@ def test_turned_shapes_against_mujoco(tmp_path, shape, geom):
     assert min(expected) < 0 < np.median(expected)
     found = collisions.clearance(position).distance
     near(np.maximum(found, 0), np.maximum(expected, 0), 0, 2 * ACCURACY)
+    needed = np.full(len(collisions.names), 0.05)
+    assert np.array_equal(collisions.clears(position, needed), np.array(expected) > 0.05)
 
 
 def test_a_body_wholly_inside_a_mesh_collides_but_not_in_a_cage_or_a_bin(tmp_path):
@@ -96,7 +98,11 @@ def test_a_body_wholly_inside_a_mesh_collides_but_not_in_a_cage_or_a_bin(tmp_pat
         {"name": name, "mesh": f"{name}.obj", "origin": [2, y, 0]}
         for y, name in ((-2, "solid"), (0, "cage"), (2, "bin"))
     ]
-    found = collisions_of(tmp_path, *obstacles).clearance(np.array([[2, y, 0] for y in (-2, 0, 2)]))
+    collisions = collisions_of(tmp_path, *obstacles)
+    centres = np.array([[2, y, 0] for y in (-2, 0, 2)])
+    for offset in np.random.default_rng(0).uniform(-0.35, 0.35, (20, 3)):
+        assert collisions.clears(centres + offset).tolist() == [False, True, True]
+    found = collisions.clearance(centres)
     assert found.pair == (("head", "solid"), ("head", "cage"), ("head", "bin"))
     assert found.distance[0] < -0.5
     near(found.distance[1:], [0.4 - RADIUS, 0.5 - RADIUS], 0, ACCURACY)

@@ -115,7 +115,9 @@ class Collisions:
             poses = np.arange(len(bounds))
             while len(poses := poses[(bounds[poses] < needed).any(axis=1)]):
                 pairs = np.argmin(bounds[poses] - needed, axis=1)
-                gaps = placed.exact_gaps(poses, *self._pairs[pairs].T, known=bounds[poses, pairs])
+                gaps = placed.exact_gaps(
+                    poses, *self._pairs[pairs].T, known=bounds[poses, pairs], enough=needed[pairs]
+                )
                 bounds[poses, pairs] = np.inf
                 is_hit = gaps < needed[pairs]
                 found[part][poses[is_hit]] = pairs[is_hit]
@@ -138,7 +140,9 @@ class Collisions:
             by_planes = placed.plane_gaps(*which[:, loose], enough=enough[loose])
             gaps[loose] = np.maximum(gaps[loose], by_planes)
         if len(close := np.flatnonzero(gaps < needed)):
-            gaps[close] = placed.exact_gaps(*which[:, close], known=gaps[close])
+            gaps[close] = placed.exact_gaps(
+                *which[:, close], known=gaps[close], enough=needed[close]
+            )
         return gaps
 
     def gaps_throughout(
@@ -211,13 +215,16 @@ class Collisions:
         poses = np.arange(len(bounds))
         nearest = likeliest.copy()
         which = (poses, *self._pairs[nearest].T)
-        by_planes = placed.plane_gaps(*which, enough=np.full(len(poses), np.inf))
-        least = placed.exact_gaps(*which, known=by_planes)
+        never = np.full(len(poses), np.inf)
+        by_planes = placed.plane_gaps(*which, enough=never)
+        least = placed.exact_gaps(*which, known=by_planes, enough=never)
         bounds[poses, likeliest] = np.inf
         self._tighten(placed, bounds, least[:, None])
         while len(poses := np.flatnonzero(bounds.min(axis=1) < least - GAP_ROUNDING)):
             pairs = bounds[poses].argmin(axis=1)
-            gaps = placed.exact_gaps(poses, *self._pairs[pairs].T, known=bounds[poses, pairs])
+            gaps = placed.exact_gaps(
+                poses, *self._pairs[pairs].T, known=bounds[poses, pairs], enough=least[poses]
+            )
             bounds[poses, pairs] = np.inf
             is_less = gaps < least[poses]
             least[poses[is_less]] = gaps[is_less]

@@ -154,7 +154,10 @@ def gjk_distance(a: Convex, b: Convex, R: Array, p: Array) -> float:
         # a common factor.
         points = np.vstack([simplex, point])
         system = np.vstack([points.T, np.ones(len(points))])
-        weights, _ = nnls(system, np.array([0.0, 0.0, 0.0, 1.0]), maxiter=_MOST_ITERATIONS)
+        try:
+            weights, _ = nnls(system, np.array([0.0, 0.0, 0.0, 1.0]), maxiter=_MOST_ITERATIONS)
+        except (RuntimeError, np.linalg.LinAlgError):  # a flat simplex; the bound still holds
+            break
         nearest = weights @ points / weights.sum()
         simplex = points[weights > 0]
     return lower

@@ -104,8 +104,13 @@ class PlacedScene:
         at_end = gaps_along(*hulls, *self._relative(end, first, second), normals)
         return np.asarray(np.minimum(at_start, at_end).max(axis=0))
 
-    def exact_gaps(self, pose: Array, first: Array, second: Array, *, known: Array) -> Array:
-        """Return the gaps to `ACCURACY`. `known` are lower bounds, no worse than `plane_gaps`."""
+    def exact_gaps(
+        self, pose: Array, first: Array, second: Array, *, known: Array, enough: Array
+    ) -> Array:
+        """Return the gaps to `ACCURACY`, or else lower bounds that are `enough`.
+
+        `known` are lower bounds, no worse than `plane_gaps`.
+        """
         scene = self._scene
         R, p = self._relative(pose, first, second)
         found = np.empty(len(pose))
@@ -114,7 +119,9 @@ class PlacedScene:
         for i, (j, k) in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
             arguments = (scene.solids[k], R[..., i], p[:, i])
             if has_mesh[i]:
-                found[i] = scene.solids[j].mesh_gap(*arguments)
+                found[i] = scene.solids[j].capsule_gap(*arguments)
+                if found[i] < enough[i]:
+                    found[i] = scene.solids[j].mesh_gap(*arguments)
             else:
                 found[i], directions[:, 0, i] = scene.solids[j].convex_distance(*arguments)
 

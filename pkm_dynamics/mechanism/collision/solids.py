@@ -19,7 +19,12 @@ from pkm_dynamics.description import Shape
 from pkm_dynamics.errors import ModelError
 from pkm_dynamics.formats.meshes import INSTALL_COLLISIONS
 from pkm_dynamics.mechanism.collision.convex import ACCURACY, Convex
-from pkm_dynamics.mechanism.collision.triangles import TriangleMesh, bounding_box, triangles_of
+from pkm_dynamics.mechanism.collision.triangles import (
+    TriangleMesh,
+    bounding_box,
+    centre_line_of,
+    triangles_of,
+)
 from pkm_dynamics.spatial.numeric import Array, homogeneous
 
 _MOST_CONTACTS = 32
@@ -81,7 +86,7 @@ class Solid:
 
     def prepare_for_meshes(self) -> None:
         """Build what `mesh_gap` needs, so that its first call is no slower than the others."""
-        _ = self.surface, self.mesh.point_of_each_piece
+        _ = self.surface, self.centre_line, self.mesh.point_of_each_piece
 
     def convex_distance(self, other: Solid, R: Array, p: Array) -> tuple[float, Array]:
         """Return FCL's distance, which may be too large, and the line between its nearest points.
@@ -96,6 +101,20 @@ class Solid:
             distance = fcl.distance(self.primitive.still, moved, self._request, result)
         first, second = result.nearest_points
         return distance, second - first
+
+    def capsule_gap(self, other: Solid, R: Array, p: Array) -> float:
+        """Return a lower bound on `mesh_gap`, from the capsule around the thinner of the two.
+
+        FCL finds that much sooner, since a capsule is a single line.
+        """
+        if self.hull.capsule_radius < other.hull.capsule_radius:
+            return other.capsule_gap(self, R.T, -p @ R)
+        with _FCL_LOCK:
+            moved = other.centre_line.moved
+            moved.setTransform(self._fcl.Transform(R, p))
+            distance = self._fcl.distance(self.surface.still, moved)
+        gap = float(distance - other.hull.capsule_radius - self.hull.ball)
+        return gap if gap > 0 and not self.encloses(other, R, p) else -np.inf
 
     def mesh_gap(self, other: Solid, R: Array, p: Array) -> float:
         """Return the distance to `other`, or minus an estimate of how deep the two overlap."""
@@ -147,11 +166,12 @@ class Solid:
     @cached_property
     def surface(self) -> _Objects:
         """Its `mesh` in FCL."""
-        model = self._fcl.BVHModel()
-        model.beginModel(len(self.mesh.faces), len(self.mesh.vertices))
-        model.addSubModel(self.mesh.vertices, self.mesh.faces.tolist())
-        model.endModel()
-        return _Objects(self._fcl, model)
+        return self._in_fcl(self.mesh)
+
+    @cached_property
+    def centre_line(self) -> _Objects:
+        """The line along its z in FCL."""
+        return self._in_fcl(TriangleMesh(centre_line_of(self.hull)))
 
     @cached_property
     def primitive(self) -> _Objects:
@@ -163,3 +183,10 @@ class Solid:
         if self._kind == "cylinder":
             return _Objects(fcl, fcl.Cylinder(float(disc), 2 * half[2]))
         return _Objects(fcl, fcl.Sphere(float(ball)))
+
+    def _in_fcl(self, mesh: TriangleMesh) -> _Objects:
+        model = self._fcl.BVHModel()
+        model.beginModel(len(mesh.faces), len(mesh.vertices))
+        model.addSubModel(mesh.vertices, mesh.faces.tolist())
+        model.endModel()
+        return _Objects(self._fcl, model)

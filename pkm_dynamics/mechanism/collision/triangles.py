@@ -23,6 +23,8 @@ _MOST_SIDES = 512
 """Of the prism around a cylinder. That keeps to `ACCURACY` up to a radius of 0.5 m."""
 _POINT = 1e-9 * np.eye(3)[None]
 """A triangle that stands for a point, since FCL needs one with an area."""
+_GRAZING = 1e-15
+"""In m². A smaller area does not tell on which side of an edge a ray passes."""
 _TINY = 1e-300
 
 
@@ -33,6 +35,7 @@ class TriangleMesh:
         self.vertices, index = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
         self.faces = index.reshape(-1, 3)
         self._corners = corners
+        self._outlines = np.vstack([corners.min(axis=1)[:, :2].T, corners.max(axis=1)[:, :2].T])
         areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         sizes = np.linalg.norm(areas, axis=1)
         self.is_closed = bool(np.linalg.norm(areas.sum(axis=0)) < _OPEN_SHARE * sizes.sum())
@@ -51,12 +54,32 @@ class TriangleMesh:
         The winding number is the sum of the triangles' solid angles over 4π. Each of those is from
         the formula of Van Oosterom and Strackee.
         """
+        if self._is_plainly_outside(point):
+            return False
         rays = self._corners - point
         rays /= np.maximum(np.linalg.norm(rays, axis=2, keepdims=True), _TINY)
         a, b, c = rays.swapaxes(0, 1)
         volumes = np.sum(a * np.cross(b, c), axis=1)
         solid_angles = 2 * np.arctan2(volumes, 1 + np.sum(a * b + b * c + c * a, axis=1))
         return bool(abs(solid_angles.sum()) > _WHOLLY_AROUND * 4 * np.pi)
+
+    def _is_plainly_outside(self, point: Array) -> bool:
+        """Return whether a ray along z leaves the surface as often as it enters, with no doubt.
+
+        That takes only the few triangles over the point.
+        """
+        x, y, _ = point
+        low_x, low_y, high_x, high_y = self._outlines
+        near = self._corners[(low_x <= x) & (x <= high_x) & (low_y <= y) & (y <= high_y)] - point
+        following = near[:, [1, 2, 0]]
+        # Twice the area between the ray and each edge, which is the weight of the third corner.
+        weights = near[..., 0] * following[..., 1] - near[..., 1] * following[..., 0]
+        if (np.abs(weights) < _GRAZING).any():
+            return False
+        is_crossed = np.abs(np.sign(weights).sum(axis=1)) == 3
+        facing = np.sign(weights[:, 0])
+        is_ahead = facing * np.sum(weights * near[:, [2, 0, 1], 2], axis=1) > 0
+        return not facing[is_crossed & is_ahead].sum()
 
     @cached_property
     def point_of_each_piece(self) -> Array:
@@ -90,6 +113,11 @@ def bounding_box(corners: Array) -> tuple[Array, Array]:
     along = points @ axes
     centre = axes @ (along.min(axis=0) + along.max(axis=0)) / 2
     return homogeneous(axes, centre), np.ptp(along, axis=0) / 2
+
+
+def centre_line_of(solid: Convex) -> Array:
+    """Return the corners of a sliver that stands for the line along a solid's z."""
+    return np.asarray(_POINT + np.outer([-1, 1, 1], [0, 0, solid.half[2]]))
 
 
 def triangles_of(solid: Convex) -> Array:

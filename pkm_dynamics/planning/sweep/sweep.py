@@ -145,7 +145,7 @@ class _Search:
         self._resolution = resolution
         steps = joint_travel(samples.take(slice(None, -1)), samples.take(slice(1, None)))
         self._travel_so_far = np.cumsum(np.vstack([0 * sweep.joint_units, steps]), axis=0)
-        self._long_steps_so_far = np.cumsum(np.r_[0, self._short_steps_in(steps) > 1])
+        self._long_steps_so_far = np.cumsum(np.r_[0, self._is_long(steps)])
         extension = np.abs(samples.position).max(axis=0) + steps.max(axis=0, initial=0)
         self._levers = _QUINTIC_ERROR * sweep.gaps.levers(extension)
 
@@ -189,17 +189,17 @@ class _Search:
         ends = self._samples.take(edges)
         first = edges[:-1]
         spans = _Spans(ends.take(slice(-1)), ends.take(slice(1, None)), first, edges[1:], 0 * first)
-        travel, steps, _ = self._measure(spans)
+        travel, _ = self._measure(spans)
         following = np.minimum(np.arange(len(edges)), len(first) - 1)  # the span after each edge
         count = len(self._needed)
         edge, gap = np.divmod(np.arange(len(edges) * count), count)
         change = (travel[following] @ self._levers.T).ravel()
-        slack = self._slacks(ends, edge, gap, change, steps[following][edge])
+        slack = self._slacks(ends, edge, gap, change)
         return spans, _Claims(edge[:-count], gap[:-count], slack[:-count], slack[count:])
 
     def _halves_of_unproven(self, spans: _Spans, claims: _Claims) -> tuple[_Spans, _Claims] | None:
         """Drop the claims that hold, and halve the others. Return None if none is left."""
-        travel, steps, has_long_step = self._measure(spans)
+        travel, has_long_step = self._measure(spans)
         change = np.einsum("ij,ij->i", travel[claims.span], self._levers[claims.gap])
         is_open = claims.slack_at_start + claims.slack_at_end < change
         # Between two samples, only the first breach is sought, and only down to the resolution.
@@ -217,8 +217,7 @@ class _Search:
         kept, span = np.unique(claims.span[is_open], return_inverse=True)
         claims = claims.take(is_open)._replace(span=span)
         halves, middles, is_solved = self._halved(spans.take(kept))
-        half_change = change[is_open] / 2
-        slack = self._slacks(middles, span, claims.gap, half_change, steps[kept][span] / 2)
+        slack = self._slacks(middles, span, claims.gap, change[is_open] / 2)
         halved = _Claims(
             span=interleaved(2 * span, 2 * span + 1),
             gap=np.repeat(claims.gap, 2),
@@ -238,18 +237,17 @@ class _Search:
         )
         return np.asarray(gaps >= self._needed[claims.gap])
 
-    def _measure(self, spans: _Spans) -> tuple[Array, Array, Array]:
-        """Return each span's travel (spans, joints), its count of steps, and if any is long."""
-        sample_steps = spans.last - spans.first
+    def _measure(self, spans: _Spans) -> tuple[Array, Array]:
+        """Return the joints' travel in each span, and whether it has a step that is not short."""
         travel = self._travel_so_far[spans.last] - self._travel_so_far[spans.first]
         has_long_step = self._long_steps_so_far[spans.last] > self._long_steps_so_far[spans.first]
         if len(within := np.flatnonzero(spans.halvings)):
             travel[within] = joint_travel(spans.start.take(within), spans.end.take(within))
-            has_long_step[within] = self._short_steps_in(travel[within]) > 1
-        return travel, np.maximum(sample_steps, self._short_steps_in(travel)), has_long_step
+            has_long_step[within] = self._is_long(travel[within])
+        return travel, has_long_step
 
-    def _short_steps_in(self, travel: Array) -> Array:
-        return np.asarray((travel / self._sweep.joint_units).max(axis=1) / SHORT_STEP)
+    def _is_long(self, travel: Array) -> Array:
+        return np.asarray((travel / self._sweep.joint_units).max(axis=1) > SHORT_STEP)
 
     def _halved(self, spans: _Spans) -> tuple[_Spans, Instants, Array]:
         """Return both halves of each span in turn, the middles, and which of those are reached."""
@@ -272,18 +270,13 @@ class _Search:
         )
         return halves, middles, is_solved
 
-    def _slacks(self, at: Instants, pose: Array, gap: Array, change: Array, steps: Array) -> Array:
+    def _slacks(self, at: Instants, pose: Array, gap: Array, change: Array) -> Array:
         """Return some gaps less what is needed, and record those that are negative.
 
-        The span beside each pose has that many `steps`, and can `change` the gap that much. A
-        slack of half as much will do for it. An exact gap is dear, so it is found only where a
-        bound would not do for even a single step.
+        The span beside each pose can `change` the gap that much, so half as much slack will do.
         """
         needed = self._needed[gap]
-        for_a_step = needed + change / 2 / np.maximum(steps, 1)
-        slack = (
-            self._sweep.gaps.at(at.position, pose, gap, for_a_step, needed + change / 2) - needed
-        )
+        slack = self._sweep.gaps.at(at.position, pose, gap, needed, needed + change / 2) - needed
 
         broken = np.flatnonzero(slack < 0)
         np.minimum.at(self._first_time, gap[broken], at.t[pose[broken]])
