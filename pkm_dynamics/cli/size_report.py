@@ -21,6 +21,8 @@ from pkm_dynamics.tables.units import UNITS
 _RPM = UNITS["angular velocity"]["rpm"]
 _TIGHT = 0.9
 """A winner that uses more of its torque draws a remark."""
+_HIGH_RATIO = 100.0
+"""So does a higher gear ratio than this, which takes three planetary stages or a strain wave."""
 _AT_TOP_SPEED = 0.98
 _JOINT_ROOM = 1.02
 """A joint's effort limit is raised to this multiple of the peak, so that `plan` has its margin."""
@@ -166,6 +168,8 @@ def ranking_report(cycle: Cycle, duty: Duty, ranking: Ranking) -> Iterator[str]:
     is_screw = duty.joints[0].kind == "prismatic"
     lead = f" rad/m, which is {2e3 * math.pi / winner.ratio:.4g} mm a turn" if is_screw else ""
     yield f"Choice: {winner.name}, with a gear ratio of {winner.ratio:.9g}{lead}."
+    if winner.ratio > _HIGH_RATIO and not is_screw:
+        yield "Such a ratio is costly and lossy. Weigh a lower one, if need be with a larger motor."
     if winner.use.torque > _TIGHT:
         yield f"It has only {1 - winner.use.torque:.1%} of its torque to spare."
     if not any(drive.is_lossy for drive in drives):

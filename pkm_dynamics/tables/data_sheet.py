@@ -16,7 +16,7 @@ from pkm_dynamics import bounds
 from pkm_dynamics.errors import InputError
 from pkm_dynamics.files import read_text
 from pkm_dynamics.tables.accounting import unused_headings, warn_of_unused
-from pkm_dynamics.tables.cells import NUMBER, is_blank, split
+from pkm_dynamics.tables.cells import MISSING, NUMBER, is_blank, split
 from pkm_dynamics.tables.header import Header
 from pkm_dynamics.tables.rows import read_carefully, rows_of_full_width
 from pkm_dynamics.tables.table import split_lines
@@ -81,6 +81,8 @@ _NAME_LABELS = (
 """The headings of a column of names, the best first."""
 
 _SYMBOL = re.compile(r"[\s_]+[jmnt][a-z0-9_]{0,3}\s*(?=[\[({])")  # the J of "inertia J [g·cm²]"
+_REMARK = re.compile(r"\s*\((s1|(max\.? )?continuous( torque)?|without brake)\)")
+"""What makers put in brackets between a label and its unit."""
 _BEFORE_UNIT = re.compile(r"[\s_,:/]*(in\s+(?!(lb|oz)))?")
 _WORD = re.compile(r"[a-z]{4}[a-z]*\b")
 _POWER_OF_TEN = re.compile(r"[x×*·]?\s*(?:10\s*(?:\^|\*\*)?|1?e)\s*[({]?-\s*0?(?P<exponent>[1-9])")
@@ -127,7 +129,10 @@ def read_data_sheet(path: Path) -> list[SheetRow]:
                 raise header.error(line, column, f"'{text}' is ambiguous. Use no grouping marks.")
         torque_at = {speed: values.pop(n) for n, speed in header.speeds.items() if n in values}
         label = " ".join(cells[name_column].split()) if name_column in range(len(cells)) else ""
-        motors.append(SheetRow(label or f"line {line}", line, values, torque_at))
+        if values or torque_at or not MISSING.fullmatch(label):
+            motors.append(SheetRow(label or f"line {line}", line, values, torque_at))
+    if not motors:
+        raise header.error(header.line, None, "no motors follow this header.")
 
     ignored = [] if name_column < 0 else [header.headings[name_column]]
     absent = [name for name in _LABELS if name not in scales]
@@ -174,6 +179,8 @@ def _parse(heading: str) -> _Heading | None:
         return None
     if symbol := _SYMBOL.match(rest):
         rest = rest[symbol.end() :]
+    if name != "peak torque" and (remark := _REMARK.match(rest)):
+        rest = rest[remark.end() :]
     lead = _BEFORE_UNIT.match(rest)
     unit = rest[lead.end() if lead else 0 :]
     if _WORD.match(unit) and _scale(unit, _quantity(name)) is None:

@@ -27,6 +27,7 @@ def table(tmp_path):
         ("Rated torque [N·m]", "rated torque", 1),
         ("rated_torque_mNm", "rated torque", 1e-3),
         ("Max. continuous torque (N-cm)", "rated torque", 1e-2),
+        ("Nominal torque (max. continuous torque) mNm", "rated torque", 1e-3),
         ("Peak torque Mmax (oz-in)", "peak torque", 7.061552e-3),
         ("Maximum torque in kg·cm", "peak torque", 9.80665e-2),
         ("peak torque / lbf·in", "peak torque", 0.1129848),
@@ -84,6 +85,7 @@ def test_a_spreadsheet_with_a_title_a_row_of_units_and_other_columns(table):
         "Maker;Model;Nominal torque;Inertia ×10⁻⁴;Price;Inertia ratio",
         ";;mNm;kg·m²;EUR;",
         'ACME;"007; 1e3";1,5;0,25;99;30',
+        "-;-;-;-;-;-",
         "ACME;17HS4401;-;2;12;5",
     )
     with pytest.warns(pkm.PkmWarning, match="columns 'Price', 'Inertia ratio' are not used"):

@@ -20,7 +20,8 @@ from pkm_dynamics.planning.timing.problem import TimingProblem
 from pkm_dynamics.planning.timing.scaled_limits import Limit, ScaledLimits
 from pkm_dynamics.planning.timing.timed_segment import SegmentTimer, TimedSegment
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
-from pkm_dynamics.solver.solver_state import Options
+from pkm_dynamics.solver.solver_state import Options, SolverState
+from pkm_dynamics.solver.stream import stand_at
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.curve import Curve
 
@@ -137,26 +138,41 @@ def plan_move(
         metric = Metric(compiled.mechanism)
         for part in stops_and_segments(metric, corners, options, mass_at_row):
             if isinstance(part, PathSegment):
-                timed = SegmentTimer(problem, part).fastest(cap)
-                problem.check_way(part, timed.time_law.at(timed.t)[0], elapsed + timed.t)
-                stages.append(timed)
+                stages.append(SegmentTimer(problem, part).fastest(cap))
             else:
                 if mass_at_row[part.row] != solver.load.mass:
                     solver.set_load(load.with_mass(mass_at_row[part.row]))
-                stages.append(_dwell_at(problem, part, elapsed))
+                stages.append(_dwell_at(problem, part))
+            if options.cycle_time is None:
+                _check_clear(problem, stages[-1], elapsed)
             masses.append(solver.load.mass)
             elapsed += stages[-1].duration
-        if options.cycle_time is not None:
-            stages = lasting(problem, stages, options.cycle_time)
-    return Move(stages, masses, scaled_limits.limits)
+        if options.cycle_time is None:
+            return Move(stages, masses, scaled_limits.limits)
+
+        # A collision is named with its time, which is known only once the move is slowed.
+        move = Move(lasting(problem, stages, options.cycle_time), masses, scaled_limits.limits)
+        for stage, start_time in zip(move.stages, move.starts, strict=True):
+            if isinstance(stage, Dwell):
+                at_stop = stand_at(SolverState(compiled), stage.standing.position[0])
+                solver.start_from(at_stop, stage.standing.load)
+            _check_clear(problem, stage, start_time)
+    return move
 
 
-def _dwell_at(problem: TimingProblem, stop: Stop, time: float) -> Dwell:
-    """Move the solver on to a stop at `time`, and check that the robot can stand there."""
+def _dwell_at(problem: TimingProblem, stop: Stop) -> Dwell:
+    """Move the solver on to a stop, and check that the joints can hold the robot there."""
     standing = problem.solver.advance_to(stop.point, float(stop.row))
     rows = standing.t
     problem.check_positions(standing.position, rows)
-    problem.check_clear(standing, rows, np.array([time]))
     problem.require_static_efforts(problem.limits.joint_values(standing), rows, "hold the robot")
     use = problem.limits.use(standing)
     return Dwell(stop, standing, np.repeat(use, 2, axis=0))
+
+
+def _check_clear(problem: TimingProblem, stage: Dwell | TimedSegment, start: float) -> None:
+    """Refuse a stage that collides or leaves a cone. The solver must start where the stage does."""
+    if isinstance(stage, Dwell):
+        problem.check_clear(stage.standing, stage.standing.t, np.array([start]))
+    else:
+        problem.check_way(stage.segment, stage.time_law.at(stage.t)[0], start + stage.t)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from motorised import MASS, slide, write_delta, write_slide
+from obstructed import AT_SHEET, SHEET, gantry, write_gantry
 
 import pkm_dynamics as pkm
 from checks import near
@@ -95,3 +96,13 @@ def test_the_pause_counts_the_holding_torque(tmp_path, capsys, rated, words):
         assert pause == pytest.approx(seconds * (20**2 - 10**2) / (10**2 - 6**2), rel=3e-3)
         move = pkm.load(file).plan(LIFT | {"dwell": [0, pause]}, ramp=0, rate=10_000)
         assert 9.98 < np.sqrt(np.mean(pkm.load(file).solve(move).effort ** 2)) <= 10
+
+
+def test_a_collision_is_refused_at_its_time_in_the_slowed_motion(tmp_path):
+    pytest.importorskip("fcl")
+    path = {"x": [-0.1, 0, 2 * AT_SHEET], "y": 0, "z": 0, "dwell": [0, 0.5, 0]}
+    free = pkm.load(write_gantry(tmp_path)).plan(path, cycle_time=3)
+    with pytest.raises(pkm.InputError, match="collides with sheet") as refusal:
+        gantry(tmp_path, SHEET).plan(path, cycle_time=3)
+    named = float(re.search(r"first at (\S+) s", str(refusal.value))[1])
+    assert named == pytest.approx(np.interp(AT_SHEET, free.columns["x"], free.t), abs=0.01)
