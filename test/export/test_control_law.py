@@ -3,6 +3,7 @@
 import re
 import subprocess
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -178,6 +179,21 @@ def test_a_rough_reference_gives_no_spike_and_no_overshoot(bench, kind):
     near(position[:, 0] / AWAY[0], position[:, 1] / AWAY[1], 0, 1e-4)  # they keep in step
     near(position[-1], AWAY, 0, 1e-6)
     near(run.effort[-1], weight(bench.robot, AWAY), 1e-3)
+
+
+def test_straight_lines_between_points_are_not_overshot(bench):
+    points = np.array([bench.home, AWAY, [-0.2, 0.3], [0.1, -0.3]])
+    lines = [row for ends in pairwise(points) for row in straight(*ends, 0.3)]
+    run = bench.start().run([[bench.home, 0, 0], *lines, *cycles(0.5, [points[-1], 0, 0])])
+    assert (run.position <= points.max(axis=0) + 1e-6).all()
+    assert (run.position >= points.min(axis=0) - 1e-6).all()
+    near(run.position[-1], points[-1], 0, 1e-6)
+
+
+def test_a_jump_in_a_smooth_reference_leaves_no_lasting_lag(bench):
+    references = swing(bench.home, AWAY, 1)
+    run = bench.start().run([*references[:50], *references[70:300]])
+    near(run.position[-1], references[299][0], 0, 1e-5)
 
 
 def test_rates_that_a_last_point_keeps_are_not_followed(bench):

@@ -64,6 +64,8 @@ void smoother_rest(smoother *self, const real *position) {
 void smoother_follow(smoother *self, const actuator_motion *reference,
     const real *max_acceleration, real period) {
   const actuator_motion *last = &self->reference;
+  int accelerates = 0;
+  for (int i = 0; i < ACTUATORS; ++i) accelerates |= reference->acceleration[i] != 0;
   decay(self, bandwidth_within_limits(self, max_acceleration), period);
   for (int i = 0; i < ACTUATORS; ++i) {
     const real velocity = reference->velocity[i];
@@ -73,7 +75,10 @@ void smoother_follow(smoother *self, const actuator_motion *reference,
         velocity - velocity_jump, period);
     self->offset.position[i] -= position_jump;
     self->offset.velocity[i] -= velocity_jump;
-    self->rough_velocity[i] = clamp(self->rough_velocity[i] + velocity_jump, 0, velocity);
+    /* A reference with accelerations can stop smoothly. Its jump is a mishap, such as a late
+       cycle, and must leave no lasting lag. */
+    const real rough = accelerates ? 0 : self->rough_velocity[i] + velocity_jump;
+    self->rough_velocity[i] = clamp(rough, 0, velocity);
   }
   self->reference = *reference;
   self->is_braking = 0;
