@@ -5,6 +5,7 @@ import re
 import subprocess
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 import pkm_dynamics as pkm
 from checks import compiled_of
@@ -101,3 +102,50 @@ def demo_positions(robot, rate):
     """Return the task positions of the robot's demo."""
     poses = robot.solve(robot.demo(rate)).platform_pose
     return compiled_of(robot).task_of_pose.map(poses)[0][..., 0]
+
+
+def condition_number(robot, position):
+    numbers = robot.conditioning(position)
+    return max(numbers.input.max(), numbers.output)
+
+
+def workspace_rays(robot, count, condition=30.0, resolution=2e-4):
+    """Return task positions along random rays from home, up to a condition number.
+
+    The joints' limits are ignored. Each ray leads outward, and its strides shrink at that bound
+    down to `resolution`, a share of the robot's size.
+    """
+    compiled = compiled_of(robot)
+    m = compiled.mechanism
+    units = m.units[m.task_variables]
+    random = np.random.default_rng(1)
+    rays = []
+    for _ in range(count):
+        direction = random.normal(size=len(units))
+        direction *= units / np.linalg.norm(direction)
+        stream = robot.stream()
+        ray = []
+        distance = 0.0
+        stride = 0.05
+        while stride > resolution and distance < 2:
+            position = _moved(compiled.home_task, (distance + stride) * direction)
+            try:
+                is_inside = (
+                    condition_number(robot, stream.step(0.0, position).position) <= condition
+                )
+            except pkm.PoseError:
+                is_inside = False
+            if is_inside:
+                ray.append(position)
+                distance += stride
+            else:
+                stride /= 2
+        rays.append(np.array(ray))
+    return rays
+
+
+def _moved(task, step):
+    if len(task) == len(step):
+        return task + step
+    turned = Rotation.from_rotvec(step[-3:]) * Rotation.from_quat(task[-4:])
+    return np.r_[task[:-4] + step[:-3], turned.as_quat()]

@@ -33,6 +33,14 @@ typedef double real;
 #define ATAN2 atan2
 #endif
 
+/* In its ISO modes, GCC fuses a product with a sum only if it is told to. */
+#if SINGLE && defined __GNUC__ && defined __OPTIMIZE__ && defined __FP_FAST_FMAF
+#define FMA __builtin_fmaf
+#elif !SINGLE && defined __GNUC__ && defined __OPTIMIZE__ && defined __FP_FAST_FMA
+#define FMA __builtin_fma
+#else
+#define FMA(x, y, z) ((x) * (y) + (z))
+#endif
 #define TRUTH(c) ((c) ? K(1.0) : K(0.0))
 #define ONLY_IF(c, x) ((c) ? (x) : K(0.0))
 #define EITHER(c, x, y) ((c) ? (x) : (y))
@@ -55,8 +63,9 @@ static inline turn small_turn(real x) {
   const real b = x * x;
   turn t;
 #if SINGLE
-  t.sine = x + x * b * (-1.f / 6 + b * (1.f / 120 + b * (-1.f / 5040 + b * (1.f / 362880))));
-  t.cosine = 1.f + b * (-1.f / 2 + b * (1.f / 24 + b * (-1.f / 720 + b * (1.f / 40320))));
+  t.sine = FMA(x * b, FMA(b, FMA(b, FMA(b, 1.f / 362880, -1.f / 5040), 1.f / 120), -1.f / 6), x);
+  t.cosine = FMA(b, FMA(b, FMA(b, FMA(b, FMA(b, -1.f / 3628800, 1.f / 40320), -1.f / 720), 1.f / 24),
+                 -1.f / 2), 1.f);
 #else
   const real c = b * b;
   t.sine = x + x * b * ((-1. / 6 + b * (1. / 120)) + c * ((-1. / 5040 + b * (1. / 362880)) +

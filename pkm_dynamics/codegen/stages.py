@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
@@ -29,6 +30,8 @@ from pkm_dynamics.codegen.virtual import function
 _CHUNK = 700
 """The operations in one C function. Longer ones take a compiler much longer."""
 _LEAVES = (ca.OP_CONST, ca.OP_INPUT)
+_PRODUCTS = (ca.OP_MUL, ca.OP_SQ)
+_SUMS = {ca.OP_ADD: "", ca.OP_SUB: "-"}  # and the sign of the second term
 _TURNS = {ca.OP_SIN: "sine", ca.OP_COS: "cosine"}
 
 
@@ -65,6 +68,7 @@ class StageTree:
         self.sizes = {name: symbol.numel() for name, symbol in inputs.items()}
         self.sizes |= {name: v.numel() for (_, name), v in zip(self._outputs, values, strict=True)}
         self.nodes = simplified(read_graph(function("stages", list(inputs.values()), values)))
+        self._sources = [self._sources_of(node) for node in self.nodes]
         self._numbers = {node: k for k, node in enumerate(self.nodes)}
 
         self.orders: dict[str, list[int]] = {}
@@ -91,6 +95,14 @@ class StageTree:
         functions = (text for stage in self.orders for text in self._functions(stage, single))
         return f"typedef struct {{\n{arrays}}} variables;\n\n" + "".join(functions)
 
+    def _sources_of(self, node: Node) -> list[int]:
+        """Return the computed values that a node reads. A sign is applied where it is used."""
+        nodes = self.nodes
+        bare = (
+            nodes[i].operands[0] if nodes[i].operation == ca.OP_NEG else i for i in node.operands
+        )
+        return [i for i in bare if nodes[i].operation not in _LEAVES]
+
     def _schedule(self, stage: str) -> list[int]:
         """Return the nodes that a stage computes, depth first, with its outputs among them."""
         nodes = self.nodes
@@ -104,9 +116,7 @@ class StageTree:
         pending = outputs[::-1]
         while pending:
             k = pending[-1]
-            missing = [
-                i for i in nodes[k].operands if i not in done and nodes[i].operation not in _LEAVES
-            ]
+            missing = [i for i in self._sources[k] if i not in done]
             if missing:
                 pending.extend(reversed(missing))
             elif pending.pop() not in done:
@@ -126,14 +136,12 @@ class StageTree:
         """Give a place in `work` to each value that a later chunk or a descendant reads."""
         order = self.orders[stage]
         descendants = [name for name in self.orders if stage in self.lineage(name)[:-1]]
-        inherited = {
-            i for name in descendants for k in self.orders[name] for i in self.nodes[k].operands
-        }
+        inherited = {i for name in descendants for k in self.orders[name] for i in self._sources[k]}
         first = self._kept[self._parents[stage]]
         slots = {k: first + n for n, k in enumerate(k for k in order if k in inherited)}
         self._kept[stage] = first_free = first + len(slots)
 
-        last_chunk = {i: n // _CHUNK for n, k in enumerate(order) for i in self.nodes[k].operands}
+        last_chunk = {i: n // _CHUNK for n, k in enumerate(order) for i in self._sources[k]}
         taken: list[tuple[int, int]] = []  # a heap of each slot's last chunk, and the slot
         for n, k in enumerate(order):
             if k not in slots and last_chunk.get(k, 0) > n // _CHUNK:
@@ -157,9 +165,21 @@ class StageTree:
             calls += f"  {name}(s, work);\n"
         yield f"static inline void {stage}{parameters} {{\n{calls}}}\n\n"
 
+    def _fused(self, chunk: list[int], used_once: set[int]) -> dict[int, int]:
+        """Return the sums that become a multiply-add, and which of their terms is the product."""
+        return {
+            k: side
+            for k in chunk
+            if self.nodes[k].operation in _SUMS
+            for side, term in enumerate(self.nodes[k].operands)
+            if term in used_once and self.nodes[term].operation in _PRODUCTS
+        }
+
     def _lines(self, chunk: list[int], slots: dict[int, int], single: bool) -> Iterator[str]:
         own = set(chunk)
-        read = {i for k in chunk for i in self.nodes[k].operands}
+        read = Counter(i for k in chunk for i in self._sources[k])
+        fused = self._fused(chunk, {k for k in chunk if read[k] == 1 and k not in slots})
+        absorbed = {self.nodes[k].operands[side] for k, side in fused.items()}
 
         def name_of(k: int) -> str:
             node = self.nodes[k]
@@ -167,6 +187,8 @@ class StageTree:
                 return f"({literal(node.constant, single)})"
             if node.operation == ca.OP_INPUT:
                 return f"s->{self.array_of(node)}[{node.place[1]}]"
+            if node.operation == ca.OP_NEG:
+                return f"(-{name_of(node.operands[0])})"
             return f"v{k}" if k in own else f"work[{slots[k]}]"
 
         turned: set[int] = set()
@@ -176,9 +198,15 @@ class StageTree:
             if node.operation == ca.OP_OUTPUT:
                 yield f"s->{self.array_of(node)}[{node.place[1]}] = {operands[0]};"
                 continue
-            if k not in read and k not in slots:  # the partner of a sine or a cosine
+            is_unused = k not in read and k not in slots  # the partner of a sine or a cosine
+            if is_unused or k in absorbed:
                 continue
-            if node.operation in _TURNS:
+            if k in fused:
+                factors = self.nodes[node.operands[fused[k]]].operands
+                signs = ("", _SUMS[node.operation])
+                product = f"{signs[fused[k]]}{name_of(factors[0])}, {name_of(factors[-1])}"
+                value = f"FMA({product}, {signs[1 - fused[k]]}{operands[1 - fused[k]]})"
+            elif node.operation in _TURNS:
                 angle = node.operands[0]
                 if angle not in turned:
                     turned.add(angle)

@@ -15,21 +15,9 @@ import numpy as np
 from casadi import SX
 
 from pkm_dynamics.embedding import tracking
-from pkm_dynamics.embedding.embedding import Inverse, LimbEmbedding
-from pkm_dynamics.embedding.lean import DecoupledInverse, LeanEmbedding, ends_in_ball
+from pkm_dynamics.embedding.embedding import LimbEmbedding
+from pkm_dynamics.embedding.stacked import StackedEmbedding
 from pkm_dynamics.kinematics.linear import LeastSquares, diagonal, partition
-from pkm_dynamics.kinematics.open_tree import twist_units
-from pkm_dynamics.mechanism.mechanism import Mechanism
-from pkm_dynamics.spatial.symbolic import constant
-
-
-class _DrivenLimb(NamedTuple):
-    """A limb's system: its twist, and below that the rates of its actuators."""
-
-    limb: LimbEmbedding
-    actuators: list[int]  # their places among the robot's
-    picks: SX  # selects their rates from those of the limb's variables
-    inverse: Inverse
 
 
 class ActuatorStep(NamedTuple):
@@ -41,31 +29,12 @@ class ActuatorStep(NamedTuple):
     residual: SX  # the scaled gap of all loops
 
 
-class ActuatorEmbedding(LeanEmbedding):
+class ActuatorEmbedding(StackedEmbedding):
     """An embedding whose `rates` and `accelerations` take those of the actuators.
 
     Redundant actuators get the nearest motion that the loops allow, by least squares. What is given
     for a braked actuator is ignored.
     """
-
-    def __init__(self, mechanism: Mechanism, configuration: SX) -> None:
-        super().__init__(mechanism, configuration, home_partition=False)
-        self._actuator_units = mechanism.units[mechanism.actuator_variables]
-        self._chain = mechanism.tree.path(mechanism.platform_body)
-        self._driven = [self._driven_limb(limb) for limb in self.limbs]
-        E = self.pose.screws(self.point, self._chain)
-        self._platform_columns = [
-            ca.vertcat(E, SX(len(own.actuators), E.shape[1])) for own in self._driven
-        ]
-        self._platform = LeastSquares(ca.vertcat(*self._remainders(self._platform_columns)))
-
-    def margin(self) -> SX:
-        """Return a lower bound on the scaled distance from an output or loop singularity."""
-        sensitivities = [self._platform.sensitivity(constant(self.mechanism.units[self._chain]))]
-        for own in self._driven:
-            sensitivities.append(own.inverse.sensitivity(own.limb.q_units))
-            sensitivities += [loop.sensitivity for loop in own.limb.loops]
-        return 1 / ca.sqrt(ca.mmax(ca.vertcat(*sensitivities)))
 
     def step_towards(self, goal: SX) -> ActuatorStep:
         """Return the step to the actuators' values `goal`, which are measured from home.
@@ -82,36 +51,32 @@ class ActuatorEmbedding(LeanEmbedding):
         return ActuatorStep(closing + share * moving, closing + moving, lacking, residual)
 
     @property
-    def prescribed_size(self) -> int:
-        """The number of actuators."""
-        return len(self._actuator_units)
+    def _free_variables(self) -> list[int]:
+        return self.mechanism.tree.path(self.mechanism.platform_body)
 
-    def _driven_limb(self, limb: LimbEmbedding) -> _DrivenLimb:
+    @property
+    def _prescribed_size(self) -> int:
+        return len(self.mechanism.driven)
+
+    def _prescribed_actuators(self, limb: LimbEmbedding) -> list[int]:
         m = self.mechanism
-        variables = np.array(m.actuator_variables)
-        actuators = [i for i in m.working if variables[i] in limb.limb.variables]
-        picks = SX(0, len(limb.limb.variables))
-        if actuators:
-            picks = constant(variables[actuators, None] == limb.limb.variables)
-        units = np.r_[twist_units(m.length), self._actuator_units[actuators]]
-        inverse: Inverse
-        if ends_in_ball(limb.limb, self.pose):
-            inverse = DecoupledInverse(limb, self.pose, picks @ limb.H, units)
-        else:
-            inverse = LeastSquares(ca.vertcat(limb.L, picks @ limb.H), units)
-        return _DrivenLimb(limb, actuators, picks, inverse)
+        return [i for i in m.working if m.actuator_variables[i] in limb.limb.variables]
 
     def _follow(self, task: SX, offsets: list[SX], given: list[SX]) -> tuple[SX, list[SX]]:
-        """Solve J_p (given + H q) = offset + E d in all limbs, with the actuators at `task`."""
+        """As in `StackedEmbedding`, but `task` holds the actuators' rates."""
         if len(self.mechanism.working) > self.mechanism.mobility.freedoms:
             basis, conflicts = self._conflicts
             task = task - basis @ conflicts.solve(self._misses(self._wanted(task, offsets, given)))
-        wanted = self._wanted(task, offsets, given)
-        d = -self._platform.solve(ca.vertcat(*self._remainders(wanted)))
-        systems = zip(self._driven, wanted, self._platform_columns, strict=True)
-        qs = [own.inverse.solve(b + E @ d) for own, b, E in systems]
-        parts = [part + limb.H @ q for limb, part, q in zip(self.limbs, given, qs, strict=True)]
-        return ca.vertcat(*parts, d), qs
+        limbs, platform, unknowns = self._solve(self._wanted(task, offsets, given), given)
+        return ca.vertcat(limbs, platform), unknowns
+
+    def _wanted(self, actuators: SX, offsets: list[SX], given: list[SX]) -> list[SX]:
+        """Return the right-hand side of each limb, with the platform at rest."""
+        sides = self._sides(offsets, given)
+        for system, side, part in zip(self._systems, sides, given, strict=True):
+            if count := len(system.actuators):
+                side[-count:, :] = actuators[system.actuators, :] - system.driven @ part
+        return sides
 
     @cached_property
     def _conflicts(self) -> tuple[SX, LeastSquares]:
@@ -121,32 +86,21 @@ class ActuatorEmbedding(LeanEmbedding):
         the motions that the loops allow. So its columns span what is at right angles to those.
         """
         m = self.mechanism
-        steps = diagonal(self._actuator_units)
-        count = self.prescribed_size
-        none = [SX.zeros(len(limb.limb.variables), count) for limb in self.limbs]
+        steps = diagonal(m.units[m.actuator_variables])
+        count = len(m.driven)
+        none = [SX.zeros(len(limb.variables), count) for limb in m.limbs]
         misses = self._misses(self._wanted(steps, [SX.zeros(6, count)] * len(none), none))
         spare = len(m.working) - m.mobility.freedoms
         basis = misses @ partition(misses, spare, np.ones(count))[0]
         return steps @ basis, LeastSquares(misses @ basis)
 
-    def _wanted(self, actuators: SX, offsets: list[SX], given: list[SX]) -> list[SX]:
-        """Return the right-hand side of each limb, with the platform at rest."""
-        return [
-            ca.vertcat(offset - own.limb.J @ part, actuators[own.actuators, :] - own.picks @ part)
-            for own, offset, part in zip(self._driven, offsets, given, strict=True)
-        ]
-
-    def _remainders(self, sides: list[SX]) -> list[SX]:
-        return [own.inverse.remainder(b) for own, b in zip(self._driven, sides, strict=True)]
-
     def _misses(self, wanted: list[SX]) -> SX:
         """Return by how much, scaled, a fit of all rows alike would miss each actuator's row."""
-        parts = self._remainders(wanted)
-        left = self._platform.remainder(ca.vertcat(*parts))
-        misses = SX.zeros(self.prescribed_size, left.shape[1])
+        left = self._free.remainder(self._remainders(wanted))
+        misses = SX.zeros(self._prescribed_size, left.shape[1])
         end = 0
-        for own, part in zip(self._driven, parts, strict=True):
-            end += part.shape[0]
-            if own.actuators:
-                misses[own.actuators, :] = left[end - len(own.actuators) : end, :]
+        for system, side in zip(self._systems, wanted, strict=True):
+            end += system.inverse.remainder(side).shape[0] if system.has_spare_rows else 0
+            if system.actuators:
+                misses[system.actuators, :] = left[end - len(system.actuators) : end, :]
         return misses

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import casadi as ca
 import numpy as np
@@ -32,16 +31,6 @@ from pkm_dynamics.spatial.symbolic import constant, rotation_error, wrap
 
 _LARGE_CLUSTER = 16
 """The variables from which on a cluster is solved as a sparse system. An ankle has fewer."""
-
-
-class Inverse(Protocol):
-    """What solves the linear system of a limb. `LeastSquares` explains the methods."""
-
-    def solve(self, b: SX) -> SX: ...
-
-    def remainder(self, b: SX) -> SX: ...
-
-    def sensitivity(self, column_units: SX) -> SX: ...
 
 
 class LoopEmbedding:
@@ -121,14 +110,9 @@ class LimbEmbedding:
         self.rotation = pose.direction(limb.tip, np.eye(3))
         self.J = pose.jacobian(limb.tip, self.point, limb.variables)
         self.L = self.J @ self.H
-        row_units = np.where(rows, twist_units(mechanism.length), np.inf)
-        self.inverse: Inverse = LeastSquares(self.L, row_units)
+        self.inverse = LeastSquares(self.L, np.where(rows, twist_units(mechanism.length), np.inf))
         self.q_units = selected(self.Z, mechanism.units[limb.variables])
-
-    @cached_property
-    def sensitivity(self) -> SX:
-        """An upper bound on 1 / σ_min² of the scaled L."""
-        return self.inverse.sensitivity(self.q_units)
+        self.sensitivity = self.inverse.sensitivity(self.q_units)
 
     def correction(self) -> SX:
         """Return the correction steps of all its loops."""
@@ -172,23 +156,28 @@ class Embedding:
     """All limbs and the platform at one configuration.
 
     `rows` is each limb's selection P_t of twist components. By default all six count.
+    `pivot_pose` is that of `LoopEmbedding`.
     """
 
-    def __init__(self, mechanism: Mechanism, configuration: SX, rows: Array | None = None) -> None:
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        configuration: SX,
+        rows: Array | None = None,
+        pivot_pose: TreePose | None = None,
+    ) -> None:
         rows = np.ones((len(mechanism.limbs), 6), dtype=bool) if rows is None else rows
         self.mechanism = mechanism
         self.pose = pose = TreePose(mechanism.tree, configuration)
-        self.limbs = [self._embed_limb(limb, rows[i]) for i, limb in enumerate(mechanism.limbs)]
+        self.limbs = [
+            LimbEmbedding(limb, pose, mechanism, rows[i], pivot_pose)
+            for i, limb in enumerate(mechanism.limbs)
+        ]
         self.point = pose.point(mechanism.platform_body, mechanism.platform.pose[:3, 3])
         self.rotation = pose.direction(mechanism.platform_body, np.eye(3))
         self.E_t = pose.screws(self.point, mechanism.task_variables)
         self.E_d = pose.screws(self.point, mechanism.dependent_variables)
         self._dependent = LeastSquares(self._unmatched([self.E_d] * len(self.limbs)))
-
-    @property
-    def prescribed_size(self) -> int:
-        """The length of V_t."""
-        return len(self.mechanism.task_variables)
 
     def margin(self) -> SX:
         """Return a lower bound on the smallest scaled singular value of all that is inverted."""
@@ -200,12 +189,9 @@ class Embedding:
 
     def newton_step(self) -> NewtonStep:
         """Return the steps towards closed loops and limbs that meet the platform."""
-        errors = [
-            ca.vertcat(rotation_error(self.rotation @ limb.rotation.T), self.point - limb.point)
-            for limb in self.limbs
-        ]
+        errors = self._pose_errors()
         inner = [limb.correction() for limb in self.limbs]
-        still = SX.zeros(self.prescribed_size)
+        still = SX.zeros(len(self.mechanism.task_variables))
         compound = self._follow(still, errors, inner)[0]
         chain = SX.zeros(len(self.mechanism.tree.path(self.mechanism.platform_body)))
         return NewtonStep(ca.vertcat(*inner, chain), compound, errors)
@@ -218,8 +204,7 @@ class Embedding:
         """Return ϑ̈ = H q̈ + Ḣ q̇, with q̈ = L⁻¹ (V̇_p - L̇ q̇), in the order of `rates`."""
         rates, q_rates = self._follow_task(V_t)
         motion = TreeMotion(self.pose, rates)
-        platform = motion.twist_rate(self.mechanism.platform_body, self.point)
-        offsets = [platform - motion.twist_rate(limb.limb.tip, limb.point) for limb in self.limbs]
+        offsets = self._twist_drifts(motion)
         drifts = [
             limb.complement_rate(motion, q) for limb, q in zip(self.limbs, q_rates, strict=True)
         ]
@@ -257,8 +242,17 @@ class Embedding:
         still = SX.zeros(len(self.mechanism.task_variables))
         return self._follow(still, [SX.zeros(6)] * len(self.limbs), given)[0]
 
-    def _embed_limb(self, limb: Limb, rows: Array) -> LimbEmbedding:
-        return LimbEmbedding(limb, self.pose, self.mechanism, rows)
+    def _pose_errors(self) -> list[SX]:
+        """Return Δx of each limb: the way from its own copy of the platform to the platform."""
+        return [
+            ca.vertcat(rotation_error(self.rotation @ limb.rotation.T), self.point - limb.point)
+            for limb in self.limbs
+        ]
+
+    def _twist_drifts(self, motion: TreeMotion) -> list[SX]:
+        """Return by how much the platform's twist outgrows each limb's, at constant rates."""
+        platform = motion.twist_rate(self.mechanism.platform_body, self.point)
+        return [platform - motion.twist_rate(limb.limb.tip, limb.point) for limb in self.limbs]
 
     def _follow_task(self, V_t: SX) -> tuple[SX, list[SX]]:
         columns = V_t.shape[1]

@@ -69,13 +69,13 @@ class Thresholds(NamedTuple):
     tolerance: SX  # the error at the goal
     on_the_way: SX  # the error short of it
     residual: SX
-    singular: float  # the least σ
+    singular: SX  # the least σ
 
     @classmethod
     def of(cls, mechanism: Mechanism, margin: SX, tolerance: SX) -> Thresholds:
         """Return the thresholds for doubles, at a pose whose σ is `margin`."""
         residual = mechanism.closure_tolerance + 10 * tolerance / min(mechanism.length, 1)
-        return cls(tolerance, _ON_THE_WAY * margin, residual, SINGULAR)
+        return cls(tolerance, _ON_THE_WAY * margin, residual, SX(SINGULAR))
 
 
 def begin(mechanism: Mechanism, anchor: SX, margin: SX, guess: SX, goal: SX) -> TrackingState:

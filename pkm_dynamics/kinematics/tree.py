@@ -50,7 +50,8 @@ class Tree:
         zero: list[float] = []
         self.size = 0
         for index, joint in enumerate(joints):
-            ball, above = joint.kind == "ball", self.frames[joint.parent]
+            ball = joint.kind == "ball"
+            above = np.eye(3) if ball else self.frames[joint.parent]  # a ball has no axis to follow
             at_rest = [0.0, 0.0, 0.0, 1.0] if ball else [0.0]
             self.coordinates.append(list(range(len(zero), len(zero) + len(at_rest))))
             self.variables.append(list(range(self.size, self.size + (3 if ball else 1))))

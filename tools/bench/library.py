@@ -10,6 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 import pkm_dynamics as pkm
+from pkm_dynamics.description import COORDINATES
 from pkm_dynamics.solver.compiled_robot import load_mechanism
 from pkm_dynamics.spatial.numeric import Array
 from pkm_dynamics.trajectory.pick_and_place import pick_and_place
@@ -71,6 +72,20 @@ def repeated_demo(robot: pkm.Robot, samples: int) -> pkm.Trajectory:
     assert demo is not None
     home = {name: mechanism.platform.home[name] for name in robot.task}
     return pick_and_place(np.arange(samples) / 1000, home, demo.stroke, demo.lift, demo.period)
+
+
+def platform_levels(motion: pkm.Motion) -> list[Array]:
+    """Return the platform's pose, velocity and acceleration."""
+    return [motion.platform_pose, motion.platform_velocity, motion.platform_acceleration]
+
+
+def platform_states(robot: pkm.Robot, motion: pkm.Motion) -> Array:
+    """Return the exported C's `platform` for each sample, for a task of all angles or none."""
+    levels = platform_levels(motion)
+    if len(robot.task) < len(COORDINATES):
+        task = [COORDINATES.index(name) for name in robot.task]
+        levels = [level[:, task] for level in levels]
+    return np.hstack(levels)
 
 
 def solve_job(robot: pkm.Robot, samples: int, threads: int = 1, algorithm: str = "compound") -> Job:

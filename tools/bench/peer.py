@@ -12,12 +12,24 @@ import pkm_dynamics as pkm
 from pkm_dynamics.description import COORDINATES
 from pkm_dynamics.spatial.numeric import Array
 from tools.bench.building import exported_library, peer_library
-from tools.bench.library import Job, Row, compare, in_units, mechanism_of, repeated_demo, solve_job
+from tools.bench.library import (
+    Job,
+    Row,
+    compare,
+    in_units,
+    mechanism_of,
+    platform_levels,
+    platform_states,
+    repeated_demo,
+    solve_job,
+    target,
+)
 from tools.standard_mbs import StandardModel, plain_urdf
 
 _SAMPLES = 20_000
 _AGREEMENT = 1e-8  # of each quantity's peak
 _ROOT_FRAME = 0
+_EXPORTED_TARGET = 3
 
 
 class Kind(IntEnum):
@@ -54,7 +66,7 @@ def peer_job(robot: pkm.Robot, motion: pkm.Motion) -> Job:
         library.peer_add_pair(peer, first, second)
         for kind, u, w in rows:
             library.peer_add_row(peer, kind, np.array(u).ctypes, np.array(w).ctypes)
-    samples = np.hstack(_platform(motion))
+    samples = np.hstack(platform_levels(motion))
     inputs = (model.home.ctypes, motion.t.ctypes, samples.ctypes, c_long(len(motion)))
     order = np.argsort(model.order)
     return _checked(lambda results: library.peer_solve(peer, *inputs, results), motion, order)
@@ -64,17 +76,9 @@ def exported_job(robot: pkm.Robot, motion: pkm.Motion) -> Job:
     """Return the exported C on the same, one call a sample."""
     solve = exported_library(robot).exported_solve
     solve.restype = c_long
-    levels = _platform(motion)
-    if len(robot.task) < len(COORDINATES):
-        task = [COORDINATES.index(name) for name in robot.task]
-        levels = [level[:, task] for level in levels]
-    inputs = (np.ascontiguousarray(np.hstack(levels)).ctypes, c_long(len(motion)))
+    inputs = (np.ascontiguousarray(platform_states(robot, motion)).ctypes, c_long(len(motion)))
     order = np.arange(len(robot.joint_names))
     return _checked(lambda results: solve(*inputs, results), motion, order)
-
-
-def _platform(motion: pkm.Motion) -> list[Array]:
-    return [motion.platform_pose, motion.platform_velocity, motion.platform_acceleration]
 
 
 def _checked(solve: Callable[[object], int], motion: pkm.Motion, order: Array) -> Job:
@@ -101,4 +105,5 @@ def rows() -> Iterator[Row]:
         for label, job in ours.items():
             ratio, microseconds = compare(job, peer, 11)
             result = f"{1 / ratio:.1f} times as fast ({microseconds:.2f} µs)"
-            yield f"{name}: {label} against C++ on Pinocchio", result, ""
+            verdict = target(1 / ratio, _EXPORTED_TARGET, least=True) * (label == "exported C")
+            yield f"{name}: {label} against C++ on Pinocchio", result, verdict

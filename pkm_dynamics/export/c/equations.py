@@ -9,8 +9,9 @@
     aim_actuators
     follow ── find_posture           forward kinematics
 
-If a loop chooses its dependent variables at each pose, the stages that a step needs exist twice.
-Those with the prefix `usual_` keep the choice that is made at home, and are much shorter.
+All these solve stacked systems. The paper's partitions can be cheaper, if each loop keeps the one
+that it has at home. In doubles, the stages of a step then exist again in that form, with the prefix
+`usual_`, and are tried first.
 """
 
 from __future__ import annotations
@@ -27,7 +28,8 @@ from pkm_dynamics.embedding.by_actuators import ActuatorEmbedding
 from pkm_dynamics.embedding.coordinates import task_position, towards
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, joint_position, joint_rates, misfit
-from pkm_dynamics.embedding.lean import LeanEmbedding, chooses_partitions
+from pkm_dynamics.embedding.lean import LeanEmbedding, close_ties
+from pkm_dynamics.embedding.stacked import StackedEmbedding
 from pkm_dynamics.embedding.tracking import Status, Thresholds, TrackingState, first_that_holds
 from pkm_dynamics.export.c.precision import Precision
 from pkm_dynamics.kinematics.linear import diagonal
@@ -39,15 +41,34 @@ from pkm_dynamics.spatial.symbolic import constant
 
 _SHORT_STEP = 0.05
 """A Newton step below this is taken unchecked, since the pose that it leads to is still judged."""
+_SPIN_GRID = 2.0**-16
+"""In rad. Half of it is more than one step's rounding, and less than the promised accuracy."""
+_USUAL_STAGES = ("newton", "measure", "judge", "check_output", "find_rates", "find_efforts")
+_USUAL_SHARE = 0.8
+"""The usual stages are worth their flash if they take at most this share of the operations."""
 
 
 def stage_tree(mechanism: Mechanism, precision: Precision) -> StageTree:
     """Return all stages of a robot."""
     equations = _Equations(mechanism, precision)
-    stages = [*equations.beginnings(), *equations.inverse(usual=False), *equations.forward()]
-    if chooses_partitions(mechanism):
-        stages += equations.inverse(usual=True)
+    trial = equations.inputs["trial"]
+    inverse = equations.inverse(StackedEmbedding(mechanism, trial))
+    stages = [*equations.beginnings(), *inverse, *equations.forward()]
+    loops = [loop for limb in mechanism.limbs for loop in limb.loops]
+    if not precision.is_single and any(loop.constant is None for loop in loops):
+        usual = equations.inverse(LeanEmbedding(mechanism, trial, home_partition=True))
+        if _step_operations(usual) <= _USUAL_SHARE * _step_operations(inverse):
+            stages += [
+                Stage(f"usual_{s.name}", s.parent and f"usual_{s.parent}", s.outputs)
+                for s in usual
+                if s.name in _USUAL_STAGES
+            ]
     return StageTree(equations.inputs, stages)
+
+
+def _step_operations(stages: list[Stage]) -> int:
+    outputs = [value for s in stages if s.name in _USUAL_STAGES for value in s.outputs.values()]
+    return int(ca.n_nodes(ca.cse(ca.vertcat(*outputs))))
 
 
 class _Equations:
@@ -84,24 +105,27 @@ class _Equations:
         previous = given["previous"]
         trial = towards(m, given["anchor"], given["goal"], 1.0)
         goal = actuator_goal(m, given["reading"], previous)
+        anchor, gaps = close_ties(m, configuration_of(m, previous))
+        if self._precision.is_single:
+            anchor = _with_rounded_spins(m, anchor)
+        is_near = ca.norm_2(gaps) <= tracking.trust(SX(1))
         return [
-            Stage("seed", None, {"anchor": configuration_of(m, previous)}),
+            Stage("seed", None, {"anchor": anchor, "is_closed": is_near}),
             Stage("check_closure", "seed", {"is_closed": misfit(m, previous) <= CLOSED}),
             Stage("aim", None, {"trial": trial, "is_finite": is_finite(trial[m.task_coordinates])}),
             Stage("aim_at_anchor", None, {"goal": task_position(m, given["anchor"])}),
             Stage("aim_actuators", None, {"actuator_goal": goal}),
         ]
 
-    def inverse(self, usual: bool) -> list[Stage]:
+    def inverse(self, embedding: Embedding) -> list[Stage]:
         """Return the stages at the configuration `trial`, with the platform prescribed."""
         m = self._mechanism
         given = self.inputs
-        embedding = LeanEmbedding(m, given["trial"], home_partition=usual)
         change, _, _, residual = tracking.iterate(embedding, SX(0), SX(0))
         improved = m.tree.advance(given["trial"], change)
         error = self._length(change)
         is_unsettled = error > self._precision.tolerance
-        if self._precision.noise:
+        if self._precision.is_single:
             is_unsettled *= given["last_error"] > self._precision.settling_step
         may_hurry = is_unsettled * (error < _SHORT_STEP)
 
@@ -117,7 +141,7 @@ class _Equations:
             evaluations=SX(0),  # the C counts them
         )
         iteration = tracking.Iteration(change, SX(0), error, residual)
-        thresholds = self._thresholds(margin)
+        thresholds = self._thresholds(embedding)
         found = tracking.judge(embedding, search, given["goal"], iteration, thresholds, SX(ca.inf))
         following = {
             "next_trial": found.trial,
@@ -132,10 +156,11 @@ class _Equations:
         position = joint_position(m, improved, embedding.pose)
         dynamics = TaskSpace(embedding, ca.vertcat(given["load"], 1))
         effort = dynamics.efforts(rates, changes, constant(effort_weights(m, None)))
-        stages = [
+        return [
             Stage("newton", None, {"improved": improved, "error": error, "may_hurry": may_hurry}),
             Stage("measure", "newton", {"margin": margin}),
             Stage("judge", "measure", {"status": found.status}),
+            Stage("stride", "judge", following),
             Stage("check_output", "measure", {"side": side, "is_regular": is_regular}),
             Stage(
                 "find_rates",
@@ -143,14 +168,8 @@ class _Equations:
                 _checked(position=position, velocity=velocity, acceleration=acceleration),
             ),
             Stage("find_efforts", "find_rates", _checked(effort=effort)),
+            *self._at_actuators(embedding, dynamics),
         ]
-        if usual:
-            return [
-                Stage(f"usual_{s.name}", s.parent and f"usual_{s.parent}", s.outputs)
-                for s in stages
-            ]
-        stride = Stage("stride", "judge", following)
-        return [*stages, stride, *self._at_actuators(embedding, dynamics)]
 
     def forward(self) -> list[Stage]:
         """Return the stages at the configuration `trial`, with the actuators prescribed."""
@@ -161,7 +180,7 @@ class _Equations:
         improved = m.tree.advance(given["trial"], step.change)
         error = self._length(step.whole)
         margin = embedding.margin()
-        thresholds = self._thresholds(margin)
+        thresholds = self._thresholds(embedding)
         has_arrived = error <= thresholds.tolerance
         is_closed = step.residual <= thresholds.residual
         agrees = ca.mmax(ca.fabs(step.lacking)) <= SLACK
@@ -206,20 +225,32 @@ class _Equations:
             step = diagonal(1 / self._mechanism.units) @ step
         return ca.norm_2(step)
 
-    def _thresholds(self, margin: SX) -> Thresholds:
-        """Return the library's thresholds, widened by what rounding leaves at this margin."""
+    def _thresholds(self, embedding: Embedding) -> Thresholds:
+        """Return the library's thresholds, widened by what rounding leaves at this pose."""
         precision = self._precision
-        exact = Thresholds.of(self._mechanism, margin, SX(precision.tolerance))
-        if not precision.noise:
+        exact = Thresholds.of(self._mechanism, embedding.margin(), SX(precision.tolerance))
+        if not (precision.is_single and isinstance(embedding, StackedEmbedding)):
             return exact
+        margin = embedding.solving_margin()
         noise = ca.fmax(precision.noise / ca.fmax(margin, precision.singular), precision.tolerance)
         has_settled = self.inputs["last_error"] <= ca.fmax(noise, precision.settling_step)
         return Thresholds(
             tolerance=ca.if_else(has_settled, noise, precision.tolerance),
             on_the_way=ca.fmax(exact.on_the_way, noise),
             residual=SX(self._mechanism.closure_tolerance + 10 * precision.tolerance),
-            singular=precision.singular,
+            singular=ca.if_else(margin >= precision.singular, exact.singular, ca.inf),
         )
+
+
+def _with_rounded_spins(mechanism: Mechanism, configuration: SX) -> SX:
+    """Round the spin that each rod keeps. Each step reads it from the last, so it would drift."""
+    rounded = SX(configuration)
+    for tie in mechanism.ties.values():
+        places = mechanism.tree.carried_places(tie.kept_spin)
+        cosine, sine = ca.vertsplit(configuration[places])
+        spin = _SPIN_GRID * ca.floor(ca.atan2(sine, cosine) / _SPIN_GRID + 0.5)
+        rounded[places] = ca.vertcat(ca.cos(spin), ca.sin(spin))
+    return rounded
 
 
 def _checked(**outputs: SX) -> dict[str, SX]:

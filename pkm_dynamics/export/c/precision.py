@@ -14,12 +14,12 @@ class Precision:
     """A C type, and the thresholds of the search in it. σ is the distance from a singularity."""
 
     c_type: str
+    accuracy: str
+    """A sentence for the header."""
     tolerance: float
     """A Newton step that is no longer than this ends the search."""
     singular: float
-    """The σ below which a pose is refused."""
-    home_partition_margin: float
-    """The σ below which the loops give up the dependent variables that they have at home."""
+    """The σ of what is solved, below which a pose is refused. A loop's own is `SINGULAR` always."""
     noise: float = 0.0
     """Rounding alone may leave a scaled Newton step of this, divided by σ."""
     settling_step: float = 0.0
@@ -32,12 +32,12 @@ class Precision:
 
 
 PRECISIONS = {
-    "double": Precision("double", TOLERANCE, SINGULAR, home_partition_margin=1e-2),
+    "double": Precision("double", "Joint values are solved to 1e-10.", TOLERANCE, SINGULAR),
     "single": Precision(
         "float",
+        "Joint values are good to about 1e-5, less near a singularity. Keep angles within 50 rad.",
         tolerance=4e-6,
-        singular=2e-3,
-        home_partition_margin=3e-2,
+        singular=4e-3,
         noise=1e-6,
         settling_step=3e-4,
     ),

@@ -11,7 +11,7 @@ import numpy as np
 
 from pkm_dynamics.codegen.program import template
 from pkm_dynamics.codegen.stages import StageTree, literal
-from pkm_dynamics.embedding.lean import chooses_partitions
+from pkm_dynamics.export.c.accuracy import check_single_precision
 from pkm_dynamics.export.c.equations import stage_tree
 from pkm_dynamics.export.c.precision import Precision, precision_named
 from pkm_dynamics.export.folder import write_files
@@ -46,15 +46,18 @@ def c_files(solver: SolverState, label: str, precision: str = "double") -> dict[
     numbers = precision_named(precision)
     m = solver.compiled.mechanism
     stages = stage_tree(m, numbers)
+    if numbers.is_single:
+        check_single_precision(solver.compiled, stages)
     name = c_name(label)
     side = solver.memory[solver.compiled.layout.memory["side"]].item()
     values = {
         "name": name,
         "NAME": name.upper(),
+        "accuracy": numbers.accuracy,
         "home_side": literal(side, numbers.is_single),
         **_dimensions(m),
         **_constants(m, numbers),
-        **_code(m, stages, numbers),
+        **_code(stages, numbers),
     }
     return {
         name + ending: _template(ending).substitute(values).encode("ascii")
@@ -103,7 +106,7 @@ def _constants(m: Mechanism, precision: Precision) -> dict[str, object]:
     return {**texts, "curve_starts": ", ".join(map(str, np.cumsum([0, *points])))}
 
 
-def _code(m: Mechanism, stages: StageTree, precision: Precision) -> dict[str, object]:
+def _code(stages: StageTree, precision: Precision) -> dict[str, object]:
     """Return the stages, and the memory that they need."""
     work = stages.work
     stepping = [name for name in work if name.endswith(("seed", "aim", "stride", "find_efforts"))]
@@ -115,8 +118,7 @@ def _code(m: Mechanism, stages: StageTree, precision: Precision) -> dict[str, ob
     return {
         "real": precision.c_type,
         "single": int(precision.is_single),
-        "has_usual": int(chooses_partitions(m)),
-        "usual_margin": literal(precision.home_partition_margin, precision.is_single),
+        "has_usual": int("usual_newton" in work),
         "code": template("scalar.h") + "\n" + stages.source(precision.is_single),
         "step_work": step_work,
         "any_work": any_work,
