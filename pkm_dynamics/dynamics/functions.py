@@ -26,8 +26,9 @@ from pkm_dynamics.spatial.symbolic import constant
 class Functions:
     """Each attribute is a `casadi.Function`, built on first use. None of them checks its input.
 
-    `position` holds the URDF's moving joints and must close the loops. `velocity` and
-    `acceleration` are in task space, and `load` is `Load.vector()`.
+    `position` holds the URDF's moving joints, and for the dynamics it must close the loops.
+    `goal` has the task coordinates, with a quaternion x, y, z, w in place of three angles.
+    `velocity` and `acceleration` are in task space, and `load` is `Load.vector()`.
     """
 
     def __init__(self, mechanism: Mechanism) -> None:
@@ -50,19 +51,39 @@ class Functions:
 
     @cached_property
     def closure(self) -> ca.Function:
-        """(position) → the constraints of all closures, and the platform's task coordinates."""
+        """(position) → the constraints of all closures, and the platform's task coordinates.
+
+        Its rows may repeat each other, so give an optimiser `constraints` instead.
+        """
         tree = self._mechanism.open_tree
         residual = ca.substitute(tree.residual(), tree.position, self._in["position"])
         task = coordinates.task_position(self._mechanism, self._configuration)
         return self._function("closure", "position", residual=residual, task=task)
 
     @cached_property
+    def constraints(self) -> ca.Function:
+        """(position, goal) → one independent residual for each joint, for an optimiser.
+
+        All are zero if the loops are closed and the platform is at the task coordinates `goal`.
+        Held joints and the spins of rods must then be as at home. The residual is the joints'
+        offset from one step of Algorithm 3, in rad or robot sizes. So at a solution its Jacobian in
+        `position` is diagonal and constant, however many of the loops' equations are redundant.
+        """
+        m = self._mechanism
+        configuration = SX(self._configuration)
+        # Nothing else decides a rod's spin, so its row would be zero if the spin were kept as is.
+        for tie in m.ties.values():
+            places = m.tree.carried_places(tie.kept_spin)
+            configuration[places] = constant(m.tree.zero[places])
+        offset = self._in["position"] - self._stepped(configuration)
+        residual = offset / constant(m.open_tree.units)
+        return self._function("constraints", "position goal", residual=residual)
+
+    @cached_property
     def newton_step(self) -> ca.Function:
         """(position, goal) → the joints after one step of Algorithm 3 towards the task `goal`."""
-        m = self._mechanism
-        aimed = coordinates.towards(m, self._configuration, self._in["goal"], 1.0)
-        improved = m.tree.advance(aimed, Embedding(m, aimed).newton_step().compound)
-        return self._function("newton_step", "position goal", next=joint_position(m, improved))
+        stepped = self._stepped(self._configuration)
+        return self._function("newton_step", "position goal", next=stepped)
 
     @cached_property
     def inverse_dynamics(self) -> ca.Function:
@@ -105,6 +126,13 @@ class Functions:
             bias=self._dynamics.bias(self._in["velocity"]),
             ik_jacobian=self._embedding.ik_jacobian(),
         )
+
+    def _stepped(self, configuration: SX) -> SX:
+        """Return the model's joints after one step of Algorithm 3 towards the input `goal`."""
+        m = self._mechanism
+        aimed = coordinates.towards(m, configuration, self._in["goal"], 1.0)
+        improved = m.tree.advance(aimed, Embedding(m, aimed).newton_step().compound)
+        return joint_position(m, improved)
 
     def _function(self, name: str, inputs: str, **outputs: SX) -> ca.Function:
         symbols, dense = [self._in[n] for n in inputs.split()], [*map(ca.densify, outputs.values())]
