@@ -83,8 +83,7 @@ class BodyGraph:
 
     def is_at_a_joint(self, link: str) -> bool:
         """Return whether a link's origin lies at one of its body's joints."""
-        gaps = (self.point(link) - edge.point for edge in self.edges_at[self.body[link]])
-        return any(np.linalg.norm(gap) < SAME_POINT for gap in gaps)
+        return _is_among(self.point(link), [edge.point for edge in self.edges_at[self.body[link]]])
 
     def inertia(self, body: str) -> Inertia:
         """Return a body's inertia in the root frame."""
@@ -123,7 +122,10 @@ class BodyGraph:
         if len(edges) == 2 and length == SAME_POINT:
             return True
         inertia = self.inertia(body)
-        points = [self.point(link) for link in self.links[body]]
+        cuts = [self.point(link) for link in self.links[body] if link in self.markers]
+        origins = (self.point(link) for link in self.links[body])
+        # Where a file cuts a loop says nothing of the body's shape.
+        points = [start, *(at for at in origins if not _is_among(at, cuts))]
         points += [inertia.centre] if inertia.mass else []
         offsets = np.array(points) - start
         along = np.clip(offsets @ (end - start) / length**2, 0, 1)
@@ -163,3 +165,7 @@ class BodyGraph:
                     distance[other] = distance[body] + 1
                     queue.append(other)
         return distance
+
+
+def _is_among(point: Array, points: list[Array]) -> bool:
+    return any(np.linalg.norm(point - other) < SAME_POINT for other in points)

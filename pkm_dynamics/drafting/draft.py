@@ -186,14 +186,12 @@ def _caveats(
             f"little in the model speaks for driving {listed('joint', joints.unfounded)}. "
             "Check 'actuators'."
         )
-    involved = survey.explorer.moving_with(platform.link)
-    names = survey.explorer.tree.names
-    if survey.own.looped and not (involved & survey.explorer.among(survey.own.looped)).any():
+    if not survey.is_moved_by(platform.link, survey.own.looped or survey.bound):
         yield (
             f"no loop has a part in moving {platform.link}, so this draft moves an open chain. "
-            "Check 'platform', and look for a missing loop."
+            "Check 'platform', and state any missing loop under 'loops'."
         )
-    if giving := [name for name in roles.slack if involved[names.index(name)]]:
+    if giving := [name for name in roles.slack if survey.is_moved_by(platform.link, [name])]:
         yield (
             f"no actuator decides {listed('joint', giving)}, which the draft holds. Check 'hold', "
             "and look for a missing loop or actuator."

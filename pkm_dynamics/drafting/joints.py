@@ -49,7 +49,7 @@ def joint_roles(survey: Survey) -> JointRoles:
     own = survey.own
     stated = _stated_actuators(survey) or _rotors(survey)
     jaws = _jaws(survey)
-    bound = own.looped.union(*(coupling.polynomials for coupling in survey.explorer.tree.couplings))
+    bound = survey.bound
     drives_loops = bool(set(stated) & (bound - jaws)) or (bool(stated) and not bound - jaws)
     passive = [j for j in own.urdf.moving if j.name not in stated and j.name not in own.hold]
     slack = [joint.name for joint in passive if _spins_on_a_closure(survey, joint)]
@@ -108,8 +108,7 @@ def _jaws(survey: Survey) -> frozenset[str]:
     motions = null_space(sample.pose.G)
 
     def opposed(first: Joint, second: Joint) -> bool:
-        hand = graph.body[first.parent]
-        if hand == graph.base or hand != graph.body[second.parent] or first.kind != second.kind:
+        if graph.body[first.parent] != graph.body[second.parent] or first.kind != second.kind:
             return False
         part = slice(0, 3) if first.kind == "revolute" else slice(3, 6)
         one, other = (
@@ -121,17 +120,17 @@ def _jaws(survey: Survey) -> frozenset[str]:
         return bool(mirrored and np.ptp(masses) <= _ALIKE * max(masses))
 
     def is_lone_jaw(joint: Joint) -> bool:
-        is_carried = graph.body[joint.parent] != graph.base
-        return is_carried and joint.name not in survey.own.looped and is_jaw_name(joint.name)
+        return joint.name not in survey.own.looped and is_jaw_name(joint.name)
 
     jaws = set()
     for group in explorer.groups.split(explorer.tree.names):
         below = {joint.name for joint in urdf.moving if urdf.paths[joint.child] & set(group)}
         is_last = below == set(group) and rank(motions[explorer.among(group)]) == 1
         joints = [urdf.joints[name] for name in group]
-        if is_last and (
-            any(opposed(*pair) for pair in combinations(joints, 2)) or all(map(is_lone_jaw, joints))
-        ):
+        is_carried = all(graph.body[joint.parent] != graph.base for joint in joints)
+        if not (is_last and is_carried):
+            continue
+        if any(opposed(*pair) for pair in combinations(joints, 2)) or all(map(is_lone_jaw, joints)):
             jaws |= below
     return frozenset(jaws)
 

@@ -226,8 +226,9 @@ def _five_bar(model: Model, first: _Point, second: _Point) -> tuple[float, Loop]
     axis = _common_axis(urdf, joints)
     if axis is None or any(joint.kind != "revolute" or joint.mimic for joint in joints):
         return None
-    listed_joints = {joint.name for joint in joints} & set(model.actuators)
-    if knee.name in listed_joints and len(model.actuators) < len(urdf.moving):
+    if any(joint.name in c.polynomials for c in model.couplings for joint in joints):
+        return None  # as with mimics, the model already says how these move
+    if knee.name in model.actuators and len(model.actuators) < len(urdf.moving):
         return None  # an arm with a driven knee needs no second arm
 
     def in_plane(start: Array, end: Array) -> float:

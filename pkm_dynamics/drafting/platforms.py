@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
 
-from pkm_dynamics.drafting.bodies import HUB, SAME_POINT, BodyGraph
+from pkm_dynamics.drafting.bodies import HUB, SAME_POINT, BodyConnection, BodyGraph
 from pkm_dynamics.drafting.joints import JointRoles
 from pkm_dynamics.drafting.names import PlatformName, platform_name
 from pkm_dynamics.drafting.survey import Sample, Survey
@@ -19,16 +19,20 @@ _SAMPLES = 5
 """Freedoms are the median over this many samples, so that one near a singularity is outvoted."""
 _SAME_TIP = 0.05
 """Tips within this share of the robot's size are one. Links in a plane lie beside each other."""
+_MIRRORED = 0.05
+"""Two jaws' velocities are mirror images to within this share of their difference."""
 
 
 class Evidence(NamedTuple):
     """What speaks for a body as the platform. The fields count in their order."""
 
     freedoms: int  # those that the actuators give it
+    by_loop: bool  # a loop has a part in moving it
     has_tool: bool  # it carries a frame that is called a tool, away from its joints
     legs: int
     steady: bool  # it has no idle spin
     name: int  # a `PlatformName`, unless that is a mere hint
+    no_crank: bool  # it is not jointed to the base by an actuator
     shaped: bool  # it is more than a bar between two joints, or a rotor
     floating: bool  # it is not jointed to the base itself
 
@@ -43,6 +47,7 @@ class Platform:
     is_tip: bool = False  # whether the point's position alone is the task
     tool: Array | None = None  # the point in the link, in m, unless it is the link's origin
     tool_is_guessed: bool = False  # whether the model has nothing at that point
+    opens_along: str = ""  # the coordinate in which it moves against its twin, if it is a jaw
 
 
 def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
@@ -61,10 +66,12 @@ def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
         name = platform_name(link)
         evidence = Evidence(
             freedoms=median_high(rank(m.sample.jacobian(link) @ m.driven) for m in motions),
+            by_loop=survey.is_moved_by(link, survey.own.looped),
             has_tool=any(_is_tool_frame(graph, own) for own in links),
             legs=graph.legs(body),
             steady=any(not rank(m.sample.jacobian(link) @ m.spins) for m in motions),
             name=name if name > PlatformName.HINT else PlatformName.NO,
+            no_crank=not any(_is_driven_on_base(graph, roles, e) for e in graph.edges_at[body]),
             shaped=not graph.is_bar(body),
             floating=graph.distance[body] > 1,
         )
@@ -74,7 +81,29 @@ def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
         appeal = (not is_accessory, evidence, last_resort)
         ranked.append((appeal, _with_tool(graph, motions, link, evidence)))
     ranked.sort(key=lambda entry: entry[0], reverse=True)
-    return [platform for _, platform in ranked]
+    platforms = [platform for _, platform in ranked]
+    return [_as_jaw(platform, platforms, motions[0]) for platform in platforms]
+
+
+def _is_driven_on_base(graph: BodyGraph, roles: JointRoles, edge: BodyConnection) -> bool:
+    return edge.name in roles.stated and graph.base in edge.bodies
+
+
+def _as_jaw(platform: Platform, others: list[Platform], motions: _Motions) -> Platform:
+    """Return a platform with the axis along which it opens, if another is its mirror image."""
+    if platform.evidence.freedoms != 1:
+        return platform
+
+    def velocity(part: Platform) -> Array:
+        return motions.sample.jacobian(part.link)[3:] @ motions.driven
+
+    own = velocity(platform)
+    for other in (other for other in others if other.evidence == platform.evidence):
+        for axis, mirror in zip("xyz", 1 - 2 * np.eye(3), strict=True):
+            mismatch = np.linalg.norm(velocity(other) - mirror[:, None] * own)
+            if mismatch < _MIRRORED * np.linalg.norm(own - velocity(other)):
+                return replace(platform, opens_along=axis)
+    return platform
 
 
 def _is_tool_frame(graph: BodyGraph, link: str) -> bool:

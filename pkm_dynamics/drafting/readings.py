@@ -68,7 +68,7 @@ def find_reading(survey: Survey, platform: Platform, actuation: Actuation) -> Mo
     surveyed = replace(robot, start=survey.explorer.values(survey.explorer.start))
     attempts = []
     for start in chain([surveyed], starts(robot)):
-        for attempt in _attempts(survey, reading, robot, start, platform.is_tip):
+        for attempt in _attempts(survey, reading, robot, start, platform):
             if not attempt.problem and len(attempt.task) < platform.evidence.freedoms:
                 attempt = replace(attempt, problem=_lost_freedoms(platform))
             if not attempt.problem and not attempt.beyond_limits:
@@ -123,11 +123,15 @@ def _description(own: Description, reading: ModelReading) -> Description:
 
 
 def _attempts(
-    survey: Survey, reading: ModelReading, robot: Description, start: Description, is_tip: bool
+    survey: Survey,
+    reading: ModelReading,
+    robot: Description,
+    start: Description,
+    platform: Platform,
 ) -> Iterator[ModelReading]:
     """Yield the reading with the best homes around one start, until one of them works."""
     try:
-        explorer = Explorer(start, is_tip)
+        explorer = Explorer(start, platform.is_tip)
     except ModelError as cause:
         yield replace(reading, problem=cause.reason)
         return
@@ -143,16 +147,16 @@ def _attempts(
         if attempt.problem:
             yield attempt
         else:
-            yield _with_best_task(attempt, robot, is_tip, homes.regular or [pose])
+            yield _with_best_task(attempt, robot, platform, homes.regular or [pose])
             return
 
 
 def _with_best_task(
-    reading: ModelReading, robot: Description, is_tip: bool, poses: list[Pose]
+    reading: ModelReading, robot: Description, platform: Platform, poses: list[Pose]
 ) -> ModelReading:
     """Return the reading with a stated task, if that suits it better than the default one."""
     stating = replace(reading, states_task=True)
-    tasks = other_tasks(reading.task, is_tip, poses)
+    tasks = other_tasks(reading.task, platform, poses)
     tried = (_tried(stating, replace(robot, task=task)) for task in tasks)
     working = [other for other in tried if not other.problem]
     positions_only = [other for other in working if not set(other.task) & set(ANGLES)]

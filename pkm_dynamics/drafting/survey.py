@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -71,6 +71,12 @@ class Survey:
             poses = in_general_position(explorer.walks(spreads, keep_working_mode=False))
         self.samples = [Sample(explorer, pose, screws(pose.position)[0]) for pose in poses]
         self.graph = BodyGraph(model, self.samples[0].frames, own.hold)
+        self.bound = own.looped.union(*(coupling.polynomials for coupling in tree.couplings))
+        """The joints that lie in a loop, or that a coupling or a mimic binds."""
+
+    def is_moved_by(self, link: str, joints: Collection[str]) -> bool:
+        """Return whether any of the `joints` has a part in a link's motion."""
+        return bool((self.explorer.moving_with(link) & self.explorer.among(joints)).any())
 
     def is_near_own_pose(self, pose: Pose) -> bool:
         """Return whether a pose is the model's own, but for a small gap that had to be closed."""

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from pkm_dynamics.description import ANGLES, COORDINATES
+from pkm_dynamics.drafting.platforms import Platform
 from pkm_dynamics.drafting.poses import Pose
 from pkm_dynamics.kinematics.linear import null_space
 from pkm_dynamics.mechanism.mechanism import Mechanism
@@ -19,14 +20,15 @@ _ANGLE_WEIGHT = 0.3
 """Each angle in a task counts its determinant by this factor, so that positions come first."""
 
 
-def other_tasks(default: Task, is_tip: bool, poses: Sequence[Pose]) -> Iterator[Task]:
+def other_tasks(default: Task, platform: Platform, poses: Sequence[Pose]) -> Iterator[Task]:
     """Yield the tasks that are worth trying besides the `default`, which is chosen at home alone.
 
-    `poses` lie around home. With `is_tip`, the platform is a point that needs no orientation.
+    `poses` lie around home.
     """
     count = len(default)
-    if is_tip or not set(default) & set(ANGLES):
-        positions = _steadiest_positions(poses, count)
+    if platform.is_tip or not set(default) & set(ANGLES):
+        opening = tuple(platform.opens_along)
+        positions = opening or _steadiest_positions(poses, count)
         if positions != default:
             yield positions
     elif count > len(_POSITIONS) and not set(_POSITIONS) <= set(default):
@@ -49,7 +51,7 @@ def merit(mechanism: Mechanism) -> float:
 def _steadiest_positions(poses: Sequence[Pose], count: int) -> Task:
     """Return the `count` coordinates of a position that tell its motion best at the worst pose.
 
-    A gripper's finger may move mostly forwards when it is open, but only its sideways travel
+    A lone finger may move mostly forwards when it is open, but only its sideways travel
     tells its whole stroke.
     """
     velocities = [pose.J[-3:] @ null_space(pose.G) for pose in poses]

@@ -44,6 +44,16 @@ def body(name, at, axis="0 1 0", to="0 0 -0.05", inner="", joint=""):
     return f'<body name="{name}_bar" pos="{at}">{hinge}{BAR.format(to)}{inner}</body>'
 
 
+def four_bar(crank="first"):
+    """Return a crank, a rod and a rocker, and the point where the last two must meet."""
+    m = models.Model()
+    end = 0.3 * X + 0.2 * Z
+    m.joint(crank, "base", "crank", 0 * X, Y, to=0.1 * Z)
+    m.joint("pin", "crank", "rod", 0.1 * Z, Y, to=end)
+    m.joint("pivot", "base", "rocker", 0.3 * X, Y, to=end)
+    return m, end
+
+
 def test_ends_in_planes_side_by_side_are_joined_and_the_efforts_stay(tmp_path):
     text = FIVE_BAR.replace(END_B, END_B.replace(" 0 ", " 0.0045 "))
     _, mechanism, said = draft(text, tmp_path)
@@ -55,12 +65,9 @@ def test_ends_in_planes_side_by_side_are_joined_and_the_efforts_stay(tmp_path):
 
 
 def test_a_restated_loop_keeps_its_limits_and_friction(tmp_path):
-    m = models.Model()
-    m.joint("crank", "base", "a", 0 * X, Y, to=0.1 * Z)
-    m.joint("pin", "a", "b", 0.1 * Z, Y, to=0.3 * X + 0.2 * Z)
-    m.joint("pivot", "base", "c", 0.3 * X, Y, to=0.3 * X + 0.2 * Z)
+    m, _ = four_bar()
     loop = (
-        '<constraint name="end" type="revolute"><parent link="b"/><child link="c"/>'
+        '<constraint name="end" type="revolute"><parent link="rod"/><child link="rocker"/>'
         '<parent_origin xyz="0.3 0 0.1"/><child_origin xyz="0 0.01 0.2"/>'
         '<parent_axis xyz="0 1 0"/><child_axis xyz="0 1 0"/>'
         '<limit lower="-0.5" upper="0.7"/><dynamics damping="0.2"/></constraint>'
@@ -82,16 +89,13 @@ def test_a_wide_gap_is_left_to_the_user(tmp_path):
 def test_closing_frames_are_a_weld_only_where_a_ball_would_leave_links_loose(
     tmp_path, is_cut_in_half
 ):
-    m = models.Model()
-    end = 0.3 * X + 0.2 * Z
-    m.joint("motor", "base", "crank", 0 * X, Y, to=0.1 * Z)
-    m.joint("pin", "crank", "coupler", 0.1 * Z, Y, to=end)
-    link = m.joint("pivot", "base", "rocker", 0.3 * X, Y, to=end)
+    m, end = four_bar("motor")
+    link = "rocker"
     point = end
     if is_cut_in_half:
         point = (0.1 * Z + end) / 2
         link = m.joint("knee", link, "half", end, Y, to=point)
-    m.frame("closing_bar_1", "coupler", point)
+    m.frame("closing_bar_1", "rod", point)
     m.frame("closing_bar_2", link, point)
     _, mechanism, said = draft(urdf(m), tmp_path, "robot.urdf")
     (closure,) = mechanism.description.closures
@@ -173,3 +177,61 @@ def test_a_model_that_draws_its_rotors_drives_no_other_joint(tmp_path):
     assert working(mechanism) == {"spindle_a", "spindle_b"}
     assert file["hold"] == {"rig": 0}
     assert "joint rig" in said
+
+
+def test_a_cut_beside_a_rocker_does_not_make_it_the_platform(tmp_path):
+    m, end = four_bar()
+    m.joint("knee", "rod", "half", end, Y, mass=0)
+    m.frame("cut_a", "half", 0.1 * Z)
+    m.frame("cut_b", "rocker", 0.1 * Z)
+    ends = '<parent link="cut_a"/><child link="cut_b"/>'
+    weld = f'<constraint name="weld" type="fixed">{ends}</constraint>'
+    assert draft(urdf(m, weld), tmp_path, "robot.urdf")[0]["platform"] == "rod"
+
+
+def test_a_driven_crank_is_not_the_platform_whatever_its_shape(tmp_path):
+    rod = body("pin", "0 0 0.1", to="0.3 0 0.1")
+    crank = body("first", "0 0 0", to="-0.2 0 0.1", inner=rod)
+    rocker = body("pivot", "0.3 0 0", to="0 0 0.2")
+    loop = '<connect body1="pin_bar" body2="pivot_bar" anchor="0.3 0 0.1"/>'
+    assert draft(mjcf(crank + rocker, loop, ["first"]), tmp_path)[0]["platform"] == "pin_bar"
+
+
+def test_of_two_limbs_the_one_with_a_loop_is_the_mechanism(tmp_path):
+    hand = body("elbow", "0 0 0.2", to="0.1 0 0.1", inner='<site name="ee" pos="0.1 0 0.1"/>')
+    arm = body("shoulder", "0 0.3 0", to="0 0 0.2", inner=hand)
+    text = FIVE_BAR.replace("</worldbody>", f"{arm}</worldbody>")
+    motors = '<motor joint="shoulder"/><motor joint="elbow"/>'
+    _, mechanism, _ = draft(text.replace("</actuator>", f"{motors}</actuator>"), tmp_path)
+    assert working(mechanism) == {"hip_a", "hip_b"}
+
+
+def test_a_mimic_beside_the_platform_does_not_hide_a_missing_loop(tmp_path):
+    m = models.Model()
+    m.joint("y", m.joint("x", "base", "on_x", Z, X, "prismatic"), "platform", Z, Y, "prismatic")
+    m.joint("hip", "base", "thigh", 0.2 * X, Y)
+    m.extra = '<mimic joint="hip"/>'
+    m.joint("twin", "base", "other_thigh", 0.3 * X, Y)
+    assert "missing loop under 'loops'" in draft(urdf(m), tmp_path, "robot.urdf")[2]
+
+
+def test_jaws_get_the_coordinate_in_which_they_open(tmp_path):
+    """Over their short stroke, the pads move more along z than along x."""
+    fingers = ""
+    gears = '<joint joint1="knuckle-1" joint2="knuckle1" polycoef="0 -1 0 0 0"/>'
+    for side in (1, -1):
+        tip = f"{0.08 * side} 0 0.04"
+        pad = body(f"pad{side}", tip, to="0 0 0.05")
+        stroke = 'range="-0.2 0.2"'
+        fingers += body(f"knuckle{side}", f"{0.02 * side} 0 0", to=tip, inner=pad, joint=stroke)
+        gears += f'<joint joint1="pad{side}" joint2="knuckle{side}" polycoef="0 -1 0 0 0"/>'
+    assert draft(mjcf(fingers, gears, ["knuckle1"]), tmp_path)[1].platform.task == ("x",)
+
+
+def test_opposed_parts_of_a_mechanism_on_the_base_are_no_gripper_that_it_carries(tmp_path):
+    jaws = "".join(body(side, "0 0 0.1", "1 0 0", joint='type="slide"') for side in "ab")
+    lift = body("lift", "0 0 0", "0 0 1", inner=jaws, joint='type="slide"')
+    gears = '<joint joint1="a" joint2="lift"/><joint joint1="b" joint2="a" polycoef="0 -1 0 0 0"/>'
+    _, mechanism, said = draft(mjcf(lift, gears, ["lift"]), tmp_path)
+    assert "not complete" not in said
+    assert working(mechanism) == {"lift"}
