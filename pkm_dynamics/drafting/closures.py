@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
@@ -14,6 +15,7 @@ from pkm_dynamics.drafting.repairs import is_firmer, restated, with_welds, witho
 from pkm_dynamics.drafting.survey import Survey, own_description, survey_of
 from pkm_dynamics.drafting.text import flow
 from pkm_dynamics.errors import ModelError
+from pkm_dynamics.formats.robot_file.loop_file import is_loop_file
 from pkm_dynamics.formats.robot_file.loops import with_loops
 from pkm_dynamics.formats.robot_file.yaml_fields import Field
 
@@ -34,20 +36,44 @@ def find_loops(bare: Model, model: Model, path: Path) -> ClosedModel:
 
     `bare` is the model as its file has it. `model` also has the loops that loading would find.
     """
-    if not model.closures:
-        proposal = propose_loops(model)
-        return _surveyed(_listing(model, path, proposal), path, proposal)
-    stated = _surveyed(model, path, Proposal([], []))
-    if stated.survey:
-        welded = _repaired(bare, model, path, with_welds(stated.survey, _untyped(bare, model)))
-        is_better = welded and welded.survey and is_firmer(welded.survey, stated.survey)
-        return welded if welded and is_better else stated
-    shifted = _repaired(bare, model, path, without_gaps(own_description(model, path)))
+    proposal = propose_loops(model)
+    found = _surveyed(_listing(model, path, proposal), path, proposal)
+    if found.survey:
+        welds = with_welds(found.survey, _untyped(bare, model))
+        welded = _repaired(bare, found.model, path, welds)
+        is_better = welded and welded.survey and is_firmer(welded.survey, found.survey)
+        return welded if welded and is_better else found
+    if not found.model.closures:
+        return found
+    shifts = without_gaps(own_description(found.model, path), proposal)
+    shifted = _repaired(bare, found.model, path, shifts)
     if shifted and shifted.survey:
         return shifted
+    if proposal.loops:
+        return found
     example = flow(restated(model)[0])
     advice = f"To correct the loops, list them all under 'loops', like {example}."
-    return replace(stated, problem=f"{stated.problem} {advice}")
+    return replace(found, problem=f"{found.problem} {advice}")
+
+
+def with_stated_loops(bare: Model, path: Path) -> tuple[Model, Path | None]:
+    """Return a model with the loops that its files state, and any file for `loops_from`.
+
+    Loading finds a `closed_loop` file only if it is called after the model. Here, any such file
+    in the model's folder counts whose frames the model has.
+    """
+    model = with_loops(bare, path, None, None)
+    if model.closures:
+        return model, None
+    for file in filter(is_loop_file, sorted(path.parent.glob("*.yaml"))):
+        with suppress(ModelError):
+            return with_loops(bare, path, None, _field(path, "loops_from", file.name)), file
+    return model, None
+
+
+def _field(path: Path, key: str, value: object) -> Field:
+    """Return a value as if a robot file beside the model had it under `key`."""
+    return Field(path, key, cast(yaml.Node, yaml.compose(flow(value), Loader=yaml.SafeLoader)))
 
 
 def _surveyed(model: Model, path: Path, proposal: Proposal) -> ClosedModel:
@@ -61,8 +87,7 @@ def _listing(model: Model, path: Path, proposal: Proposal) -> Model:
     """Return the model as it is loaded by a robot file that lists the proposed loops."""
     if not proposal.loops:
         return model
-    node = cast(yaml.Node, yaml.compose(flow(proposal.loops), Loader=yaml.SafeLoader))
-    return with_loops(model, path, Field(path, "loops", node), None)
+    return with_loops(model, path, _field(path, "loops", proposal.loops), None)
 
 
 def _repaired(bare: Model, model: Model, path: Path, repair: Proposal | None) -> ClosedModel | None:

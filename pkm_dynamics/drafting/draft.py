@@ -10,16 +10,15 @@ from pathlib import Path
 
 from pkm_dynamics.arguments import xacro_texts
 from pkm_dynamics.description import Model
-from pkm_dynamics.drafting.closures import find_loops
+from pkm_dynamics.drafting.closures import find_loops, with_stated_loops
 from pkm_dynamics.drafting.joints import Actuation, JointRoles, actuation, joint_roles
 from pkm_dynamics.drafting.platforms import Platform, rank_platforms, rivals
 from pkm_dynamics.drafting.readings import ModelReading, find_reading
-from pkm_dynamics.drafting.survey import Survey, first_guess
+from pkm_dynamics.drafting.survey import Survey, first_guess, play_joints
 from pkm_dynamics.drafting.text import Draft, robot_file
 from pkm_dynamics.errors import InputError, ModelError, PkmWarning, listed, warn
 from pkm_dynamics.files import real_path, replacing, sparing_inputs
 from pkm_dynamics.formats.models import read_model
-from pkm_dynamics.formats.robot_file.loops import with_loops
 from pkm_dynamics.resources import resolve
 
 _PLATFORMS = 3
@@ -50,7 +49,11 @@ def init(
         )
     arguments = {} if xacro_args is None else xacro_texts(xacro_args)
     with sparing_inputs(), replacing(target) as scratch:
-        draft = _draft(read_model(path, arguments), path)
+        bare = read_model(path, arguments)
+        stating, loop_file = with_stated_loops(bare, path)
+        draft = _draft(bare, stating, path)
+        if loop_file and not draft.proposed_loops:
+            draft = replace(draft, loops_from=_address(loop_file, loop_file, target))
         text = robot_file(draft, _address(model, path, target), arguments)
         scratch.write_text(text, encoding="utf-8")
     if draft.reading.problem:
@@ -61,25 +64,25 @@ def init(
 
 
 def _address(given: str | os.PathLike[str], model: Path, target: Path) -> str:
-    """Return how the robot file names its model."""
+    """Return how the robot file names its model, or a file beside it."""
     if os.fspath(given).startswith("package://"):
         return os.fspath(given)
     relative = os.path.relpath(model.parent.resolve() / model.name, target.parent.resolve())
     return f"./{relative}" if relative.startswith("~") else relative
 
 
-def _draft(bare: Model, path: Path) -> Draft:
-    """Return the draft for a model as its own file has it."""
-    model = with_loops(bare, path, None, None)
+def _draft(bare: Model, model: Model, path: Path) -> Draft:
+    """Return the draft. `bare` is the model as its file has it, and `model` adds stated loops."""
     stated = _in_words(model)
-    if first_guess(model) == model.urdf.root:
+    first = first_guess(model)
+    if first == model.urdf.root:
         raise ModelError(f"{path}: no link of this model can move.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PkmWarning)
         closed = find_loops(bare, model, path)
         proposal = closed.proposal
         actuators = list(model.actuators)
-        reading = ModelReading(first_guess(closed.model), actuators=actuators)
+        reading = ModelReading(first, actuators=actuators)
         draft = Draft(
             replace(reading, problem=closed.problem),
             stated,
@@ -195,6 +198,11 @@ def _caveats(
         yield (
             f"no actuator decides {listed('joint', giving)}, which the draft holds. Check 'hold', "
             "and look for a missing loop or actuator."
+        )
+    if play := play_joints(survey.model):
+        yield (
+            f"the narrow limits of {listed('joint', play)} are taken for play in a bearing, which "
+            "the draft holds. Check 'hold'."
         )
     if joints.spare:
         yield (

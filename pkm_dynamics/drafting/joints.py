@@ -12,8 +12,9 @@ import numpy as np
 from pkm_dynamics.description import Joint
 from pkm_dynamics.drafting.bodies import SAME_POINT
 from pkm_dynamics.drafting.names import is_jaw_name, motor_name
-from pkm_dynamics.drafting.survey import Sample, Survey, within
+from pkm_dynamics.drafting.survey import Sample, Survey, play_joints, within
 from pkm_dynamics.kinematics.linear import RANK_TOLERANCE, null_space, rank
+from pkm_dynamics.spatial.numeric import Array
 
 _MOST_REDUNDANT = 2
 """Loops with more stated actuators than this for each freedom list their passive joints too."""
@@ -99,7 +100,8 @@ def _rotors(survey: Survey) -> list[str]:
 def _jaws(survey: Survey) -> frozenset[str]:
     """Return the joints of each gripper: two like parts on a moving body, in opposite motion.
 
-    A lone jaw moves just as a wrist's last axis does, so only its name tells the two apart.
+    Jaws that nothing couples are known by their parallel axes. A lone jaw moves just as a wrist's
+    last axis does, so only its name tells the two apart.
     """
     urdf = survey.model.urdf
     explorer = survey.explorer
@@ -107,20 +109,32 @@ def _jaws(survey: Survey) -> frozenset[str]:
     sample = survey.samples[0]
     motions = null_space(sample.pose.G)
 
-    def opposed(first: Joint, second: Joint) -> bool:
-        if graph.body[first.parent] != graph.body[second.parent] or first.kind != second.kind:
-            return False
-        part = slice(0, 3) if first.kind == "revolute" else slice(3, 6)
-        one, other = (
-            sample.jacobian(joint.child)[part] * explorer.among([joint.name]) @ motions
-            for joint in (first, second)
-        )
+    def are_twins(first: Joint, second: Joint) -> bool:
         masses = [urdf.links[joint.child].mass for joint in (first, second)]
-        mirrored = np.linalg.norm(one + other) < _ALIKE * np.linalg.norm(one)
-        return bool(mirrored and np.ptp(masses) <= _ALIKE * max(masses))
+        on_one_hand = graph.body[first.parent] == graph.body[second.parent]
+        alike = first.kind == second.kind and np.ptp(masses) <= _ALIKE * max(masses)
+        return bool(on_one_hand and alike)
+
+    def rates(joint: Joint) -> Array:
+        """Return how a joint turns or slides its child, with a column for each joint."""
+        part = slice(0, 3) if joint.kind == "revolute" else slice(3, 6)
+        return sample.jacobian(joint.child)[part] * explorer.among([joint.name])
+
+    def opposed(first: Joint, second: Joint) -> bool:
+        if not are_twins(first, second):
+            return False
+        one = rates(first) @ motions
+        return bool(np.linalg.norm(one + rates(second) @ motions) < _ALIKE * np.linalg.norm(one))
+
+    def is_loose_end(joint: Joint) -> bool:
+        return joint.name not in survey.bound and len(graph.edges_at[graph.body[joint.child]]) == 1
 
     def is_lone_jaw(joint: Joint) -> bool:
-        return joint.name not in survey.own.looped and is_jaw_name(joint.name)
+        twins = (j for j in urdf.moving if j is not joint and are_twins(joint, j))
+        has_twin = is_loose_end(joint) and any(
+            is_loose_end(twin) and rank(rates(joint) + rates(twin)) == 1 for twin in twins
+        )
+        return has_twin or (joint.name not in survey.own.looped and is_jaw_name(joint.name))
 
     jaws = set()
     for group in explorer.groups.split(explorer.tree.names):
@@ -192,7 +206,7 @@ def actuation(
         for joint, moves in zip(survey.model.urdf.moving, involved, strict=True)
         if not (moves or joint.mimic or joint.name in {*bound, *roles.stated, *survey.own.hold})
     ]
-    held = list(dict.fromkeys([*roles.slack, *beside]))
+    held = list(dict.fromkeys([*roles.slack, *beside, *play_joints(survey.model)]))
 
     # From a singular start, the samples lie in several assembly modes. The best of them counts.
     choices = []

@@ -38,17 +38,18 @@ def restated(model: Model | Description) -> list[Loop]:
     return loops
 
 
-def without_gaps(own: Description) -> Proposal | None:
+def without_gaps(own: Description, proposed: Proposal) -> Proposal | None:
     """Return the loops with each small gap that no motion closes taken up by an origin.
 
     In a planar linkage, the two ends of a loop are often drawn in planes side by side. Moving one
-    end along the hinges' axis changes no motion.
+    end along the hinges' axis changes no motion. `proposed` has the loops, unless the model states
+    them.
     """
     tree = OpenTree(own, split_couplings(own)[0])
     parts: list[Closure | Coupling] = [*own.closures, *tree.couplings]
     nearest, _ = LoopAssembler(tree, tree.guess, parts, opposed_axes=True).search()
     poses = own.urdf.poses(nearest)
-    loops = restated(own)
+    loops = [dict(loop) for loop in proposed.loops] or restated(own)
     moved = []
     for closure, loop in zip(own.closures, loops, strict=True):
         first, second = (poses[frame] for frame in closure.frames)
@@ -56,7 +57,7 @@ def without_gaps(own: Description) -> Proposal | None:
         gap = float(np.linalg.norm(shift))
         if closure.kind not in _AT_A_POINT or gap < SAME_POINT:
             continue
-        if gap > _SMALL_GAP * tree.length:
+        if gap > _SMALL_GAP * tree.length or "origins" in loop:
             return None
         loop["origins"] = [[0.0, 0.0, 0.0], shift.round(DECIMALS).tolist()]
         moved.append(f"{closure.name} by {gap * 1e3:.3g} mm")
@@ -64,7 +65,7 @@ def without_gaps(own: Description) -> Proposal | None:
         "the model's loops cannot close as drawn, so the draft moves one end of "
         f"{listed('loop', moved)}. Check 'origins' under 'loops'."
     )
-    return Proposal(loops, [caveat]) if moved else None
+    return Proposal(loops, [*proposed.caveats, caveat]) if moved else None
 
 
 def with_welds(survey: Survey, untyped: list[Closure]) -> Proposal | None:

@@ -32,6 +32,8 @@ _NEAR = 0.3
 """A pose within this many rad or robot sizes of the model's own is in its assembly mode."""
 _OFF_AXIS = 0.05
 """A mass centre swings if an idle spin of 1 rad moves it by this share of the robot's size."""
+_PLAY = 0.05
+"""A range below this, in rad, is play. Modellers add it to relieve an overconstrained loop."""
 
 
 class Sample:
@@ -195,8 +197,17 @@ def first_guess(model: Model) -> str:
     return max(moving, key=appeal, default=model.urdf.root)
 
 
+def play_joints(model: Model) -> list[str]:
+    """Return the passive hinges of loops whose limits leave them no more than a bearing's play."""
+    paths = model.urdf.paths
+    cycles = [paths[closure.frames[0]] ^ paths[closure.frames[1]] for closure in model.closures]
+    passive = frozenset[str]().union(*cycles) - set(model.actuators)
+    hinges = (j for j in model.urdf.moving if j.kind == "revolute" and j.name in passive)
+    return [joint.name for joint in hinges if joint.upper - joint.lower < _PLAY]
+
+
 def own_description(model: Model, path: Path) -> Description:
-    """Return a model as a robot with no actuators, whose floating base is held."""
+    """Return a model as a robot with no actuators, whose floating base and play are held."""
     floating = floating_stack(model, model.actuators)
     return Description(
         source=path,
@@ -211,5 +222,5 @@ def own_description(model: Model, path: Path) -> Description:
         notes=(),
         couplings=model.couplings,
         start=model.home,
-        hold={name: model.home.get(name, 0.0) for name in floating},
+        hold={name: model.home.get(name, 0.0) for name in (*floating, *play_joints(model))},
     )

@@ -28,6 +28,7 @@ class Draft:
     stated_actuators: list[str] = field(default_factory=list)
     others: list[ModelReading] = field(default_factory=list)  # readings that are nearly as likely
     caveats: list[str] = field(default_factory=list)  # a sentence for each weak guess
+    loops_from: str = ""  # the address of a file that states the loops
 
 
 def robot_file(draft: Draft, model: str, xacro_args: Mapping[str, str]) -> str:
@@ -150,6 +151,8 @@ def _loops(draft: Draft) -> Iterator[str]:
         yield from _section("Stated by the model:")
         for words in draft.stated_loops:
             yield from _comment(f"- {words}")
+    if draft.loops_from:
+        yield f"loops_from: {flow(draft.loops_from)}  # GUESS: this file belongs to the model"
     if draft.proposed_loops:
         yield from _section("GUESS: the ends that are joined, in place of any loops of the model.")
         yield from ("loops:", *(f"  - {flow(loop)}" for loop in draft.proposed_loops))

@@ -235,3 +235,46 @@ def test_opposed_parts_of_a_mechanism_on_the_base_are_no_gripper_that_it_carries
     _, mechanism, said = draft(mjcf(lift, gears, ["lift"]), tmp_path)
     assert "not complete" not in said
     assert working(mechanism) == {"lift"}
+
+
+def test_two_jaws_that_nothing_couples_are_no_axes_of_the_wrist(tmp_path):
+    jaws = "".join(body(name, "0 0 -0.05", "1 0 0") for name in ("blade_a", "blade_b"))
+    text = FIVE_BAR.replace(END_A, END_A + body("wrist", "0.18 0 -0.22", inner=jaws))
+    text = text[: text.index("<actuator>")] + "</mujoco>"
+    file, mechanism, _ = draft(text, tmp_path)
+    assert working(mechanism) == {"hip_a", "hip_b", "wrist"}
+    assert set(file["hold"]) == {"blade_a", "blade_b"}
+
+
+def test_play_in_a_bearing_is_held_aloud(tmp_path):
+    text = FIVE_BAR[: FIVE_BAR.index("<actuator>")] + "</mujoco>"
+    for side in "ab":
+        knee = f'<joint name="knee_{side}" axis="0 1 0"/>'
+        play = f'<joint name="play_{side}" axis="1 0 0" range="-0.02 0.02"/>'
+        text = text.replace(knee, knee + play)
+    file, mechanism, said = draft(text, tmp_path)
+    assert file["hold"] == {"play_a": 0, "play_b": 0}
+    assert "play in a bearing" in said
+    assert working(mechanism) == {"hip_a", "hip_b"}
+
+
+def test_two_markers_in_planes_side_by_side_are_joined(tmp_path):
+    m, end = four_bar()
+    m.frame("bush_a", "rod", end)
+    m.frame("bush_b", "rocker", end + 0.02 * Y)
+    _, mechanism, said = draft(urdf(m), tmp_path, "robot.urdf")
+    assert "bush_a by 20 mm" in said
+    assert working(mechanism) == {"first"}
+
+
+def test_a_loop_file_of_another_name_is_found(tmp_path):
+    m, end = four_bar()
+    m.frame("end_a", "rod", end)
+    m.frame("end_b", "rocker", end)
+    (tmp_path / "another_robot.yaml").write_text("closed_loop: [[heel, toe]]\n")
+    (tmp_path / "loops.yaml").write_text(
+        "closed_loop: [[end_a, end_b]]\ntype: [3d]\nname_mot: [pivot]\n"
+    )
+    file, mechanism, _ = draft(urdf(m), tmp_path, "robot.urdf")
+    assert file["loops_from"] == "loops.yaml"
+    assert working(mechanism) == {"pivot"}
