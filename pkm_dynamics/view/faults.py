@@ -51,13 +51,17 @@ def faults_at(mechanism: Mechanism, state: State) -> list[Fault]:
     return faults
 
 
-def position_stop(mechanism: Mechanism, index: int, value: float) -> Fault:
-    """Return the position limit that keeps one of the limits' `owners` from taking `value`."""
+def position_stop(mechanism: Mechanism, index: int, value: float, is_past: bool) -> Fault:
+    """Return the position limit that keeps one of the limits' `owners` from taking `value`.
+
+    `is_past` tells that the robot has stopped beyond the limit, because it started there.
+    """
     limits = mechanism.limits
     owner = limits.owners("position")[index]
     side = "lower" if value < limits.lower[index] else "upper"
     limit = _amount(owner, "position", getattr(limits, side)[index])
-    return _limit_fault(mechanism, owner, f"{owner.name} is at its {side} limit of {limit}.")
+    where = "may go no farther past" if is_past else "is at"
+    return _limit_fault(mechanism, owner, f"{owner.name} {where} its {side} limit of {limit}.")
 
 
 def collision_stop(names: tuple[str, str], margin: float) -> Fault:

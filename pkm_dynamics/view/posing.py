@@ -81,8 +81,8 @@ class Poser:
     Give it a goal, and call `advance` while it `is_moving`. `stance` is where the robot is, and
     `stop` is what has kept it from its goal, if anything has.
 
-    A limit that is broken already may be left but not broken further. Two parts that are too close
-    already are not checked until they have parted. So the robot can always back out.
+    A limit may be broken as far as it is at home, or where the robot was placed. Two parts that are
+    too close already are not checked until they have parted. So the robot can always back out.
     """
 
     def __init__(self, compiled: CompiledRobot, load: Load | None = None) -> None:
@@ -93,6 +93,7 @@ class Poser:
         self._solver = stand_at(SolverState(compiled, self._options), None)
         self.home = self._solved()
         self.stance = self.home
+        self._placed = self.home
         self.stop: Fault | None = None
         self._steps: Iterator[bool] | None = None
 
@@ -114,10 +115,11 @@ class Poser:
         self._steps = None
         self.stop = None
         if position is None:
-            self.stance = self.home
-            return
-        stand_at(self._solver, position, "this pose")
-        self.stance = self._solved()
+            self._placed = self.home
+        else:
+            stand_at(self._solver, position, "this pose")
+            self._placed = self._solved()
+        self.stance = self._placed
 
     def aim_platform(self, pose: Array) -> None:
         """Go straight to the task coordinates of the pose x, y, z, qx, qy, qz, qw."""
@@ -233,21 +235,23 @@ class Poser:
         return Stance(state, conditioning, solver.margin, configuration, solver.memory.copy())
 
     def _check_singularities(self, trial: Stance) -> None:
-        if trial.margin < min(_NEARLY_SINGULAR * self.home.margin, self.stance.margin):
+        if trial.margin < min(_NEARLY_SINGULAR * self.home.margin, self._placed.margin):
             raise _Refused(partial(self._singularity, Status.SINGULAR))
         worst = self.home.conditioning.output / _NEARLY_SINGULAR
-        if trial.conditioning.output > max(worst, self.stance.conditioning.output):
+        if trial.conditioning.output > max(worst, self._placed.conditioning.output):
             raise _Refused(partial(faults.output_singularity, self._mechanism))
 
     def _check_limits(self, trial: Stance) -> None:
         limits = self._mechanism.limits
-        values = limits.positions(trial.state.position)
-        before = limits.excess("position", limits.positions(self.stance.state.position))
-        allowed = np.where(before > ROUNDING, before, 0.0) + ROUNDING
-        broken = np.flatnonzero(limits.excess("position", values) > allowed)
+        stances = (trial, self.home, self._placed)
+        values = limits.positions(np.array([stance.state.position for stance in stances]))
+        excess = limits.excess("position", values)
+        granted = excess[1:].max(axis=0, initial=0.0)
+        broken = np.flatnonzero(excess[0] > granted + ROUNDING)
         if len(broken):
             index = int(broken[0])
-            raise _Refused(partial(faults.position_stop, self._mechanism, index, values[index]))
+            details = (index, values[0, index], bool(granted[index] > ROUNDING))
+            raise _Refused(partial(faults.position_stop, self._mechanism, *details))
 
     def _check_gaps(self, trial: Stance) -> bool:
         """Refuse a collision. Return whether the step was too short to hide one on the way."""

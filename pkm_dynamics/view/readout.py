@@ -124,12 +124,12 @@ def film_caption(content: Content, motion: Motion) -> str:
         "padding:.5em 0;background:#fffd;border:1px solid #ddd;font-family:sans-serif"
     )
     parts = [
-        _block([f"<b>{escape(mechanism.description.name)}</b>"]),
+        f'<summary style="padding:0 .75em">{escape(mechanism.description.name)}</summary>',
         *effort_plots(mechanism, motion),
         _block(legend),
         messages(content.violations, RED),
     ]
-    return f'<div style="{style}">{"".join(parts)}</div>'
+    return f'<details open style="{style}">{"".join(parts)}</details>'
 
 
 def _block(parts: Iterable[str]) -> str:

@@ -157,8 +157,33 @@ def test_the_robot_backs_out_of_what_it_breaks_already(tmp_path, plain):
     broken = faults_at(compiled_of(robot).mechanism, poser.stance.state)
     assert {fault.kind for fault in broken} == {"limit", "collision"}
     near(drag(poser, 0.3, -0.53).platform_pose[0], 0.21, 1e-4)
-    assert poser.stop.kind == "limit"
+    assert poser.stop.text.startswith("left_shoulder may go no farther past its lower limit of 0.5")
     check_backs_out(poser)
+
+
+@pytest.mark.filterwarnings("ignore::pkm_dynamics.PkmWarning")
+def test_the_way_back_to_a_home_that_breaks_a_limit_stays_open(tmp_path):
+    poser = poser_of(tmp_path, joints={"left_shoulder": {"lower": 1.0}})
+    near(shoulders(slide(poser, 0, 1.3))[0], 1.3)
+    check_backs_out(poser)
+
+
+def test_a_slider_stops_where_a_crossed_parallelogram_lies_flat(tmp_path):
+    model = models.Model()
+    knee = np.array([0.3, 0, -0.3])
+    offset = np.array([0, 0, 0.1])
+    pin = np.array([0.204, 0, -0.272])  # 0.1 m from the knee, on a rod as long as the thigh
+    model.joint("hip", "base", "thigh", 0 * knee, models.Y, to=knee)
+    model.joint("knee", "thigh", "coupler", knee, models.Y, to=pin)
+    model.joint("stay", "base", "rod", offset, models.Y, to=pin)
+    model.loop("pin", "revolute", "rod", "coupler", pin, models.Y)
+    model.joint("lift", "coupler", "tool", knee, kind="prismatic")
+    model.set(platform="tool", actuators=["hip", "lift"])
+    poser = Poser(compiled_of(pkm.load(model.write(tmp_path))))
+    state = slide(poser, 0, 2.0)
+    assert 0 < np.pi / 4 - state.position[0] < 0.05
+    assert poser.stop.text.endswith("is at a singularity of its loop pin.")
+    near(slide(poser, 0, 0.0).position, 0)
 
 
 def test_a_slider_moves_one_actuator_and_keeps_the_elbows_out(plain):
