@@ -1,5 +1,6 @@
 import fcntl
 import os
+import signal
 from functools import cache
 
 import pytest
@@ -33,6 +34,9 @@ def pytest_configure(config):
     """
     os.environ["PKM_CACHE_DIR"] = os.environ.get("PKM_CACHE_DIR") or str(BUILD / "test-cache")
     os.environ.update(ONE_THREAD)
+    # A background job ignores Ctrl-C, and so would the processes that tests send it to.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,6 @@ import subprocess
 import sys
 import termios
 import time
-from functools import partial
 
 import numpy as np
 import pytest
@@ -76,9 +75,7 @@ def test_long_work_shows_progress_and_can_be_interrupted(tmp_path, tmp_path_fact
     arguments = ["solve", "irsbot2", "long.csv", "-o", "out.csv"]
     command = [sys.executable, "-m", "pkm_dynamics", *arguments]
     slow = {**os.environ, "CC": "false", "PKM_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))}
-    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
-    options = {"cwd": tmp_path, "env": slow, "stderr": theirs, "preexec_fn": heed}
-    with subprocess.Popen(command, **options) as process:
+    with subprocess.Popen(command, cwd=tmp_path, env=slow, stderr=theirs) as process:
         os.close(theirs)
         shown, deadline = b"", time.monotonic() + 120
         while b"%" not in shown and time.monotonic() < deadline:

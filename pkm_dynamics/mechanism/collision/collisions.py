@@ -1,6 +1,6 @@
 """The gaps that a robot must keep, and the gaps that it has at given poses.
 
-Poses are taken one by one here. `planning/sweep.py` checks the way between them.
+Poses are taken one by one here. `planning/sweep/` checks the way between them.
 """
 
 from __future__ import annotations
