@@ -33,7 +33,7 @@ def test_own_robot_page(tmp_path):
 
 def test_c_example(tmp_path):
     main(["export", "irsbot2", "-o", str(tmp_path)])
-    (tmp_path / "main.c").write_text(blocks("reference/exports.md", "c")[0])
+    (tmp_path / "main.c").write_text(blocks("reference/c-library.md", "c")[0])
     subprocess.run(["cc", "main.c", "pkm_irsbot2.c", "-lm"], cwd=tmp_path, check=True)
     assert subprocess.run([tmp_path / "a.out"]).returncode == 0
 

@@ -29,7 +29,7 @@ EFFORT_ERROR = 1e-4
 _USELESS = 100
 """An error of so many times the promise is refused. A smaller one gets a warning."""
 _EDGE_MARGIN = 0.05
-"""Errors grow with 1/σ. The promise is to hold down to this σ, which is well within reach."""
+"""Errors grow with 1/σ, so those near home are scaled up to this σ, near the workspace's edge."""
 _POSES = 16
 _REACH = 0.1
 """How far the poses lie from home, as a share of the step that keeps the assembly mode."""
