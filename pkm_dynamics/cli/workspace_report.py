@@ -116,8 +116,8 @@ def _travel(space: pkm.Workspace) -> Iterator[str]:
     for name, travel in space.travel.items():
         for end, cause in zip((travel.lower, travel.upper), travel.bounded_by, strict=True):
             if np.isinf(end):
-                rows.append([name, f"{'+' if end > 0 else '-'}no end", ""])
-                causes.append("")
+                rows.append([name, f"{'+' if end > 0 else '-'}∞ {_unit(name)}", ""])
+                causes.append("nothing stops it")
                 continue
             degrees = f"({np.degrees(end):+.1f}°)" if name in ANGLES else ""
             rows.append([name, f"{end:+.4g} {_unit(name)}", degrees])
@@ -144,14 +144,17 @@ def _maps(space: pkm.Workspace, load: pkm.Load) -> Iterator[str]:
             is_error = name == "resolution"
             ordered = factor * np.sort(values)[:: -1 if is_error else 1]
             worst = _amount(ordered[len(ordered) * _WORST_SHARE // 100])
-            cells += [_amount(ordered[len(ordered) // 2]), f"{'≤' if is_error else '≥'} {worst}"]
+            relation = "" if worst == _amount(np.inf) else "≤ " if is_error else "≥ "
+            cells += [_amount(ordered[len(ordered) // 2]), relation + worst]
         rows.append([f"  {title} [{unit}]", *cells])
     if space.maps:
         yield from text_table(rows)
+    if np.isinf(space.at_home.get("acceleration", 0.0)):
+        yield "The drives move no mass, so they set no acceleration. State masses under `links`."
     if np.isinf(space.at_home.get("payload", 0.0)):
         yield "A payload's weight does not load the drives, so they set no limit to it."
     if not space.at_home.get("payload", 1.0):
-        yield "At home, the drives cannot hold the robot's own weight for long."
+        yield "At home, the robot's own weight takes more than the drives' limits or ratings."
     for name, reason in space.missing.items():
         yield f"No map of {name}. {reason}"
 

@@ -146,8 +146,9 @@ def flood(walker: Walker, seeds: Array, lattice: Lattice, expected: int, most: i
             known = np.insert(known, np.searchsorted(known, reached), reached)
             done(len(reached))
 
-            sources = np.r_[np.delete(sources, chosen), np.repeat(nodes, len(neighbours))]
-            targets = np.r_[np.delete(targets, chosen), (reached[:, None] + neighbours).ravel()]
+            targets[chosen] = known[-1]  # they have had their turn
+            sources = np.concatenate([sources, np.tile(nodes, len(neighbours))])
+            targets = np.concatenate([targets, (neighbours[:, None] + reached).ravel()])
             is_new = known[np.searchsorted(known, targets)] != targets
             sources = sources[is_new]
             targets = targets[is_new]

@@ -13,9 +13,10 @@ _FIRST_STEP = 0.02
 _GROWTH = 1.05
 """In robot sizes or rad. Far from home, each step is a twentieth of the way that has been made."""
 _PRECISION = 1e-8
-_ROUGH = 1e-6
+_ROUGH = 2e-5
 """Shares of a way that is ten or more robot sizes long."""
-_RAYS = {1: 2, 2: 24, 3: 64}
+_RAYS = {1: 2, 2: 12, 3: 42}
+"""For each number of dimensions, the lines that give a first idea of the space's shape."""
 _LEAST_FAR = 5.0
 """In robot sizes. No search for the end of a slide stops nearer to home than this."""
 
@@ -36,7 +37,9 @@ def rays(walker: Walker, start: Array, ways: Array, precision: float = _PRECISIO
 
 def rays_within(walker: Walker, start: Array, axes: list[int]) -> Array:
     """Return the last usable poses of lines from `start`, in all directions of some coordinates."""
-    directions = spread_directions(len(axes), _RAYS[len(axes)])
+    along_axes = np.eye(len(axes))
+    spread = spread_directions(len(axes), _RAYS[len(axes)])
+    directions = np.vstack([along_axes, -along_axes, spread])
     ways = np.zeros((len(directions), len(walker.units)))
     ways[:, axes] = 2 * directions * farthest(walker.mechanism)[axes]
     return rays(walker, start, ways, _ROUGH).poses

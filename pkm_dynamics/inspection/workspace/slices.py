@@ -22,6 +22,8 @@ _MOST_MAPPED = 200
 """Along each axis, which is about as fine as a panel shows. More cells share their maps' values."""
 _BORDER = 0.04
 """The share of the usable part's width that the grid adds on either side."""
+_NO_ROOM = 1e-6
+"""In robot sizes or rad. A slice that is narrower is only the rounding of its limits."""
 _SHOWN_OF_ENDLESS = 2.0
 """In robot sizes from the centre: how much is shown of a space that has no end."""
 
@@ -53,9 +55,9 @@ def explore_slice(survey: Survey, centre: Array, axes: list[int], resolution: in
     """Return a slice with `resolution` cells along each axis, which just cover its usable part.
 
     It is entered from home and from the nearest poses of the space, so it may have several parts.
-    The survey's tilt applies only if the slice's axes are positions.
+    The survey's tilt applies only if the slice's axes are positions, and some pose allows it.
     """
-    tilt = survey.tilt if set(axes) <= set(survey.axes) else 0.0
+    tilt = survey.tilt if survey.flood and set(axes) <= set(survey.axes) else 0.0
     walker = _slice_walker(survey, survey.walker if tilt else survey.level_walker, centre, axes)
     nodes = survey.flood if tilt and survey.flood else survey.reached
     seeds = _seeds(walker, nodes.poses, centre, axes)
@@ -64,7 +66,14 @@ def explore_slice(survey: Survey, centre: Array, axes: list[int], resolution: in
     seeds = np.vstack([seeds, coarse.poses])
 
     ends = np.vstack([walker.coordinates(seeds)[:, axes], find_boundary(walker, coarse).points])
-    border = _BORDER * np.ptp(ends, axis=0) + 1e-9 * walker.units[axes]
+    widths = np.ptp(ends, axis=0)
+    if (widths < _NO_ROOM * walker.units[axes]).any():
+        raise PoseError(
+            "The limits leave no room in the slice, so there is nothing to draw. If home is at its "
+            "limits, move 'home', or correct the limits under 'joints'.",
+            "unreachable",
+        )
+    border = _BORDER * widths
     lower = ends.min(axis=0) - border
     upper = ends.max(axis=0) + border
     grid = list(np.linspace(lower, upper, resolution).T)

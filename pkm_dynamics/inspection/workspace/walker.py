@@ -29,12 +29,12 @@ from pkm_dynamics.spatial.numeric import Array, quaternion_from_rpy
 USABLE = 0
 """The cause of a pose that nothing has stopped."""
 
-_BUDGETS = (5, 12, 48, 5000)
+_BUDGETS = (4, 16, 48, 5000)
 """Evaluations for a step, in rounds. All vector lanes wait for the slowest, so the few steps that
 take long are put together in a later round. One that has passed a limit goes no further."""
-_NEARLY_SINGULAR = 0.01
+_NEARLY_SINGULAR = 0.02
 """A pose with less than this share of home's margin counts as singular. At a limb's full reach the
-margin falls as the root of the distance, so this gives up about 1e-4 of the way."""
+margin falls as the root of the distance, so this gives up about 4e-4 of the way."""
 _LONGEST_STEP = 0.1
 _MOST_STEPS = 16
 """In robot sizes or rad: a longer way is split into up to so many steps, to check the limits."""
@@ -274,10 +274,13 @@ class Walker:
 
     def _one_step(self, poses: Array, goals: Array) -> Array:
         moved = self.move(poses, self.goals_of(goals))
-        left = moved[:, self._left, None]
-        moved[:, self.record["coordinates"]] = goals - left * (goals - self.coordinates(poses))
-        is_outside = ((goals < self.lower) | (goals > self.upper)).any(axis=1)
-        moved[is_outside & self.is_usable(moved), self._cause] = self._window
+        coordinates = self.coordinates(moved)
+        short = np.flatnonzero(moved[:, self._left])
+        not_made = moved[short, self._left, None] * (goals[short] - coordinates[short])
+        coordinates[:] = goals
+        coordinates[short] -= not_made
+        outside, _ = np.nonzero((goals < self.lower) | (goals > self.upper))
+        moved[outside[moved[outside, self._cause] == USABLE], self._cause] = self._window
         return moved
 
     def _halfway(self, before: Array, after: Array) -> Array:
@@ -311,10 +314,11 @@ class Walker:
             values = self.limited(rows).T[self._limited]
             excess = self._signs[:, None] * values - self._bounds[:, None]
             beyond = np.flatnonzero(excess.max(axis=0) > ROUNDING)
-            worst = np.argmax(excess[:, beyond].T / self._limit_scales, axis=1)
-            rows[beyond, self._cause] = self._limit_causes[worst]
-            rows[beyond, self._left] = 0.0  # it is not known where the limit was passed
-            status[beyond] = Status.OK.value
+            if len(beyond):
+                worst = np.argmax(excess[:, beyond].T / self._limit_scales, axis=1)
+                rows[beyond, self._cause] = self._limit_causes[worst]
+                rows[beyond, self._left] = 0.0  # it is not known where the limit was passed
+                status[beyond] = Status.OK.value
         return rows, np.flatnonzero(status == Status.NO_CONVERGENCE.value)
 
     def _set(self, name: str, value: float) -> None:
