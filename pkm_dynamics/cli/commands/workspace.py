@@ -22,6 +22,7 @@ from pkm_dynamics.inspection.workspace.rays import farthest
 from pkm_dynamics.inspection.workspace.slices import explore_slice
 from pkm_dynamics.inspection.workspace.survey import Survey, encoder_steps
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.compiled_robot import load_compiled
 from pkm_dynamics.solver.refusal import first_far_away
 from pkm_dynamics.spatial.numeric import Array, wrap
@@ -72,18 +73,24 @@ def run(arguments: Namespace) -> None:
         raise pkm.InputError(f"--resolution must lie between 5 and {bounds.WORKSPACE_RESOLUTION}.")
     tilt = _in_si("--tilt", arguments.tilt, "angle") if arguments.tilt is not None else 0.0
     load = load_options.read_payload(arguments)
-    with replacing(plots.checked(arguments.output)) as scratch:
-        compiled = load_compiled(arguments.robot)
-        mechanism = compiled.mechanism
-        centre = _centre(mechanism, arguments.at)
-        axes = _axes(mechanism, arguments.axes)
-        survey = Survey(compiled, tilt, _steps(mechanism, arguments.step), load)
-        space = survey.result()
-        print("\n".join(report(mechanism, space, tilt, load)), flush=True)
-        found = explore_slice(survey, centre, axes, arguments.resolution)
-        if not found.usable.any():
-            raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
-        draw_slice(mechanism, space, found).savefig(scratch)
+    lines: list[str] = []
+    try:
+        with replacing(plots.checked(arguments.output)) as scratch:
+            compiled = load_compiled(arguments.robot)
+            mechanism = compiled.mechanism
+            centre = _centre(mechanism, arguments.at)
+            axes = _axes(mechanism, arguments.axes)
+            survey = Survey(compiled, tilt, _steps(mechanism, arguments.step), load)
+            space = survey.result()
+            lines = report(mechanism, space, tilt, load)
+            found = explore_slice(survey, centre, axes, arguments.resolution)
+            if not found.usable.any():
+                raise pkm.InputError("No cell of the grid can be reached. Raise --resolution.")
+            with stage("drawing"):
+                draw_slice(mechanism, space, found).savefig(scratch)
+    finally:  # the numbers hold even if the slice is refused
+        for line in lines:
+            print(line)
     print(
         f"\n{arguments.output}: {found.usable.sum()} of {found.usable.size} cells can be reached "
         "within the limits."

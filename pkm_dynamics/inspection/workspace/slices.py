@@ -12,6 +12,7 @@ from pkm_dynamics.inspection.workspace.lattice import Lattice, fitted_flood, flo
 from pkm_dynamics.inspection.workspace.rays import rays_within
 from pkm_dynamics.inspection.workspace.survey import Survey
 from pkm_dynamics.inspection.workspace.walker import Cause, Walker
+from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.refusal import describe
 from pkm_dynamics.spatial.numeric import Array
 
@@ -51,6 +52,7 @@ class Slice:
     tilt: float
 
 
+@stage("finding the slice")
 def explore_slice(survey: Survey, centre: Array, axes: list[int], resolution: int) -> Slice:
     """Return a slice with `resolution` cells along each axis, which just cover its usable part.
 
