@@ -64,7 +64,7 @@ def test_a_slice_whose_centre_is_out_of_reach_shows_all_its_parts(robots):
     assert np.array_equal(found.usable.ravel(), spaces.delta(cells))
 
 
-@pytest.mark.parametrize(("name", "axes"), [("five_bar", [0, 1]), ("stewart", [2, 3])])
+@pytest.mark.parametrize(("name", "axes"), [("five_bar", [0, 1]), ("rps", [0, 1])])
 def test_no_text_is_clipped(robots, name, axes):
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 

@@ -1,5 +1,7 @@
 """Spaces that are thin, hollow, endless, walled, or made of angles."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -65,6 +67,19 @@ def test_a_thin_curved_strip(tmp_path):
     across = ((outer - inner)[1:] + (outer - inner)[:-1]) / 2
     area = np.abs(along[:, 0] * across[:, 1] - along[:, 1] * across[:, 0]).sum()
     assert space.volume == pytest.approx(area, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*the mass of links")
+def test_an_output_singularity_is_not_crossed(tmp_path):
+    sizes = {"spacing": 0.2, "upper_arm": 0.3, "forearm": 0.33}
+    home = {"left_shoulder": 0.4, "right_shoulder": -0.4, "left_elbow": -1.1}
+    space = pkm.load(spaces.variant("five_bar", tmp_path, xacro_args=sizes, home=home)).workspace()
+    plane = ([-0.55, -0.65], [0.55, 0.65])
+    is_usable = spaces.joined_to([0, -0.5], partial(spaces.five_bar, forearm=0.33), *plane)
+    assert space.volume == pytest.approx(spaces.monte_carlo(is_usable, *plane), rel=0.01)
+    assert "an output singularity" in space.cylinder.bounded_by
+    for surface in spaces.surfaces(space):
+        assert is_usable(surface).all()
 
 
 def test_a_long_rail_with_home_in_a_corner(tmp_path):
