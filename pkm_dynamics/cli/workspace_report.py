@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import textwrap
 from collections.abc import Iterable, Iterator
-from itertools import compress
 
 import numpy as np
 
 import pkm_dynamics as pkm
 from pkm_dynamics.description import ANGLES
 from pkm_dynamics.errors import listed
+from pkm_dynamics.inspection.workspace.rays import endless_slides
 from pkm_dynamics.mechanism.limits import where_to_state
 from pkm_dynamics.mechanism.mechanism import Mechanism
 from pkm_dynamics.reporting import text_table
@@ -62,10 +62,7 @@ def _size(mechanism: Mechanism, space: pkm.Workspace, tilt: float) -> Iterator[s
 
     if np.isinf(space.volume):
         yield f"{subject} is unbounded."
-        limits = mechanism.limits
-        is_open = np.isinf(limits.upper - limits.lower)[: len(limits.joints)]
-        joints = compress(limits.joints, is_open & mechanism.own_variable)
-        if names := [joint.name for joint in joints if joint.kind == "prismatic"]:
+        if names := endless_slides(mechanism):
             yield (
                 f"No limit ends the travel of {listed('slide', names)}. State the limits "
                 f"{where_to_state(names, 'position')}."

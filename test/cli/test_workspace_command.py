@@ -64,7 +64,7 @@ def test_a_slice_whose_centre_is_out_of_reach_shows_all_its_parts(robots):
     assert np.array_equal(found.usable.ravel(), spaces.delta(cells))
 
 
-@pytest.mark.parametrize(("name", "axes"), [("five_bar", [0, 1]), ("rps", [0, 1])])
+@pytest.mark.parametrize(("name", "axes"), [("five_bar", [0, 1]), ("stewart", [2, 3])])
 def test_no_text_is_clipped(robots, name, axes):
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -80,7 +80,7 @@ def test_no_text_is_clipped(robots, name, axes):
 
 
 def test_an_unbounded_space_names_the_slides_to_limit(run, tmp_path):
-    limited.gantry(tmp_path, lower="-inf", upper="inf")
+    limited.gantry(tmp_path, lower=-1e9, upper=1e9)
     status, text = run("model.yaml --resolution 21")
     assert status == 0
     assert "is unbounded. No limit ends the travel of slides along, across." in text

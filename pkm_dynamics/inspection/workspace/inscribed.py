@@ -44,7 +44,7 @@ _PATCHES = 2
 """Along each half of an axis. The surface is divided so, to heed all sides in each round."""
 _CONSTRAINTS = 60
 """A round also heeds so many of the tangent planes that are nearest to the surface's grid."""
-_NEIGHBOURS = {2: 4, 3: 8}
+_NEIGHBOURS = {2: 5, 3: 8}
 """For each number of dimensions, the points to which a tangent plane is fitted."""
 _CORRECTIONS = (0.04, 0.02, 0.01)
 """The trust after each time that the shape's surface has been tried on the robot."""
@@ -64,7 +64,7 @@ _AS_HOPED = 0.95
 _SAFETY = 5e-4
 """The share by which the final shape is shrunk, for what lies between the finest points."""
 _TOUCHING = 1.003
-"""A boundary within this factor of the shape's size is named as bounding it."""
+"""A boundary that is within this factor of the nearest one is named as bounding the shape."""
 _TINY = 1e-8
 
 
@@ -137,6 +137,7 @@ class Inscriber:
         self._nodes = walker.coordinates(flood.poses)[:, self._axes]
         self._points = boundary.points
         self._causes = boundary.causes
+        self._ways = boundary.ways
         # Distances are measured in cells, so that the nearest point is near in a flat space too.
         self._basis = flood.lattice.basis
         self._to_cells = np.linalg.inv(self._basis)
@@ -162,7 +163,8 @@ class Inscriber:
             if shapes[-1].bulk > _AS_HOPED * hoped.bulk:
                 break
         shape = max(map(self._emptied, shapes), key=lambda shape: shape.bulk)
-        touching = self._causes[shape.gauge(self._points) <= _TOUCHING]
+        gauges = shape.gauge(self._points)
+        touching = self._causes[gauges <= _TOUCHING * gauges.min()]
         return Inscribed(shape.scaled(1 - _SAFETY), np.unique(touching).tolist())
 
     def _searched(self, groups: list[list[int]]) -> Shape:
@@ -210,11 +212,21 @@ class Inscriber:
         distances, neighbours = self._by_cause.query(
             self._apart(points, causes), _NEIGHBOURS[dimensions], distance_upper_bound=_NEAR
         )
-        around = known[np.minimum(neighbours, len(known) - 1)]
-        around -= around.mean(axis=1, keepdims=True)
-        _, directions = np.linalg.eigh(around.swapaxes(1, 2) @ around)
-        normals = directions[..., 0] @ self._to_cells.T
-        normals *= np.where(np.sum(normals * outwards, axis=1, keepdims=True) < 0, -1, 1)
+        neighbours = np.minimum(neighbours, len(known) - 1)
+
+        def fitted(rows: Array, counts: Array) -> Array:
+            around = known[neighbours[rows]]
+            around -= np.sum(counts * around, axis=1, keepdims=True) / counts.sum(1, keepdims=True)
+            _, directions = np.linalg.eigh((counts * around).swapaxes(1, 2) @ around)
+            normals = directions[..., 0] @ self._to_cells.T
+            return normals * np.where(np.sum(normals * outwards[rows], axis=1) < 0, -1, 1)[:, None]
+
+        normals = fitted(np.arange(len(points)), np.ones((*neighbours.shape, 1)))
+        # A thin wall has points on both sides. Fit again, to those on the point's own side.
+        is_same_side = self._ways[neighbours] @ normals[..., None] > 0
+        same = is_same_side.sum(axis=(1, 2))
+        walls = np.flatnonzero((same >= dimensions) & (same < neighbours.shape[1]))
+        normals[walls] = fitted(walls, is_same_side[walls])
         return np.where(np.isfinite(distances[:, -1:]), normals, outwards)
 
     def _improved(self, shape: Shape, trust: float, least_trust: float = _LAST_TRUST) -> Shape:

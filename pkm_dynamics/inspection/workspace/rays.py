@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from pkm_dynamics.description import ANGLES
@@ -17,6 +19,8 @@ _ROUGH = 2e-5
 """Shares of a way that is ten or more robot sizes long."""
 _RAYS = {1: 2, 2: 12, 3: 42}
 """For each number of dimensions, the lines that give a first idea of the space's shape."""
+_NO_STOP = 1000.0
+"""In robot sizes. A limit that is farther away only stands for "none", as 1e9 often does."""
 _LEAST_FAR = 5.0
 """In robot sizes. No search for the end of a slide stops nearer to home than this."""
 
@@ -53,11 +57,20 @@ def farthest(mechanism: Mechanism) -> Array:
     urdf = mechanism.description.urdf
     spans = {urdf.root: 0.0}
     for joint in urdf.outward:
-        travel = max(abs(joint.lower), abs(joint.upper)) if joint.kind == "prismatic" else 0.0
-        own = np.linalg.norm(joint.origin[:3, 3]) + (travel if np.isfinite(travel) else 0.0)
+        stops = (abs(stop) for stop in (joint.lower, joint.upper) if joint.kind == "prismatic")
+        travel = max((stop for stop in stops if stop < _NO_STOP * mechanism.length), default=0.0)
+        own = np.linalg.norm(joint.origin[:3, 3]) + travel
         spans[joint.child] = spans[joint.parent] + float(own)
     distance = 2 * max(spans.values()) + _LEAST_FAR * mechanism.length
     return np.array([2 * np.pi if name in ANGLES else distance for name in mechanism.platform.task])
+
+
+def endless_slides(mechanism: Mechanism) -> list[str]:
+    """Return the names of the moving slides that lack a stop on either side."""
+    joints = compress(mechanism.description.urdf.moving, mechanism.own_variable)
+    slides = (joint for joint in joints if joint.kind == "prismatic")
+    far = _NO_STOP * mechanism.length
+    return [slide.name for slide in slides if max(-slide.lower, slide.upper) >= far]
 
 
 def spread_directions(dimensions: int, count: int) -> Array:

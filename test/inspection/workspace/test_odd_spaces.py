@@ -160,6 +160,15 @@ def test_a_tripod_has_a_range_of_heights(tmp_path):
     assert robot.workspace(tilt=1.2).volume == 0
 
 
+def test_spare_actuators_do_not_hide_an_output_singularity(robots):
+    # All four shins point at the platform's centre when each knee is shin + top from there.
+    knee = np.hypot(0.3, 0.33) + 0.1
+    yaw = np.arccos((0.6**2 + knee**2 - np.hypot(0.2, 0.33) ** 2) / (2 * 0.6 * knee))
+    travel = robots("redundant").workspace().travel["yaw"]
+    assert travel.upper == pytest.approx(yaw, abs=1e-4)
+    assert travel.bounded_by[1] == "an output singularity"
+
+
 def test_a_robot_with_one_freedom_has_a_range(tmp_path):
     space = load(linkages.crank_rocker(), tmp_path).workspace()
     (travel,) = space.travel.values()
