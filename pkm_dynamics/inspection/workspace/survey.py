@@ -30,9 +30,10 @@ from pkm_dynamics.progress import stage
 from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.spatial.numeric import Array
 
-_NODES = {1: 400, 2: 20_000, 3: 20_000}
+_NODES = {1: 400, 2: 40_000, 3: 20_000}
 """For each number of dimensions, the nodes in the space. A count of nodes errs by about
-0.3 √(nodes at the surface), which is 0.1% of these for a sphere."""
+0.3 √(nodes at the surface), which is 0.1% of these for a sphere. An area gets more, because its
+boundary is short and so each node costs less."""
 _COSTLY = 3
 """A lattice has this many times fewer nodes if each one is tilted, or checked for collisions."""
 _TOO_THIN = 2.0
