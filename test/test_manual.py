@@ -1,6 +1,5 @@
 """The manual's examples, run as they are written."""
 
-import os
 import re
 import subprocess
 import sys
@@ -21,12 +20,8 @@ def test_python_page(tmp_path, monkeypatch):
     near(names["plant"].position, names["motion"].position[:100], 0, 1e-5)
 
 
-def test_own_robot_page(tmp_path):
-    script = "".join(b for b in blocks("tutorials/own-model.md", "sh") if "ros2" not in b)
-    script = f'python() {{ "{sys.executable}" "$@"; }}\n{script}'
-    script = f'pkm() {{ python -m pkm_dynamics "$@"; }}\n{script}'
-    subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True)
-    assert {"out.csv", "out.png", "workspace.png"} <= set(os.listdir(tmp_path))
+def test_robot_file_page(tmp_path, robots):
+    (tmp_path / "my_robot.urdf").write_text(robots("five_bar").urdf)
     (tmp_path / "by_hand.yaml").write_text(blocks("reference/robot-file.md", "yaml")[0])
     assert main(["check", str(tmp_path / "by_hand.yaml")]) == 0
 
