@@ -110,7 +110,7 @@ def test_the_torques_of_the_ros_tutorial(irsbot2):
 def test_design_a_delta(capsys):
     pytest.importorskip("fcl")
     outputs = follow("design-a-delta.md", capsys)
-    assert "warning" not in "".join([*outputs[:5], outputs[-1]])
+    assert "warning" not in "".join([*outputs[:5], *outputs[-2:]])
 
 
 def test_own_model(capsys):
