@@ -67,7 +67,7 @@ def propose_loops(model: Model) -> Proposal:
         return coinciding
     loops = (_between_markers(urdf, tips) or _five_bars(model, tips, far_ends))[: bounds.LOOPS]
     caveat = (
-        "the model states no loop, and its ends do not meet at zero. The draft joins "
+        "the model states no loop, and its ends do not meet at zero. The draft joins the "
         f"{listed('pair', (' with '.join(loop['frames']) for loop in loops))}. Check 'loops'."
     )
     return Proposal(loops, [caveat] if loops else [], coinciding.rejected)

@@ -45,8 +45,13 @@ def _values(pairs: Iterable[tuple[str, float]]) -> str:
 
 def _report(m: Mechanism, conditioning: Conditioning) -> Iterator[str]:
     description, platform, freedoms = m.description, m.platform, len(m.task_variables)
-    counts = f"{len(m.home)} moving joints, {len(description.closures)} closures"
-    yield f"Robot {description.urdf.name}: {counts}, {len(m.limbs)} limbs"
+    sizes = {
+        "moving joint": len(m.home),
+        "closure": len(description.closures),
+        "limb": len(m.limbs),
+    }
+    counts = (f"{size} {noun}{'' if size == 1 else 's'}" for noun, size in sizes.items())
+    yield f"Robot {description.urdf.name}: {', '.join(counts)}"
     yield from m.notes
     spins = m.mobility.total - freedoms
     idle = f" ({spins} of them idle spins)" if spins else ""
