@@ -35,6 +35,10 @@ there first. The later values are tried in turn if planning takes longer."""
 _SHORTEST_SEGMENT_LEAD = 0.01
 _LONGEST_SEGMENT_LEAD = 0.2
 _SEGMENT_LEAD_FADE = 0.95
+_PLANNING_HEADROOM = 1.5
+"""After a slow planning step, the lead is at least so many times what that step took."""
+_LONGEST_PLANNING_GAP = 0.01
+"""If planning a segment holds the samples up for so many seconds, one is given in between."""
 
 _RAN_OUT = "the controller got no further message in time, and has braked along the path."
 _NOT_FOLLOWED = (
@@ -51,6 +55,9 @@ class Player:
 
     A real machine may have a trajectory `controller`, and encoders with a `monitor`, which needs
     the former. `PlayClock` describes `steady_clock`.
+
+    Checking a segment for collisions can take as long as many samples. The player then calls
+    `give_sample`, in which the owner calls `tick` and commands the result, as it does otherwise.
 
     The state is the first of these that holds:
 
@@ -82,6 +89,7 @@ class Player:
         controller: Controller | None = None,
         monitor: FollowingErrorMonitor | None = None,
         steady_clock: Callable[[], int] | None = None,
+        give_sample: Callable[[], None] = lambda: None,
     ) -> None:
         self._compiled = compiled
         self._listener = listener
@@ -93,7 +101,10 @@ class Player:
         )
         self._tracker = GoalTracker(listener, needs_confirmation=monitor is not None)
         self._queue = GoalQueue(planner, self.executor, self._link, self._tracker, listener)
-        self._servo = Servo(compiled, settings)
+        self._servo = Servo(compiled, settings, meanwhile=self._give_overdue_sample)
+        self._clock = clock
+        self._give_sample = give_sample
+        self._longest_gap = max(_LONGEST_PLANNING_GAP, 1 / settings.rate)
         self.started = False
         self._stopped = False
         self._braking_due = False  # a stop has been asked for, and could not be sent yet
@@ -363,15 +374,22 @@ class Player:
             return
         start = now + self._segment_lead
         had_control = self._servo.has_control
-        state = executor.timeline.state_at(start)
-        step = self._servo.next_step(now, state, executor.solver, executor.load)
+        timeline = executor.timeline
+        step = self._servo.next_step(now, timeline.state_at(start), executor.solver, executor.load)
         if step is None:
             return
+        if executor.timeline is not timeline:  # a sample in between has ended all commands
+            self._servo.discard_step(had_control=True)
+            return
+        sampled_for = executor.now - now
         plan = None
         if step.curve and step.preview:
-            plan = Plan(executor.timeline.then(now, start, step.curve), start, step.preview)
-            sent = self._link.offer_segment(plan)
-            self._segment_lead = _next_segment_lead(self._segment_lead, sent)
+            if not timeline.spans(start):  # from rest, a segment can as well begin later
+                start = max(start, executor.now)
+            plan = Plan(timeline.then(now, start, step.curve), start, step.preview)
+            # Samples that were given past its start have followed the old timeline.
+            sent = executor.now <= start and self._link.offer_segment(plan)
+            self._segment_lead = _next_segment_lead(self._segment_lead, sent, sampled_for)
             if not sent:
                 self._servo.discard_step(had_control)
                 return
@@ -383,10 +401,17 @@ class Player:
         if plan or step.obstacle:
             self._listener.servoed(plan, step.obstacle)
 
+    def _give_overdue_sample(self) -> None:
+        """Keep the samples coming, since a gap is a jump for a drive, and trips its watchdog."""
+        if (self._clock() - self.executor.clock.reading) / 1e9 >= self._longest_gap:
+            self._give_sample()
 
-def _next_segment_lead(lead: float, in_time: bool) -> float:
-    """Return how many seconds ahead a segment is to start, from how the last one fared."""
-    if not in_time:
-        return min(max(2 * lead, _SHORTEST_SEGMENT_LEAD), _LONGEST_SEGMENT_LEAD)
-    faded = _SEGMENT_LEAD_FADE * lead
-    return faded if faded > _SHORTEST_SEGMENT_LEAD / 2 else 0.0
+
+def _next_segment_lead(lead: float, in_time: bool, sampled_for: float) -> float:
+    """Return how many seconds ahead a segment is to start, from how the last one fared.
+
+    While that one was planned, samples were given for `sampled_for` seconds.
+    """
+    lead = _SEGMENT_LEAD_FADE * lead if in_time else max(2 * lead, _SHORTEST_SEGMENT_LEAD)
+    lead = min(max(lead, _PLANNING_HEADROOM * sampled_for), _LONGEST_SEGMENT_LEAD)
+    return lead if lead > _SHORTEST_SEGMENT_LEAD / 2 else 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -69,13 +70,17 @@ class Servo:
     A stream of targets would undo a stop with its next message. So a stop blocks both kinds of
     target, until no target has asked for motion for `jog_timeout`. A twist of zero unblocks the
     twists at once.
+
+    `meanwhile` is called often while a segment is checked for collisions.
     """
 
-    def __init__(self, compiled: CompiledRobot, settings: Settings) -> None:
+    def __init__(
+        self, compiled: CompiledRobot, settings: Settings, meanwhile: Callable[[], None]
+    ) -> None:
         self._compiled = compiled
         self._jog_timeout = settings.jog_timeout
         limits = limits_in_force(compiled.mechanism, settings.enforce_limits)
-        self._planner = OnlinePlanner(compiled, settings.cartesian_limits, limits)
+        self._planner = OnlinePlanner(compiled, settings.cartesian_limits, limits, meanwhile)
 
         self._target: Target | None = None
         self._target_arrived = -np.inf

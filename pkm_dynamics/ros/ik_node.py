@@ -51,6 +51,7 @@ class IkNode(RobotNode):
             controller=self._controller,
             monitor=start.monitor,
             steady_clock=controllers_steady_clock(self),
+            give_sample=self._tick,
         )
         self._start = pose_source(self, player, start, settings.enforce_limits)
         self.conditioning(player.executor.joints)  # compiles before the first joint state

@@ -5,6 +5,7 @@ Every segment ends at rest. So if no new segment can be found, the last one is a
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -88,16 +89,20 @@ class OnlinePlanner:
     It generates a segment within the Cartesian limits, and checks the joints against the
     `Envelope` and the links against the `Standoff`. If a pose is blocked, it aims short of that
     pose. If the joints are too fast or too loaded, it uses a smaller fraction of the Cartesian
-    limits, and keeps that for later steps.
+    limits, and keeps that for later steps. `Standoff` describes `meanwhile`.
     """
 
     def __init__(
-        self, compiled: CompiledRobot, cartesian_limits: CartesianLimits, limits: JointLimits
+        self,
+        compiled: CompiledRobot,
+        cartesian_limits: CartesianLimits,
+        limits: JointLimits,
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> None:
         self._platform = compiled.mechanism.platform
         self._angular = angular_coordinates(compiled)
         self._envelope = Envelope(compiled, limits)
-        self._standoff = Standoff(compiled, limits)
+        self._standoff = Standoff(compiled, limits, meanwhile)
         self._generator = SegmentGenerator(
             cartesian_limits, self._angular, coordinate_scale(compiled)
         )

@@ -6,6 +6,8 @@ one that overlaps an obstacle, may do whatever brings it no nearer, so it can al
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pkm_dynamics.mechanism.collision.convex import ACCURACY
@@ -26,9 +28,13 @@ class Standoff:
     """Checks poses and segments for collisions, and segments for cones between their samples.
 
     `present` is always the result of `gaps_at` for the pose at which the segment starts.
+    These checks can take long, so they call `meanwhile` often, for work that cannot wait.
     """
 
-    def __init__(self, compiled: CompiledRobot, limits: JointLimits) -> None:
+    def __init__(
+        self, compiled: CompiledRobot, limits: JointLimits, meanwhile: Callable[[], None]
+    ) -> None:
+        self._meanwhile = meanwhile
         self._collisions = limits.collisions
         self._sweep = Sweep(compiled, limits)
         gaps = self._sweep.gaps
@@ -44,11 +50,13 @@ class Standoff:
         """Return the gaps to keep at rest, for a segment that starts at these joint values."""
         if not self._sweep:
             return self._margins
+        self._meanwhile()
         return self._sweep.gaps.up_to(joints, self._margins + self._standoff)
 
     def first_blocked(self, position: Array, present: Array) -> Blockage:
         """Return the first of some poses, (poses, joints), at which the robot may not rest."""
         if self._collisions:
+            self._meanwhile()
             pairs = self._collisions.blocking(position, present[: self._sweep.gaps.pair_count])
             for pose in np.flatnonzero(pairs >= 0)[:1]:
                 first, second = self._collisions.names[pairs[pose]]
@@ -64,5 +72,6 @@ class Standoff:
         room = np.where(needed > self._margins, needed - self._margins, np.abs(needed))
         resolution = np.clip(2 * room, _FINEST_SHARE * self._standoff, self._standoff)
         resolution = np.maximum(resolution, RESOLUTION * self._sweep.gaps.units)
-        found = self._sweep.violations(motion, needed, resolution)
+        self._meanwhile()
+        found = self._sweep.violations(motion, needed, resolution, meanwhile=self._meanwhile)
         return found[0].first_time if found else None

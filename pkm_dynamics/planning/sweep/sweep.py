@@ -9,7 +9,7 @@ other would need very many poses, so a plane that separates them throughout is s
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -74,12 +74,13 @@ class Sweep:
         needed: Array | None = None,
         resolution: Array | None = None,
         before: Motion | None = None,
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> list[Violation]:
         """Return an entry for each cone or pair of links at fault, the earliest first.
 
         `needed` and `resolution` have an entry for each of the `gaps`, and take the place of their
         margins and of `RESOLUTION`. If the motion continues one `before` it, the step from that
-        one's last sample is checked too.
+        one's last sample is checked too. `meanwhile` is called before each round of the bisection.
         """
         if not self:
             return []
@@ -92,7 +93,7 @@ class Sweep:
             if first == 0 and before is not None:
                 last = Instants.of(select_samples(before, slice(-1, None)))
                 samples = Instants(*map(np.concatenate, zip(last, samples, strict=True)))
-            found += _Search(self, samples, needed - GAP_ROUNDING, resolution).run()
+            found += _Search(self, samples, needed - GAP_ROUNDING, resolution).run(meanwhile)
         return _merged(found)
 
 
@@ -156,10 +157,11 @@ class _Search:
         self._worst_joints: dict[int, Array] = {}
         self._unreachable: list[float] = []
 
-    def run(self) -> list[Violation]:
+    def run(self, meanwhile: Callable[[], None]) -> list[Violation]:
         """Return an entry for each gap that is too small."""
         waiting = [self._first_claims()]
         while waiting:
+            meanwhile()
             spans, claims = waiting.pop()
             if len(claims.span) > _CLAIMS_AT_ONCE and np.ptp(claims.span):
                 is_early = claims.span <= (claims.span.min() + claims.span.max()) // 2
