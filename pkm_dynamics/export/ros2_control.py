@@ -88,17 +88,19 @@ def _urdf(mechanism: Mechanism) -> Element:
     """Return the URDF with mock hardware.
 
     The model's own hardware is left out: it may be real, and would claim the same joints. The
-    limits that it stated move into <limit>.
+    limits that it stated move into <limit>, and so do the top speed and peak of a torque curve.
     """
     description = mechanism.description
     robot = parse_xml(description.urdf.xml, description.source)
     robot[:] = [part for part in robot if part.tag != "ros2_control"]
-    write_limits(robot, urdf_from(robot, description.source).joints, description.urdf.joints)
+    actuators = mechanism.limits.limited_actuators
+    wanted = description.urdf.joints | {joint.name: joint for joint in actuators}
+    write_limits(robot, urdf_from(robot, description.source).joints, wanted)
     system = SubElement(robot, "ros2_control", name="actuators", type="system")
     # Without `calculate_dynamics`, which refuses efforts and mistakes joint10 for joint1.
     SubElement(SubElement(system, "hardware"), "plugin").text = "mock_components/GenericSystem"
-    for name, home in zip(description.drives, mechanism.home[mechanism.driven], strict=True):
-        _add_actuator(system, description.urdf.joints[name], home)
+    for joint, home in zip(actuators, mechanism.home[mechanism.driven], strict=True):
+        _add_actuator(system, joint, home)
     return robot
 
 

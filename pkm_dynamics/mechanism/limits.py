@@ -186,6 +186,18 @@ class JointLimits:
         """The joints that the entries of `effort` belong to."""
         return tuple(self.joints[i] for i in self.driven)
 
+    @property
+    def limited_actuators(self) -> tuple[Joint, ...]:
+        """The `actuators` with the top speeds and peaks of their motors' curves as their limits.
+
+        These are for a format that can state only constant limits.
+        """
+        limits = zip(self.actuators, self.velocity[self.driven], self.effort, strict=True)
+        return tuple(
+            replace(joint, max_velocity=float(velocity), max_effort=float(effort))
+            for joint, velocity, effort in limits
+        )
+
     def owners(self, quantity: str) -> tuple[Joint | Closure | Cone, ...]:
         """Return the joint, loop or cone that each entry of `bounds(quantity)` belongs to."""
         if quantity == "effort":

@@ -57,7 +57,7 @@ def default_tuning(mechanism: Mechanism) -> Tuning:
     inertia = np.where(inertia > 0, inertia, (mechanism.length / units) ** 2)
 
     limits = mechanism.limits
-    spare = _SPARE_EFFORT_SHARE * (limits.effort - np.abs(holding))
+    spare = _SPARE_EFFORT_SHARE * (limits.holding_effort - np.abs(holding))
     worst_inertia = np.maximum(np.abs(at_actuators) @ units / units, inertia)
     affordable = np.where(spare > 0, spare / worst_inertia, np.inf)
     stated = limits.acceleration[mechanism.driven]

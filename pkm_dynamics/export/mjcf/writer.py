@@ -82,7 +82,7 @@ class _Writer:
         add_couplings(equality, tendon, linkage, self._tree.names)
         tie_rods(equality, tendon, self._tree, linkage)
         self._fill(world, self._tree.world)
-        SubElement(top, "actuator").extend(_motors(self._description, holding))
+        SubElement(top, "actuator").extend(_motors(self._mechanism, holding))
         # Its qpos is by default the pose as drawn.
         SubElement(SubElement(top, "keyframe"), "key", name="home", ctrl=spelt(holding))
         top[:] = [section for section in top if len(section) or section.attrib]
@@ -141,9 +141,10 @@ class _Writer:
         return Element("inertial", placement(frame), mass=spelt(mass), diaginertia=spelt(moments))
 
 
-def _motors(description: Description, holding: Array) -> list[Element]:
+def _motors(mechanism: Mechanism, holding: Array) -> list[Element]:
     """An effort limit that cannot even hold the robot is a placeholder, and so is any as low."""
-    limits = np.array([description.urdf.joints[name].max_effort for name in description.drives])
+    description = mechanism.description
+    limits = mechanism.limits.effort
     placeholder = limits[limits <= np.abs(holding)].max(initial=-np.inf)
     motors, unlimited = [], []
     for name, limit in zip(description.drives, limits, strict=True):
