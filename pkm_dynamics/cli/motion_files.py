@@ -12,6 +12,9 @@ from pkm_dynamics.cli import plots
 from pkm_dynamics.errors import warn
 from pkm_dynamics.files import replacing, replacing_all
 from pkm_dynamics.inspection.limits import advice
+from pkm_dynamics.trajectory.names import ACCELERATION
+
+_ESTIMATED = "The table has no accelerations, so that rests on an estimate from its rows."
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -34,10 +37,16 @@ def outputs(arguments: Namespace) -> Iterator[tuple[Path, Path | None]]:
         yield table_scratch, picture_scratch
 
 
-def conclude(robot: pkm.Robot, motion: pkm.Motion, report: str) -> None:
-    """Print the report, and warn of each limit that the motion breaks."""
+def conclude(
+    robot: pkm.Robot, motion: pkm.Motion, report: str, given: pkm.Trajectory | None = None
+) -> None:
+    """Print the report, and warn of each limit that the motion breaks. `given` is its input."""
     print(report)
+    is_estimated = given is not None and given.columns.keys().isdisjoint(ACCELERATION)
     for violation in robot.violations(motion):
         # A limit that is broken from the first sample on is often a placeholder.
         is_suspect = violation.first_time == motion.t[0]
-        warn(f"{violation} {advice(violation)}" if is_suspect else str(violation))
+        sentences = [str(violation), advice(violation)] if is_suspect else [str(violation)]
+        if is_estimated and violation.quantity in ("acceleration", "effort"):
+            sentences.append(_ESTIMATED)
+        warn(" ".join(sentences))

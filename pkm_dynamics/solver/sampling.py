@@ -11,7 +11,7 @@ from pkm_dynamics.solver.compiled_robot import CompiledRobot
 from pkm_dynamics.solver.refusal import first_far_away, place, unit_advice
 from pkm_dynamics.solver.task_angles import angles_of, match_angular_rates
 from pkm_dynamics.spatial.numeric import Array, unwrap
-from pkm_dynamics.trajectory.interpolation import derivatives
+from pkm_dynamics.trajectory.interpolation import acceleration_peaks, derivatives
 from pkm_dynamics.trajectory.names import (
     ACCELERATION,
     ANGLES,
@@ -27,6 +27,13 @@ from pkm_dynamics.trajectory.trajectory import Trajectory
 
 _LEVELS = ("velocity", "acceleration")
 _SPARSE = 5
+_MOST_OVERSHOOT = 2.0
+"""A peak of acceleration over this many times that of the second differences is the spline's own.
+A sine with six rows a period stays under it."""
+_LEAST_ACCELERATION = 0.1
+"""In m/s². An error below this, a hundredth of gravity, is not worth a warning."""
+_MOST_COARSE_ROWS = 10_000
+"""A longer table is not checked for overshoot, which would differentiate it a second time."""
 
 
 def task_samples(
@@ -105,6 +112,23 @@ def warn_of_doubtful_rates(compiled: CompiledRobot, trajectory: Trajectory) -> N
         warn(
             f"{place(trajectory.source, trajectory.t[row])}the velocity of {name} steps, which no "
             "drive can do, so the efforts there cannot be trusted. To time a path, use `pkm plan`."
+        )
+    elif trajectory.source and bare and _SPARSE < len(trajectory) <= _MOST_COARSE_ROWS:
+        _warn_of_overshoot(trajectory, [name for name in POSITION if name in columns])
+
+
+def _warn_of_overshoot(trajectory: Trajectory, names: list[str]) -> None:
+    """Warn if the curve through the positions `names` swings, as it does at an abrupt start."""
+    if not names:
+        return
+    positions = np.column_stack([trajectory.columns[name] for name in names])
+    estimated, shown = acceleration_peaks(trajectory.elapsed, positions)
+    if estimated > _MOST_OVERSHOOT * shown + _LEAST_ACCELERATION:
+        warn(
+            f"{place(trajectory.source, None)}the rows are too far apart for this motion, so the "
+            f"peak efforts cannot be trusted. The curve through them accelerates at "
+            f"{estimated:.3g} m/s², but the rows themselves show only {shown:.3g}. Give more rows, "
+            "or velocities and accelerations too."
         )
 
 

@@ -39,6 +39,18 @@ def derivatives(t: Array, values: Array) -> tuple[Array, Array]:
     return spline(t, 1), second
 
 
+def acceleration_peaks(t: Array, values: Array) -> tuple[float, float]:
+    """Return the largest second derivative of `values`, and the largest second difference.
+
+    `values` is (n,) or (n, columns), with n ≥ 3. A second difference is a mean of the true
+    acceleration, so it never overshoots. The two peaks agree if the rows resolve the motion.
+    """
+    _, second = derivatives(t, values)
+    slopes = np.diff(values.T) / np.diff(t)
+    differences = 2 * np.diff(slopes) / (t[2:] - t[:-2])
+    return float(np.abs(second).max()), float(np.abs(differences).max())
+
+
 def is_evenly_spaced(t: Array) -> bool:
     """Return whether only the rounding of doubles keeps the steps of `t` from being equal."""
     last_place = np.spacing(max(abs(t[0]), abs(t[-1])))

@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> None:
         more, panels = _choose(cycle, motors) if motors else _as_stated(cycle)
         for picture in scratch:
             plot_sizing(robot.name, panels or _as_stated(cycle)[1], picture)
-    motion_files.conclude(robot, motion, "\n".join([*lines, *more]))
+    motion_files.conclude(robot, motion, "\n".join([*lines, *more]), trajectory)
 
 
 def _as_stated(cycle: Cycle) -> tuple[list[str], list[Panel]]:

@@ -52,4 +52,4 @@ def run(arguments: Namespace) -> None:
         write_table(table, columns)
         if picture:
             plots.plot_motion(compiled.mechanism, motion, picture)
-    motion_files.conclude(robot, motion, report)
+    motion_files.conclude(robot, motion, report, trajectory)
