@@ -13,6 +13,7 @@ import zlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import SubElement
 
 import numpy as np
 import yaml
@@ -52,9 +53,12 @@ def save_robot(description: Description, folder: Path, extra: dict[str, bytes]) 
     text = yaml.safe_dump(
         entries, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
+    model = revised_urdf(description.urdf, stated, description.source)
+    if suggested := description.suggested_demo:  # as `demo`, it would not be fitted to the limits
+        SubElement(model, "pkm_demo").text = yaml.safe_dump(_yaml_types(asdict(suggested)))
     files = {
         "robot.yaml": script_file(text, MARK),
-        "robot.urdf": xml_file(revised_urdf(description.urdf, stated, description.source), MARK),
+        "robot.urdf": xml_file(model, MARK),
         **{name: _marked_png(content) for name, content in extra.items()},
     }
     return write_files(folder, files, description, MARK)

@@ -20,6 +20,8 @@ _MISTYPED = (2e-5, 2e-3)
 """An angle this far from a right one, in rad, is meant as one, but has under five good digits."""
 _OFF_AXIS = 0.02
 """A mass centre further from a spin's axis, as a share of the robot's size, would turn it."""
+_PARALLEL = 1e-3
+"""Axes within this angle, in rad, are meant to be parallel, as with π/2 written as 1.571."""
 
 
 def model_warnings(m: Mechanism) -> list[str]:
@@ -31,10 +33,34 @@ def model_warnings(m: Mechanism) -> list[str]:
         _unbalanced(m),
         _spread_rotors(m),
         _lost_in_balls(m),
+        _locked_hinges(m),
         _collision_doubts(m),
         *of_drawing,
     )
     return [*m.warnings, *(warning for kind in found for warning in kind)]
+
+
+def _locked_hinges(m: Mechanism) -> Iterator[str]:
+    """In a planar loop, a closing hinge whose default axis is not the plane's normal is a weld."""
+    urdf = m.description.urdf
+    poses = m.linkage.poses
+    for loop in m.description.closures:
+        if loop.kind != "revolute" or not np.array_equal(loop.axes, [[0, 0, 1]] * 2):
+            continue
+        first, second = loop.frames
+        joints = [urdf.joints[name] for name in sorted(urdf.paths[first] ^ urdf.paths[second])]
+        axes = [poses[j.child][:3, :3] @ j.axis for j in joints if j.kind != "prismatic"]
+        if not axes or np.abs(np.cross(axes, axes[0])).max() > _PARALLEL:
+            continue
+        normal = poses[first][:3, :3].T @ axes[0]
+        if np.hypot(normal[0], normal[1]) > _PARALLEL:
+            normal *= np.sign(normal[np.abs(normal).argmax()])
+            numbers = ", ".join(f"{value:g}" for value in normal.round(6) + 0.0)
+            yield (
+                f"the hinge that closes the loop {loop.name} cannot turn, so the robot may have "
+                f"lost a freedom. Its 'axis' is the default [0, 0, 1], but the loop's other hinges "
+                f"turn about [{numbers}] in {first}. State 'axis', or 'type: fixed' for a weld."
+            )
 
 
 def _collision_doubts(m: Mechanism) -> Iterator[str]:

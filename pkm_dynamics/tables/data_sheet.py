@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pkm_dynamics import bounds
-from pkm_dynamics.errors import InputError
+from pkm_dynamics.errors import InputError, warn
 from pkm_dynamics.files import read_text
 from pkm_dynamics.tables.accounting import unused_headings, warn_of_unused
 from pkm_dynamics.tables.cells import MISSING, NUMBER, is_blank, split
@@ -79,6 +79,10 @@ _NAME_LABELS = (
     "type",
 )
 """The headings of a column of names, the best first."""
+_SUMMARY = re.compile(
+    r"((grand|sub)[ -]?)?totals?|sum|summe|gesamt|average|avg|mean|median|m(in|ax)(imum)?"
+)
+"""What a spreadsheet calls a row that sums up the rows above it."""
 
 _SYMBOL = re.compile(r"[\s_]+[jmnt][a-z0-9_]{0,3}\s*(?=[\[({])")  # the J of "inertia J [g·cm²]"
 _REMARK = re.compile(r"\s*\((s1|(max\.? )?continuous( torque)?|without brake)\)")
@@ -119,6 +123,11 @@ def read_data_sheet(path: Path) -> list[SheetRow]:
     name_column = header.name_column()
     motors = []
     for i, (line, cells) in enumerate(cells_by_line.items()):
+        label = " ".join(cells[name_column].split()) if name_column in range(len(cells)) else ""
+        title = label or cells[0].strip()
+        if _SUMMARY.fullmatch(_plain(title).rstrip(".: ")):
+            warn(f"{path}, line {line}: '{title}' is taken as a summary, and not as a motor.")
+            continue
         stated = {name: float(numbers[name][i]) for name in scales}
         values = {name: x * scales[name] for name, x in stated.items() if not math.isnan(x)}
         for name, value in values.items():
@@ -128,7 +137,6 @@ def read_data_sheet(path: Path) -> list[SheetRow]:
             if scales[name] == _RPM and _GROUPED.fullmatch(text := cells[column].strip(" \"'")):
                 raise header.error(line, column, f"'{text}' is ambiguous. Use no grouping marks.")
         torque_at = {speed: values.pop(n) for n, speed in header.speeds.items() if n in values}
-        label = " ".join(cells[name_column].split()) if name_column in range(len(cells)) else ""
         if values or torque_at or not MISSING.fullmatch(label):
             motors.append(SheetRow(label or f"line {line}", line, values, torque_at))
     if not motors:

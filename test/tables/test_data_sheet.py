@@ -132,3 +132,11 @@ def test_each_kind_of_motor_gets_its_curve(table):
     assert list(motors) == list(expected)
     for name, curve in expected.items():
         near(motors[name].torque_curve, curve)
+
+
+@pytest.mark.parametrize("row", ["c,Total,3,0,9000,3e-5", "Average:,,1.5,2,4500,1e-5"])
+def test_a_summary_row_is_no_motor(table, row):
+    header = f"no,name,rated torque [Nm],peak torque [Nm],max speed [rpm],{INERTIA}"
+    file = table(header, "a,Maxon,1,2,3000,1e-5", "b,Total Drive 7,2,4,6000,2e-5", row)
+    with pytest.warns(pkm.PkmWarning, match="line 4: .* is taken as a summary"):
+        assert [motor.name for motor in read_motors(file)] == ["Maxon", "Total Drive 7"]

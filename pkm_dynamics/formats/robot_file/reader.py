@@ -27,7 +27,7 @@ from pkm_dynamics.description import (
     Model,
     Urdf,
 )
-from pkm_dynamics.errors import ModelError, listed, warn
+from pkm_dynamics.errors import ModelError, listed, quoted, warn
 from pkm_dynamics.files import sparing_inputs
 from pkm_dynamics.formats.models import read_model
 from pkm_dynamics.formats.robot_file.collisions import read_collisions
@@ -41,6 +41,7 @@ from pkm_dynamics.formats.robot_file.yaml_fields import Field
 from pkm_dynamics.formats.urdf.compound_joints import floating_stack
 from pkm_dynamics.formats.urdf.tree import updated
 from pkm_dynamics.formats.xml.elements import add_marker
+from pkm_dynamics.formats.xml.source import ArgumentError
 from pkm_dynamics.formats.xml.text import parse_xml
 from pkm_dynamics.resources import resolve
 
@@ -100,7 +101,13 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         fields = _fields(path)
         model_path = resolve(fields["model"].text(), path.parent)
     arguments = {name: value.argument() for name, value in _entries(fields, "xacro_args").items()}
-    model = read_model(model_path, {**arguments, **xacro_args}, _named_joints(fields))
+    varied = tuple(name for name, value in xacro_args.items() if value != arguments.get(name))
+    try:
+        model = read_model(model_path, {**arguments, **xacro_args}, _named_joints(fields))
+    except ArgumentError as refusal:
+        if varied:
+            raise refusal.with_context(f"{path}, with other values of {quoted(varied)}: ") from None
+        raise refusal.with_context(f"{path}, 'xacro_args': " if arguments else "") from None
     tags = ModelTags(model_path, model.tags)
     tags.warn_of_masses(model.urdf, _entries(fields, "links"), path)
     stated_loops = set(model.closures)
@@ -149,7 +156,7 @@ def _read(path: Path, xacro_args: Mapping[str, str]) -> Description:
         platform_link=link if "tool" in fields else None,
         readings=read_readings(fields["readings"], actuators) if "readings" in fields else (),
         calibrated="calibrated" in fields and fields["calibrated"].flag(),
-        varied=tuple(name for name, value in xacro_args.items() if value != arguments.get(name)),
+        varied=varied,
     )
     description = replace(description, cones=tags.cones(urdf, fields.get("cones")))
     if "collisions" in fields:

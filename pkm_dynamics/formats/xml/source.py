@@ -24,6 +24,10 @@ _LONGEST_REASON = 1000  # characters
 _ARGUMENT = re.compile(r"""(?:\$\(\s*arg\s+|\barg\(\s*(?:'|&quot;)|:arg name=")([^\s)'"&]+)""")
 
 
+class ArgumentError(ModelError):
+    """A xacro refuses its arguments. The fault lies wherever those were written."""
+
+
 def read_xml(path: Path, arguments: dict[str, str]) -> Element:
     """Return the top element of a file, with its xacro expanded."""
     text = read_text(path, bounds.URDF_BYTES, ModelError)
@@ -75,7 +79,10 @@ class _Expansion:
         for name in arguments:
             if name not in used:
                 hint = suggest(name, used, list_all=True)
-                raise ModelError(f"{self._path}: it uses no xacro argument '{name}'. {hint}")
+                unknown = ArgumentError(
+                    f"{self._path.name} uses no xacro argument '{name}'. {hint}"
+                )
+                raise unknown.with_context(f"{self._path}: ")
         return re.sub(f"(file://)?{_MISSING}", "package://", expanded)
 
     def _find(self, package: str) -> str:
@@ -101,7 +108,7 @@ class _Expansion:
 
     def _refuse(self, reason: str) -> None:
         """Refuse the arguments, as the model asks by `xacro.fatal`."""
-        raise ModelError(reason[:_LONGEST_REASON]).with_context(f"{self._path}: ")
+        raise ArgumentError(reason[:_LONGEST_REASON]).with_context(f"{self._path}: ")
 
     def _refusal(self, reason: str) -> ModelError:
         return ModelError(f"{self._path}: broken xacro: {reason}")
