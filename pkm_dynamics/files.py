@@ -183,7 +183,9 @@ def _scratch_for(path: Path) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as cause:
-        raise InputError(f"{path}: cannot write the file ({cause.strerror}).") from None
+        if cause.errno is None and type(cause) is not OSError:
+            raise  # no file operation failed: this is, for example, the caller's own TimeoutError
+        raise InputError(f"{path}: cannot write the file ({cause.strerror or cause}).") from None
     finally:
         if scratch is not None and scratch.exists():
             scratch.unlink()
