@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from pkm_dynamics.formats.mjcf.compiled import MujocoModel
 from pkm_dynamics.formats.mjcf.equalities import LoopEquality
+from pkm_dynamics.formats.mjcf.joints import traits
 
 
 def joints_of(m: MujocoModel, body: int) -> range:
@@ -42,6 +43,30 @@ def fixed_bases(
         if groups.merge(0, body):
             bases[body] = None
     return bases
+
+
+def loose_rods(
+    m: MujocoModel, loops: list[LoopEquality], used: Collection[str]
+) -> dict[int, LoopEquality]:
+    """Return the free bodies that just two ball joints hold, each with the one it can hang from.
+
+    Hung from that ball, such a rod is like any other, whose idle spin the analysis stops. It stays
+    free if its joint has losses or is among those `used`, or if it carries other bodies.
+    """
+    rods: dict[int, LoopEquality] = {}
+    for body in range(1, len(m.body_name)):
+        joints = joints_of(m, body)
+        ends = [loop for loop in loops if body in loop.bodies]
+        is_free = [m.jnt_type[joint] for joint in joints] == ["free"]
+        if not is_free or [end.kind for end in ends] != ["spherical", "spherical"]:
+            continue
+        is_used = any(name.startswith(f"{m.jnt_name[joints[0]]}_") for name in used)
+        if is_used or body in m.body_parentid or traits(m, joints[0], []):
+            continue
+        on_earlier = (end for end in ends if min(end.bodies) < body)
+        if hanger := next(on_earlier, None):
+            rods[body] = hanger
+    return rods
 
 
 def _floats(m: MujocoModel, body: int, used: Collection[str]) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from pkm_dynamics.description import Inertia, Model
 from pkm_dynamics.errors import quoted, warn
 from pkm_dynamics.formats.drawing import WORLD, Axis, Drawing, placed
-from pkm_dynamics.formats.mjcf.bases import fixed_bases, joints_of
+from pkm_dynamics.formats.mjcf.bases import fixed_bases, joints_of, loose_rods
 from pkm_dynamics.formats.mjcf.compiled import MujocoModel, compile_mjcf, pose_of
 from pkm_dynamics.formats.mjcf.equalities import (
     NO_SPIN,
@@ -52,7 +52,8 @@ def read_mjcf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
     actuators = _actuators(drawing, m)
     coupled = [joint for coupling in drawing.couplings for joint in coupling.polynomials]
     bases = fixed_bases(m, loops, {*named, *actuators, *coupled})
-    _add_bodies(drawing, m, bases)
+    rods = {body: end for body, end in loose_rods(m, loops, named).items() if body not in bases}
+    _add_bodies(drawing, m, bases, rods)
     for name, body, position, turn in zip(
         m.site_name, m.site_bodyid, m.site_pos, m.site_quat, strict=True
     ):
@@ -60,7 +61,7 @@ def read_mjcf(top: Element, path: Path, named: Collection[str] = ()) -> Model:
             link = m.body_name[body]
             drawing.add_frame(name, link, drawing.poses[link] @ pose_of(position, turn))
     for loop in loops:
-        if loop not in bases.values():
+        if loop not in (*bases.values(), *rods.values()):
             add_loop(drawing, m, loop)
     gravity = np.where(m.flag_gravity, 0.0, m.opt_gravity)
     account_for_actuators(m)
@@ -125,7 +126,12 @@ def _actuators(drawing: Drawing, m: MujocoModel) -> tuple[str, ...]:
     return tuple(chosen)
 
 
-def _add_bodies(drawing: Drawing, m: MujocoModel, bases: dict[int, LoopEquality | None]) -> None:
+def _add_bodies(
+    drawing: Drawing,
+    m: MujocoModel,
+    bases: dict[int, LoopEquality | None],
+    rods: dict[int, LoopEquality],
+) -> None:
     add_collisions(drawing.world, m, 0)
     driven = drives(m)
     local = [pose_of(*place) for place in zip(m.body_pos, m.body_quat, strict=True)]
@@ -139,12 +145,20 @@ def _add_bodies(drawing: Drawing, m: MujocoModel, bases: dict[int, LoopEquality 
             own = weld.bodies.index(body)
             ground = drawn[weld.bodies[1 - own]] @ weld.frames[1 - own]
             pose = ground @ np.linalg.inv(weld.frames[own])
+        if hanger := rods.get(body):
+            own = hanger.bodies.index(body)
+            parent = m.body_name[hanger.bodies[1 - own]]
+            socket = drawing.poses[parent] @ hanger.frames[1 - own]
+            pose = placed((socket - pose @ hanger.frames[own])[:3, 3]) @ pose
         link = drawing.add_link(name, pose, _inertia(m, body))
         add_visuals(link, m, body)
         add_collisions(link, m, body)
         axes = []
         if body in bases:
             drawing.notes.append(f"The floating body '{name}' is fixed.")
+        elif hanger:
+            axes = drawing.ball(hanger.name, placed(socket[:3, 3], pose[:3, :3]), {})
+            drawing.notes.append(f"The free body '{name}' hangs from the ball '{hanger.name}'.")
         else:
             for joint in joints_of(m, body):
                 axes += _axes(drawing, m, joint, pose, traits(m, joint, driven))
