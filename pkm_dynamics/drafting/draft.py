@@ -157,7 +157,7 @@ def _runners_up(
         if not reading.problem:
             yield reading
             break
-    other_joints = actuation(survey, roles, best.link, last_first=True)
+    other_joints = actuation(survey, roles, best.link, avoiding=joints.actuators)
     if other_joints.actuators != joints.actuators:
         reading = find_reading(survey, best, other_joints)
         if not reading.problem:

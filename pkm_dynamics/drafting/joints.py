@@ -192,11 +192,13 @@ class _Unlikeliness(NamedTuple):
 
 
 def actuation(
-    survey: Survey, roles: JointRoles, platform: str, last_first: bool = False
+    survey: Survey, roles: JointRoles, platform: str, avoiding: Collection[str] = ()
 ) -> Actuation:
     """Return the stated actuators, the fewest others that fix the platform, and the joints to hold.
 
-    Of joints that are equally likely, the first in the file is driven, or the last if `last_first`.
+    Of joints that are equally likely, the first in the file is driven. To find a second reading,
+    name the first one's actuators in `avoiding`. They then give way to any joint that only its
+    link's shape speaks against, since a bracket or a sensor is enough to change that shape.
     """
     explorer = survey.explorer
     involved = explorer.moving_with(platform)
@@ -212,8 +214,11 @@ def actuation(
     choices = []
     for sample in survey.samples:
         unlikeliness = _unlikeliness(survey, sample, platform)
-        names = explorer.tree.names[:: -1 if last_first else 1]
-        order = sorted(names, key=unlikeliness.__getitem__)
+        if avoiding:
+            unlikeliness = {
+                name: own._replace(no_crank=False) for name, own in unlikeliness.items()
+            }
+        order = sorted(explorer.tree.names, key=lambda name: (unlikeliness[name], name in avoiding))
         added = _completion(survey, sample, platform, [*roles.stated, *held], order)
         freedoms = rank(sample.jacobian(platform) @ sample.pose.motions(explorer.among(held)))
         choices.append(

@@ -11,7 +11,7 @@ import numpy as np
 
 from pkm_dynamics import bounds
 from pkm_dynamics.description import Joint, Model, Urdf
-from pkm_dynamics.drafting.bodies import SAME_POINT
+from pkm_dynamics.drafting.bodies import HUB, SAME_POINT
 from pkm_dynamics.drafting.names import PlatformName, platform_name
 from pkm_dynamics.errors import listed
 from pkm_dynamics.formats.urdf.tree import not_implied
@@ -117,11 +117,24 @@ def _coinciding(urdf: Urdf, tips: list[str], far_ends: list[_Point]) -> Proposal
             loops.append(_loop(urdf, end, others[0], near))
             if end in far_ends or len({urdf.paths[other.link] for other in others}) > 1:
                 unsure.append(end.link)
+    loops = [loop for loop in loops if not _pins_a_platform(urdf, loop, loops, tips)]
     caveat = (
         f"the model states no loop, and does not show plainly how {listed('link', unsure)} "
         "should be joined. Check 'loops'."
     )
     return Proposal(loops, [caveat] if unsure else [], tuple(rejected))
+
+
+def _pins_a_platform(urdf: Urdf, loop: Loop, loops: list[Loop], tips: list[str]) -> bool:
+    """Return whether a loop joins a body that other loops carry to the origin of a link below it.
+
+    The centre of a planar or a spherical robot's platform often lies on the base's origin at zero.
+    """
+    end, other = loop["frames"]
+    on_its_body = (link for own in loops for link in own["frames"] if link != end)
+    other_loops = sum(urdf.paths[link] == urdf.paths[end] for link in on_its_body)
+    is_hub = 1 + other_loops >= HUB
+    return is_hub and other not in tips and urdf.paths[other] < urdf.paths[end]
 
 
 def _can_close(urdf: Urdf, first: str, second: str) -> bool:

@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
     steady: bool  # it has no idle spin
     name: int  # a `PlatformName`, unless that is a mere hint
     no_crank: bool  # it is not jointed to the base by an actuator
-    shaped: bool  # it is more than a bar between two joints, or a rotor
+    shaped: bool  # it is more than a bar between two joints, or a rotor. A pushed slider counts.
     floating: bool  # it is not jointed to the base itself
 
 
@@ -72,7 +72,7 @@ def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
             steady=any(not rank(m.sample.jacobian(link) @ m.spins) for m in motions),
             name=name if name > PlatformName.HINT else PlatformName.NO,
             no_crank=not any(_is_driven_on_base(graph, roles, e) for e in graph.edges_at[body]),
-            shaped=not graph.is_bar(body),
+            shaped=not graph.is_bar(body) or _is_pushed_along_base(graph, roles, body),
             floating=graph.distance[body] > 1,
         )
         hint = max(platform_name(own) for own in links)
@@ -87,6 +87,12 @@ def rank_platforms(survey: Survey, roles: JointRoles) -> list[Platform]:
 
 def _is_driven_on_base(graph: BodyGraph, roles: JointRoles, edge: BodyConnection) -> bool:
     return edge.name in roles.stated and graph.base in edge.bodies
+
+
+def _is_pushed_along_base(graph: BodyGraph, roles: JointRoles, body: str) -> bool:
+    """Return whether a body is a passive slider on the base, such as a crank's piston."""
+    slides = (e for e in graph.edges_at[body] if e.kind == "prismatic" and graph.base in e.bodies)
+    return roles.drives_loops and any(slide.name not in roles.stated for slide in slides)
 
 
 def _as_jaw(platform: Platform, others: list[Platform], motions: _Motions) -> Platform:
@@ -123,7 +129,8 @@ def _hangs_on(survey: Survey, link: str, carrying: frozenset[str]) -> bool:
 def rivals(best: Platform, others: list[Platform], size: float) -> list[Platform]:
     """Return the platforms that are nearly as likely as `best`. `size` is the robot's, in m.
 
-    Those are its equals, and those that beat it in one of freedoms, name and legs.
+    Those are its equals, those that beat it in one of freedoms, name and legs, and a coupler that
+    only its shape puts behind a link on the base.
     """
 
     def is_close(other: Platform) -> bool:
@@ -133,9 +140,10 @@ def rivals(best: Platform, others: list[Platform], size: float) -> list[Platform
         if same_tip and theirs.freedoms == ours.freedoms:
             return False
         better_named = theirs.name == PlatformName.WHOLLY > ours.name
-        unnamed_tail = theirs.legs >= HUB > ours.legs and not ours.name
+        unnamed_tail = theirs.legs >= HUB > ours.legs and not ours.name and theirs.freedoms >= HUB
         freer = theirs.freedoms > ours.freedoms
-        return theirs == ours or freer or better_named or (unnamed_tail and theirs.freedoms >= HUB)
+        coupler = theirs == ours._replace(shaped=False, floating=True) and not ours.floating
+        return theirs == ours or coupler or freer or better_named or unnamed_tail
 
     return [other for other in others if is_close(other)]
 
@@ -162,14 +170,15 @@ def _main_link(graph: BodyGraph, roles: JointRoles, body: str) -> str:
     urdf = graph.model.urdf
     parents = {joint.parent for joint in urdf.joints.values()}
 
-    def appeal(link: str) -> tuple[int, bool, bool, int, float, int]:
+    def appeal(link: str) -> tuple[int, bool, bool, int, float, int, bool]:
         mass = urdf.links[link].mass
         is_marker = link in graph.markers and not mass
         name = PlatformName.NO if is_marker else platform_name(link)
         is_named = name > PlatformName.HINT
         is_tool_frame = is_named and link not in parents
         held_on = len(urdf.paths[link] & set(roles.slack))
-        return name * is_named, is_tool_frame, not is_marker, -held_on, mass, name
+        is_jointed = any(joint.child == link for joint in urdf.moving)
+        return name * is_named, is_tool_frame, not is_marker, -held_on, mass, name, is_jointed
 
     return max(graph.links[body], key=appeal)
 

@@ -159,8 +159,9 @@ def _with_best_task(
     tasks = other_tasks(reading.task, platform, poses)
     tried = (_tried(stating, replace(robot, task=task)) for task in tasks)
     working = [other for other in tried if not other.problem]
-    positions_only = [other for other in working if not set(other.task) & set(ANGLES)]
-    return max(positions_only or [reading, *working], key=lambda other: other.merit)
+    unmixed = [other for other in working if len({name in ANGLES for name in other.task}) == 1]
+    best = max(unmixed or [reading, *working], key=lambda other: other.merit)
+    return reading if best.task == reading.task else best
 
 
 def _home(explorer: Explorer, pose: Pose, robot: Description, decimals: int) -> dict[str, float]:

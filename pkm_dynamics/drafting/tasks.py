@@ -10,8 +10,9 @@ import numpy as np
 from pkm_dynamics.description import ANGLES, COORDINATES
 from pkm_dynamics.drafting.platforms import Platform
 from pkm_dynamics.drafting.poses import Pose
-from pkm_dynamics.kinematics.linear import null_space
+from pkm_dynamics.kinematics.linear import null_space, rank
 from pkm_dynamics.mechanism.mechanism import Mechanism
+from pkm_dynamics.spatial.numeric import skew
 
 Task = tuple[str, ...]
 
@@ -26,7 +27,9 @@ def other_tasks(default: Task, platform: Platform, poses: Sequence[Pose]) -> Ite
     `poses` lie around home.
     """
     count = len(default)
-    if platform.is_tip or not set(default) & set(ANGLES):
+    if count == 2 and not platform.is_tip and _turns_about_a_point(poses[0]):
+        yield from combinations(ANGLES, count)
+    elif platform.is_tip or not set(default) & set(ANGLES):
         opening = tuple(platform.opens_along)
         positions = opening or _steadiest_positions(poses, count)
         if positions != default:
@@ -46,6 +49,13 @@ def merit(mechanism: Mechanism) -> float:
     rates = dict(zip((*_POSITIONS, *axes), (*linear, *turning), strict=True))
     determinant = np.linalg.det(np.array([rates[name] for name in chain.task]))
     return abs(float(determinant)) * _ANGLE_WEIGHT ** len(set(chain.task) & set(ANGLES))
+
+
+def _turns_about_a_point(pose: Pose) -> bool:
+    """Return whether the platform only turns, about one point p: v + ω × p = 0 for every twist."""
+    angular, linear = np.split(pose.J @ null_space(pose.G), 2)
+    crossing = np.vstack([skew(rate) for rate in angular.T])
+    return rank(np.column_stack([crossing, linear.T.ravel()])) == rank(crossing)
 
 
 def _steadiest_positions(poses: Sequence[Pose], count: int) -> Task:
