@@ -110,7 +110,7 @@ class Gears:
         are known. They are found by Newton's method, which here is an active-set method.
         """
         lossless = efforts - self._own_efforts(rates, lossless_accelerations, direction)
-        rotor = constant(self._rotor)
+        rotor = constant(self._rotor, size=0)
         entering = lossless
         # Newton's method usually has all signs after one round. This allows one for each gear.
         for _ in range(len(self) + 1 if self._rotor.any() else 0):
@@ -127,7 +127,7 @@ class Gears:
     def _own_efforts(self, rates: SX, accelerations: SX, direction: SX) -> SX:
         """Return u - y: what the rotors and the joints' friction take."""
         friction = constant(self._damping) * rates + constant(self._friction) * direction
-        return friction + constant(self._rotor) * accelerations
+        return friction + constant(self._rotor, size=0) * accelerations
 
     def _ratio(self, entering: SX, direction: SX) -> SX:
         return gear_factor(constant(self.efficiency), -direction * _sign(entering))

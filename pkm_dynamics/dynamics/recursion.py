@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 from casadi import SX
 
 from pkm_dynamics.description import Inertia
@@ -33,11 +34,12 @@ def body_wrench(
     w, dw = motion.angular_velocity[body], motion.angular_acceleration[body]
     A: Array = pose.tree.frames[body]
     R, tensor = pose.direction(body, A), inertia.tensor
-    local = (
-        constant(A.T) @ tensor @ constant(A)
-        if isinstance(tensor, SX)
-        else constant(A.T @ tensor @ A)
-    )
+    if isinstance(tensor, SX):
+        local = constant(A.T) @ tensor @ constant(A)
+    else:
+        # Joining a body's parts rounds its tensor on the scale of its inertia about the root.
+        about_root = np.abs(tensor).max() + abs(inertia.mass) * np.sum(inertia.centre**2)
+        local = constant(A.T @ tensor @ A, about_root)
     w, dw = R.T @ w, R.T @ dw
     moment = R @ (local @ dw + ca.cross(w, local @ w))
     return moment + ca.cross(centre - pose.origin[body], force), force

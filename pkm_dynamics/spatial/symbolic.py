@@ -9,14 +9,22 @@ import numpy as np
 from casadi import SX
 from numpy.typing import ArrayLike
 
+_NOISE = 1e-14
+"""What some tens of roundings may leave on a number near one."""
 
-def constant(value: ArrayLike | SX) -> SX:
-    """Return `value` as an expression. Rounding noise on integers goes, so that terms cancel."""
+
+def constant(value: ArrayLike | SX, size: float = 1.0) -> SX:
+    """Return `value` as an expression. Rounding noise on integers goes, so that terms cancel.
+
+    If `value` was computed from numbers far below one, `size` says how large those were. The noise
+    is then as much smaller, and a small true value is not taken for it.
+    """
     if isinstance(value, SX):
         return value
     array = np.asarray(value, dtype=float)
     whole = np.round(array) + 0.0
-    return SX(ca.DM(np.where(np.abs(array - whole) < 1e-14, whole, array)))
+    is_noise = np.abs(array - whole) < _NOISE * min(size, 1.0)
+    return SX(ca.DM(np.where(is_noise, whole, array)))
 
 
 def rotation_about_z(angle: SX) -> SX:

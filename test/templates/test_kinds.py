@@ -155,6 +155,16 @@ def test_only_the_named_parts_have_mass_and_bars_have_it_evenly(tmp_path):
     near(rod.tensor[0, 0], 0.04 * 0.4**2 / 12, share=1e-3)
 
 
+def test_a_micro_robot_keeps_its_inertias(tmp_path, made):
+    """At one density, a robot that is s times as long has s³ times the mass matrix."""
+    scale = 0.02
+    lengths = {name: scale * length for name, length in SIZES["five_bar"].items()}
+    micro = pkm.load(write_robot(tmp_path, "five_bar", **lengths))
+    _, usual = made("five_bar")
+    found, expected = (robot.terms(robot.home.position).mass_matrix for robot in (micro, usual))
+    near(found / scale**3, expected, 1e-9)
+
+
 def test_a_delta_with_the_shipped_numbers_is_the_shipped_delta(tmp_path, robots):
     path = write_robot(tmp_path, "delta", arm_mass=1.2, rod_mass=0.15, platform_mass=0.8)
     move = robots("delta").demo(rate=10)
