@@ -26,20 +26,39 @@ def task_position(mechanism: Mechanism, configuration: SX) -> SX:
 
 def towards(mechanism: Mechanism, configuration: SX, task: SX, share: SX | float) -> SX:
     """Return `configuration` with the platform moved a `share` of the short way to `task`."""
-    moved, first = SX(configuration), 0
+    moved = placed_at(mechanism, configuration, task)
     for k in mechanism.task_joints:
-        joint, at = mechanism.tree.joints[k], mechanism.tree.coordinates[k]
-        now, goal = configuration[at], task[first : first + len(at)]
-        first += len(at)
+        joint = mechanism.tree.joints[k]
+        at = mechanism.tree.coordinates[k]
+        now = configuration[at]
+        goal = moved[at]
         if joint.kind == "ball":
-            goal = sym.quaternion_product(goal, sym.conjugate(_home_quaternion(mechanism)))
             goal = goal * (ca.if_else(ca.dot(goal, now) < 0, -1, 1) / ca.norm_2(goal))
             blend = now + share * (goal - now)
             moved[at] = blend / ca.norm_2(blend)
         else:
-            way = goal - mechanism.platform.home[joint.name] - now
+            way = goal - now
             moved[at] = now + share * (sym.wrap(way) if joint.kind == "revolute" else way)
     return moved
+
+
+def placed_at(mechanism: Mechanism, configuration: SX, task: SX) -> SX:
+    """Return `configuration` with the platform at `task`, by the inverse of `task_position`.
+
+    Unlike `towards`, it takes no heed of whole turns, or of a quaternion's sign and length.
+    """
+    placed = SX(configuration)
+    first = 0
+    for k in mechanism.task_joints:
+        joint = mechanism.tree.joints[k]
+        at = mechanism.tree.coordinates[k]
+        value = task[first : first + len(at)]
+        first += len(at)
+        if joint.kind == "ball":
+            placed[at] = sym.quaternion_product(value, sym.conjugate(_home_quaternion(mechanism)))
+        else:
+            placed[at] = value - mechanism.platform.home[joint.name]
+    return placed
 
 
 def task_of_pose(mechanism: Mechanism, pose: SX) -> SX:

@@ -161,14 +161,21 @@ class StackedEmbedding(LeanEmbedding):
 
     def newton_step(self) -> NewtonStep:
         """Return the step of Algorithm 3. There is no inner step."""
-        errors = self._pose_errors()
-        offsets = [
+        gaps = self.gaps()
+        step = self.closing_step(gaps)
+        return NewtonStep(SX.zeros(step.shape[0]), step, [gap[:6] for gap in gaps])
+
+    def gaps(self) -> list[SX]:
+        """Return each limb's residual: Δx, and then -g of the loops in its system."""
+        return [
             ca.vertcat(error, *(-loop.g for loop in system.loops))
-            for system, error in zip(self._systems, errors, strict=True)
+            for system, error in zip(self._systems, self._pose_errors(), strict=True)
         ]
+
+    def closing_step(self, gaps: list[SX]) -> SX:
+        """Return the Δϑ that closes `gaps` to first order, with the task at rest."""
         given = [system.correction() for system in self._systems]
-        step = self._follow(SX.zeros(self._prescribed_size), offsets, given)[0]
-        return NewtonStep(SX.zeros(step.shape[0]), step, errors)
+        return self._follow(SX.zeros(self._prescribed_size), gaps, given)[0]
 
     def accelerations(self, V_t: SX, dV_t: SX) -> SX:
         """Return ϑ̈, from J ϑ̈ = V̇_p - J̇ ϑ̇ and G ϑ̈ = -Ġ ϑ̇."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from checks import near
-from exported import NOT_FINITE, OK, demo_positions, solved_states
+from exported import NOT_FINITE, OK, demo_positions, solved_states, workspace_rays
 from tools import firmware
 
 pytestmark = pytest.mark.skipif(
@@ -38,6 +38,18 @@ def test_the_firmware_agrees_with_the_library(delta, cycle, function):
     filled = {"step_kinematics": 3, "forward": 2}.get(function, 4)
     for actual, expected in zip(found[1:filled], levels[1:filled], strict=True):
         near(actual, expected, 1e-4)
+
+
+def test_steps_near_a_singularity_are_refined_with_fused_products_too(robots, delta):
+    robot = robots("delta")
+    edge = [ray.astype(np.float32).astype(float) for ray in workspace_rays(robot, 8)]
+    solved = [solved_states(robot, ray) for ray in edge]
+    states = np.vstack([ray_states[-3:] for ray_states, _ in solved])
+    levels = [np.vstack([ray_levels[i][-3:] for _, ray_levels in solved]) for i in range(4)]
+    run = delta.run("step", states, levels, levels[0])
+    assert set(run.status) == {OK}
+    near(run.joints[:, -3:], levels[3], 1e-5)
+    assert run.stack.max() <= 1000 * int(re.findall(r"about (\d+) kB", delta.header.read_text())[0])
 
 
 def test_a_step_keeps_within_its_instructions_flash_and_stack(delta, cycle):

@@ -11,12 +11,9 @@ import linkages
 import models
 import pkm_dynamics as pkm
 from checks import LOAD, driven, mechanism_of, near
-from exported import OK, Library, condition_number, demo_positions, solved_states, workspace_rays
+from exported import OK, Library, demo_positions, solved_states, workspace_rays
 
 RAYS = 16
-EFFORT_ERRORS = dict.fromkeys(models.SHIPPED, 1e-4) | {"irsbot2": 4e-4, "irsbot2_compact": 4e-4}
-"""With a limb of an IRSBot-2 all but stretched, one last digit of the goal is worth 1e-4 of the
-peak effort. It keeps to 1e-4 up to a condition number of 15."""
 CYCLING = """
 #include <stdio.h>
 #include <string.h>
@@ -42,7 +39,6 @@ def test_accuracy_and_no_refusal_up_to_a_condition_number_of_30(robots, tmp_path
     m = mechanism_of(robot)
     c = Library(robot, tmp_path, "single")
     efforts = []
-    conditions = []
     for ray in workspace_rays(robot, RAYS):
         states, levels = solved_states(robot, in_floats(ray), LOAD)
         previous = robot.home.position
@@ -51,7 +47,6 @@ def test_accuracy_and_no_refusal_up_to_a_condition_number_of_30(robots, tmp_path
             assert status == OK
             near((joints[: c.joints] - position) / m.open_tree.units, 0, floor=1e-5)
             efforts.append((joints[-c.actuators :], effort))
-            conditions.append(condition_number(robot, position))
 
             readings = in_floats(position[driven(robot)])
             status, _, platform = c.forward(readings, None, previous, limit=1000)
@@ -63,9 +58,23 @@ def test_accuracy_and_no_refusal_up_to_a_condition_number_of_30(robots, tmp_path
             previous = joints[: c.joints]
         assert c.jacobian(previous)[0] == OK
     found, expected = np.moveaxis(efforts, 1, 0)
-    near(found, expected, EFFORT_ERRORS[name])
-    inner = np.array(conditions) <= 15
-    near(found[inner], expected[inner], 1e-4)
+    near(found, expected, 5e-5)  # half of what is promised
+
+
+def test_refinement_can_be_left_out_and_changes_nothing_far_from_a_singularity(robots, tmp_path):
+    robot = robots("five_bar")
+    refined = Library(robot, tmp_path / "refined", "single")
+    plain = Library(robot, tmp_path / "plain", "single", "cc -DPKM_FIVE_BAR_NO_REFINEMENT")
+    errors = []
+    for ray in workspace_rays(robot, 6, condition=60):
+        states, levels = solved_states(robot, in_floats(ray))
+        first, last = (
+            [c.step(states[i], levels[0][i])[1] for c in (refined, plain)] for i in (0, -1)
+        )
+        assert np.array_equal(*first)
+        errors.append([np.abs(joints[-2:] - levels[3][-1]).max() for joints in last])
+    with_refinement, without = np.max(errors, axis=0)
+    assert with_refinement < without / 5
 
 
 def test_a_pose_too_near_a_singularity_for_floats_is_refused(robots, tmp_path):

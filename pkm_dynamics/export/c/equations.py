@@ -3,6 +3,7 @@
     seed ── check_closure            from joint values to a configuration
     aim,  aim_at_anchor              begin a search
     newton ── measure ─┬─ judge ── stride
+                       ├─ check_rounding, refine      only in floats
                        └─ check_output ─┬─ find_rates ── find_efforts
                                         ├─ find_task_rates
                                         └─ find_jacobian, find_mass_matrix
@@ -16,16 +17,19 @@ that it has at home. In doubles, the stages of a step then exist again in that f
 
 from __future__ import annotations
 
+from itertools import accumulate
+
 import casadi as ca
 from casadi import SX
 
+from pkm_dynamics.codegen.pairs import PairTable
 from pkm_dynamics.codegen.stages import Stage, StageTree
 from pkm_dynamics.dynamics.loads import LOAD_SIZE, effort_weights
 from pkm_dynamics.dynamics.task_space import TaskSpace
 from pkm_dynamics.embedding import tracking
 from pkm_dynamics.embedding.actuator_rates import ForwardRates
 from pkm_dynamics.embedding.by_actuators import ActuatorEmbedding
-from pkm_dynamics.embedding.coordinates import task_position, towards
+from pkm_dynamics.embedding.coordinates import placed_at, task_position, towards
 from pkm_dynamics.embedding.embedding import Embedding
 from pkm_dynamics.embedding.joints import configuration_of, joint_position, joint_rates, misfit
 from pkm_dynamics.embedding.lean import LeanEmbedding, close_ties
@@ -48,14 +52,18 @@ _USUAL_SHARE = 0.8
 """The usual stages are worth their flash if they take at most this share of the operations."""
 
 
-def stage_tree(mechanism: Mechanism, precision: Precision) -> StageTree:
-    """Return all stages of a robot."""
+def stage_tree(mechanism: Mechanism, precision: Precision) -> tuple[StageTree, PairTable | None]:
+    """Return all stages of a robot, and for floats also the function `exact_gaps`."""
     equations = _Equations(mechanism, precision)
     trial = equations.inputs["trial"]
-    inverse = equations.inverse(StackedEmbedding(mechanism, trial))
+    stacked = StackedEmbedding(mechanism, trial)
+    inverse = equations.inverse(stacked)
     stages = [*equations.beginnings(), *inverse, *equations.forward()]
+    if precision.is_single:
+        stages += equations.refinement(stacked)
+        return StageTree(equations.inputs, stages), equations.exact_gaps(stacked)
     loops = [loop for limb in mechanism.limbs for loop in limb.loops]
-    if not precision.is_single and any(loop.constant is None for loop in loops):
+    if any(loop.constant is None for loop in loops):
         usual = equations.inverse(LeanEmbedding(mechanism, trial, home_partition=True))
         if _step_operations(usual) <= _USUAL_SHARE * _step_operations(inverse):
             stages += [
@@ -63,7 +71,7 @@ def stage_tree(mechanism: Mechanism, precision: Precision) -> StageTree:
                 for s in usual
                 if s.name in _USUAL_STAGES
             ]
-    return StageTree(equations.inputs, stages)
+    return StageTree(equations.inputs, stages), None
 
 
 def _step_operations(stages: list[Stage]) -> int:
@@ -81,6 +89,7 @@ class _Equations:
         freedoms = len(m.task_variables)
         sizes = {
             "trial": configuration,
+            "improved": configuration,  # `trial` after its Newton step
             "anchor": configuration,
             "anchor_margin": 1,
             "share": 1,  # the stride: the share of the way to the goal that `trial` aims at
@@ -153,7 +162,7 @@ class _Equations:
         rates = embedding.rates(given["task_velocity"])
         changes = embedding.accelerations(given["task_velocity"], given["task_acceleration"])
         velocity, acceleration = joint_rates(m, TreeMotion(embedding.pose, rates, changes))
-        position = joint_position(m, improved, embedding.pose)
+        position = joint_position(m, given["improved"], embedding.pose)
         dynamics = TaskSpace(embedding, ca.vertcat(given["load"], 1))
         effort = dynamics.efforts(rates, changes, constant(effort_weights(m, None)))
         return [
@@ -170,6 +179,35 @@ class _Equations:
             Stage("find_efforts", "find_rates", _checked(effort=effort)),
             *self._at_actuators(embedding, dynamics),
         ]
+
+    def refinement(self, embedding: StackedEmbedding) -> list[Stage]:
+        """Return the stages of iterative refinement, and add their input `gaps`.
+
+        Floats round the residual by about 1e-7. That moves the solution by 1e-7/σ, and changes the
+        rates and efforts by a share of 1e-7/σ². A last Newton step from a more exact residual
+        removes that error. The step is so short that floats suffice for the rest of it.
+        """
+        sizes = [gap.numel() for gap in embedding.gaps()]
+        gaps = self.inputs["gaps"] = SX.sym("gaps", sum(sizes))
+        change = embedding.closing_step(ca.vertsplit(gaps, [0, *accumulate(sizes)]))
+        improved = self._mechanism.tree.advance(self.inputs["trial"], change)
+        is_rough = embedding.solving_margin() < self._precision.refining
+        return [
+            Stage("check_rounding", "measure", {"is_rough": is_rough}),
+            Stage("refine", "measure", {"improved": improved}),
+        ]
+
+    def exact_gaps(self, embedding: StackedEmbedding) -> PairTable:
+        """Return the residual as a function of `trial` and `goal`, in pairs of floats.
+
+        In `trial`, the platform's place and the quaternions' lengths are rounded. So the place is
+        taken from `goal`, and a step of zero normalises the quaternions.
+        """
+        m = self._mechanism
+        trial = self.inputs["trial"]
+        goal = self.inputs["goal"]
+        exact = m.tree.advance(placed_at(m, trial, goal), SX.zeros(m.tree.size))
+        return PairTable([trial, goal], ca.substitute(ca.vertcat(*embedding.gaps()), trial, exact))
 
     def forward(self) -> list[Stage]:
         """Return the stages at the configuration `trial`, with the actuators prescribed."""

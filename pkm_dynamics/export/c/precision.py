@@ -24,6 +24,12 @@ class Precision:
     """Rounding alone may leave a scaled Newton step of this, divided by σ."""
     settling_step: float = 0.0
     """After a scaled Newton step no longer than this, the next step is rounding alone."""
+    refining: float = 0.0
+    """The σ below which a last Newton step is taken, from a residual in pairs of floats.
+
+    Without that step, the IRSBot-2's efforts are off by 2e-4 of their peak at a σ of 0.02. The
+    error falls with σ² or faster, so it is within half of the promised 1e-4 from 0.04 on.
+    """
 
     @property
     def is_single(self) -> bool:
@@ -40,6 +46,7 @@ PRECISIONS = {
         singular=4e-3,
         noise=1e-6,
         settling_step=3e-4,
+        refining=0.04,
     ),
 }
 

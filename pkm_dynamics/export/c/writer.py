@@ -9,6 +9,7 @@ from string import Template
 
 import numpy as np
 
+from pkm_dynamics.codegen.pairs import PairTable
 from pkm_dynamics.codegen.program import template
 from pkm_dynamics.codegen.stages import StageTree, literal
 from pkm_dynamics.export.c.accuracy import check_single_precision
@@ -21,6 +22,8 @@ from pkm_dynamics.solver.solver_state import SolverState
 _LONGEST_LABEL = 40
 _CALL_STACK = 300
 """The reals that a chunk may spill, with the frames above it."""
+_STEP_STAGES = ("seed", "aim", "judge", "stride", "check_rounding", "refine", "find_efforts")
+"""With their ancestors, these are all the stages that a step calls."""
 
 
 def export_c(
@@ -45,7 +48,7 @@ def c_files(solver: SolverState, label: str, precision: str = "double") -> dict[
     """
     numbers = precision_named(precision)
     m = solver.compiled.mechanism
-    stages = stage_tree(m, numbers)
+    stages, exact_gaps = stage_tree(m, numbers)
     if numbers.is_single:
         check_single_precision(solver.compiled, stages)
     name = c_name(label)
@@ -57,7 +60,7 @@ def c_files(solver: SolverState, label: str, precision: str = "double") -> dict[
         "home_side": literal(side, numbers.is_single),
         **_dimensions(m),
         **_constants(m, numbers),
-        **_code(stages, numbers),
+        **_code(stages, exact_gaps, numbers),
     }
     return {
         name + ending: _template(ending).substitute(values).encode("ascii")
@@ -106,20 +109,24 @@ def _constants(m: Mechanism, precision: Precision) -> dict[str, object]:
     return {**texts, "curve_starts": ", ".join(map(str, np.cumsum([0, *points])))}
 
 
-def _code(stages: StageTree, precision: Precision) -> dict[str, object]:
+def _code(
+    stages: StageTree, exact_gaps: PairTable | None, precision: Precision
+) -> dict[str, object]:
     """Return the stages, and the memory that they need."""
     work = stages.work
-    stepping = [name for name in work if name.endswith(("seed", "aim", "stride", "find_efforts"))]
-    judging = [name for name in work if name.endswith("judge")]
-    step_work = max(work[name] for name in stepping + judging)
+    step_work = max(work[name] for name in work if name.endswith(_STEP_STAGES))
     any_work = max(work.values())
     size = 4 if precision.is_single else 8
     fixed = sum(stages.sizes.values()) + _CALL_STACK
+    code = [template("scalar.h"), stages.source(precision.is_single)]
+    if exact_gaps:
+        code.append(exact_gaps.source("exact_gaps"))
+        fixed += 2 * exact_gaps.registers
     return {
         "real": precision.c_type,
         "single": int(precision.is_single),
         "has_usual": int("usual_newton" in work),
-        "code": template("scalar.h") + "\n" + stages.source(precision.is_single),
+        "code": "\n".join(code),
         "step_work": step_work,
         "any_work": any_work,
         "step_stack": -(-size * (step_work + fixed) // 1000),
