@@ -170,15 +170,14 @@ def _main_link(graph: BodyGraph, roles: JointRoles, body: str) -> str:
     urdf = graph.model.urdf
     parents = {joint.parent for joint in urdf.joints.values()}
 
-    def appeal(link: str) -> tuple[int, bool, bool, int, float, int, bool]:
+    def appeal(link: str) -> tuple[int, bool, bool, int, float, int]:
         mass = urdf.links[link].mass
         is_marker = link in graph.markers and not mass
         name = PlatformName.NO if is_marker else platform_name(link)
         is_named = name > PlatformName.HINT
         is_tool_frame = is_named and link not in parents
         held_on = len(urdf.paths[link] & set(roles.slack))
-        is_jointed = any(joint.child == link for joint in urdf.moving)
-        return name * is_named, is_tool_frame, not is_marker, -held_on, mass, name, is_jointed
+        return name * is_named, is_tool_frame, not is_marker, -held_on, mass, name
 
     return max(graph.links[body], key=appeal)
 
