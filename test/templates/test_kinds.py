@@ -157,7 +157,7 @@ def test_only_the_named_parts_have_mass_and_bars_have_it_evenly(tmp_path):
 
 def test_a_micro_robot_keeps_its_inertias(tmp_path, made):
     """At one density, a robot that is s times as long has s³ times the mass matrix."""
-    scale = 0.02
+    scale = 0.01
     lengths = {name: scale * length for name, length in SIZES["five_bar"].items()}
     micro = pkm.load(write_robot(tmp_path, "five_bar", **lengths))
     _, usual = made("five_bar")
