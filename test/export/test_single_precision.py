@@ -61,6 +61,21 @@ def test_accuracy_and_no_refusal_up_to_a_condition_number_of_30(robots, tmp_path
     near(found, expected, 5e-5)  # half of what is promised
 
 
+def test_efforts_from_the_actuators_are_as_accurate_near_an_output_singularity(robots, tmp_path):
+    """Only the Delta gets near one. The C in doubles is given the same floats."""
+    robot = robots("delta")
+    libraries = [Library(robot, tmp_path / kind, kind) for kind in ("single", "double")]
+    efforts = []
+    for ray in workspace_rays(robot, 40):
+        _, levels = solved_states(robot, ray, LOAD)
+        for position, velocity, acceleration, _ in zip(*levels, strict=True):
+            motion = in_floats([position, velocity, acceleration])[:, driven(robot)]
+            results = [c.efforts(*motion, position, LOAD) for c in libraries]
+            assert [status for status, _ in results] == [OK, OK]
+            efforts.append([joints[-3:] for _, joints in results])
+    near(*np.moveaxis(efforts, 1, 0), 1e-4)
+
+
 def test_refinement_can_be_left_out_and_changes_nothing_far_from_a_singularity(robots, tmp_path):
     robot = robots("five_bar")
     refined = Library(robot, tmp_path / "refined", "single")

@@ -8,7 +8,8 @@
                                         ├─ find_task_rates
                                         └─ find_jacobian, find_mass_matrix
     aim_actuators
-    follow ── find_posture           forward kinematics
+    follow ─┬─ find_posture          forward kinematics
+            └─ check_forward_rounding, refine_forward     only in floats
 
 All these solve stacked systems. The paper's partitions can be cheaper, if each loop keeps the one
 that it has at home. In doubles, the stages of a step then exist again in that form, with the prefix
@@ -57,10 +58,11 @@ def stage_tree(mechanism: Mechanism, precision: Precision) -> tuple[StageTree, P
     equations = _Equations(mechanism, precision)
     trial = equations.inputs["trial"]
     stacked = StackedEmbedding(mechanism, trial)
+    by_actuators = ActuatorEmbedding(mechanism, trial)
     inverse = equations.inverse(stacked)
-    stages = [*equations.beginnings(), *inverse, *equations.forward()]
+    stages = [*equations.beginnings(), *inverse, *equations.forward(by_actuators)]
     if precision.is_single:
-        stages += equations.refinement(stacked)
+        stages += equations.refinement(stacked, by_actuators)
         return StageTree(equations.inputs, stages), equations.exact_gaps(stacked)
     loops = [loop for limb in mechanism.limbs for loop in limb.loops]
     if any(loop.constant is None for loop in loops):
@@ -180,21 +182,33 @@ class _Equations:
             *self._at_actuators(embedding, dynamics),
         ]
 
-    def refinement(self, embedding: StackedEmbedding) -> list[Stage]:
+    def refinement(self, by_task: StackedEmbedding, by_actuators: ActuatorEmbedding) -> list[Stage]:
         """Return the stages of iterative refinement, and add their input `gaps`.
 
         Floats round the residual by about 1e-7. That moves the solution by 1e-7/σ, and changes the
         rates and efforts by a share of 1e-7/σ². A last Newton step from a more exact residual
         removes that error. The step is so short that floats suffice for the rest of it.
         """
-        sizes = [gap.numel() for gap in embedding.gaps()]
-        gaps = self.inputs["gaps"] = SX.sym("gaps", sum(sizes))
-        change = embedding.closing_step(ca.vertsplit(gaps, [0, *accumulate(sizes)]))
-        improved = self._mechanism.tree.advance(self.inputs["trial"], change)
-        is_rough = embedding.solving_margin() < self._precision.refining
+        m = self._mechanism
+        trial = self.inputs["trial"]
+        sizes = [gap.numel() for gap in by_task.gaps()]
+        self.inputs["gaps"] = SX.sym("gaps", sum(sizes))
+        gaps = ca.vertsplit(self.inputs["gaps"], [0, *accumulate(sizes)])
+
+        inverse_step = by_task.closing_step(gaps)
+        is_rough = by_task.solving_margin() < self._precision.refining
+
+        lacking = by_actuators.step_towards(self.inputs["actuator_goal"]).lacking
+        forward_step = by_actuators.closing_step(gaps) + by_actuators.rates(lacking)
+        forward_check = {
+            "is_rough": by_actuators.solving_margin() < self._precision.refining_forward,
+            "goal": task_position(m, trial),  # where `exact_gaps` is to put the platform
+        }
         return [
             Stage("check_rounding", "measure", {"is_rough": is_rough}),
-            Stage("refine", "measure", {"improved": improved}),
+            Stage("refine", "measure", {"improved": m.tree.advance(trial, inverse_step)}),
+            Stage("check_forward_rounding", "follow", forward_check),
+            Stage("refine_forward", "follow", {"improved": m.tree.advance(trial, forward_step)}),
         ]
 
     def exact_gaps(self, embedding: StackedEmbedding) -> PairTable:
@@ -209,11 +223,10 @@ class _Equations:
         exact = m.tree.advance(placed_at(m, trial, goal), SX.zeros(m.tree.size))
         return PairTable([trial, goal], ca.substitute(ca.vertcat(*embedding.gaps()), trial, exact))
 
-    def forward(self) -> list[Stage]:
+    def forward(self, embedding: ActuatorEmbedding) -> list[Stage]:
         """Return the stages at the configuration `trial`, with the actuators prescribed."""
         m = self._mechanism
         given = self.inputs
-        embedding = ActuatorEmbedding(m, given["trial"])
         step = embedding.step_towards(given["actuator_goal"])
         improved = m.tree.advance(given["trial"], step.change)
         error = self._length(step.whole)
@@ -231,9 +244,9 @@ class _Equations:
         )
         rates = embedding.rates(given["actuator_velocity"])
         posture = _checked(
-            position=joint_position(m, improved, embedding.pose),
+            position=joint_position(m, given["improved"], embedding.pose),
             velocity=joint_rates(m, TreeMotion(embedding.pose, rates))[0],
-            goal=task_position(m, improved),
+            goal=task_position(m, given["improved"]),
             task_velocity=rates[m.task_variables],
         )
         return [

@@ -30,6 +30,12 @@ class Precision:
     Without that step, the IRSBot-2's efforts are off by 2e-4 of their peak at a σ of 0.02. The
     error falls with σ² or faster, so it is within half of the promised 1e-4 from 0.04 on.
     """
+    refining_forward: float = 0.0
+    """The same with the actuators prescribed, where σ is that of an output singularity.
+
+    Without that step, the Delta's efforts are off by 6e-4 of their peak at a σ of 0.05, and by
+    1e-4 just above 0.08. No shipped robot's demo comes below 0.14.
+    """
 
     @property
     def is_single(self) -> bool:
@@ -47,6 +53,7 @@ PRECISIONS = {
         noise=1e-6,
         settling_step=3e-4,
         refining=0.04,
+        refining_forward=0.12,
     ),
 }
 
