@@ -66,5 +66,5 @@ endef
 	$(call environment,$(OLDEST_PYTHON),.venv-oldest)
 	.venv-oldest/bin/python -m pip install --quiet --editable '.[ros,test]'
 	.venv-oldest/bin/python -m pip install --quiet --no-warn-conflicts \
-	  'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'casadi==3.6.5'
+	  'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'pyparsing<3.1' 'casadi==3.6.5'
 	touch $@

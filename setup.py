@@ -18,8 +18,10 @@ NODES = (
 )
 MESSAGES = ("sensor", "trajectory", "visualization", "diagnostic", "nav")
 MJCF = ["mujoco>=3.3.5"]
-COLLISIONS = ["python-fcl>=0.7", "trimesh>=4.6", "pycollada"]
-VIEW = ["viser>=1.1.1,<2", "pycollada"]
+# trimesh 5 cannot be imported with the NumPy 1.21 of ROS Humble, which has Python 3.10.
+MESHES = ["trimesh>=4.6", "trimesh<5; python_version < '3.11'", "pycollada"]
+COLLISIONS = ["python-fcl>=0.7", *MESHES]
+VIEW = ["viser>=1.1.1,<2", *MESHES]
 BAGS = ["rosbags>=0.11"]
 
 setup(
