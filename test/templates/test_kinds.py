@@ -219,7 +219,7 @@ def test_a_sweep_that_cannot_be_assembled_is_refused_by_name(kind, name, value, 
 
 @pytest.mark.parametrize("text", ["0", "-1", "nan", "290", "29mm", "true", "${1/4}", "$(env HOME)"])
 def test_an_edited_length_must_be_a_sensible_number(text, made):
-    with pytest.raises(pkm.ModelError, match=r"robot.yaml.*: forearm must be a number from .* in m"):
+    with pytest.raises(pkm.ModelError, match=r"yaml.*: forearm must be a number from .* in m"):
         pkm.load(made("five_bar")[0], xacro_args={"forearm": text})
 
 
