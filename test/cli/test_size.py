@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import numpy as np
 import pytest
@@ -131,15 +132,16 @@ def test_random_paths_and_curves_through_plan_solve_and_size(folder, run, seed):
 
 
 def test_the_manual_leads_from_four_lengths_to_a_motor(folder, run):
-    page = (ROOT / "docs/reference/sizing.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/tutorials/design-a-delta.md").read_text(encoding="utf-8")
     path, motors = re.findall(r"```csv\n(.*?)```", page, re.DOTALL)[:2]
     (folder / "path.csv").write_text(path)
     (folder / "motors.csv").write_text(motors, encoding="utf-8")
-    assert motors == (ROOT / "config/made_up_motors.csv").read_text(encoding="utf-8")
-    commands = re.findall(r"^pkm (.*)", re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1], re.M)
-    assert [line.split()[0] for line in commands] == ["new", "workspace", "plan", "size"]
+    commands = re.findall(r"^pkm (.*)", page, re.M)[:5]
+    assert [line.split()[0] for line in commands] == ["new", "workspace", "plan", "solve", "size"]
     *_, report = map(run, commands)
     assert re.search(r"Choice: .*", report)[0] in page
+    shutil.copy(ROOT / "config/made_up_motors.csv", "motors.csv")
+    assert "Choice: Made-up 100 W, with a gear ratio of 37.8." in run(commands[4])
 
     with (folder / "my_delta/robot.yaml").open("a", encoding="utf-8") as file:
         file.write(report[report.index("\ndrives:\n") :])
