@@ -21,8 +21,10 @@
     <xacro:property name="text" value="${xacro.arg(name)}" lazy_eval="false"/>
     <xacro:property name="is_number" value="${python.type(text) in (int, float)}"/>
     <xacro:unless value="${str(text).lower() == 'auto' or (is_number and least[quantity] &lt;= text &lt;= most[quantity])}">
-      ${xacro.fatal("%s must be a number from %.4g to %.4g, in %s, or auto. It is '%.40s'."
-                    % (name, least[quantity], most[quantity], si_unit[quantity], text))}
+      <xacro:property name="is_large" value="${is_number and text > most[quantity]}"/>
+      <xacro:property name="advice" value="${' Is it in another unit? `pkm new` takes one after a number, as in 120mm or 30deg.' if is_large else ''}"/>
+      ${xacro.fatal("%s must be a number from %.4g to %.4g, in %s, or auto. It is '%.40s'.%s"
+                    % (name, least[quantity], most[quantity], si_unit[quantity], text, advice))}
     </xacro:unless>
     <xacro:property name="given" value="${text if is_number else 'auto'}" scope="parent"/>
   </xacro:macro>

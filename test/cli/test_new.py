@@ -74,3 +74,8 @@ def test_without_a_folder_it_lists_the_values(tmp_path, monkeypatch, capsys):
     assert main(["new", "linear_delta", "rod_length=0.5", "radius=Auto"]) == 0
     assert re.search(r"radius +0.25 m +in proportion", capsys.readouterr().out)
     assert not list(tmp_path.iterdir())
+
+
+def test_millimetres_without_their_unit_get_a_hint(capsys):
+    assert main(["new", "delta", "base_side=350"]) == 1
+    assert "as in 120mm" in capsys.readouterr().err

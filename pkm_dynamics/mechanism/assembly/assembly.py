@@ -57,7 +57,11 @@ def _assemble(tree: OpenTree, hints: Sequence[Coupling]) -> tuple[Array, list[st
         ]
         if max(opened) > 1e-13:
             position = _close(tree, position, parts)
-    notes = [f"Loop {n} was open by {_words(gap)}." for n, gap in gaps.items() if max(gap) > 1e-9]
+    notes = [
+        f"Loop {name} was open by {_words(gap)} before assembly."
+        for name, gap in gaps.items()
+        if max(gap) > 1e-9
+    ]
     turns = np.array([joint.kind == "revolute" for joint in description.urdf.moving])
     change = np.where(turns, wrap(position - guess), position - guess)
     moves = np.abs(change) / tree.units
